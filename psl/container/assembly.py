@@ -1,0 +1,110 @@
+"""A plan at work in one process: its compiled providers, its overrides, and its pickling."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import threading
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from psl.container import nodes
+from psl.container.building import Build, Streams
+from psl.container.distributions import Distribution
+from psl.container.hashing import Describer, share
+from psl.container.modules import Importer, activate
+from psl.container.parameters import Choices, Drawn, Parameter
+from psl.container.providers import Suppliers
+
+SpaceMaker = Callable[["Assembly", nodes.Space], Any]
+
+
+class Assembly:
+    def __init__(self, plan: nodes.Plan, make_space: SpaceMaker) -> None:
+        self.plan = plan
+        self.describer = Describer(plan.experiment.dimensions)
+        self.overrides: Mapping[nodes.Bean, Any] = {}
+        """Replaced whole and never changed, so a build under way keeps the ones it began with."""
+        self._make_space = make_space
+        self._spaces: dict[nodes.Space, Any] = {}
+        self._quantiles: dict[nodes.Bean, Callable[[float], Any]] = {}
+        self._suppliers: Suppliers | None = None
+        self._lock = threading.RLock()
+
+    @property
+    def suppliers(self) -> Suppliers:
+        if self._suppliers is None:
+            with self._lock:
+                self._suppliers = self._suppliers or Suppliers(self.plan, self.space, self.choice)
+        return self._suppliers
+
+    def space(self, node: nodes.Space) -> Any:
+        with self._lock:
+            if node not in self._spaces:
+                self._spaces[node] = self._make_space(self, node)
+            return self._spaces[node]
+
+    def begin(self, choices: Choices, streams: Streams) -> Build:
+        activate(self.plan.folder)
+        build = Build(choices, streams)
+        if self.overrides:
+            build.overrides, build.watched = self.overrides, True
+        return build
+
+    def begin_at_defaults(self) -> Build:
+        return self.begin({}, Streams(bytes, 0, 0))
+
+    def choice(self, parameter: Parameter, build: Build) -> int | Drawn:
+        """A parameter's choice in a build, which is its default unless the build says more."""
+        choice = build.choices.get(parameter.slot)
+        if choice is None and parameter.default_value is not None:
+            return Drawn(parameter.default_value)
+        if choice is None:
+            choice = parameter.distribution or parameter.default
+        if isinstance(choice, Distribution):
+            drawn = self.quantile(choice, share(build.streams.entropy(parameter.site)))
+            choice = build.choices[parameter.slot] = Drawn(drawn)
+        return choice
+
+    def quantile(self, distribution: Distribution, share: float) -> Any:
+        bean = distribution.bean
+        if bean is None:
+            return distribution.quantile(share)
+        if bean not in self._quantiles:
+            self._quantiles[bean] = self.suppliers.of(bean)(self.begin_at_defaults()).ppf
+        value = self._quantiles[bean](share)
+        return value.item() if hasattr(value, "item") else value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        # What the file names is found by that name again. Only a script's classes go by value.
+        names = {
+            id(found): dotted
+            for dotted, found in self.plan.imported.items()
+            if not isinstance(found, str | int | float | None)
+            and "__main__" not in (dotted.partition(".")[0], getattr(found, "__module__", None))
+        }
+
+        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+            def persistent_id(self, thing: object) -> str | None:
+                return names.get(id(thing))
+
+        activate(self.plan.folder)
+        packed = io.BytesIO()
+        Pickler(packed).dump((self.plan, self.overrides))
+        return _unpack, (self.plan.folder, packed.getvalue(), self._make_space)
+
+
+def _unpack(folder: Path, packed: bytes, make_space: SpaceMaker) -> Assembly:
+    importer = Importer(folder)
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, dotted: str) -> Any:
+            return importer.find(dotted)
+
+    plan, overrides = Unpickler(io.BytesIO(packed)).load()
+    assembly = Assembly(plan, make_space)
+    assembly.overrides = overrides
+    return assembly

@@ -1,0 +1,176 @@
+"""Loading an experiment, and asking it for beans and spaces."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+
+from psl.container import nodes
+from psl.container.assembly import Assembly
+from psl.container.building import Build
+from psl.container.layout import Extent, Layout
+from psl.container.planning import make_plan, only_root
+from psl.container.space import Space, declared_space, layout_of
+from psl.definitions import Search
+from psl.dialect import read_experiment
+from psl.dialect.commas import split_names
+from psl.errors import Error, Faults, Place, suggest
+
+
+def load(
+    path: str | os.PathLike[str],
+    properties: Mapping[str, object] | None = None,
+    profiles: Iterable[str] = (),
+) -> Container:
+    """Read an experiment file and check all of it. Classes are imported; nothing is built.
+
+    `properties` give values to `${placeholders}`, and `profiles` switch on nested `<beans>`.
+    Raises `ExperimentError` with every mistake that the file shows.
+    """
+    return load_drafts(Path(path), {}, properties, profiles)
+
+
+def load_drafts(
+    path: Path,
+    drafts: Mapping[Path, bytes],
+    properties: Mapping[str, object] | None = None,
+    profiles: Iterable[str] = (),
+) -> Container:
+    """`load`, with `drafts` read in place of the files at those absolute paths."""
+    faults = Faults()
+    texts = {key: str(value) for key, value in (properties or {}).items()}
+    active = split_names(profiles) if isinstance(profiles, str) else profiles
+    plan = make_plan(read_experiment(path, faults, texts, active, drafts), faults)
+    assembly = Assembly(plan, declared_space)
+    for node in plan.nodes:
+        if isinstance(node, nodes.Space):
+            assembly.space(node)
+    return Container(assembly)
+
+
+class Container:
+    """A loaded experiment. Get one from `psl.load`."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        self._assembly = assembly
+        self._plan = assembly.plan
+        self._builds: list[Build] = [assembly.begin_at_defaults()]
+        self._lock = threading.RLock()
+
+    def get(self, name: str) -> Any:
+        """One bean, with every swept value at its default. Singletons last until `close`."""
+        with self._lock:
+            return self._assembly.suppliers.of(self._named(name))(self._builds[-1])
+
+    @contextmanager
+    def override(self, name: str, stub: Any) -> Iterator[Any]:
+        """Within the block, everything that is built gets `stub` in place of this bean."""
+        bean = self._plan.beans.get(name) or self._named(name)
+        if not isinstance(bean, nodes.Bean):
+            raise self._error(f"{name!r} is a value, and only a bean can be overridden.")
+        with self._lock:
+            before = self._assembly.overrides
+            self._assembly.overrides = {**before, bean: stub}
+            build = self._assembly.begin_at_defaults()
+            self._builds.append(build)
+        try:
+            yield stub
+        finally:
+            with self._lock:
+                self._assembly.overrides = before
+                self._builds.remove(build)
+            build.close()
+
+    def space(
+        self,
+        name: str | None = None,
+        *,
+        root: str | None = None,
+        dimensions: Iterable[str] | None = None,
+        search: Search | None = None,
+    ) -> Space:
+        """The named `<space>`, else the first, else all dimensions from the model's bean.
+
+        `dimensions` and `search` replace that space's own. A `root` alone starts a new one.
+        """
+        declared = [n for n in self._plan.named.values() if isinstance(n, nodes.Space)]
+        declared += [n for n in self._plan.nodes if isinstance(n, nodes.Space) and not n.name]
+        changes: dict[str, Any] = {}
+        if name is not None:
+            spaces = [space for space in declared if space.name == name]
+            if not spaces:
+                remedy = suggest(name, [space.name for space in declared if space.name], "spaces")
+                raise self._error(f"There is no space {name!r}. {remedy}")
+            declared = spaces
+        if root is not None:
+            bean = self._named(root)
+            if not isinstance(bean, nodes.Bean):
+                raise self._error(f"The root {root!r} is not a bean. Name the model's bean.")
+            changes["root"] = bean.name
+        if dimensions is not None:
+            listed = split_names(dimensions) if isinstance(dimensions, str) else dimensions
+            changes["dimensions"] = tuple(listed)
+        if search is not None:
+            changes["search"] = search
+        if declared and (name is not None or root is None):
+            space: Space = self._assembly.space(declared[0])
+            if not changes:
+                return space
+            extent = attrs.evolve(layout_of(space).extent, name=None, **changes)
+        else:
+            extent = Extent(**{"root": changes.get("root") or self._only_root(), **changes})
+        return Space(Layout(self._assembly, extent))
+
+    def close(self) -> None:
+        """Call the destroy methods of what `get` built, and of shared beans."""
+        suppliers = self._assembly.suppliers
+        with self._lock, suppliers.shared_lock:
+            build, self._builds[0] = self._builds[0], Build({}, self._builds[0].streams)
+            build.to_destroy.extend(suppliers.shared_to_destroy)
+            suppliers.shared_to_destroy.clear()
+            suppliers.shared.clear()
+        build.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Container, (self._assembly,)
+
+    def __repr__(self) -> str:
+        return f"<Container of {self._plan.experiment.file.name}>"
+
+    def _only_root(self) -> str:
+        try:
+            return only_root(self._plan.roots).name
+        except Error as problem:
+            raise self._error(problem.message) from None
+
+    def _named(self, written: str) -> nodes.Node:
+        aliases = self._plan.experiment.aliases
+        name = aliases.get(written, written)
+        if name in self._plan.named:
+            return self._plan.named[name]
+        if name in self._plan.abstract:
+            raise self._error(f"{name!r} is abstract, so it cannot be built. Ask for a child.")
+        if name in self._plan.beans:
+            raise self._error(f"{name!r} is an inner bean. Move it to the top to ask for it.")
+        remedy = suggest(written, [*self._plan.named, *aliases], "ids")
+        raise self._error(f"There is no bean {written!r}. {remedy}")
+
+    def _error(self, message: str) -> Error:
+        return Error(message, Place(self._plan.experiment.file))
+
+
+def assembly_of(container: Container) -> Assembly:
+    """The inside of a container, for psl's own commands and views."""
+    return container._assembly

@@ -1,0 +1,75 @@
+"""Which cycles can be built, and how deep refs go."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from psl.container import graph, nodes
+from psl.container.nodes import Bean, Node
+from psl.errors import Faults, LimitError
+
+MAX_DEPTH = 200
+
+
+def eager(node: Node) -> Iterable[Node]:
+    """What must be built along with a node. A provider builds later, and a space on request."""
+    return () if isinstance(node, nodes.Provider | nodes.Space) else graph.children(node)
+
+
+def settle_cycles(everything: Iterable[Node], faults: Faults) -> None:
+    """Let singletons in a cycle get each other after construction; refuse any other cycle."""
+    depths: dict[Node, int] = {}
+    for number, group in enumerate(graph.components(everything, eager)):
+        length = _untie(group, number, faults) if graph.circular(group, eager) else 1
+        below = max((depths.get(child, 0) for node in group for child in eager(node)), default=0)
+        depths.update(dict.fromkeys(group, below + length))
+        if below + length > MAX_DEPTH:
+            bean = next((node for node in group if isinstance(node, Bean)), None)
+            raise LimitError(
+                f"Beans depend on each other more than {MAX_DEPTH} deep, the limit. "
+                "Build such a chain in a factory function instead.",
+                bean.place if bean else None,
+            )
+
+
+def report_cycle(way: list[Node], reason: str, faults: Faults) -> None:
+    beans = [node for node in way[:-1] if isinstance(node, Bean)]
+    names = " > ".join(bean.name for bean in (*beans, beans[0]))
+    faults.add(f"These beans form a cycle: {names}. {reason}", beans[0].place, beans[0].path)
+
+
+def _untie(group: list[Node], number: int, faults: Faults) -> int:
+    """Put off the properties that close the cycle. Gives the longest chain that is left."""
+    members = set(group)
+    beans = [node for node in group if isinstance(node, Bean)]
+    for bean in beans:
+        if bean.scope in ("prototype", "shared"):
+            reason = f"Only singletons can, and {bean.name} is {bean.scope}. Use a <provider>."
+            report_cycle(graph.circle(group, bean, eager), reason, faults)
+            return 1
+        bean.cycle = number
+        for argument in bean.arguments:
+            if argument.can_wait and argument.node in members:
+                argument.route = "attribute"
+
+    def before_construction(node: Node) -> Iterator[Node]:
+        needs: Iterable[Node | None] = eager(node)
+        if isinstance(node, Bean):
+            given = [argument.node for argument in node.arguments if argument.route != "attribute"]
+            needs = [*node.depends_on, node.factory_bean, *given]
+        return (need for need in needs if need is not None and need in members)
+
+    lengths: dict[Node, int] = {}
+    for knot in graph.components(group, before_construction):
+        if graph.circular(knot, before_construction):
+            first = next(node for node in knot if isinstance(node, Bean))
+            reason = (
+                "Each is needed to construct the one before. Make one link a <property> that has "
+                "a default and can be set afterwards, or a <provider>."
+            )
+            report_cycle(graph.circle(knot, first, before_construction), reason, faults)
+            return 1
+        lengths[knot[0]] = 1 + max(
+            map(lengths.__getitem__, before_construction(knot[0])), default=0
+        )
+    return max(lengths.values())

@@ -1,0 +1,168 @@
+"""What an experiment file says, as frozen records. Nothing is imported or converted yet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+import attrs
+
+from psl.errors import Place
+
+Search = Literal["grid", "ceteris-paribus", "zip"]
+SEARCHES: tuple[Search, ...] = ("grid", "ceteris-paribus", "zip")
+DEFAULT_DIMENSION = "default"
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Definition:
+    """Anything that may stand where a value may."""
+
+    place: Place
+    label: str | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Broken(Definition):
+    """Stands in for an element whose fault is already reported."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Text(Definition):
+    text: str
+    type: str | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Null(Definition):
+    pass
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Constant(Definition):
+    """A dotted Python name, as in `util:constant`."""
+
+    name: str
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Ref(Definition):
+    name: str
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class IdRef(Definition):
+    name: str
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Provider(Definition):
+    name: str
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class PerRun(Definition):
+    """Something that only a run can give."""
+
+    kind: Literal["rng", "seed", "live"]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Items(Definition):
+    """A list, an array or a set."""
+
+    kind: Literal["list", "set"]
+    items: tuple[Definition, ...]
+    merge: bool = False
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Entries(Definition):
+    """A map or props."""
+
+    entries: tuple[tuple[Definition, Definition], ...]
+    merge: bool = False
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Swept(Definition):
+    dimension: str | None = None
+    default: str | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Values(Swept):
+    options: tuple[Definition, ...]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Range(Swept):
+    start: str
+    stop: str
+    step: str | None
+    count: str | None
+    log: bool
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Random(Swept):
+    distribution: str | None
+    arguments: Mapping[str, str]
+    ref: str | None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Space(Definition):
+    root: str | None = None
+    dimensions: tuple[str, ...] | None = None
+    search: Search | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Argument:
+    """A `property` or a `constructor-arg`."""
+
+    place: Place
+    value: Definition
+    is_property: bool
+    name: str | None = None
+    index: int | None = None
+
+
+@attrs.frozen
+class Callback:
+    """An init or destroy method. A file's default one is skipped where it is missing."""
+
+    name: str
+    required: bool
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Bean(Definition):
+    id: str | None = None
+    class_name: str | None = None
+    parent: str | None = None
+    abstract: bool = False
+    scope: str | None = None
+    factory_bean: str | None = None
+    factory_method: str | None = None
+    depends_on: tuple[str, ...] = ()
+    arguments: tuple[Argument, ...] = ()
+    init: Callback | None = None
+    destroy: Callback | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Experiment:
+    """A file and all that it imports, under the active profiles and properties."""
+
+    file: Path
+    named: Mapping[str, Definition]
+    aliases: Mapping[str, str]
+    dimensions: Mapping[str, Search]
+    texts: Mapping[Path, str]
+    properties: Mapping[str, str]
+    """The placeholders that were used, with the values that they took."""
+    unused_properties: tuple[str, ...]
+    profiles: tuple[str, ...]

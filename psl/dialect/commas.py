@@ -1,0 +1,35 @@
+"""Comma-separated text, and the decimal commas that hide in it."""
+
+from __future__ import annotations
+
+import re
+
+from psl.errors import Error
+
+_NUMBER = r"[+-]?[\d.]+(?:[eE][+-]?\d+)?"
+_ONLY_NUMBERS = re.compile(rf"{_NUMBER}(?:[\s,;]+{_NUMBER})*[\s;]*")
+
+
+def split_commas(text: str) -> list[str]:
+    """The trimmed parts of `text`. A comma always separates, so mixed separators are refused."""
+    text = text.strip()
+    if _ONLY_NUMBERS.fullmatch(text):
+        tight_comma = re.search(r"\d,\d", text)
+        other_separator = re.search(r";|\d\s+[+-]?[\d.]", text)
+        # Decimal points show that the writer's commas are separators.
+        if tight_comma and (other_separator or (re.search(r",\s", text) and "." not in text)):
+            raise Error(
+                f"{text!r} mixes separators, so it seems to hold a decimal comma. Write "
+                'decimals with a point, and separate all values alike: "0.5, 1.5".'
+            )
+        if other_separator:
+            raise Error(f'Only commas separate values, but this is {text!r}. Write "1, 2, 3".')
+    parts = [part.strip() for part in text.split(",")]
+    if "" in parts:
+        raise Error(f"{text!r} has an empty option. Remove the extra comma, or add the value.")
+    return parts
+
+
+def split_names(text: str) -> tuple[str, ...]:
+    """Names separated by commas, semicolons or spaces, as Spring writes them."""
+    return tuple(name for name in re.split(r"[,;\s]+", text) if name)

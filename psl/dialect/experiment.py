@@ -1,0 +1,245 @@
+"""Reading a whole experiment: imports, profiles, placeholders and the names at the top."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+
+from psl import definitions as d
+from psl.dialect import documents, schema, spring
+from psl.dialect.commas import split_names
+from psl.dialect.documents import Document, Element
+from psl.dialect.elements import ElementReader
+from psl.dialect.placeholders import Placeholders, parse_properties
+from psl.errors import Error, Faults, LimitError, suggest
+
+MAX_IMPORTS = 1000
+
+
+def read_experiment(
+    file: Path,
+    faults: Faults,
+    properties: Mapping[str, str],
+    profiles: Iterable[str],
+    drafts: Mapping[Path, bytes],
+) -> d.Experiment:
+    """Read `file`. `drafts` stand in for files on disk, so that an edit can be checked unsaved."""
+    return _Reading(faults, properties, tuple(profiles), drafts).experiment(_absolute(file))
+
+
+def _absolute(file: Path) -> Path:
+    return Path(os.path.abspath(file))  # noqa: PTH100 (a linked file keeps its own folder)
+
+
+class _Reading:
+    def __init__(
+        self,
+        faults: Faults,
+        properties: Mapping[str, str],
+        profiles: tuple[str, ...],
+        drafts: Mapping[Path, bytes],
+    ) -> None:
+        self._faults = faults
+        self._properties = properties
+        self._profiles = profiles
+        self._drafts = drafts
+        self._placeholders = Placeholders(properties)
+        self._documents: dict[Path, Document] = {}
+        self._imports = 0
+        self._elements: dict[Element, ElementReader] = {}
+        self._paper_dimensions: list[str] = []
+        self._named: dict[str, d.Definition] = {}
+        self._aliases: dict[str, tuple[str, Element]] = {}
+        self._dimensions: dict[str, d.Search] = {}
+        self._taken: dict[tuple[Element | None, str], Element] = {}
+
+    def experiment(self, file: Path) -> d.Experiment:
+        # Properties files apply to the whole experiment, so gather first and read afterwards.
+        document = self._document(file)
+        self._gather(document, document.root, {}, (file,))
+        for element, reader in self._elements.items():
+            try:
+                self._declare(element, reader)
+            except Error as problem:
+                reader.report(element, problem)
+        self._check_profiles(document)
+        dimensions = self._dimensions or dict.fromkeys(self._paper_dimensions, "grid")
+        texts = {path: document.text for path, document in self._documents.items()}
+        return d.Experiment(
+            file=file,
+            named=self._named,
+            aliases=self._follow_aliases(),
+            dimensions={d.DEFAULT_DIMENSION: "grid", **dimensions},
+            texts=texts,
+            properties=self._placeholders.used,
+            unused_properties=tuple(
+                key
+                for key in self._properties
+                if key not in self._placeholders.used
+                and not any(re.search(rf"\$\{{{re.escape(key)}[:}}]", t) for t in texts.values())
+            ),
+            profiles=self._profiles,
+        )
+
+    def _document(self, file: Path) -> Document:
+        if file not in self._documents:
+            data = self._drafts[file] if file in self._drafts else documents.read_bytes(file)
+            document = self._documents[file] = documents.parse(data, file)
+            if document.root.tag not in ("beans", spring.BEANS):
+                raise Error(
+                    f"The root element is <{document.root.tag}>. Write <beans>, with no "
+                    "namespace or Spring's, or convert the file with `psl import`.",
+                    document.place(document.root),
+                )
+            spring.normalise(document, self._faults)
+            schema.validate(document, self._faults)
+        return self._documents[file]
+
+    def _gather(
+        self,
+        document: Document,
+        beans: Element,
+        defaults: Mapping[str, str],
+        chain: tuple[Path, ...],
+    ) -> None:
+        if not self._is_active(beans.get("profile", "")):
+            return
+        stated = {str(name): str(value) for name, value in beans.items() if value != "default"}
+        defaults = {**defaults, **stated}
+        reader = ElementReader(
+            document, defaults, self._placeholders, self._faults, self._paper_dimensions
+        )
+        for element in beans:
+            try:
+                if element.tag == "beans":
+                    self._gather(document, element, defaults, (*chain, document.file))
+                elif element.tag == "import":
+                    self._import(_locate(reader.needed(element, "resource"), document), chain)
+                elif element.tag == "property-placeholder":
+                    for location in reader.needed(element, "location").split(","):
+                        self._read_properties(_locate(location.strip(), document))
+                elif element.tag not in ("description", "meta"):
+                    self._elements.pop(element, None)  # a file imported again counts as later
+                    self._elements[element] = reader
+            except Error as problem:
+                if problem.place:  # another file is unreadable, so its beans would all be missed
+                    raise
+                reader.report(element, problem)
+
+    def _import(self, file: Path, chain: tuple[Path, ...]) -> None:
+        if file in chain:
+            circle = [*dict.fromkeys(chain[chain.index(file) :]), file]
+            names = " > ".join(path.name for path in circle)
+            raise Error(f"The imports form a cycle: {names}. Remove one of them.")
+        self._imports += 1
+        if self._imports > MAX_IMPORTS or len(chain) > documents.MAX_DEPTH:
+            raise LimitError(
+                f"There are more than {MAX_IMPORTS:,} imports, or they nest more than "
+                f"{documents.MAX_DEPTH} deep, the limits. Import each file once, from the main one."
+            )
+        document = self._document(file)
+        self._gather(document, document.root, {}, (*chain, file))
+
+    def _read_properties(self, file: Path) -> None:
+        data = documents.read_bytes(file)
+        try:
+            text = documents.decode(data, file)
+        except Error:
+            text = "\n".join(data.decode("latin-1").splitlines())  # the format's own encoding
+        self._placeholders.from_files.update(parse_properties(text))
+
+    def _is_active(self, expression: str) -> bool:
+        active = self._profiles or ("default",)
+        terms = split_names(expression)
+        return not terms or any((t.removeprefix("!") in active) != (t[0] == "!") for t in terms)
+
+    def _check_profiles(self, main: Document) -> None:
+        known = [
+            term.removeprefix("!")
+            for document in self._documents.values()
+            for beans in document.root.iter("beans")
+            for term in split_names(beans.get("profile", ""))
+        ]
+        for profile in self._profiles:
+            if profile not in (*known, "default"):
+                message = f"No <beans> has the profile {profile!r}."
+                remedy = suggest(profile, known, "profiles")
+                self._faults.add(f"{message} {remedy}", main.place(main.root))
+
+    def _declare(self, element: Element, reader: ElementReader) -> None:
+        if element.tag == "alias":
+            alias = reader.needed(element, "alias")
+            self._aliases[alias] = (reader.needed(element, "name"), element)
+            self._take(alias, element)
+            return
+        if element.tag == "dimension":
+            name = reader.needed(element, "id")
+            self._dimensions[name] = "grid"
+            self._dimensions[name] = reader.one_of(element, "search", d.SEARCHES) or "grid"
+            self._take(name, element)
+            return
+        definition = reader.value(element)
+        written = [reader.word(element, "id"), *split_names(reader.word(element, "name") or "")]
+        names = list(dict.fromkeys(name for name in written if name))
+        if not names:
+            if not isinstance(definition, d.Bean | d.Space | d.Broken):
+                raise Error(f'At the top of a file <{element.tag}> needs id="…". Add one.')
+            names = [self._invented_name(definition)]
+        for name in names:
+            self._take(name, element)
+        self._named[names[0]] = definition
+        self._aliases.pop(names[0], None)
+        self._aliases.update(dict.fromkeys(names[1:], (names[0], element)))
+
+    def _invented_name(self, definition: d.Definition) -> str:
+        stem = "space"
+        if isinstance(definition, d.Bean):
+            stem = (definition.class_name or definition.parent or "bean").rpartition(".")[2]
+        name, number = stem, 1
+        while name in self._named or name in self._written_ids:
+            number += 1
+            name = f"{stem}#{number}"
+        return name
+
+    @cached_property
+    def _written_ids(self) -> set[str | None]:
+        return {element.get("id") for element in self._elements}
+
+    def _take(self, name: str, element: Element) -> None:
+        first = self._taken.setdefault((element.getparent(), name), element)
+        if first is not element:
+            raise Error(
+                f"The id {name!r} is already used on line {first.sourceline}. Rename one of them."
+            )
+
+    def _follow_aliases(self) -> dict[str, str]:
+        followed: dict[str, str] = {}
+        for alias, (name, element) in self._aliases.items():
+            seen = {alias}
+            while name in self._aliases and name not in seen and name not in followed:
+                seen.add(name)
+                name = self._aliases[name][0]
+            if name in seen:
+                problem = f"The alias {alias!r} is part of a cycle. Point it to a bean."
+            elif (name := followed.get(name, name)) not in self._named:
+                problem = f"There is no bean {name!r}. {suggest(name, self._named, 'ids')}"
+            else:
+                followed.update(dict.fromkeys(seen, name))
+                continue
+            self._elements[element].report(element, Error(problem))
+        return followed
+
+
+def _locate(resource: str, document: Document) -> Path:
+    if re.match(r"[A-Za-z][\w*+.-]+:", resource):
+        raise Error(
+            f"psl does not read classpath: or URL resources such as {resource!r}. "
+            "Write a path relative to this file."
+        )
+    file = _absolute(document.file.parent / resource.replace("\\", "/"))
+    if not file.is_file():
+        raise Error(f"There is no file {resource!r}. Paths are relative to this file.")
+    return file

@@ -1,0 +1,107 @@
+"""The errors that psl raises, and the places in users' files that they point to."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import attrs
+
+
+@attrs.frozen
+class Place:
+    """A line of a file. In XML, `element` is the element's position in document order."""
+
+    file: Path
+    line: int | None = None
+    element: int | None = None
+
+    def __str__(self) -> str:
+        here = Path.cwd()
+        shown = self.file.relative_to(here) if self.file.is_relative_to(here) else self.file
+        return f"{shown}:{self.line}" if self.line else str(shown)
+
+
+class Error(Exception):
+    """The base of psl's errors. The message says what is wrong and how to mend it."""
+
+    def __init__(self, message: str, place: Place | None = None, path: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.message = message
+        self.place = place
+        self.path = tuple(path)
+
+    def __str__(self) -> str:
+        parts = (str(self.place or ""), " > ".join(self.path), self.message)
+        return ": ".join(part for part in parts if part)
+
+
+class ExperimentError(Error):
+    """An experiment file has mistakes. `faults` holds every one, in the order of the file."""
+
+    def __init__(self, faults: Sequence[Error]) -> None:
+        super().__init__(faults[0].message, faults[0].place, faults[0].path)
+        self.args = (faults,)
+        self.faults = tuple(faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class LeafError(Error, IndexError):
+    """An index or a point names no leaf of the space."""
+
+
+class LimitError(Error):
+    """A file is beyond one of the stated limits, so reading it stopped."""
+
+
+class StoreError(Error):
+    """A store cannot be opened or written. What it already held is unharmed."""
+
+
+class RunError(Error):
+    """A study stopped because its runs fail. The message holds the run's traceback."""
+
+
+class Faults:
+    """Collects mistakes, so that one load reports them all."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[Place | None, str], Error] = {}
+        self._settled: set[Place | None] = set()
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def add(self, message: str, place: Place | None, path: Sequence[str] = ()) -> None:
+        if place not in self._settled:
+            self._found.setdefault((place, message), Error(message, place, path))
+
+    def settle(self, place: Place) -> None:
+        """Ignore further faults at this place: they would only echo those already found."""
+        self._settled.add(place)
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise ExperimentError(sorted(self._found.values(), key=_position))
+
+
+def _position(fault: Error) -> tuple[str, int]:
+    return (str(fault.place.file), fault.place.line or 0) if fault.place else ("", 0)
+
+
+def suggest(name: str, known: Iterable[str], noun: str = "names") -> str:
+    """The remedy for an unknown name: the closest known ones, else a short list of them."""
+    names = list(dict.fromkeys(known))
+    by_case = {candidate.casefold(): candidate for candidate in reversed(names)}
+    close = difflib.get_close_matches(name.casefold(), by_case, n=len(by_case) or 1)
+    if close:
+        scores = {c: difflib.SequenceMatcher(None, c, name.casefold()).ratio() for c in close}
+        best = [by_case[c] for c in by_case if scores.get(c) == scores[close[0]]]
+        return f"Did you mean {min(best, key=names.index)!r}?"
+    if not names:
+        return f"There are no {noun}."
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return f"The {noun} are {', '.join(names[:12])}{more}."
