@@ -18,6 +18,8 @@ from psl.container.ranges import Numbers
 from psl.errors import Place
 
 Cell = bool | int | float | str
+NAMED_TYPES = (enum.Enum, Decimal, Fraction, datetime.date, datetime.time)
+"""What `as_cell` can write without losing the value."""
 
 
 class Drawn(NamedTuple):

@@ -86,7 +86,9 @@ def _explain(error: Any) -> Iterator[tuple[Element, str]]:
     elif isinstance(error.obj, str) and error.obj in element.values():
         name = next(name for name, value in element.items() if value == error.obj)
         members = getattr(rule, "member_types", None) or [rule]
-        allowed = [word for member in members for word in getattr(member, "enumeration", None) or ()]
+        allowed = [
+            word for member in members for word in getattr(member, "enumeration", None) or ()
+        ]
         remedy = suggest(error.obj, allowed, "values") if allowed else "Correct or remove it."
         yield element, f'{tag} cannot have {name}="{error.obj}". {remedy}'
     else:

@@ -1,0 +1,5 @@
+"""`python -m psl`."""
+
+from psl.cli import main
+
+main()

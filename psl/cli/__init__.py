@@ -1,0 +1,49 @@
+"""The `psl` command. Exit status: 0 done, 1 failed runs or a goal not reached, 2 bad input."""
+
+from __future__ import annotations
+
+import io
+import pkgutil
+import sys
+from typing import Any
+
+import click
+
+from psl.errors import Error, RunError
+from psl.version import __version__
+
+# By name, so that a command imports only what it needs.
+_COMMANDS = {
+    "new": "psl.cli.starting:new",
+    "check": "psl.cli.looking:check",
+    "tree": "psl.cli.looking:tree",
+    "list": "psl.cli.looking:list_leaves",
+    "run": "psl.cli.run:run",
+    "export": "psl.cli.stores:export",
+    "merge": "psl.cli.stores:merge",
+    "schema": "psl.cli.starting:schema",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return pkgutil.resolve_name(_COMMANDS[cmd_name]) if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Error as problem:
+            click.echo(str(problem), err=True)
+            ctx.exit(1 if isinstance(problem, RunError) else 2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="psl")
+def main() -> None:
+    """Check, run and report on simulation experiments that are declared in XML."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # an old console lacks some characters
+            stream.reconfigure(errors="backslashreplace")

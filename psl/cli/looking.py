@@ -1,0 +1,122 @@
+"""`psl check`, `psl tree` and `psl list`: looking at an experiment without running it."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import click
+
+from psl.cli.options import experiment_options, load_experiment, output_option, space_option
+from psl.container import Container, nodes
+from psl.container.container import assembly_of
+from psl.container.layout import Layout
+from psl.container.outline import never_varied
+from psl.container.space import layout_of
+from psl.errors import Error
+from psl.tables.writing import Table, strict_json
+from psl.views.terminal.text import counted, new_console, new_table, say
+from psl.views.terminal.tree import show_tree
+
+_TABLE_LINES = 200
+
+
+@click.command()
+@experiment_options
+def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
+    """List every mistake in FILE, and every value that is never varied."""
+    container = load_experiment(file, settings, profiles)
+    assembly = assembly_of(container)
+    for study in assembly.plan.studies:
+        assembly.suppliers.of(study)(assembly.begin_at_defaults())  # its own checks of its options
+    console = new_console()
+    layouts = _layouts(container)
+    for warning in warnings_of(layouts):
+        say(console, str(warning), "yellow")
+    sizes = [
+        f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
+        for at in layouts
+    ]
+    found = "; ".join(sizes) or 'it has no one model bean, so a sweep needs <space root="…"/>'
+    say(console, f"{file}: no mistakes; {found}.")
+
+
+def _layouts(container: Container) -> list[Layout]:
+    assembly = assembly_of(container)
+    spaces = [assembly.space(n) for n in assembly.plan.nodes if isinstance(n, nodes.Space)]
+    if not spaces and len(assembly.plan.roots) == 1:
+        spaces = [container.space()]
+    return [layout_of(space) for space in spaces]
+
+
+def warnings_of(layouts: Sequence[Layout]) -> Iterator[Error]:
+    """A value that any of the spaces varies needs no warning."""
+    remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
+    for parameter in layouts[0].plan.parameters if layouts else ():
+        slot = parameter.slot
+        fixed = [r.get(slot) for r, at in zip(remedies, layouts, strict=True) if slot in at.forks]
+        if all(fixed) and not any(layout.has_live for layout in layouts):
+            remedy = (
+                fixed[0] if fixed else "No leaf uses it. Refer to it, or sweep the choice above it."
+            )
+            message = f"warning: {parameter.name} is never varied. {remedy}"
+            yield Error(message, parameter.place, parameter.path)
+
+
+@click.command()
+@experiment_options
+@space_option
+def tree(file: Path, settings: Sequence[str], profiles: Sequence[str], space: str | None) -> None:
+    """Show the parameter tree of FILE, with its leaf counts."""
+    show_tree(layout_of(load_experiment(file, settings, profiles).space(space)), new_console())
+
+
+@click.command("list")
+@experiment_options
+@space_option
+@click.option("--format", "style", type=click.Choice(["table", "csv", "json"]), default="table")
+@click.option(
+    "--limit", type=click.IntRange(0), help=f"At most this many. A table: {_TABLE_LINES}."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed for random values.")
+@output_option("Write them to a .csv, .jsonl or .parquet file.")
+def list_leaves(
+    file: Path,
+    settings: Sequence[str],
+    profiles: Sequence[str],
+    space: str | None,
+    style: str,
+    limit: int | None,
+    seed: int,
+    output: Path | None,
+) -> None:
+    """List the leaves of FILE with their values."""
+    layout = layout_of(load_experiment(file, settings, profiles).space(space))
+    size = layout.tree.size
+    names = ["leaf", *(parameter.name for parameter in layout.parameters.values())]
+    if limit is None and style == "table" and not output:
+        limit = _TABLE_LINES
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for leaf in islice(range(size), limit):
+            yield {"leaf": leaf, **layout.cells(layout.draw(layout.leaf(leaf), seed, 0, False))}
+
+    if output:
+        Table.of(rows, names).write(output)
+    elif style == "csv":
+        Table(dict.fromkeys(names, "mixed"), rows).write_csv(sys.stdout)
+    elif style == "json":
+        sys.stdout.write("[")
+        for row in rows():
+            sys.stdout.write(",\n" if row["leaf"] else "\n")
+            sys.stdout.write(json.dumps(strict_json(row), ensure_ascii=False))
+        sys.stdout.write("\n]\n")
+    else:
+        console = new_console()
+        console.print(new_table(names, ([str(row.get(n, "")) for n in names] for row in rows())))
+        if limit is not None and limit < size:
+            say(console, f"{limit:,} of {size:,} leaves. See more with --limit or --format csv.")

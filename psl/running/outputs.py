@@ -1,0 +1,120 @@
+"""What `run()` returns, as the JSON text that the store keeps: an object, or a list of them."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import numbers
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from psl.container.parameters import NAMED_TYPES, as_cell
+from psl.errors import Error
+
+OWN_COLUMNS = ("leaf", "replication", "status")
+
+_PLAIN = frozenset((float, int, str, bool, type(None)))
+encode_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def encode_outputs(returned: Any, taken: Set[str]) -> str:
+    """`taken` are the names of the table's other columns."""
+    record = _as_record(returned)
+    if record is not None:
+        return encode_json(_flat(record, taken))
+    if hasattr(returned, "to_dict") and hasattr(returned, "columns"):
+        returned = _frame_rows(returned)
+    if isinstance(returned, Iterable) and not isinstance(returned, str | bytes | Set):
+        records = [_as_record(step) for step in returned]
+        if not any(record is None for record in records):
+            return encode_json([_flat(record or {}, taken) for record in records])
+    raise Error(
+        f"run() returned {'None' if returned is None else f'a {type(returned).__name__}'} that "
+        "psl cannot record. Return a mapping, a record or a number, or for a time series a "
+        "sequence of them or a DataFrame."
+    )
+
+
+def check_names(names: Iterable[str], taken: Set[str]) -> None:
+    for name in names:
+        if name in taken:
+            other = "one of the table's own columns" if name in OWN_COLUMNS else "a parameter"
+            raise Error(f"The output {name!r} is named like {other}. Rename the output.")
+
+
+def _frame_rows(frame: Any) -> list[dict[Any, Any]]:
+    if len(set(frame.columns)) < len(frame.columns):
+        raise Error("The DataFrame has two columns of one name. Rename one.")
+    if not hasattr(frame, "index"):  # polars
+        return list(frame.to_dicts())
+    names = list(frame.index.names)
+    if names == [None] and list(frame.index) != list(range(len(frame))):
+        frame = frame.rename_axis("index" if "step" in frame.columns else "step")
+    named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    return list((frame.reset_index() if named else frame).to_dict("records"))
+
+
+def _as_record(value: Any) -> Mapping[Any, Any] | None:
+    if type(value) is dict or isinstance(value, Mapping):
+        return value
+    if isinstance(value, numbers.Real | Decimal) or getattr(value, "ndim", None) == 0:
+        return {"value": value}
+    if attrs.has(type(value)):
+        return attrs.asdict(value, recurse=False)
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if hasattr(value, "_asdict"):
+        return dict(value._asdict())
+    if hasattr(value, "to_dict") and getattr(value, "ndim", None) == 1:
+        return dict(value.to_dict())
+    return None
+
+
+def _flat(record: Mapping[Any, Any], taken: Set[str], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings become dotted names."""
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        name = prefix + (key if type(key) is str else str(as_cell(key, Path())))
+        if type(value) in _PLAIN and name not in flat:
+            flat[name] = value
+            continue
+        nested = isinstance(value, Mapping) or attrs.has(type(value))
+        if nested or dataclasses.is_dataclass(value):
+            cells = _flat(_as_record(value) or {}, taken, name + ".")
+        else:
+            cells = {name: _plain(value, name)}
+        for twice in cells.keys() & flat.keys():
+            raise Error(f"Two outputs are named {twice!r}. Rename one.")
+        flat |= cells
+    if not taken.isdisjoint(flat):
+        check_names(flat, taken)
+    return flat
+
+
+def _plain(value: Any, name: str) -> Any:
+    if type(value) in _PLAIN:
+        return value
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, NAMED_TYPES):
+        return as_cell(value, Path())
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("M", "m"):
+        return _plain(value.astype(str), name)
+    if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
+        return _plain(listed, name)
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, name) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, name) for item in value]
+    raise Error(
+        f"The output {name!r} is a {type(value).__name__}, which a table cannot hold. "
+        "Return a number, text, a truth value, or a list of them."
+    )

@@ -1,0 +1,179 @@
+"""The store: one SQLite file, with one writer at a time. docs/store.md describes the format."""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any, Self
+
+from psl.errors import Place, StoreError
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"pslS")
+
+_TABLES = (
+    "CREATE TABLE models (id INTEGER PRIMARY KEY, used TEXT NOT NULL)",
+    """CREATE TABLE sources (
+        model INTEGER NOT NULL, module TEXT NOT NULL, text TEXT NOT NULL
+    )""",
+    """CREATE TABLE runs (
+        model INTEGER NOT NULL, key BLOB NOT NULL,
+        ok INTEGER NOT NULL, outcome TEXT NOT NULL, seconds REAL NOT NULL,
+        UNIQUE (model, key)
+    )""",
+    """CREATE TABLE studies (
+        id INTEGER PRIMARY KEY, model INTEGER NOT NULL, signature BLOB NOT NULL,
+        kind TEXT NOT NULL, description TEXT NOT NULL, planned TEXT,
+        started TEXT NOT NULL, resumed TEXT NOT NULL, finished TEXT, summary TEXT,
+        UNIQUE (model, signature)
+    )""",
+    """CREATE TABLE rows (
+        study INTEGER NOT NULL, position INTEGER NOT NULL,
+        leaf NOT NULL, replication INTEGER NOT NULL, key BLOB NOT NULL, point TEXT NOT NULL,
+        PRIMARY KEY (study, position)
+    ) WITHOUT ROWID""",
+)
+KEEP_FINISHED = (
+    "ON CONFLICT (model, key) DO UPDATE "
+    "SET ok = excluded.ok, outcome = excluded.outcome, seconds = excluded.seconds WHERE NOT runs.ok"
+)
+_ROWS_PER_STATEMENT = 500
+
+
+class Store:
+    """An open store. With no path it is a temporary one, which goes when it is closed."""
+
+    def __init__(self, path: Path | None, *, writing: bool) -> None:
+        self.path = path.absolute() if path else None
+        self._writing = writing
+        self._file_lock: Any = None
+        self._connection: sqlite3.Connection | None = None
+        self._lock = threading.RLock()
+        try:
+            with self._explained():
+                self._open()
+        except BaseException:
+            self._writing = False
+            self.close()
+            raise
+
+    def _open(self) -> None:
+        if self.path and self._writing:
+            self._take_file_lock(self.path)
+        elif self.path and not self.path.is_file():
+            raise self._error("There is no such store. `psl run` makes one beside the experiment.")
+        address = (
+            f"{self.path.as_uri()}?mode={'rwc' if self._writing else 'ro'}" if self.path else ""
+        )
+        self._connection = sqlite3.connect(
+            address, uri=True, timeout=20, isolation_level=None, check_same_thread=False
+        )
+        empty = not self.fetch("SELECT 1 FROM sqlite_master LIMIT 1")
+        if not empty or not self._writing:
+            self._check_format()
+        if self._writing:
+            self.fetch("PRAGMA journal_mode = WAL")
+            self.fetch(f"PRAGMA synchronous = {'FULL' if self.path else 'OFF'}")
+            self.fetch("PRAGMA cache_size = -8000")
+        if empty:
+            with self.transaction():
+                for statement in _TABLES:
+                    self.fetch(statement)
+                self.fetch(f"PRAGMA application_id = {_APPLICATION_ID}")
+                self.fetch(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def _take_file_lock(self, path: Path) -> None:
+        import filelock
+
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(f"{path.resolve()}.lock", thread_local=False)
+        try:
+            lock.acquire(timeout=0.5)
+        except filelock.Timeout:
+            raise self._error(
+                "This store is in use by another process. Wait for that to end, or give this "
+                "one its own --store. To share out one sweep, use --shard and `psl merge`."
+            ) from None
+        self._file_lock = lock
+
+    def _check_format(self) -> None:
+        if self.fetch("PRAGMA application_id")[0][0] != _APPLICATION_ID:
+            raise self._error("This is not a psl store, and is left as it is. Give another path.")
+        if (version := self.fetch("PRAGMA user_version")[0][0]) > FORMAT_VERSION:
+            raise self._error(
+                f"This store has format {version}, from a newer version of psl; this one reads up "
+                f"to format {FORMAT_VERSION}. It is left as it is. Upgrade psl to open it."
+            )
+
+    def fetch(self, statement: str, values: Sequence[Any] | Mapping[str, Any] = ()) -> list[Any]:
+        assert self._connection is not None
+        with self._lock, self._explained():
+            return self._connection.execute(statement, values).fetchall()
+
+    def insert(self, verb: str, rows: Sequence[tuple[Any, ...]], ending: str = "") -> None:
+        """Many rows to a statement: `executemany` would wait for the interpreter at each row."""
+        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+            part = rows[start : start + _ROWS_PER_STATEMENT]
+            marks = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
+            self.fetch(f"{verb} VALUES {marks} {ending}", list(chain.from_iterable(part)))
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        assert self._connection is not None
+        with self._lock, self._explained(), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            yield
+
+    def close(self) -> None:
+        if self._connection:
+            if self._writing and self.path:
+                # At rest a store is one file, which can be copied or opened read-only.
+                with suppress(StoreError):
+                    self.fetch("PRAGMA busy_timeout = 0")
+                    self.fetch("PRAGMA journal_mode = DELETE")
+            self._connection.close()
+            self._connection = None
+        if self._file_lock:
+            self._file_lock.release()
+            self._file_lock = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        if self.path is None and self._connection:
+            self._connection.close()
+
+    def _error(self, message: str) -> StoreError:
+        return StoreError(message, Place(self.path) if self.path else None)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as problem:
+            raise self._error(f"Cannot write here: {problem.strerror}. {_ELSEWHERE}") from None
+        except sqlite3.DatabaseError as problem:
+            family = "_".join(getattr(problem, "sqlite_errorname", "").split("_")[:2])
+            if family not in _TROUBLES:
+                raise
+            raise self._error(_TROUBLES[family]) from None
+
+
+_ELSEWHERE = "Free some space, or give another --store."
+_TROUBLES = {
+    "SQLITE_FULL": "The disk is full. Stored runs are safe: free some space and run again.",
+    "SQLITE_IOERR": "The disk is full or failing. Stored runs are safe: free space and run again.",
+    "SQLITE_NOTADB": "This is not a psl store, and is left as it is. Give another path.",
+    "SQLITE_CORRUPT": "This store is damaged, maybe by a copy made in use. Restore the original.",
+    "SQLITE_BUSY": "This store is in use by another program. Close that, and run again.",
+    "SQLITE_READONLY": "This store or its folder is read-only. Copy it, or give another --store.",
+    "SQLITE_CANTOPEN": "This store cannot be opened. Check that its folder can be written to.",
+}

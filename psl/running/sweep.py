@@ -1,0 +1,153 @@
+"""The sweep: every leaf, or a sample, some number of times each."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from psl.container.hashing import digest
+from psl.container.layout import Layout
+from psl.container.parameters import Cell, Choices
+from psl.container.sampling import Method, unit_sample
+from psl.container.space import check_can_sample, layout_of
+from psl.errors import Error
+from psl.running.means import Mean
+from psl.running.records import Record
+from psl.running.runner import Request, Runner
+from psl.running.study import Result, Study, at_least
+
+
+@attrs.define(eq=False)
+class Sweep(Study):
+    """Runs each leaf of a space `replications` times.
+
+    `samples` draws that many points by `method` to run in place of the leaves, and `points` gives
+    them. `shard="K/N"` runs every Nth run, from the Kth on.
+    """
+
+    replications: int = attrs.field(default=1, kw_only=True, validator=at_least(1))
+    common_random_numbers: bool = attrs.field(default=False, kw_only=True)
+    samples: int | None = attrs.field(default=None, kw_only=True, validator=at_least(1))
+    method: Method = attrs.field(default="random", kw_only=True)
+    points: Sequence[Mapping[str, Any]] | None = attrs.field(default=None, kw_only=True, repr=False)
+    shard: str | None = attrs.field(default=None, kw_only=True)
+
+    def run(self) -> SweepResult:
+        layout = layout_of(self.space)
+        shard, shards = parse_shard(self.shard or "1/1")
+        chosen = self._chosen(layout)
+        replications = int(self.replications)
+        planned = replications * (self.space.size if chosen is None else len(chosen))
+        settings: dict[str, Any] = {
+            "replications": replications,
+            "common_random_numbers": self.common_random_numbers,
+        }
+        if chosen is not None:
+            listed = digest("".join(layout.identify(c)[0].hex() for c in chosen)).hex()
+            method = self.method if self.samples else "given"
+            settings |= {"samples": len(chosen), "method": method, "points": listed}
+        common = self.common_random_numbers
+        with Runner(
+            self, SweepResult.kind, settings, planned=planned, common_random_numbers=common
+        ) as runner:
+            share = (planned - shard + shards) // shards
+            runner.progress.planned = share
+            runner.stream(self._requests(runner, chosen, range(shard - 1, planned, shards)))
+            record = runner.finish({})
+        return SweepResult(record, expected=share)
+
+    def _chosen(self, layout: Layout) -> list[Choices] | None:
+        if self.points is not None and self.samples is not None:
+            raise Error("A sweep takes samples or points, not both. Remove one.")
+        if self.points is not None:
+            return [layout.locate(point)[1] for point in self.points]
+        if self.samples is None:
+            return None
+        check_can_sample(layout)
+        rows = unit_sample(self.samples, len(layout.axes), self.seed, self.method)
+        return [layout.at_shares(row) for row in rows]
+
+    def _requests(
+        self, runner: Runner, chosen: list[Choices] | None, positions: range
+    ) -> Iterator[Request]:
+        layout, replications = runner.layout, int(self.replications)
+        # Every shard counts the repeats of all points, so that they agree on the replications.
+        repeats = [runner.next_replication(choices) for choices in chosen or ()]
+        current = leaf = offset = -1
+        choices: Choices = {}
+        for position in positions:
+            number, replication = divmod(position, replications)
+            if number != current:
+                current = number
+                if chosen is None:
+                    choices, leaf, offset = layout.leaf(number), number, 0
+                else:
+                    choices = chosen[number]
+                    leaf, offset = layout.index(choices), repeats[number] * replications
+            yield position, leaf, offset + replication, choices
+
+
+def parse_shard(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise Error(f"The shard is {text!r}. Write K/N with K from 1 to N, such as 1/4.")
+    return int(found[1]), int(found[2])
+
+
+@attrs.define
+class LeafSummary:
+    """The runs of one leaf. `point` leaves out the random values that differ among them."""
+
+    leaf: int
+    point: dict[str, Cell]
+    runs: int = 0
+    failed: int = 0
+    outputs: dict[str, Mean] = attrs.Factory(dict)
+
+
+class SweepResult(Result):
+    """One tidy table: `leaf`, `replication`, the parameters, the outputs and `status`."""
+
+    kind = "sweep"
+
+    def __init__(self, record: Record, expected: int | None = None) -> None:
+        super().__init__(record)
+        self._expected = (record.planned or 0) if expected is None else expected
+
+    @property
+    def missing(self) -> int:
+        """How many runs are still to do, after an interruption or with shards not yet merged."""
+        return max(0, self._expected - self.runs)
+
+    @property
+    def complete(self) -> bool:
+        return not self.missing and not self.failed
+
+    def rows(self) -> Iterator[Mapping[str, Any]]:
+        """The table's rows, one at a time. A parameter that is not in use has no key."""
+        return self._record.rows()
+
+    def summary(self, leaves: int | None = None) -> list[LeafSummary]:
+        """Each numeric output's mean in the first `leaves`. A series counts by its last row."""
+        in_leaf_order = "samples" not in self._record.settings
+        found: dict[int, LeafSummary] = {}
+        for run in self._record.runs():
+            if run.leaf not in found and len(found) == leaves:
+                if in_leaf_order:
+                    break
+                continue
+            summary = found.setdefault(run.leaf, LeafSummary(run.leaf, run.point))
+            if summary.runs:
+                summary.point = {n: c for n, c in summary.point.items() if run.point.get(n) == c}
+            summary.runs += 1
+            summary.failed += run.failure is not None
+            for name, value in run.outputs.items():
+                if isinstance(value, float) or (
+                    isinstance(value, int) and abs(value) <= sys.float_info.max
+                ):
+                    summary.outputs.setdefault(name, Mean()).add(value)
+        return [found[leaf] for leaf in sorted(found)]
