@@ -21,6 +21,10 @@ _COMMANDS = {
     "run": "psl.cli.run:run",
     "export": "psl.cli.stores:export",
     "merge": "psl.cli.stores:merge",
+    "analyse": "psl.cli.analyse:analyse",
+    "report": "psl.cli.report:report",
+    "edit": "psl.cli.edit:edit",
+    "import": "psl.cli.importing:import_experiment",
     "schema": "psl.cli.starting:schema",
 }
 

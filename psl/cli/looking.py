@@ -70,9 +70,27 @@ def warnings_of(layouts: Sequence[Layout]) -> Iterator[Error]:
 @click.command()
 @experiment_options
 @space_option
-def tree(file: Path, settings: Sequence[str], profiles: Sequence[str], space: str | None) -> None:
+@click.option("--unfolded", is_flag=True, help="Draw every leaf. Goes with --output.")
+@output_option("Draw it in an .svg file.")
+def tree(
+    file: Path,
+    settings: Sequence[str],
+    profiles: Sequence[str],
+    space: str | None,
+    unfolded: bool,
+    output: Path | None,
+) -> None:
     """Show the parameter tree of FILE, with its leaf counts."""
-    show_tree(layout_of(load_experiment(file, settings, profiles).space(space)), new_console())
+    layout = layout_of(load_experiment(file, settings, profiles).space(space))
+    if output is None and not unfolded:
+        show_tree(layout, new_console())
+        return
+    if output is None or output.suffix.lower() != ".svg":
+        raise Error("The tree is drawn as SVG. Give --output tree.svg.")
+    from psl.views.tree_svg import write_tree_svg
+
+    write_tree_svg(layout, output, unfolded=unfolded)
+    click.echo(f"Wrote {output}")
 
 
 @click.command("list")

@@ -11,12 +11,9 @@ import click
 from rich.console import Console
 
 from psl.cli.options import FILE, experiment_options, load_experiment, output_option, space_option
-from psl.container import Container, Provider, nodes
-from psl.container.container import assembly_of
-from psl.errors import Error, Place, RunError, suggest
-from psl.running import Sweep
+from psl.errors import Error, Place, RunError
+from psl.running.choosing import study_to_run
 from psl.running.study import Study
-from psl.running.sweep import parse_shard
 from psl.tables.writing import check_format
 from psl.views.terminal import show_result
 from psl.views.terminal.progress import TerminalProgress
@@ -50,6 +47,7 @@ _INTERRUPTED = 130
 @click.option("--fresh", is_flag=True, help="If the model's code changed, run everything afresh.")
 @click.option("--fail-fast/--keep-going", default=None, help="Stop at the first failure, or never.")
 @output_option("Write the result to a .csv, .jsonl or .parquet file.")
+@click.option("--report", is_flag=True, help="Write an HTML report beside the store.")
 def run(
     file: Path,
     settings: Sequence[str],
@@ -59,6 +57,7 @@ def run(
     keep: bool,
     fresh: bool,
     output: Path | None,
+    report: bool,
     **flags: Any,
 ) -> None:
     """Run the study in FILE, or with none, a sweep of its space. Stored runs are not run again."""
@@ -70,7 +69,7 @@ def run(
     given = {name: value for name, value in flags.items() if value is not None}
     console = new_console()
     with load_experiment(file, settings, profiles) as container:
-        chosen = _study(container, file, study, space, given)
+        chosen = study_to_run(container, study, space, given)
         if not isinstance(chosen, Study):
             _run_users_own(chosen, output, console)
             return
@@ -85,6 +84,10 @@ def run(
     )
     if output:
         say(console, f"Wrote {output}")
+    if report:
+        page = Path(chosen.store or file).with_suffix(".html")
+        result.report(page)
+        say(console, f"Wrote {Place(page)}")
     if not result.complete:
         raise click.exceptions.Exit(1)
 
@@ -115,58 +118,3 @@ def _run_users_own(study: Any, output: Path | None, console: Console) -> None:
         )
     if output:
         result.export(output)
-
-
-def _study(
-    container: Container, file: Path, name: str | None, space: str | None, given: dict[str, Any]
-) -> Any:
-    """The study, with the command line's options over the file's, over the defaults."""
-    assembly = assembly_of(container)
-    if name and isinstance(assembly.plan.named.get(name), nodes.Space):
-        name, space = None, name
-        bean = None
-    else:
-        bean = _study_bean(assembly.plan, name)
-    if space or bean is None:
-        given["space"] = container.space(space)
-    written = {argument.field.name for argument in bean.arguments} if bean else set()
-    if bean is None or issubclass(bean.signature.product or object, Study):
-        defaults = {"workers": None, "isolate": True, "store": file.with_suffix(".sqlite")}
-        given = {key: value for key, value in defaults.items() if key not in written} | given
-    if bean is None:
-        study = Sweep(**given)
-    else:
-        for key in given.keys() - bean.signature.parameters.keys():
-            flag = key.replace("_", "-")
-            message = f"--{flag} does not apply to {bean.signature.title}. Leave it out."
-            raise Error(message, bean.place, bean.path)
-        study = Provider(assembly.suppliers, bean, assembly.begin_at_defaults())(**given)
-    if isinstance(study, Sweep) and study.shard and not _has_flag("store"):
-        _give_own_store(study)
-    return study
-
-
-def _has_flag(name: str) -> bool:
-    return click.get_current_context().params[name] is not None
-
-
-def _give_own_store(sweep: Sweep) -> None:
-    """A shard writes beside the main store, and reuses what has been merged into that."""
-    main = Path(sweep.store or "")
-    shard, shards = parse_shard(sweep.shard or "")
-    sweep.store = main.with_suffix(f".shard-{shard}-of-{shards}{main.suffix}")
-    sweep.reuse = sweep.reuse or (main if main.is_file() else None)
-
-
-def _study_bean(plan: nodes.Plan, name: str | None) -> nodes.Bean | None:
-    studies = {bean.name: bean for bean in plan.studies}
-    place = Place(plan.experiment.file)
-    if name is None:
-        if len(studies) > 1:
-            names = ", ".join(studies)
-            raise Error(f"There are several studies. Name one after the file: {names}.", place)
-        return next(iter(studies.values()), None)
-    name = plan.experiment.aliases.get(name, name)
-    if name not in studies:
-        raise Error(f"There is no study {name!r}. {suggest(name, studies, 'studies')}", place)
-    return studies[name]

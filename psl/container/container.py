@@ -129,12 +129,12 @@ class Container:
 
     def close(self) -> None:
         """Call the destroy methods of what `get` built, and of shared beans."""
-        suppliers = self._assembly.suppliers
-        with self._lock, suppliers.shared_lock:
+        shared = self._assembly.suppliers.shared
+        with self._lock, shared.lock:
             build, self._builds[0] = self._builds[0], Build({}, self._builds[0].streams)
-            build.to_destroy.extend(suppliers.shared_to_destroy)
-            suppliers.shared_to_destroy.clear()
-            suppliers.shared.clear()
+            build.to_destroy.extend(shared.to_destroy)
+            shared.to_destroy.clear()
+            shared.made.clear()
         build.close()
 
     def __enter__(self) -> Self:
