@@ -47,18 +47,17 @@ class Maker:
         self._depends_on = [of(node) for node in bean.depends_on]
         self._owner = of(bean.factory_bean) if bean.factory_bean else None
         self._arguments = [(a, a.field.name, of(a.node)) for a in bean.arguments]
-        self._keywords = [
-            (name, supply)
-            for argument, name, supply in self._arguments
-            if type(argument.node) is not nodes.Fixed
-        ]
+        # Bound keywords would arrive last, and `**keywords` can see their order.
+        constants = {
+            argument.field.name: providers.Object(argument.node.value)
+            for argument in bean.arguments
+            if isinstance(argument.node, nodes.Fixed)
+            and argument.route == "keyword"
+            and argument.field.name in bean.signature.parameters
+        }
+        self._keywords = [(name, s) for _, name, s in self._arguments if name not in constants]
         self._factory = providers.Factory(_call)
         if self._is_direct():
-            constants = {
-                argument.field.name: providers.Object(argument.node.value)
-                for argument in bean.arguments
-                if isinstance(argument.node, nodes.Fixed) and argument.route == "keyword"
-            }
             self._factory = providers.Factory(bean.signature.factory).set_kwargs(**constants)
         self._factory.disable_async_mode()
 
@@ -68,14 +67,15 @@ class Maker:
             a.route != "position" and "__" not in a.field.name for a in self.bean.arguments
         )
 
-    def supplier(self, *, plain: bool) -> Supplier:
+    def supplier(self, *, has_provider: bool) -> Supplier:
         """Most beans are a call with keywords and nothing more, and take a shorter way."""
         bean = self.bean
         extras = bean.depends_on or bean.init or bean.destroy or bean.cycle is not None
         keywords_only = self._is_direct() and all(a.route == "keyword" for a in bean.arguments)
-        if not plain or extras or not keywords_only or bean.scope == "shared":
-            return self.provide
         once = bean.scope == "singleton"
+        may_be_asked_for_early = once and has_provider
+        if extras or not keywords_only or bean.scope == "shared" or may_be_asked_for_early:
+            return self.provide
 
         def supply(build: Build) -> Any:
             if build.watched:

@@ -225,7 +225,10 @@ def _bean(bean: nodes.Bean) -> Iterator[_Piece]:
     parts = dict(_managed_defaults(bean.signature)) | parts
     scope = "singleton" if bean.scope == "shared" else bean.scope
     yield f"{scope} {bean.maker}("
-    for name in sorted(parts):
+    # The order of named arguments makes no difference, but `**keywords` can see theirs.
+    keywords = [a.field.name for a in bean.arguments if a.route == "keyword"]
+    ordered = dict.fromkeys(name for name in keywords if name not in bean.signature.parameters)
+    for name in [*sorted(parts.keys() - ordered.keys()), *ordered]:
         yield f"{name}="
         yield from _reference(parts[name])
         yield ","

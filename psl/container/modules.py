@@ -106,16 +106,21 @@ def imported_source(file: Path) -> bytes:
 
 def _forget_edited(folder: Path) -> None:
     """Let a new load import the folder's modules again if one was edited since its import."""
-    known = [file for file in _imported_sources if file.resolve().is_relative_to(folder)]
-    if all(file.is_file() and file.read_bytes() == _imported_sources[file] for file in known):
+    edited = [
+        file
+        for file, source in _imported_sources.items()
+        if file.resolve().is_relative_to(folder)
+        and (not file.is_file() or file.read_bytes() != source)
+    ]
+    if not edited:
         return
     for name in _offered(folder):
         if _home(name) == folder:
-            for module in _take_out(name).values():
-                if file := file_of(module):
-                    _imported_sources.pop(file, None)
-                    # Bytecode is dated to the second, which a quick edit can share.
-                    Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
+            _take_out(name)
+    for file in set(edited) - {file_of(module) for module in list(sys.modules.values())}:
+        del _imported_sources[file]
+        # Bytecode is dated to the second, which a quick edit can share.
+        Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
 
 
 class Importer:

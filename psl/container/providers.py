@@ -27,13 +27,11 @@ class Suppliers:
         self.shared = Shared()
         self._suppliers: dict[Node, Supplier] = {}
         self.makers: dict[Node, Maker] = {}
-        calls_back: set[Node] = set()
+        has_provider = any(isinstance(node, nodes.Provider) for node in plan.nodes)
         for node in plan.nodes:
-            if isinstance(node, nodes.Provider) or not calls_back.isdisjoint(node.children()):
-                calls_back.add(node)
             if isinstance(node, Bean):
                 maker = self.makers[node] = Maker(node, self.shared)
-                self._suppliers[node] = maker.supplier(plain=node not in calls_back)
+                self._suppliers[node] = maker.supplier(has_provider=has_provider)
         for maker in self.makers.values():
             maker.link(self.of)
 

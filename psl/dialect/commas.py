@@ -14,10 +14,9 @@ def split_commas(text: str) -> list[str]:
     """The trimmed parts of `text`. A comma always separates, so mixed separators are refused."""
     text = text.strip()
     if _ONLY_NUMBERS.fullmatch(text):
-        tight_comma = re.search(r"\d,\d", text)
+        words = re.split(r"[,;]?\s+|;", text)
         other_separator = re.search(r";|\d\s+[+-]?[\d.]", text)
-        # Decimal points show that the writer's commas are separators.
-        if tight_comma and (other_separator or (re.search(r",\s", text) and "." not in text)):
+        if len(words) > 1 and any(re.fullmatch(r"[+-]?\d+,\d+", word) for word in words):
             raise Error(
                 f"{text!r} mixes separators, so it seems to hold a decimal comma. Write "
                 'decimals with a point, and separate all values alike: "0.5, 1.5".'

@@ -43,9 +43,11 @@ class Document:
 
 
 def read_bytes(file: Path) -> bytes:
+    data = bytearray()
     try:
         with file.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
+            while len(data) <= MAX_BYTES and (block := stream.read(2**16)):
+                data += block
     except OSError as problem:
         raise Error(f"Cannot read it: {problem.strerror}. Check the path.", Place(file)) from None
     if len(data) > MAX_BYTES:
@@ -54,7 +56,7 @@ def read_bytes(file: Path) -> bytes:
             "Keep data in a file of its own, and give the model its path.",
             Place(file),
         )
-    return data
+    return bytes(data)
 
 
 def encoding_of(data: bytes) -> str:

@@ -15,7 +15,7 @@ import attrs
 from psl.errors import LimitError
 from psl.tree.forks import Fork, in_walk_order
 
-MAX_NODES = 200_000
+MAX_NODES = 100_000
 
 # A zip position under which no member has forks. All such positions unfold alike.
 PLAIN = -1

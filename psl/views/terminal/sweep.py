@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from rich.console import Console
@@ -17,37 +18,49 @@ _Column = tuple[str, list[str]]
 
 
 def show(result: SweepResult, console: Console) -> None:
-    room = max(_FEWEST_LINES, console.height - 9)
-    leaves = result.summary(room + 1)
-    more_leaves, leaves = len(leaves) > room, leaves[:room]
+    lines = max(_FEWEST_LINES, console.height - 7)
+    leaves = result.summary(lines + 1)
     if not leaves:
         return
+    names = record_of(result).names
+    room = lines
+    tables, left_out = _fit(*_columns(leaves[:room], names), console.width)
+    if len(tables) > 1:
+        room = max(_FEWEST_LINES // 2, lines // 2 - 2)
+        tables, left_out = _fit(*_columns(leaves[:room], names), console.width)
+    for position, columns in enumerate(tables):
+        if position:
+            console.print()
+        headers, cells = zip(*columns, strict=True)
+        console.print(new_table(headers, zip(*cells, strict=True)))
+    intervals = any(mean.count > 1 for leaf in leaves[:room] for mean in leaf.outputs.values())
+    cuts = [f"Only {room} leaves are shown."] if len(leaves) > room else []
+    if left_out:
+        more = f" and {len(left_out) - 3} more" if len(left_out) > 3 else ""
+        cuts.append(f"Not shown: {', '.join(left_out[:3])}{more}.")
+    alike = len({(leaf.runs, leaf.failed) for leaf in leaves[:room]}) == 1 and not leaves[0].failed
+    of = f" of {leaves[0].runs:,} runs" if alike else ""
+    notes = [f"Means{of} ± 95% confidence intervals."] if intervals else []
+    if notes := notes + cuts + (["--output writes everything."] if cuts else []):
+        say(console, " ".join(notes), "dim")
+
+
+def _columns(
+    leaves: Sequence[LeafSummary], names: Sequence[str]
+) -> tuple[_Column, list[_Column], list[_Column]]:
+    """The leaves' numbers, their parameters, and their outputs."""
     parameters = [
         (_header(name), [_cell(leaf.point.get(name, "")) for leaf in leaves])
-        for name in record_of(result).names
+        for name in names
         if any(name in leaf.point for leaf in leaves)
     ]
     outputs = [
         (name, [_mean(leaf.outputs.get(name), leaf) for leaf in leaves])
         for name in dict.fromkeys(name for leaf in leaves for name in leaf.outputs)
     ]
-    counts = [("runs", [_runs(leaf) for leaf in leaves])]
-    if all(cell == "1" for cell in counts[0][1]):
-        counts = []
-    index = ("leaf", [str(leaf.leaf) for leaf in leaves])
-    tables, left_out = _fit(index, parameters, counts + outputs, console.width)
-    for position, columns in enumerate(tables):
-        if position:
-            console.print()
-        headers, cells = zip(*columns, strict=True)
-        console.print(new_table(headers, zip(*cells, strict=True)))
-    notes = ["Means ± 95% confidence intervals."] if counts and outputs else []
-    notes += [f"Only {room} leaves are shown."] if more_leaves else []
-    notes += [f"No room for {', '.join(left_out)}."] if left_out else []
-    if more_leaves or left_out:
-        notes.append("--output writes everything.")
-    if notes:
-        say(console, " ".join(notes), "dim")
+    if len({_runs(leaf) for leaf in leaves}) > 1 or leaves[0].failed:
+        outputs.insert(0, ("runs", [_runs(leaf) for leaf in leaves]))
+    return ("leaf", [str(leaf.leaf) for leaf in leaves]), parameters, outputs
 
 
 def _fit(
@@ -57,10 +70,9 @@ def _fit(
     tables, left_out = [[index]], []
     for column in (*parameters, *outputs):
         fits = sum(column_width(*c) for c in (*tables[-1], column)) <= width
-        kept_for_outputs = len(tables) == 1 and column in parameters
         if fits:
             tables[-1].append(column)
-        elif len(tables) == 1 and not kept_for_outputs:
+        elif len(tables) == 1 and column not in parameters:
             tables.append([index, column])
         else:
             left_out.append(column[0].replace("\n", ""))
@@ -68,8 +80,8 @@ def _fit(
 
 
 def _header(name: str) -> str:
-    bean, dot, field = name.rpartition(".")
-    return f"{bean}{dot}\n{field}" if dot else name
+    """A line for each part of the name keeps the columns narrow."""
+    return re.sub(r"(?<=\.)(?=\D)|(?=\[)", "\n", name)
 
 
 def _cell(value: object) -> str:

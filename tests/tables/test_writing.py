@@ -1,0 +1,68 @@
+import csv
+import json
+import math
+import sys
+
+import pyarrow.parquet
+import pytest
+
+import psl
+from psl.tables.writing import Table
+
+ROWS = [
+    {"n": 1, "x": 0.1 + 0.2, "flag": True, "=text": "=1+1", "any": 1, "long": 2**62 + 1},
+    {"n": -2, "x": math.nan, "=text": 'é, "q"\nline', "any": "a"},
+    {"x": 3, "flag": False, "=text": "-1+cmd", "any": [1, math.inf]},
+]
+TABLE = Table.of(lambda: ROWS)
+
+
+def test_in_csv_a_formula_stays_text_and_a_number_a_number(tmp_path):
+    TABLE.write(tmp_path / "t.CSV")
+    with (tmp_path / "t.CSV").open(encoding="utf-8", newline="") as stream:
+        assert list(csv.reader(stream)) == [
+            ["n", "x", "flag", "'=text", "any", "long"],
+            ["1", "0.30000000000000004", "true", "'=1+1", "1", "4611686018427387905"],
+            ["-2", "nan", "", 'é, "q"\nline', "a", ""],
+            ["", "3", "false", "'-1+cmd", "[1, Infinity]", ""],
+        ]
+
+
+def test_json_lines_are_strict_and_keep_nan_apart_from_a_gap(tmp_path):
+    TABLE.write(tmp_path / "t.jsonl")
+    lines = (tmp_path / "t.jsonl").read_text(encoding="utf-8").splitlines()
+    rows = [json.loads(line, parse_constant=pytest.fail) for line in lines]
+    assert rows[0] == ROWS[0]
+    assert (rows[1]["x"], rows[1]["flag"], rows[2]["any"]) == ("NaN", None, [1, "Infinity"])
+
+
+def test_parquet_has_types(tmp_path):
+    TABLE.write(tmp_path / "t.parquet")
+    table = pyarrow.parquet.read_table(tmp_path / "t.parquet")
+    assert list(map(str, table.schema.types)) == [
+        "int64",
+        "double",
+        "bool",
+        "string",
+        "string",
+        "int64",
+    ]
+    assert table.to_pylist()[0] == ROWS[0] | {"any": "1"}
+    assert math.isnan(table["x"][1].as_py())
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def rows():
+        yield {"a": 1}
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "t.csv").write_text("old")
+    with pytest.raises(psl.Error, match="No space left"):
+        Table({"a": "int"}, rows).write(tmp_path / "t.csv")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(psl.Error, match=r'pip install "parameter-sweep-library\[parquet\]"'):
+        TABLE.write(tmp_path / "t.parquet")
