@@ -1,0 +1,144 @@
+"""What the texts of a column stand for: numbers in either convention, truth values or gaps."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+_GAPS = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", ".", "-", "–", "—"}
+_TRUTHS = {"true": True, "false": False}
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_SIGNS = str.maketrans(dict.fromkeys("−–‐‑‒－", "-") | dict.fromkeys("\xa0\u202f\u2009’'", " "))
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_WHOLE = re.compile(r"[+-]?[0-9]{1,4000}")
+_PLAIN = re.compile(rf"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PADDED = re.compile(r"\n0[0-9]+\n")
+_NOT_SIMPLE = re.compile(r"[^0-9eE+\-.\n]")
+_OTHER = {".": ",", ",": "."}
+
+
+class Ambiguous(Exception):
+    """The mark in a cell such as 1,234 may set off decimals or thousands."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+
+def with_plain_signs(text: str) -> str:
+    return text if text.isascii() and "'" not in text else text.translate(_SIGNS)
+
+
+def looks_like_number(text: str) -> bool:
+    word = with_plain_signs(text.strip())
+    return bool(_PLAIN.fullmatch(word) or _GROUPED.fullmatch(word))
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that these cells prove to be decimal: 0,5 proves one, but 1,234 does not."""
+    marks = set()
+    for word in map(with_plain_signs, texts):
+        if ("." not in word and "," not in word) or _EITHER.fullmatch(word):
+            continue
+        if grouped := _GROUPED.fullmatch(word):
+            marks |= {_OTHER[grouped[1]]} if grouped[1] != " " else set(word) & set(_OTHER)
+        elif _PLAIN.fullmatch(word):
+            marks |= set(word) & set(_OTHER)
+    return marks
+
+
+class Notation:
+    """How one file writes numbers. `marks` finds the decimal marks that all its cells prove."""
+
+    def __init__(self, separator: str = ",", marks: Callable[[], set[str]] = set) -> None:
+        self._separator = separator
+        self._marks = marks
+
+    def typed(self, texts: Sequence[str]) -> list[Any]:
+        """A column's values. One with codes such as 007 stays text, since 7 may be another."""
+        joined = "\n".join(["", *texts, ""])
+        if _PADDED.search(joined):
+            return [text or None for text in texts]
+        if (simple := self._simple(texts, joined)) is not None:
+            return simple
+        values = self.values(texts)
+        return [values[text] for text in texts]
+
+    def values(self, texts: Sequence[str]) -> dict[str, Any]:
+        """The value of each distinct text of a column."""
+        distinct = dict.fromkeys(texts)
+        numeric = {text: with_plain_signs(text) for text in distinct if looks_like_number(text)}
+        marks = decimal_marks(numeric.values())
+        if marks == {","} and self._separator == "," and "." in self._marks():
+            numeric = {text: word for text, word in numeric.items() if "," not in word}  # lists
+        grouping = {
+            found[1]
+            for word in numeric.values()
+            if (found := _GROUPED.fullmatch(word)) and not _EITHER.fullmatch(word)
+        }
+        values: dict[str, Any] = {}
+        for text in distinct:
+            if text in numeric:
+                number = self._number(numeric[text], text, marks, grouping)
+                values[text] = text if number in (math.inf, -math.inf) else number
+            elif _INFINITY.fullmatch(text):
+                values[text] = float(text)
+            else:
+                values[text] = _TRUTHS.get(text.lower(), text or None)
+        return _alike(values)
+
+    def _simple(self, texts: Sequence[str], joined: str) -> list[Any] | None:
+        """Most columns hold only numbers as Python writes them, and need no look at each cell."""
+        if "," in joined and "." not in joined and self._separator != "," and "\n0," in joined:
+            joined = joined.replace(",", ".")
+            texts = [text.replace(",", ".") for text in texts]
+        elif "." in joined and self._separator != "," and "\n0." not in joined:
+            return None
+        if _NOT_SIMPLE.search(joined):
+            return None
+        kind = float if "." in joined or "e" in joined or "E" in joined else int
+        try:
+            values = [kind(text) if text else None for text in texts]
+        except ValueError:
+            return None
+        if kind is float and max(map(abs, filter(None, values)), default=0) >= 2**53:
+            return None
+        return values
+
+    def _number(self, word: str, text: str, marks: set[str], grouping: set[str]) -> int | float:
+        if either := _EITHER.fullmatch(word):
+            if self._is_decimal(either[1], text, marks, grouping):
+                return float(word.replace(",", "."))
+            return int(word.replace(either[1], ""))
+        if grouped := _GROUPED.fullmatch(word):
+            word = word.replace(grouped[1], "")
+        return int(word) if _WHOLE.fullmatch(word) else float(word.replace(",", "."))
+
+    def _is_decimal(self, mark: str, text: str, marks: set[str], grouping: set[str]) -> bool:
+        """Whether the mark of a cell such as 1,234 is decimal. The column knows best."""
+        if marks == {mark}:
+            return True
+        if marks == {_OTHER[mark]} and mark in grouping:
+            return False
+        if not marks and mark == "." and self._separator == ",":
+            return True
+        proved = self._marks()
+        if proved == {mark} or (mark == "." and not proved and self._separator != ";"):
+            return True
+        if proved == {"."} and self._separator == ",":
+            return False
+        raise Ambiguous(text)
+
+
+def _alike(values: dict[str, Any]) -> dict[str, Any]:
+    """NA is a gap among numbers but a name among names, and 1 among floats is a float."""
+    words = [value for value in values.values() if type(value) is str]
+    if len(words) < len(values) - ("" in values) or all(w.lower() in _GAPS for w in words):
+        values = {text: None if text.lower() in _GAPS else value for text, value in values.items()}
+    kinds = set(map(type, values.values())) - {type(None)}
+    if kinds != {int, float}:
+        return values
+    return {t: float(v) if type(v) is int and abs(v) <= 2**53 else v for t, v in values.items()}

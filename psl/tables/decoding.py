@@ -1,0 +1,175 @@
+"""Text files in the encodings that editors and spreadsheets save them in."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+from psl.errors import Error, Place
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook (.xlsx or .ods) or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls)",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich text document",
+    b"\x1f\x8b": "a gzip archive",
+    b"SQLite format 3": "a database, such as a psl store",
+    b"PAR1\x15": "a Parquet file under another extension",
+    b"$FL2": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
+}
+_REMEDY = 'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
+
+# Nothing in a file names its code page. A reading is likely if its letters suit one language.
+_WESTERN = (
+    *("äöüßé", "àâæçéèêëîïôœùûüÿ", "áéíñóúüªº", "áàâãçéêíóôõúªº"),
+    *("àèéìòù", "åäöé", "åæøé", "áðéíóúýþæö"),
+)
+_LANGUAGES = {
+    "cp1252": _WESTERN,
+    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
+    "cp1254": ("âçğıîöşûüi̇",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž"),
+    "mac-roman": _WESTERN,
+    "cp850": _WESTERN,
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_SIGNS = "\xa0–—‘’“”„«»…•·°±×€£¥§©®™µ²³½¼¾†‡‰"
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+
+
+class EncodingGuess(UserWarning):
+    """A file's letters read well in several code pages. Its numbers are the same in all."""
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as problem:
+        raise Error(f"Cannot read it: {problem.strerror}. Check the path.", Place(path)) from None
+
+
+def read_text(path: Path | str) -> str:
+    """A file's text, without byte-order marks and with every line ending in a line feed."""
+    return decode(read_bytes(Path(path)), Path(path))
+
+
+def decode(data: bytes, file: Path) -> str:
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise Error(f"This is {what}, not text. Save or export the table as CSV.", Place(file))
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as problem:
+        line = data[: problem.start].decode(marked or "utf-8", "replace").count("\n") + 1
+        if marked or _mostly_utf8(data):
+            raise Error(
+                f"The file is {(marked or 'utf-8').upper()}, but this line is not: it was cut "
+                f"short or pasted in from another file. Type it again. {_REMEDY}",
+                Place(file, line),
+            ) from None
+        text = "" if b"\0" in data else _from_code_page(data, Place(file, line))
+    if "\0" in text or (data and not text):
+        raise Error(f"This is not text: it holds zero bytes. {_REMEDY}", Place(file))
+    # Files that were joined end to end have a mark in the middle, and DOS ends one with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+
+
+def _wide(data: bytes) -> str | None:
+    """UTF-16 without a mark shows in the zero byte beside each digit and separator."""
+    start = data[:4096]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(len(start) / 16, 8 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _foreign_words(data: bytes) -> list[bytes]:
+    lines = [line for line in data.splitlines() if not line.isascii()][:2000]
+    return [word for word in dict.fromkeys(_WORD.findall(b" ".join(lines))) if not word.isascii()]
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    words = _foreign_words(data)
+    return 2 * sum("\ufffd" not in word.decode(errors="replace") for word in words) >= len(words)
+
+
+def _from_code_page(data: bytes, place: Place) -> str:
+    sample = b" ".join(_foreign_words(data))
+    oddities = {page: _oddities(sample, page) for page in _LANGUAGES}
+    least = min(oddities.values())
+    pages = [page for page, count in oddities.items() if count == least]
+    certain = least == 0
+    if _is_another_script(sample) or least == float("inf"):
+        pages, certain = _detected(data), False
+    for page in pages:
+        try:
+            text = data.decode(page)
+        except UnicodeDecodeError:
+            continue
+        words = sample.decode(page, "replace").split()
+        rivals = [sample.decode(other, "replace").split() for other in pages]
+        doubtful = [w for n, w in enumerate(words) if any(r[n : n + 1] != [w] for r in rivals)]
+        if doubtful or not certain:
+            warnings.warn(
+                f"{place}: The file does not name its encoding. It was read as {page}, which "
+                f"gives {(doubtful or words)[0]!r}. If that is wrong: {_REMEDY}",
+                EncodingGuess,
+                stacklevel=4,
+            )
+        return text
+    raise Error(f"The file's encoding is not one that psl can tell. {_REMEDY}", place)
+
+
+def _is_another_script(sample: bytes) -> bool:
+    """In Latin scripts, accented letters stand among plain ones."""
+    runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    return 2 * runs > len(sample.replace(b" ", b""))
+
+
+def _oddities(sample: bytes, page: str) -> float:
+    """How many things are strange about the text, if it is in this code page."""
+    try:
+        text = sample.decode(page)
+    except UnicodeDecodeError:
+        return float("inf")
+    signs = {c for c in text if not c.isascii() and (c in _SIGNS or not c.isalpha())}
+    letters = {c for c in text.lower() if not c.isascii() and c.isalpha() and c not in _SIGNS}
+    inside = set(re.findall(r"(?<=[^\W\d²³½¼¾])(.)(?=[^\W\d²³½¼¾])", text)) & signs
+    capitals = {b for a, b in pairwise(text) if a.islower() and b.isupper()}
+    return (
+        min(len(letters - set(language)) for language in _LANGUAGES[page])
+        + 2 * len(signs - set(_SIGNS))
+        + 2 * len(inside - set("\xa0’–—·"))
+        + 2 * sum(not capital.isascii() for capital in capitals)
+    )
+
+
+def _detected(data: bytes) -> list[str]:
+    from charset_normalizer import from_bytes
+
+    # The numbers of a table would drown its few words.
+    cells = dict.fromkeys(re.split(rb"[\r\n\t,;]", data[: 2**20]))
+    words = b" ".join(cell for cell in cells if not cell.isascii())
+    best = from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
+    return [best.encoding] if best else []
+
+
+def plain(text: str) -> str:
+    """Text without the differences that nobody sees: outer spaces, and how accents are composed."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\u200e\u200f]", "", text))
+    return text.strip()

@@ -1,0 +1,274 @@
+"""A user's table, from a file as people save it or from Python objects."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from psl.errors import Error, Place, suggest
+from psl.extras import require
+from psl.tables.cells import Ambiguous, Notation, decimal_marks
+from psl.tables.decoding import plain, read_bytes, read_text
+from psl.tables.delimited import split
+from psl.tables.framing import frame
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+_NOT_FINITE = {"NaN": None, "Infinity": math.inf, "-Infinity": -math.inf}
+
+
+class UserTable:
+    """Named columns of equal length. Rows count from 0, and each knows its line.
+
+    With a `notation` the cells are texts, and a column is typed when it is first asked for, so
+    one that nobody uses costs nothing and cannot be at fault.
+    """
+
+    def __init__(
+        self,
+        cells: Mapping[str, list[Any]],
+        file: Path | None = None,
+        lines: Sequence[int] | None = None,
+        notation: Notation | None = None,
+    ) -> None:
+        self.names = tuple(cells)
+        self.file = file
+        self._cells = cells
+        self._lines = lines
+        self._notation = notation
+        self._typed: dict[str, list[Any]] = {}
+
+    @classmethod
+    def of_columns(
+        cls,
+        columns: Mapping[Any, Iterable[Any]],
+        file: Path | None = None,
+        lines: Sequence[int] | None = None,
+    ) -> UserTable:
+        """A table of values that have their types already. NaN counts as an empty cell."""
+        place = Place(file) if file else None
+        cells: dict[str, list[Any]] = {}
+        for key, column in columns.items():
+            name = str(key)
+            if isinstance(column, str | bytes | Mapping) or not isinstance(column, Iterable):
+                raise Error(f"The column {name!r} is not a list of values. Make it one.", place)
+            if name in cells:
+                raise Error(f"Two columns are named {name!r}. Rename one.", place)
+            cells[name] = _values(column)
+        if len({len(column) for column in cells.values()}) > 1:
+            lengths = ", ".join(f"{name} has {len(column)}" for name, column in cells.items())
+            raise Error(f"The columns differ in length: {lengths}. Fill gaps with None.", place)
+        return cls(cells, file, lines)
+
+    def __len__(self) -> int:
+        return len(self._cells[self.names[0]]) if self.names else 0
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, else the only one that differs just in case or spacing."""
+        if name in self._cells:
+            return name
+        alike = [known for known in self.names if _folded(known) == _folded(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def column(self, name: str) -> list[Any]:
+        """Each cell as an int, a float, a bool or text, and None where it is empty."""
+        name = self._known(name)
+        if self._notation is None:
+            return list(self._cells[name])
+        if name not in self._typed:
+            try:
+                self._typed[name] = self._notation.typed(self._cells[name])
+            except Ambiguous as doubt:
+                raise self._ambiguous(name, doubt.text) from None
+        return list(self._typed[name])
+
+    def numbers(self, name: str, *, gaps: bool = False) -> NDArray[np.float64]:
+        """A column as floats. An empty cell is an error, or with `gaps` NaN."""
+        import numpy as np
+
+        name = self._known(name)
+        cells = self.column(name)
+        kinds = set(map(type, cells))
+        if str in kinds:
+            try:
+                texts = [plain(cell) for cell in cells if type(cell) is str]
+                values = (self._notation or Notation()).values(texts)
+            except Ambiguous as doubt:
+                raise self._ambiguous(name, doubt.text) from None
+            cells = [values[plain(cell)] if type(cell) is str else cell for cell in cells]
+            kinds = set(map(type, cells))
+        allowed = {int, float, bool, type(None)} if gaps else {int, float, bool}
+        if kinds - allowed:
+            row = next(row for row, cell in enumerate(cells) if type(cell) not in allowed)
+            if cells[row] is None:
+                raise self.error(row, f"{name} has no value. Fill it in, or remove the row.")
+            raise self.error(
+                row,
+                f"{name} is {cells[row]!r}, not a number. Write it like 12 or 0.5, with no unit.",
+            )
+        return np.array(cells, dtype=float)
+
+    def place(self, row: int) -> Place | None:
+        """Where a row is. Only a text file has lines, and a table from Python has no place."""
+        if self.file is None:
+            return None
+        return Place(self.file, self._lines[row] if self._lines else None)
+
+    def error(self, row: int, message: str) -> Error:
+        """An error that names the row's line, or else its number."""
+        return Error(message, self.place(row), [] if self._lines else [f"row {row + 1}"])
+
+    def _known(self, name: str) -> str:
+        found = self.find(name)
+        if found is None:
+            raise Error(
+                f"There is no column {name!r}. {suggest(name, self.names, 'columns')}",
+                Place(self.file) if self.file else None,
+            )
+        return found
+
+    def _ambiguous(self, name: str, text: str) -> Error:
+        whole, decimal = text.replace(",", "").replace(".", ""), text.replace(",", ".")
+        return self.error(
+            [plain(str(cell)) for cell in self._cells[name]].index(text),
+            f"{name} is {text}, which may mean {whole} or have three decimals, and the other "
+            f"cells do not settle it. Write {whole} without the mark, or {decimal}0.",
+        )
+
+
+def read_table(source: Any) -> UserTable:
+    """The table in a file, a DataFrame, a mapping of columns or a sequence of records."""
+    if isinstance(source, UserTable):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _read_file(Path(source))
+    if isinstance(source, Mapping):
+        return UserTable.of_columns(source)
+    if hasattr(source, "columns") and hasattr(source, "iloc"):
+        return _of_frame(source)
+    if names := getattr(getattr(source, "dtype", None), "names", None):
+        return UserTable.of_columns({name: source[name] for name in names})
+    if isinstance(source, Iterable):
+        return _of_records([_record(item) for item in source])
+    raise Error(
+        f"A {type(source).__name__} is not a table. Give a path, a DataFrame, a mapping of "
+        "columns or a list of records."
+    )
+
+
+def _read_file(file: Path) -> UserTable:
+    if file.suffix.lower() == ".parquet":
+        return _read_parquet(file)
+    text = read_text(file)
+    if file.suffix.lower() in (".jsonl", ".ndjson"):
+        return _read_json_lines(text, file)
+    if (
+        text[:200]
+        .lstrip()
+        .lower()
+        .startswith(('{"', "{\n", "[{", "[\n", "<?xml", "<!doc", "<html"))
+    ):
+        raise Error(
+            "This is JSON, XML or HTML, not delimited text. Save the table as CSV, or as JSON "
+            "Lines with the extension .jsonl.",
+            Place(file),
+        )
+    grid = split(text, file)
+    columns, lines = frame(grid)
+    marks = functools.cache(lambda: decimal_marks(set().union(*columns.values())))
+    return UserTable(columns, file, lines, Notation(grid.separator, marks))
+
+
+def _read_parquet(file: Path) -> UserTable:
+    arrow = require("pyarrow", "parquet", "Parquet")
+    parquet = require("pyarrow.parquet", "parquet", "Parquet")
+    try:
+        table = parquet.ParquetFile(arrow.BufferReader(read_bytes(file))).read()
+    except (arrow.ArrowException, OSError):
+        raise Error("This is not a whole Parquet file. Export it again.", Place(file)) from None
+    return UserTable.of_columns(table.to_pydict(), file)
+
+
+def _read_json_lines(text: str, file: Path) -> UserTable:
+    records, lines = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            record = json.loads(line)
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            message = 'This line is not a whole JSON object. Write one a line, like {"x": 1}.'
+            raise Error(message, Place(file, number))
+        for name, value in record.items():
+            if type(value) is str and value in _NOT_FINITE:
+                record[name] = _NOT_FINITE[value]
+        records.append(record)
+        lines.append(number)
+    return _of_records(records, file, lines)
+
+
+def _of_frame(source: Any) -> UserTable:
+    if any(name is not None and name not in source.columns for name in source.index.names):
+        source = source.reset_index()
+    if source.columns.has_duplicates:
+        twice = source.columns[source.columns.duplicated()][0]
+        raise Error(f"Two columns are named {twice!r}. Rename one.")
+    return UserTable.of_columns(
+        {name: cells.astype(object).where(cells.notna(), None) for name, cells in source.items()}
+    )
+
+
+def _record(item: Any) -> Mapping[Any, Any]:
+    import dataclasses
+
+    if isinstance(item, Mapping):
+        return item
+    if attrs.has(type(item)):
+        return attrs.asdict(item, recurse=False)
+    if dataclasses.is_dataclass(item):
+        return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+    if hasattr(item, "_asdict"):
+        return dict(item._asdict())
+    raise Error(
+        f"A {type(item).__name__} is not a record, so its columns have no names. Give each row as "
+        "a mapping, a named tuple, or an attrs or dataclass object."
+    )
+
+
+def _of_records(
+    records: Sequence[Mapping[Any, Any]], file: Path | None = None, lines: list[int] | None = None
+) -> UserTable:
+    names = dict.fromkeys(name for record in records for name in record)
+    columns = {name: [record.get(name) for record in records] for name in names}
+    return UserTable.of_columns(columns, file, lines)
+
+
+def _values(column: Any) -> list[Any]:
+    cells = column.tolist() if hasattr(column, "tolist") else list(column)
+    if not set(map(type, cells)) <= {int, float, bool, str, type(None)}:
+        cells = [_value(cell) for cell in cells]
+    return [None if type(cell) is float and cell != cell else cell for cell in cells]
+
+
+def _value(cell: Any) -> Any:
+    if isinstance(cell, Decimal):
+        return float(cell)
+    if type(cell).__name__ in ("NAType", "NaTType"):
+        return None
+    return cell.tolist() if type(cell).__module__ == "numpy" else cell
+
+
+def _folded(name: str) -> str:
+    return " ".join(plain(name).casefold().split())
