@@ -1,0 +1,115 @@
+"""What a calibration found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from psl.calibration.findings import Cluster, Cycle, Ending, Member, ParameterSet, Scores
+from psl.container.parameters import Cell
+from psl.errors import Error
+from psl.running.study import Result
+from psl.tables.writing import Row, Table
+
+OWN_COLUMNS = ("weight", "cluster")
+
+
+class CalibrationResult(Result):
+    """The behaviours, the scores, and as its table the calibrated distribution."""
+
+    kind = "calibration"
+
+    @property
+    def scores(self) -> Scores:
+        """The last cycle's `capability`, `lack`, `error` and `reproduction`."""
+        return self.cycles[-1].scores
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        return [Cycle.from_plain(cycle) for cycle in self._summary["cycles"]]
+
+    @property
+    def ending(self) -> Ending:
+        """Why there was no further cycle."""
+        ending: Ending = self._summary["ending"]
+        return ending
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What was clustered."""
+        return tuple(self._summary["features"])
+
+    @property
+    def clusters(self) -> list[Cluster]:
+        """The last cycle's, by their share of humans."""
+        return [Cluster.from_plain(cluster) for cluster in self._summary["clusters"]]
+
+    @property
+    def lacks(self) -> list[Cluster]:
+        """The human behaviours that the agents did not show."""
+        return [cluster for cluster in self.clusters if cluster.kind == "lack"]
+
+    @cached_property
+    def sets(self) -> list[ParameterSet]:
+        """Every parameter set that was tried, in that order."""
+        names = self._summary["parameters"]
+        return [
+            ParameterSet({n: c for n, c in zip(names, cells, strict=True) if c is not None}, *rest)
+            for cells, *rest in self._summary["sets"]
+        ]
+
+    @property
+    def distribution(self) -> list[ParameterSet]:
+        """The valid sets, whose weights sum to 1. Empty if no cluster is mixed."""
+        return [one for one in self.sets if one.status == "valid"]
+
+    @property
+    def withdrawn(self) -> list[ParameterSet]:
+        """The sets that behaved as humans do not."""
+        return [one for one in self.sets if one.status == "withdrawn"]
+
+    @property
+    def members(self) -> list[Member]:
+        """The humans and the last cycle's agents, for plots. A large side is thinned."""
+        stored = self._summary["members"]
+        return [Member(side, cluster, tuple(features)) for side, cluster, features in stored]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before trusting the result, as sentences."""
+        return list(self._summary["warnings"])
+
+    @property
+    def complete(self) -> bool:
+        """Whether there is a distribution, and every run gave its features."""
+        return super().complete and bool(self.distribution) and not self._summary["featureless"]
+
+    def sample(self, n: int, seed: int = 0) -> list[dict[str, Cell]]:
+        """`n` points from the calibrated distribution, which `Space.build` accepts."""
+        import numpy as np
+
+        valid = self.distribution
+        if not valid:
+            raise Error(f"There is no distribution to draw from. {self.warnings[0]}")
+        if n < 0 or seed < 0:
+            raise Error("The size of a sample and its seed cannot be negative. Give 0 or more.")
+        drawn = np.random.default_rng(seed).choice(len(valid), n, p=[one.weight for one in valid])
+        return [dict(valid[position].point) for position in drawn]
+
+    @property
+    def _summary(self) -> Mapping[str, Any]:
+        assert self._record.summary is not None
+        return self._record.summary
+
+    def _table(self) -> Table:
+        def rows() -> Iterator[Row]:
+            for one in self.distribution:
+                yield {"weight": one.weight, "cluster": one.cluster, **one.point}
+
+        return Table.of(rows, [*OWN_COLUMNS, *self._summary["parameters"]])
+
+    def __repr__(self) -> str:
+        scores = ", ".join(f"{name} {score:.2f}" for name, score in self.scores.items())
+        see = "; see .warnings" if self.warnings else ""
+        return f"<CalibrationResult: {scores}; {self.runs:,} runs, {self.failed:,} failed{see}>"
