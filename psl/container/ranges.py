@@ -6,6 +6,7 @@ import decimal
 import math
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -17,7 +18,7 @@ from psl.errors import Error
 _PRECISE = decimal.Context(prec=40)
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Numbers:
     """`count` numbers of type `kind`, evenly spaced from `first` to `last`, or their logarithms."""
 
@@ -28,10 +29,21 @@ class Numbers:
     kind: type
 
     def __getitem__(self, position: int) -> Any:
+        if not self.log and self.kind in (int, float):
+            start, step, unit = self._in_units  # dividing ints rounds once, as a Fraction does
+            units = start + step * position
+            return units // unit if self.kind is int else units / unit
         number = self.exact(position)
         if self.kind is Decimal:
             return Decimal(number.numerator) / number.denominator
         return self.kind(number)
+
+    @cached_property
+    def _in_units(self) -> tuple[int, int, int]:
+        """The first number and the step, over a common denominator."""
+        step = (self.last - self.first) / max(self.count - 1, 1)
+        unit = math.lcm(self.first.denominator, step.denominator)
+        return int(self.first * unit), int(step * unit), unit
 
     def exact(self, position: int) -> Fraction:
         if position in (0, self.count - 1):
@@ -39,9 +51,7 @@ class Numbers:
         share = Fraction(position, self.count - 1)
         if not self.log:
             return self.first + share * (self.last - self.first)
-        factor = _PRECISE.power(_decimal(self.last / self.first), _decimal(share))
-        # Rounding off the last digits lets 1 to 1000 pass exactly through 10 and 100.
-        return Fraction(decimal.Context(prec=30).multiply(_decimal(self.first), factor))
+        return _between_logarithms(self.first, self.last, share)
 
     def position(self, number: Any) -> int | None:
         """Where `number` stands, if it is one of these."""
@@ -53,6 +63,13 @@ class Numbers:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if sign * self[middle] < sign * number else (low, middle)
         return low if self[low] == number else None
+
+
+@lru_cache(maxsize=4096)
+def _between_logarithms(first: Fraction, last: Fraction, share: Fraction) -> Fraction:
+    factor = _PRECISE.power(_decimal(last / first), _decimal(share))
+    # Rounding off the last digits lets 1 to 1000 pass exactly through 10 and 100.
+    return Fraction(decimal.Context(prec=30).multiply(_decimal(first), factor))
 
 
 def _decimal(number: Fraction) -> Decimal:

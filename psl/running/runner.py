@@ -106,12 +106,8 @@ class Runner:
             stack.callback(self._stop_workers)
             stack.callback(self._journal.close)
             progress = self.progress
-            progress.planned, progress.ran, progress.reused, progress.failed = (
-                self._planned,
-                0,
-                0,
-                0,
-            )
+            progress.planned = self._planned
+            progress.ran = progress.reused = progress.failed = 0
             progress.started()
             stack.callback(progress.stopped)
             self._closing = stack.pop_all()
