@@ -1,0 +1,118 @@
+"""What the three logs have in common: rows of text, each of one run at one time."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import attrs
+
+from psl.errors import Error, Place
+from psl.tables.cells import Notation, decimal_marks
+from psl.tables.reading import UserTable
+
+RUN = "run"
+SEEDS = ("rngseed", "randomseed", "random_seed", "random-seed")
+
+_QUOTED_NAMES = re.compile(r'"[^"]*"(?:([^"]+)"[^"]*"(?:\1"[^"]*")*)?')
+
+
+@attrs.frozen(eq=False)
+class Log:
+    simulator: str
+    file: Path
+    columns: Mapping[str, list[str]]
+    """The cells as they are written. The first column is the run's number."""
+    lines: Sequence[int]
+    clock: str
+    """The name of the column that holds the time."""
+    parameters: tuple[str, ...] = ()
+    """The columns that the log itself shows to be parameters."""
+    separator: str = ","
+    cut_short: bool = False
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        known = {RUN, self.clock, *self.parameters}
+        return tuple(n for n in self.columns if n not in known and n.lower() not in SEEDS)
+
+    def runs(self) -> dict[int, list[int]]:
+        """The rows of each run, by the run's number."""
+        rows = defaultdict(list)
+        for row, run in enumerate(self.columns[RUN]):
+            number = run.strip().removesuffix(".0")
+            if not number.isdecimal():
+                message = f"The run's number is {run!r}. Correct this line, or remove it."
+                raise Error(message, Place(self.file, self.lines[row]))
+            rows[int(number)].append(row)
+        return dict(sorted(rows.items()))
+
+    def final(self, rows: Sequence[int]) -> int:
+        """Which of a run's rows sums it up."""
+        if self.clock not in self.columns:
+            return rows[-1]
+        texts = [self.columns[self.clock][row] for row in rows]
+        try:
+            times = [float(text.replace(",", ".")) for text in texts]
+        except ValueError:
+            message = f"A {self.clock} of this run is not a number. Correct it."
+            raise Error(message, Place(self.file, self.lines[rows[0]])) from None
+        end = max(times)  # the file may have been sorted
+        # A model that records at every tick and again at its end has the last tick twice.
+        earlier = [time for time in times if time != end]
+        if len(set(earlier)) < len(earlier) or len(times) - len(earlier) > 2:
+            raise Error(
+                f"Run {self.columns[RUN][rows[0]]} has several rows for one {self.clock}, as if "
+                "each were an agent's, so no one row sums it up. Record the run's totals.",
+                Place(self.file, self.lines[rows[0]]),
+            )
+        return max(zip(times, rows, strict=True))[1]
+
+    def table(self, *, last: bool = False) -> UserTable:
+        """Every row, or with `last` the final row of each run in the order of their numbers."""
+        runs = self.runs()
+        rows = [self.final(run) for run in runs.values()] if last else range(len(self.lines))
+        cells = {name: [texts[row].strip() for row in rows] for name, texts in self.columns.items()}
+        marks = functools.cache(lambda: decimal_marks(set().union(*self.columns.values())))
+        lines = [self.lines[row] for row in rows]
+        return UserTable(cells, self.file, lines, Notation(self.separator, marks))
+
+
+def columns_of(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, list[str]]:
+    return distinct((name, [row[at] for row in rows]) for at, name in enumerate(names))
+
+
+def distinct(columns: Iterable[tuple[str, list[str]]]) -> dict[str, list[str]]:
+    """A name that comes again, as when a parameter is also recorded, becomes `name (2)`."""
+    named: dict[str, list[str]] = {}
+    for name, cells in columns:
+        free, count = name, 1
+        while free in named:
+            count += 1
+            free = f"{name} ({count})"
+        named[free] = cells
+    return named
+
+
+def quoted_names(line: str) -> tuple[list[str], str] | None:
+    """The names in a RePast header such as "run","tick", and the separator between them."""
+    found = _QUOTED_NAMES.fullmatch(line.strip())
+    if found is None:
+        return None
+    return [name.strip() for name in re.findall(r'"([^"]*)"', line)], found[1] or ","
+
+
+def wrong_length(cells: int, names: int, place: Place) -> Error:
+    remedy = (
+        "The line was cut short: remove it."
+        if cells < names
+        else "A value holds the separator, and psl cannot tell which: change one of the two."
+    )
+    return Error(f"This row has {cells} cells, but the header has {names}. {remedy}", place)
+
+
+def two_logs(place: Place) -> Error:
+    return Error("A second log starts here, with run numbers of its own. Split the file.", place)

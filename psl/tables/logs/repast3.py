@@ -1,0 +1,81 @@
+"""The file that RePast 3's DataRecorder writes.
+
+Under a time stamp come the parameters that never vary, then quoted names, then rows in which
+nothing is quoted or escaped. An older writer puts `# name: value` lines and names above each run.
+"""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from psl.errors import Error, Place
+from psl.tables.cells import looks_like_number
+from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, two_logs, wrong_length
+
+_STAMP = re.compile(r"^\s*Timestamp: ", re.MULTILINE)
+_HEADER = re.compile(r'^\s*(?:"run"[^"\n]+)?"tick"', re.MULTILINE)
+_SETTING = re.compile(r"(?:# )?([^\s:]+): ?(.*)")
+_WORDS = ("true", "false", "NaN", "Infinity", "-Infinity")
+
+
+def recognises(start: str, file: Path) -> bool:
+    stamp = _STAMP.search(start)
+    return bool(stamp and _HEADER.search(start, stamp.end()))
+
+
+def parse(text: str, file: Path) -> Log:
+    stamp = _STAMP.search(text)
+    if stamp is None:
+        raise Error("This has no Timestamp line, so no DataRecorder wrote it.", Place(file))
+    first = text.count("\n", 0, stamp.end()) + 1
+    constants: dict[str, str] = {}
+    block: dict[str, str] = {}
+    names: list[str] = []
+    separator, ended = ",", False
+    rows: list[list[str]] = []
+    lines = []
+    for number, line in enumerate(text.split("\n")[first:], first + 1):
+        word = line.strip()
+        if not word:
+            continue
+        if word.startswith("End Time:"):
+            ended = True
+        elif word.startswith("Timestamp: "):
+            raise two_logs(Place(file, number))
+        elif word[0] == '"' and (header := quoted_names(word)):
+            if rows and header[0] != names:
+                raise two_logs(Place(file, number))
+            names, separator = header
+        elif word[0] == "#" or not names:
+            if setting := _SETTING.fullmatch(word):
+                (block if word[0] == "#" else constants)[setting[1]] = setting[2]
+        else:
+            cells = line.split(separator)
+            if len(cells) != len(names):
+                cells = _rejoined(cells, len(names), separator, Place(file, number))
+            rows.append([*block.values(), *cells] if block else cells)
+            lines.append(number)
+            ended = False
+    columns = columns_of([*block, *names], rows)
+    run = columns.pop(RUN, ["1"] * len(rows))  # outside batch mode there is one run
+    tick = columns.pop("tick", [""] * len(rows))
+    fixed = [(name, [value] * len(rows)) for name, value in constants.items()]
+    columns = distinct([(RUN, run), ("tick", tick), *fixed, *columns.items()])
+    parameters = (*constants, *(name for name in block if name != RUN))
+    return Log("RePast 3", file, columns, lines, "tick", parameters, separator, not ended)
+
+
+def _rejoined(cells: list[str], count: int, separator: str, place: Place) -> list[str]:
+    """Put together a text that holds the separator, if there is just one way to."""
+    extra = len(cells) - count
+    # RePast puts no space after a separator, whereas prose and Java's lists do.
+    spaced = re.split(f"{re.escape(separator)}(?! )", separator.join(cells))
+    if extra > 0 and len(spaced) == count:
+        return spaced
+    is_text = [bool(c.strip()) and not looks_like_number(c) and c not in _WORDS for c in cells]
+    starts = [at for at in range(count) if extra > 0 and all(is_text[at : at + extra + 1])]
+    if len(starts) != 1:
+        raise wrong_length(len(cells), count, place)
+    start, end = starts[0], starts[0] + extra + 1
+    return [*cells[:start], separator.join(cells[start:end]), *cells[end:]]
