@@ -11,13 +11,15 @@ from psl.fields import managed
 from psl.version import __version__
 
 if TYPE_CHECKING:
-    from psl.running import Sweep, SweepResult
+    from psl.running import Failure, Progress, Sweep, SweepResult
 
 __all__ = [
     "Container",
     "Error",
     "ExperimentError",
+    "Failure",
     "Live",
+    "Progress",
     "Provider",
     "RunError",
     "Space",
@@ -32,7 +34,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """The studies load on first use, so that a model's `import psl` stays quick."""
-    if name in ("Sweep", "SweepResult"):
+    if name in ("Failure", "Progress", "Sweep", "SweepResult"):
         return getattr(importlib.import_module("psl.running"), name)
     if name in ("analysis", "calibration", "external", "population"):
         return importlib.import_module(f"psl.{name}")
