@@ -112,6 +112,8 @@ def _missing(taken: dict[str, Argument], signature: Signature) -> Iterator[str]:
     by_position = {a.position for a in taken.values() if a.route == "position"}
     for name, parameter in signature.parameters.items():
         if parameter.default is EMPTY and name not in taken:
-            yield f'{signature.title} needs {name!r}. Add <property name="{name}" value="…"/>.'
+            # A constant seed would give every replication the same stream.
+            source = f"><{name}/></property>" if name in ("seed", "rng") else ' value="…"/>'
+            yield f'{signature.title} needs {name!r}. Add <property name="{name}"{source}.'
     for gap in set(range(max(by_position, default=0))) - by_position:
         yield f'{signature.title} needs argument {gap}. Add <constructor-arg index="{gap}"/>.'

@@ -42,7 +42,8 @@ def encode_outputs(returned: Any, taken: Set[str]) -> str:
 def check_names(names: Iterable[str], taken: Set[str]) -> None:
     for name in names:
         if name in taken:
-            other = "one of the table's own columns" if name in OWN_COLUMNS else "a parameter"
+            own = name in (*OWN_COLUMNS, "stratum")
+            other = "one of the table's own columns" if own else "a parameter"
             raise Error(f"The output {name!r} is named like {other}. Rename the output.")
 
 

@@ -154,18 +154,31 @@ class Record:
 
     def table(self) -> Table:
         """One row for each run, or for each step of a time series."""
-        return Table.of(self.rows, ["leaf", "replication", *self.names], ["status"])
+        stratum = ["stratum"] if self._is_stratified else []
+        return Table.of(self.rows, ["leaf", "replication", *stratum, *self.names], ["status"])
 
     def rows(self) -> Iterator[Row]:
-        taken = frozenset((*OWN_COLUMNS, *self.names))
+        stratified = self._is_stratified
+        taken = frozenset((*OWN_COLUMNS, *self.names, *(["stratum"] if stratified else [])))
         for run in self.runs():
             head = {"leaf": run.leaf, "replication": run.replication, **run.point}
+            if stratified:
+                head["stratum"] = self._stratum(run.position)
             status = "failed" if run.failure else "ok"
             for step, outputs in enumerate(run.series or [run.outputs]):
                 if not taken.isdisjoint(outputs):  # a parameter that was named after the run
                     check_names(outputs, taken)
                 counter = {"series_step" if "step" in taken else "step": step} if run.series else {}
                 yield {**head, **counter, **outputs, "status": status}
+
+    @property
+    def _is_stratified(self) -> bool:
+        """Pooling batches that were drawn with different biases would show links that are not."""
+        return bool(self.settings.get("bias"))
+
+    def _stratum(self, position: int) -> int:
+        batch: int = position // self.description["settings"]["batch"]
+        return batch if self.summary is None or self.summary["biases"][batch] else 0
 
     def _reading(self) -> AbstractContextManager[Store]:
         return Store(self.path, writing=False) if self.path else nullcontext(self._store)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -41,6 +42,8 @@ def show(result: SweepResult, console: Console) -> None:
     alike = len({(leaf.runs, leaf.failed) for leaf in leaves[:room]}) == 1 and not leaves[0].failed
     of = f" of {leaves[0].runs:,} runs" if alike else ""
     notes = [f"Means{of} ± 95% confidence intervals."] if intervals else []
+    if next(record_of(result).runs()).series:
+        notes.append("A time series counts by its last row.")
     if notes := notes + cuts + (["--output writes everything."] if cuts else []):
         say(console, " ".join(notes), "dim")
 
@@ -96,7 +99,13 @@ def _runs(leaf: LeafSummary) -> str:
 def _mean(mean: Mean | None, leaf: LeafSummary) -> str:
     if mean is None:
         return ""
-    text = number(mean.mean)
-    if mean.margin is not None:
-        text += f" ± {number(mean.margin, 2)}"
+    text = number(mean.mean) if mean.margin is None else _interval(mean.mean, mean.margin)
     return text if mean.count == leaf.runs - leaf.failed else f"{text} (n={mean.count})"
+
+
+def _interval(mean: float, margin: float) -> str:
+    """Two digits of the margin, and the mean to the same place."""
+    if not (1e-7 < margin < 1e12 and abs(mean) < 1e12):
+        return f"{number(mean)} ± {number(margin, 2)}"
+    places = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{mean:,.{places}f} ± {margin:,.{places}f}"
