@@ -49,5 +49,7 @@ class _Commands(click.Group):
 def main() -> None:
     """Check, run and report on simulation experiments that are declared in XML."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # an old console lacks some characters
-            stream.reconfigure(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):
+            # An old console lacks some characters, but a table that is piped must lose none.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -90,6 +90,8 @@ def decode(data: bytes, file: Path) -> str:
 def parse(data: bytes, file: Path) -> Document:
     """Parse without comments, processing instructions, DTDs or external entities."""
     text = decode(data, file)
+    if not text.strip():
+        raise Error("The file is empty. `psl new FOLDER` writes one to start from.", Place(file))
     body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
     parser = etree.XMLParser(
         resolve_entities="internal",  # type: ignore[arg-type]

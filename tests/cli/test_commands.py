@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 
 import pytest
@@ -131,3 +132,10 @@ def test_a_users_own_study_is_run(cli, write):
     )
     assert cli("run", file).output == "2\n"
     assert "--seed does not apply to Count" in cli("run", file, "--seed", 1).output
+
+
+def test_a_piped_table_is_utf_8_in_any_locale(write, launch):
+    file = write('<bean id="m" class="dict"><property name="town" values="Zürich, 東京"/></bean>')
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    printed, _ = launch("list", file, "--format", "json", env=ascii_only, text=False).communicate()
+    assert [row["m.town"] for row in json.loads(printed)] == ["Zürich", "東京"]
