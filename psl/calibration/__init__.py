@@ -4,6 +4,8 @@ After Darty, Saunier and Sabouret (2015), "Calibration of Multi-Agent Simulation
 Participatory Experiment".
 """
 
+from psl.calibration.population import CalibratedPopulation
 from psl.calibration.result import CalibrationResult
+from psl.calibration.study import Calibration
 
-__all__ = ["CalibrationResult"]
+__all__ = ["CalibratedPopulation", "Calibration", "CalibrationResult"]

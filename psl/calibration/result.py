@@ -36,6 +36,11 @@ class CalibrationResult(Result):
         return ending
 
     @property
+    def used_up(self) -> bool:
+        """Whether every parameter set of a finite space was tried."""
+        return bool(self._summary["used_up"])
+
+    @property
     def features(self) -> tuple[str, ...]:
         """What was clustered."""
         return tuple(self._summary["features"])

@@ -1,0 +1,122 @@
+"""What a user must know before trusting a calibration, as sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from psl.calibration.clustering import constant
+from psl.calibration.findings import Cluster
+from psl.calibration.judging import Verdict
+from psl.calibration.trials import Trials
+from psl.container.parameters import Cell
+
+_APART = 2
+"""In standard deviations: how far the two sides of a mixed cluster may lie from each other."""
+_OFF_TARGET = 0.02
+_OUTLYING = 5
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    words = list(map(str, names))
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if words[most:] else "")
+
+
+def about_distribution(verdict: Verdict) -> Iterator[str]:
+    if "mixed" not in verdict.kinds:
+        yield (
+            "No cluster is mixed: no behaviour is shown by both humans and agents, so there is no "
+            "calibrated distribution. Check that both give the features in the same units, then "
+            "widen the space or change the model."
+        )
+    elif not verdict.valid.any():
+        yield (
+            "No parameter set behaves like humans in most of its runs, so there is no calibrated "
+            "distribution. Make the runs less noisy, for instance by making them longer."
+        )
+
+
+def about_runs(trials: Trials) -> Iterator[str]:
+    if trials.failed:
+        yield (
+            f"{trials.failed:,} of {trials.runs:,} runs failed, and are in no cluster and no "
+            f"score. The first: {trials.first_failure}"
+        )
+    if trials.featureless:
+        yield (
+            f"{trials.featureless:,} of {trials.runs:,} runs gave no finite number for "
+            f"{listed(trials.gaps) or 'anything'}, and are in no cluster and no score. Make run() "
+            "return a number for every feature."
+        )
+    if trials.features.cut_series:
+        yield (
+            "The model returns a time series, and only its last row was used. To reduce it as a "
+            "human log is, give aggregate."
+        )
+
+
+def about_features(trials: Trials, participants: Sequence[Cell]) -> Iterator[str]:
+    names, humans, runs = trials.features.names, trials.features.of_humans, trials.values
+    for name, ours, theirs in zip(names, humans.T, runs.T, strict=True):
+        if constant(np.concatenate([ours, theirs])):
+            yield f"The feature {name} is constant, at {ours[0]:g}, so it was left out."
+        elif constant(ours):
+            yield (
+                f"The feature {name} is constant among the humans, at {ours[0]:g}, so any agent "
+                "that differs may count as an error. If that is not meant, take it out of features."
+            )
+        elif constant(theirs):
+            yield (
+                f"The feature {name} is constant among the agents, at {theirs[0]:g}, but not among "
+                "the humans. Check that the space varies what it depends on."
+            )
+        low, middle, high = np.percentile(ours, [5, 50, 95], method="nearest")
+        far = np.flatnonzero(abs(ours - middle) > _OUTLYING * (high - low)).tolist()
+        if high > low and far:
+            who = listed(f"{participants[row]} ({ours[row]:g})" for row in far)
+            yield (
+                f"In {name}, participant {who} lies so far from the others that their differences "
+                "hardly count. Check the value, or cluster its logarithm."
+            )
+
+
+def about_clusters(verdict: Verdict, clusters: Sequence[Cluster]) -> Iterator[str]:
+    mixed = [cluster for cluster in clusters if cluster.kind == "mixed"]
+    covered = sum(cluster.human_share for cluster in mixed)
+    for cluster in mixed:
+        if apart := _apart(cluster):
+            yield (
+                f"Cluster {cluster.number} is mixed, but its humans and agents lie apart in "
+                f"{listed(apart)}. It may hold several behaviours: try a larger number as clusters."
+            )
+    misses = [abs(one.calibrated_share - one.human_share / covered) for one in mixed]
+    if verdict.valid.any() and max(misses) > _OFF_TARGET:
+        yield (
+            "The runs of one parameter set fall in several clusters, so the weights miss the "
+            f"humans' shares by up to {max(misses):.0%}. Longer runs are less noisy."
+        )
+    for cluster, noise in zip(clusters, verdict.placing.noise, strict=True):
+        if leads := int((verdict.leads & (verdict.homes == cluster.number - 1)).sum()):
+            yield (
+                f"Cluster {cluster.number} counts as a lack, yet {leads:,} of the parameter sets "
+                "behaved like it: too few agents to count. A further cycle, with exploration below "
+                "1, would run them again."
+            )
+        if noise:
+            yield (
+                f"The clusterer left {cluster.human_share:.0%} of the humans and "
+                f"{cluster.agent_share:.0%} of the agents out as noise (cluster {cluster.number}). "
+                "They count as no behaviour."
+            )
+
+
+def _apart(cluster: Cluster) -> list[str]:
+    """The features whose means differ by more than the wider side's spread can account for."""
+    apart = []
+    for name, humans in cluster.human_features.items():
+        agents = cluster.agent_features[name]
+        spread = max(humans.sd or 0, agents.sd or 0, 1e-9 * abs(humans.mean))
+        if humans.count > 2 and abs(humans.mean - agents.mean) > _APART * spread:
+            apart.append(name)
+    return apart

@@ -1,0 +1,157 @@
+"""The human table: one row for each participant, made from a log where it has many."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psl.calibration.aggregation import Formula, arrays_of, call, formulas_of, has_numbers
+from psl.calibration.kmeans import Floats
+from psl.container.parameters import Cell, as_cell
+from psl.errors import Error, Place, suggest
+from psl.tables.reading import UserTable, read_table
+
+_FEWEST = 5
+_USUAL_IDS = ("participant", "subject", "id", "participant_id", "subject_id", "person", "user")
+
+
+class Humans:
+    """`table` has a row for each of `participants`, and every column but the one naming them."""
+
+    def __init__(self, source: Any, participant: str | None, aggregate: Any) -> None:
+        log = self._log = read_table(source)
+        self.place = Place(log.file) if log.file else None
+        self._rows = self._rows_of_each(participant, repeats=aggregate is not None)
+        self.participants = list(self._rows)
+        if len(self._rows) < _FEWEST:
+            raise Error(
+                f"There are too few humans to find behaviours in: {len(self._rows)}. Give at least "
+                f"{_FEWEST}, and for shares that can be trusted, several dozen.",
+                self.place,
+            )
+        key = participant and log.find(participant)
+        self._formulas: dict[str, Formula] = {}
+        self._reduced: dict[str, list[Any]] = {}
+        if callable(aggregate):
+            self._reduced = self._reduce_with(aggregate)
+        elif aggregate is not None:
+            self._formulas = formulas_of(aggregate, log)
+            self._formulas.pop(key or "", None)
+            self._reduced = {name: self._reduce(f) for name, f in self._formulas.items()}
+        own = {name: cells for name in log.names if name != key and (cells := self._own(name))}
+        self.table = UserTable.of_columns(own | self._reduced)
+        # One statistic for all columns also reduces the time, and makes no sense of answers.
+        self._descriptions = own if isinstance(aggregate, str) else own | self._reduced
+        self._unnamed = participant is None
+
+    def _rows_of_each(self, participant: str | None, *, repeats: bool) -> dict[Cell, list[int]]:
+        log = self._log
+        if participant is None:
+            return {row + 1: [row] for row in range(len(log))}
+        rows: dict[Cell, list[int]] = {}
+        for row, cell in enumerate(log.column(participant)):
+            if cell is None:
+                raise log.error(row, f"{participant} has no value. Fill it in, or remove the row.")
+            name = as_cell(cell, Path())
+            if name in rows and not repeats:
+                raise log.error(
+                    row,
+                    f"{participant} {name} has several rows. Say how to reduce them to features "
+                    'with aggregate, such as "mean".',
+                )
+            rows.setdefault(name, []).append(row)
+        return rows
+
+    def _reduce(self, formula: Formula) -> list[float]:
+        values = self._log.numbers(formula.column, gaps=True)
+        return [formula.of(values[rows]) for rows in self._rows.values()]
+
+    def _reduce_with(self, aggregate: Any) -> dict[str, list[Any]]:
+        columns = arrays_of(self._log)
+        found = [
+            call(aggregate, {name: cells[rows] for name, cells in columns.items()})
+            for rows in self._rows.values()
+        ]
+        names = dict.fromkeys(name for features in found for name in features)
+        return {name: [features.get(name) for features in found] for name in names}
+
+    def _own(self, name: str) -> list[Any] | None:
+        """Each participant's one value in a column, or None if it changes along their log."""
+        cells, own = self._log.column(name), []
+        for rows in self._rows.values():
+            filled = [cells[row] for row in rows if cells[row] is not None]
+            if any(cell != filled[0] for cell in filled):
+                return None
+            own.append(filled[0] if filled else None)
+        return own
+
+    def check_has(self, name: str, role: str) -> str:
+        """The table's own spelling of a name."""
+        found = self.table.find(name)
+        if found is None and self._log.find(name) and self._reduced:
+            message = f"{role} {name!r} changes along a participant's log. Add it to aggregate."
+            raise Error(message, self.place)
+        if found is None:
+            remedy = suggest(name, self.table.names, "columns")
+            raise Error(f"{role} {name!r} is missing from the human table. {remedy}", self.place)
+        return found
+
+    def values(self, features: Sequence[str]) -> Floats:
+        """A row for each participant, and a column for each feature."""
+        return np.column_stack([self._feature(self.check_has(n, "The feature")) for n in features])
+
+    def _feature(self, name: str) -> Floats:
+        firsts = [rows[0] for rows in self._rows.values()]
+        if name not in self._reduced:
+            self._log.numbers(name, gaps=len(self._log) > len(firsts))  # names the line at fault
+        cells = self.table.column(name)
+        if name not in self._reduced and len(self._log) == len(firsts):
+            cells = self._log.numbers(name).tolist()
+        for who, row, cell in zip(self.participants, firsts, cells, strict=True):
+            if not isinstance(cell, int | float) or not np.isfinite(float(cell)):
+                what = "has no value" if cell is None else f"is {cell!r}"
+                raise self._log.error(
+                    row,
+                    f"{name} {what} for participant {who}, and a feature needs a finite number. "
+                    "Complete their rows, or remove them.",
+                )
+        return np.array(cells, dtype=float)
+
+    def answers(self, features: Sequence[str], named: Sequence[str] | None) -> dict[str, list[Any]]:
+        """The columns that describe the clusters: those named, else all but the features."""
+        if named is not None:
+            found = [self.check_has(name, "The answer") for name in named]
+            return {n: self._descriptions.get(n) or self.table.column(n) for n in found}
+        taken = {self.table.find(name) for name in features}
+        return {
+            name: cells
+            for name, cells in self._descriptions.items()
+            if name not in taken and not _is_identifier(name, cells)
+        }
+
+    def warnings(self, features: Sequence[str]) -> list[str]:
+        log, found = self._log, []
+        formulas = [self._formulas.get(self.table.find(name) or "") for name in features]
+        for column in dict.fromkeys(formula.column for formula in formulas if formula):
+            if empty := log.column(column).count(None):
+                found.append(
+                    f"The humans' {column} is empty in {empty:,} of {len(log):,} rows. "
+                    "The aggregation skipped those cells."
+                )
+        for name in filter(None, map(log.find, _USUAL_IDS)) if self._unnamed else ():
+            if max(Counter(map(str, log.column(name))).values()) > 1:
+                found.append(
+                    f"The column {name} repeats, yet each row was taken for a human. If the "
+                    f'table is a log, give participant="{name}" and an aggregate.'
+                )
+        return found
+
+
+def _is_identifier(name: str, cells: list[Any]) -> bool:
+    """A column that only tells the participants apart says nothing of a cluster."""
+    distinct = len(set(map(str, cells))) == len(cells)
+    return distinct and (name.casefold() in _USUAL_IDS or not has_numbers(cells))

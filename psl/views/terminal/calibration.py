@@ -1,0 +1,126 @@
+"""A calibration's summary: the scores by cycle, the behaviours, and what goes with each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from rich.console import Console
+from rich.padding import Padding
+
+from psl.calibration import CalibrationResult
+from psl.calibration.findings import Cluster, Trait
+from psl.views.terminal.text import column_width, counted, new_table, number, printable, say
+
+ENDINGS = {
+    "settled": "The scores settled.",
+    "cycles": "The cycles were used up.",
+    "nothing to try": "No valid or untried parameter set was left to run.",
+}
+_MEANINGS = {
+    "mixed": "humans and agents behave like this",
+    "error": "only agents behave like this",
+    "lack": "the model does not produce this behaviour",
+    "stray": "counts as no behaviour",
+}
+_MOST_CYCLES, _MOST_CLUSTERS, _MOST_FEATURES, _MOST_TRAITS = 8, 12, 12, 3
+_TELLING = 0.4
+
+
+def show(result: CalibrationResult, console: Console) -> None:
+    _show_cycles(result, console)
+    clusters = result.clusters
+    console.print()
+    _show_clusters(clusters[:_MOST_CLUSTERS], result.features, console)
+    console.print()
+    for cluster in clusters[:_MOST_CLUSTERS]:
+        say(console, f"Cluster {cluster.number}, {cluster.kind}: {_MEANINGS[cluster.kind]}.")
+        for line in _account(cluster):
+            console.print(Padding(printable(line), (0, 0, 0, 2), expand=False))
+    console.print()
+    valid, withdrawn = len(result.distribution), len(result.withdrawn)
+    tried = counted(len(result.sets), "parameter set")
+    whole = ", the whole space" if result.used_up else ""
+    say(console, f"{tried} tried{whole}: {valid:,} valid, {withdrawn:,} withdrawn.")
+    for warning in result.warnings:
+        console.print(printable(f"warning: {warning}"), style="yellow")
+
+
+def trait_text(trait: Trait) -> str:
+    """Such as `rule IDM 80%, Helly 20%`, or `gap 1.2 to 1.9 (mean 1.5)`."""
+    if spread := trait.spread:
+        low, mean, high = (number(value, 3) for value in (spread.low, spread.mean, spread.high))
+        if spread.low == spread.high:
+            return f"{trait.name} {low}"
+        return f"{trait.name} {low} to {high} (mean {mean})"
+    commonest = list((trait.shares or {}).items())[:2]
+    return f"{trait.name} " + ", ".join(f"{label} {_percent(s)}" for label, s in commonest)
+
+
+def _show_cycles(result: CalibrationResult, console: Console) -> None:
+    cycles = result.cycles
+    rows = [
+        [
+            *(f"{count:,}" for count in (c.number, c.agents, c.explored, c.withdrawn)),
+            *(f"{score:.2f}" for score in c.scores.values()),
+        ]
+        for c in cycles
+    ]
+    if len(rows) > _MOST_CYCLES:
+        rows[2 : 3 - _MOST_CYCLES] = [[""] * len(rows[0])]
+    console.print(new_table(["cycle", "agents", "new sets", "withdrawn", *result.scores], rows))
+    explorers = len(cycles) > 1 and cycles[-1].explored
+    counting = " They include the agents that explore." if explorers else ""
+    ending = ENDINGS[result.ending]
+    if result.ending != "settled" and explorers:
+        counting = " The scores include the agents that explore."
+    say(console, ending + counting, "dim")
+
+
+def _show_clusters(clusters: Sequence[Cluster], features: Sequence[str], console: Console) -> None:
+    """The columns that do not fit go into further tables."""
+    index = ("cluster", [str(cluster.number) for cluster in clusters])
+    columns = [
+        ("kind", [str(cluster.kind) for cluster in clusters]),
+        ("humans", [_percent(cluster.human_share) for cluster in clusters]),
+        ("agents", [_percent(cluster.agent_share) for cluster in clusters]),
+        ("calibrated", [_percent(cluster.calibrated_share) for cluster in clusters]),
+    ]
+    for name in features[:_MOST_FEATURES]:
+        columns.append((name, [number(cluster.features[name], 3) for cluster in clusters]))
+    tables = [[index]]
+    for column in columns:
+        if sum(column_width(*c) for c in (*tables[-1], column)) > console.width and tables[-1][1:]:
+            tables.append([index])
+        tables[-1].append(column)
+    for position, table in enumerate(tables):
+        if position:
+            console.print()
+        headers, cells = zip(*table, strict=True)
+        console.print(new_table(headers, zip(*cells, strict=True)))
+    cut = len(features) > _MOST_FEATURES or len(clusters) == _MOST_CLUSTERS
+    more = " --report shows everything." if cut else ""
+    say(console, f"Features are the humans' means, or in an error the agents'.{more}", "dim")
+
+
+def _account(cluster: Cluster) -> Iterator[str]:
+    if cluster.kind != "lack" and (parameters := _telling(cluster.parameters)):
+        yield f"parameters: {parameters}"
+    if answers := _telling(cluster.answers):
+        yield f"answers: {answers}"
+    if cluster.nearest:
+        yield f"nearest run: {_values(cluster.nearest.features)}"
+    if cluster.kind == "stray" and cluster.participants:
+        yield f"participants: {', '.join(map(str, cluster.participants[:10]))}"
+
+
+def _telling(traits: Sequence[Trait]) -> str:
+    return "; ".join(trait_text(t) for t in traits[:_MOST_TRAITS] if t.contrast >= _TELLING)
+
+
+def _values(features: Mapping[str, float]) -> str:
+    shown = list(features.items())[:_MOST_FEATURES]
+    return ", ".join(f"{name} {number(value, 3)}" for name, value in shown)
+
+
+def _percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
