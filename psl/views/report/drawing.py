@@ -1,0 +1,110 @@
+"""SVG elements, and the styles that tell lines apart by shape and dash as well as by colour."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from markupsafe import Markup, escape
+
+# The colours of look.css, written out so that a drawing keeps them when it leaves the page.
+INK, QUIET, EDGE, RULE, PAPER = "#1d232a", "#565f69", "#7d8690", "#e4e7ea", "#fff"
+ACCENT, CONTRAST = "#175d96", "#b4530a"
+FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
+FONT_SIZE = 11.5
+HALO = {"stroke": PAPER, "stroke_width": 3, "paint_order": "stroke"}
+"""Keeps text legible where it crosses a line."""
+
+
+class Style(NamedTuple):
+    colour: str
+    dashes: str | None
+    shape: str
+    """A path about the current point."""
+
+
+STYLES = (
+    Style(ACCENT, None, "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0"),
+    Style(CONTRAST, "6 3", "m-3-3h6v6h-6z"),
+    Style("#1c6b45", "2 2", "m0-4 3.8 6.8h-7.6z"),
+    Style("#7b3f9e", "8 2 2 2", "m0-4.2 4.2 4.2-4.2 4.2-4.2-4.2z"),
+    Style(INK, "11 3", "m0 4 3.8-6.8h-7.6z"),
+    Style("#b02a63", "2 5", "m-4 0 6.8-3.8v7.6z"),
+)
+
+
+def element(name: str, *content: str, **attributes: object) -> Markup:
+    """Content and attributes are escaped, unless they are markup. None leaves an attribute out."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(_short(value))}"'
+        for key, value in attributes.items()
+        if value is not None
+    )
+    inside = "".join(map(escape, content))
+    return Markup(f"<{name}{written}>{inside}</{name}>" if content else f"<{name}{written}/>")
+
+
+def _short(value: object) -> object:
+    return f"{value:.1f}".removesuffix(".0") if isinstance(value, float) else value
+
+
+def picture(width: float, height: float, title: str, *content: str, **more: object) -> Markup:
+    return element(
+        "svg",
+        *content,
+        viewBox=f"0 0 {width:.0f} {height:.0f}",
+        role="img",
+        aria_label=title,
+        font_family=FONT,
+        font_size=FONT_SIZE,
+        fill=INK,
+        **more,
+    )
+
+
+def text(x: float, y: float, words: str, anchor: str | None = None, **more: object) -> Markup:
+    return element("text", words, x=x, y=y, text_anchor=anchor, **more)
+
+
+def stroke(path: str, colour: str, **more: object) -> Markup:
+    return element("path", d=path, stroke=colour, fill="none", **more) if path else Markup()
+
+
+def through(points: Iterable[tuple[float, float]]) -> str:
+    """A path through the points, with a gap at each that is NaN."""
+    path, joined = [], False
+    for x, y in points:
+        if y == y:
+            path.append(f"{'L' if joined else 'M'}{x:.1f} {y:.1f}")
+        joined = y == y
+    return "".join(path)
+
+
+def marks(
+    points: Iterable[tuple[float, float]], style: Style, *, hollow: bool = False, **more: object
+) -> Markup:
+    path = "".join(f"M{x:.1f} {y:.1f}{style.shape}" for x, y in points if y == y)
+    fill = PAPER if hollow else style.colour
+    return element("path", d=path, stroke=style.colour, fill=fill, **more) if path else Markup()
+
+
+def key(style: Style, *, line: bool = True, hollow: bool = False) -> Markup:
+    """A legend's sample of a style."""
+    dashes = stroke("M0 6h36", style.colour, stroke_dasharray=style.dashes) if line else ""
+    width = 36 if line else 12
+    sample = marks([(width / 2, 6)], style, hollow=hollow)
+    return element("svg", dashes, sample, width=width, height=12, aria_hidden="true")
+
+
+def text_width(words: str, size: float = FONT_SIZE) -> float:
+    """A little more than the text takes, since the reader's font is unknown."""
+    return size * sum(map(_letter_width, words))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "iljtfr.,:;'!|()[] ":
+        return 0.34
+    if letter in "mwMW@%…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.76 if letter.isupper() else 0.59

@@ -1,0 +1,94 @@
+"""Filling the templates. Each kind of study has a module with `view`, and a template."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import importlib
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from psl.errors import Error, Place
+from psl.running.study import Result, record_of
+from psl.tables.files import replacing
+from psl.version import __version__
+from psl.views.report import numbers, provenance
+from psl.views.report.failures import causes_of
+from psl.views.report.population import populations_of
+from psl.views.terminal.text import counted, printable
+
+_ROOM = 3_500_000
+"""Bytes for a study's own figures. With the rest, a report stays under 5 MB."""
+
+
+def write_report(result: Result, path: Path) -> None:
+    check_report_path(path)
+    record = record_of(result)
+    script = asset("report/matrix.js") if result.kind == "chi-square" else ""
+    page = render(
+        "report.html",
+        **findings(result, _ROOM),
+        facts=provenance.facts(record),
+        files=provenance.files(record),
+        causes=causes_of(result),
+        populations=populations_of(record),
+        style=Markup(style()),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=__version__,
+    )
+    with replacing(path) as draft:
+        draft.write_bytes(page.encode())
+
+
+def check_report_path(path: Path) -> None:
+    """A slip of the hand must not put a report in the place of a store or an experiment."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise Error("A report is an HTML file. Give a path that ends in .html.", Place(path))
+
+
+def findings(result: Result, room: int) -> dict[str, Any]:
+    """What the report and a notebook both show of a result."""
+    kind = result.kind.replace("-", "_")
+    record = record_of(result)
+    return {
+        "result": result,
+        "kind": kind,
+        "title": provenance.title(record),
+        "tree": record.tree,
+        "flat_size": record.description.get("flat_size"),
+        "study": importlib.import_module(f"psl.views.report.{kind}").view(result, room),
+    }
+
+
+def render(template: str, **values: Any) -> str:
+    page = printable(_templates().get_template(template).render(values).replace("\r\n", "\n"))
+    return page.encode(errors="backslashreplace").decode()  # a file name may hold half a letter
+
+
+def style() -> str:
+    return asset("look.css") + asset("report/report.css")
+
+
+def asset(name: str) -> str:
+    return resources.files("psl.views").joinpath(name).read_text(encoding="utf-8")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("psl.views.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    formats = (numbers.number, numbers.fixed, numbers.percent, numbers.label, counted)
+    templates.filters |= {written.__name__: written for written in formats}
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return templates

@@ -1,0 +1,63 @@
+"""Where a report's numbers come from: the study, its settings, and the files that declared it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from psl.running.records import Record
+from psl.views.report.numbers import label, shortened
+
+_KINDS = {"sweep": "Sweep", "chi-square": "Chi-square study", "calibration": "Calibration"}
+_MOST_LETTERS = 60_000
+
+
+def title(record: Record) -> str:
+    tree = record.tree
+    return f"{_KINDS[record.kind]} of {tree.title}" if tree else _KINDS[record.kind]
+
+
+def facts(record: Record) -> list[tuple[str, str]]:
+    """Only names of files, never their folders: a report is for passing on."""
+    about = record.description.get("provenance", {})
+    store = f"{record.path.name}, study {record.number}" if record.path else ""
+    ended = _time(record.finished) if record.finished else "not yet"
+    versions = about.get("versions", {})
+    found = [
+        ("Experiment", about.get("experiment", "")),
+        ("Store", store),
+        ("Started", _time(record.started)),
+        ("Finished", ended),
+        *((name.replace("_", " ").capitalize(), _value(v)) for name, v in record.settings.items()),
+        ("Placeholders", _value(about.get("properties"))),
+        ("Profiles", _value(about.get("profiles"))),
+        ("Software", ", ".join(f"{name} {version}" for name, version in versions.items())),
+    ]
+    return [(name, shortened(value, 2000)) for name, value in found if value]
+
+
+def files(record: Record) -> list[tuple[str, str]]:
+    """The experiment's files as they were run, cut if they are very long."""
+    room, found = _MOST_LETTERS, []
+    for name, text in record.description.get("provenance", {}).get("files", {}).items():
+        cut = "\n… The store has the whole file." if len(text) > room else ""
+        found.append((name, text[:room] + cut))
+        room = max(0, room - len(text))
+    return found
+
+
+def _time(stamp: str) -> str:
+    return f"{stamp[:19].replace('T', ' ')} UTC"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} = {_inner(item)}" for name, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_inner, value))
+    return "" if value is None else label(value)
+
+
+def _inner(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,143 @@
+"""A sweep's runs as arrays, read from the store in one pass."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import attrs
+import numpy as np
+
+from psl.container.parameters import Cell, label_key
+from psl.running.records import Record, Run
+from psl.views.report.sweep.courses import Courses
+from psl.views.report.sweep.intervals import Codes, Floats, as_floats
+
+UNUSED = -1
+_PAGE = 2000
+_MOST_TEXTS = 6
+
+
+@attrs.frozen(eq=False)
+class Column:
+    """A parameter. `codes` has each run's place in `cells`, or UNUSED."""
+
+    name: str
+    cells: Sequence[Cell]
+    codes: Codes
+    numeric: bool
+    """Then the cells rise. Others are in the order of the leaves, or in a sample, by name."""
+
+
+@attrs.frozen(eq=False)
+class Output:
+    """NaN where a run failed or gave no such number. A `share` is 1 or 0 in each run."""
+
+    name: str
+    values: Floats
+    share: bool = False
+
+
+class Columns:
+    """`unit` numbers the leaves, or sampled points, that have runs: `first` is a run of each."""
+
+    def __init__(self, record: Record) -> None:
+        replications = record.settings.get("replications", 1)
+        self.courses = Courses()
+        self.leaves: list[int] = []
+        heads: list[tuple[int, int]] = []
+        cells: dict[str, list[Any]] = {name: [] for name in record.names}
+        gathered: dict[str, _Gathered] = {}
+        runs = _without_series(record.runs(), self.courses, replications)
+        while page := list(islice(runs, _PAGE)):
+            for name, column in cells.items():
+                column += [run.point.get(name) for run in page]
+            for names in dict.fromkeys(tuple(run.outputs) for run in page):
+                gathered |= {name: _Gathered() for name in names if name not in gathered}
+            for name, output in gathered.items():
+                output.add(len(heads), [run.outputs.get(name) for run in page])
+            heads += [(run.position // replications, run.replication) for run in page]
+            self.leaves += [run.leaf for run in page]
+        numbers, self.replication = np.array(heads, np.int64).reshape(-1, 2).T
+        self._numbers, self.first, self.unit = np.unique(
+            numbers, return_index=True, return_inverse=True
+        )
+        self.parameters = {
+            name: _column(name, column, in_order="method" not in record.settings)
+            for name, column in cells.items()
+        }
+        self.outputs: list[Output] = []
+        self.not_numbers: list[str] = []
+        for name, output in gathered.items():
+            found = output.outputs(name, len(heads))
+            self.outputs += found
+            self.not_numbers += [] if found else [name]
+
+    def run_of(self, number: int) -> int:
+        """The first run of the leaf or point that has this number in the whole sweep."""
+        return int(self.first[np.searchsorted(self._numbers, number)])
+
+    def varies_within_units(self, column: Column) -> bool:
+        return bool((column.codes != column.codes[self.first][self.unit]).any())
+
+
+def _without_series(runs: Iterator[Run], courses: Courses, replications: int) -> Iterator[Run]:
+    for run in runs:
+        if run.series:
+            courses.add(run.position // replications, run.series)
+            run = run._replace(series=None)
+        yield run
+
+
+def _column(name: str, cells: list[Any], *, in_order: bool) -> Column:
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {int, float}:
+        distinct = set(cells) - {None}
+        if all(abs(cell) <= (2**53 if type(cell) is int else 1e300) for cell in distinct):
+            rising = sorted(distinct)
+            places = {None: UNUSED} | {cell: place for place, cell in enumerate(rising)}
+            return Column(name, rising, np.array([places[c] for c in cells], np.int64), True)
+    keys = [None if cell is None else label_key(cell) for cell in cells]
+    found = {key: cell for key, cell in zip(keys, cells, strict=True) if key is not None}
+    if not in_order:
+        found = dict(sorted(found.items(), key=lambda item: str(item[1])))
+    places = {None: UNUSED} | {key: place for place, key in enumerate(found)}
+    return Column(name, list(found.values()), np.array([places[k] for k in keys], np.int64), False)
+
+
+class _Gathered:
+    """One output. If it is one of a few texts, each of them becomes a share."""
+
+    def __init__(self) -> None:
+        self._pages: list[tuple[int, Floats]] = []
+        self._kinds: set[type] = set()
+        self._texts: dict[str, list[int]] = {}
+
+    def add(self, start: int, values: list[Any]) -> None:
+        kinds = set(map(type, values))
+        self._kinds |= kinds - {type(None)}
+        if str in kinds and len(self._texts) <= _MOST_TEXTS:
+            for run, value in enumerate(values, start):
+                if type(value) is str:
+                    self._texts.setdefault(value, []).append(run)
+        self._pages.append((start, as_floats(values)))
+
+    def outputs(self, name: str, runs: int) -> list[Output]:
+        values = np.full(runs, np.nan)
+        for start, page in self._pages:
+            values[start : start + len(page)] = page
+        self._pages.clear()
+        if self._kinds == {bool}:
+            return [Output(f"{name} is true", values, share=True)]
+        if np.isfinite(values).any() or self._kinds <= {int, float}:
+            return [Output(name, values)]
+        if len(self._texts) > _MOST_TEXTS:
+            return []
+        for where in self._texts.values():
+            values[where] = 0
+        shares = []
+        for words, where in self._texts.items():
+            shares.append(Output(f"{name} is {words}", values.copy(), share=True))
+            shares[-1].values[where] = 1
+        return shares

@@ -1,0 +1,148 @@
+"""The tornado: how far each ceteris-paribus parameter moves an output from its default."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from psl.views.report import drawing
+from psl.views.report.axes import linear
+from psl.views.report.drawing import element, stroke, text
+from psl.views.report.figures import Figure, Grid
+from psl.views.report.numbers import NOTHING, listed, shortened, with_margin
+from psl.views.report.sweep.comparisons import Comparison, Effect
+from psl.views.report.sweep.effects import mean_cells, warnings_of
+
+_MOST_ROWS = 24
+_WIDTH, _SIDE, _ROW = 400, 66, 38
+
+
+class Change(NamedTuple):
+    value: str
+    size: float
+    margin: float
+
+
+class Swing(NamedTuple):
+    """`changes` are to the lowest and the highest mean, where these are not the default's."""
+
+    name: str
+    default: str
+    at_default: str
+    changes: Sequence[Change]
+    doubtful: bool
+
+    @property
+    def width(self) -> float:
+        return sum(abs(change.size) for change in self.changes)
+
+
+def swings_of(comparison: Comparison, effect: Effect, default: int) -> Iterator[Swing]:
+    """One for each line that has a mean at level `default` and at another."""
+    means, levels = effect.means, comparison.levels
+    for number, line in enumerate(comparison.lines):
+        start = number * len(levels)
+        own = slice(start, start + len(levels))
+        base, along = start + default, means.mean[own]
+        if np.isnan(means.mean[base]) or np.isfinite(along).sum() < 2:
+            continue
+        ends = dict.fromkeys(int(end) for end in (np.nanargmin(along), np.nanargmax(along)))
+        changes = [
+            Change(levels[end].label, *means.difference(start + end, base))
+            for end in ends
+            if along[end] != along[default]
+        ]
+        yield Swing(
+            comparison.column.name + (f" ({line})" if line else ""),
+            levels[default].label,
+            mean_cells(means, base)[0],
+            changes,
+            bool(warnings_of(effect) or (means.runs[own] < means.asked[own]).any()),
+        )
+
+
+def tornado_figure(output: str, swings: Sequence[Swing], absent: Sequence[str]) -> Figure:
+    """`absent` are the parameters that have no swing."""
+    swings = sorted(swings, key=lambda swing: -swing.width)
+    bases = {swing.at_default for swing in swings}
+    notes = [
+        "Each bar goes to the value with the lowest or the highest mean, which is written beside "
+        "it. Whiskers are 95% intervals of that one difference; among many values, chance alone "
+        "makes the extremes look larger."
+    ]
+    if len(swings) > _MOST_ROWS:
+        notes.append(f"The {_MOST_ROWS} widest of {len(swings):,}.")
+    warnings = []
+    if any(swing.doubtful for swing in swings):
+        warnings.append("† Some runs gave no value: see that parameter's own figure.")
+    if absent:
+        warnings.append(f"Left out for lack of values: {listed(absent)}.")
+    rows = [
+        [swing.name, swing.default, change.value, swing.at_default, _written(change)]
+        for swing in swings
+        for change in swing.changes or [Change(NOTHING, 0, math.nan)]
+    ]
+    return Figure(
+        "Tornado",
+        _draw(output, swings[:_MOST_ROWS]),
+        f"at the defaults, {output} averages {bases.pop()}" if len(bases) == 1 else "",
+        notes=notes,
+        warnings=warnings,
+        numbers=Grid(["parameter", "default", "value", "mean at default", "change"], rows, 3),
+        wide=True,
+    )
+
+
+def _written(change: Change) -> str:
+    return "+" * (change.size > 0) + with_margin(change.size, change.margin)
+
+
+def _draw(output: str, swings: Sequence[Swing]) -> Markup:
+    changes = [change for swing in swings for change in swing.changes]
+    reaches = [c.size + side * c.margin for c in changes for side in (-1, 1)]
+    reach = max((abs(v) for v in (*reaches, *(c.size for c in changes)) if v == v), default=0)
+    scale = linear([-reach, reach], steps=4)
+
+    def x(value: float) -> float:
+        return _SIDE + scale.share(value) * (_WIDTH - 2 * _SIDE)
+
+    bottom = len(swings) * _ROW + 4
+    parts = [stroke("".join(f"M{x(at):.1f} 0V{bottom}" for at, _ in scale.ticks), drawing.RULE)]
+    for row, swing in enumerate(swings):
+        top = row * _ROW + 18
+        name = shortened(swing.name, 56) + " †" * swing.doubtful
+        parts.append(text(x(0), top - 5, name, "middle", **drawing.HALO))
+        for change in swing.changes:
+            side, end = math.copysign(1, change.size), x(change.size)
+            margin = change.margin if change.margin > 0 else 0
+            near, far = (x(change.size + way * side * margin) for way in (-1, 1))
+            fill = "#8fb8dc" if side > 0 else "#eeb883"
+            parts += [
+                element("path", d=f"M{x(0):.1f} {top}H{end:.1f}v16H{x(0):.1f}z", fill=fill),
+                text(
+                    far + side * 5,
+                    top + 12,
+                    shortened(change.value, 9),
+                    "start" if side > 0 else "end",
+                    fill=drawing.QUIET,
+                ),
+            ]
+            if margin:
+                middle = top + 8 + 2 * side * (len(swing.changes) - 1)
+                whisker = f"M{near:.1f} {middle - 3}v6v-3H{far:.1f}v-3v6"
+                parts.append(stroke(whisker, drawing.INK))
+        parts.append(stroke(f"M{x(0):.1f} {top - 1}v18", drawing.INK))
+    title = f"change in {shortened(output, 30)} from the default"
+    return drawing.picture(
+        _WIDTH,
+        bottom + 38,
+        f"A tornado of the {title}",
+        *parts,
+        stroke(f"M{_SIDE - 10} {bottom}H{_WIDTH - _SIDE + 10}", drawing.EDGE),
+        *(text(x(at), bottom + 15, words, "middle") for at, words in scale.ticks),
+        text(_WIDTH / 2, bottom + 33, title, "middle", fill=drawing.QUIET),
+    )

@@ -1,0 +1,177 @@
+"""The parameter tree as an SVG file: folded, as it is written, or unfolded to every leaf."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import attrs
+from markupsafe import Markup
+
+from psl.container.distributions import Distribution
+from psl.container.layout import Layout
+from psl.container.outline import Outline, flat_size, outline_of
+from psl.errors import Error
+from psl.tables.files import replacing
+from psl.views.report import drawing
+from psl.views.report.drawing import element, stroke, text, text_width
+from psl.views.report.numbers import shortened
+from psl.views.terminal.text import counted
+
+MOST_LEAVES = 2000
+_SIZE, _MARGIN, _GAP, _PADDING, _LINE = 12, 14, 26, 8, 15
+_FILLS = {"root": "#e7f0f8", "option": "#e7f0f8", "parameter": drawing.PAPER}
+
+
+@attrs.define(eq=False)
+class _Box:
+    """`kind` is an outline's, or "leaf", which has no frame. `y` is the middle."""
+
+    kind: str
+    title: str
+    details: Sequence[str] = ()
+    children: list[_Box] = attrs.Factory(list)
+    x: float = 0
+    y: float = 0
+
+    @property
+    def width(self) -> float:
+        title = text_width(self.title, _SIZE) * (1.07 if self.is_bold else 1)
+        return max([title, *(text_width(line, _SIZE) for line in self.details)]) + 2 * _PADDING
+
+    @property
+    def height(self) -> float:
+        return (1 + len(self.details)) * _LINE + 6
+
+    @property
+    def is_bold(self) -> bool:
+        return self.kind in ("root", "option")
+
+
+def write_tree_svg(layout: Layout, path: Path, *, unfolded: bool = False) -> None:
+    root = _unfolded(layout) if unfolded else _folded(outline_of(layout))
+    size = layout.tree.size
+    caption = f"{counted(size, 'leaf', 'leaves')}, where a flat grid has {flat_size(layout):,}"
+    levels = list(_levels(root))
+    _place(levels)
+    boxes = [box for level in levels for box in level]
+    right = max(_MARGIN + text_width(caption, _SIZE), *(box.x + box.width for box in boxes))
+    width = round(right + _MARGIN)
+    height = round(max(box.y + box.height / 2 for box in boxes) + _MARGIN + 24)
+    title = f"The parameter tree of {layout.root.name}: {caption}"
+    svg = drawing.picture(
+        width,
+        height,
+        title,
+        element("title", title),
+        element("rect", width="100%", height="100%", fill=drawing.PAPER),
+        stroke("".join(map(_edges, boxes)), drawing.EDGE),
+        element(
+            "g",
+            *map(_draw, boxes),
+            text(_MARGIN, height - _MARGIN, caption, fill=drawing.QUIET),
+            font_size=_SIZE,
+        ),
+        xmlns="http://www.w3.org/2000/svg",
+        width_=width,
+        height_=height,
+    )
+    allowed = re.sub("[^\t\n -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]", "?", str(svg))  # by XML
+    with replacing(path) as draft:
+        draft.write_bytes(f"{allowed}\n".encode())
+
+
+def _folded(outline: Outline) -> _Box:
+    leaves = counted(outline.leaves, "leaf", "leaves") * (outline.kind != "parameter")
+    note = outline.note and f"[{outline.note}]"
+    details = [shortened(line, 70) for line in (outline.values, note, leaves) if line]
+    children = [_folded(child) for child in outline.children]
+    return _Box(outline.kind, shortened(outline.title, 60), details, children)
+
+
+def _unfolded(layout: Layout) -> _Box:
+    size = layout.tree.size
+    if size > MOST_LEAVES:
+        raise Error(
+            f"This space has {size:,} leaves, and an unfolded tree takes at most {MOST_LEAVES:,}. "
+            "Leave out --unfolded, or choose a smaller --space."
+        )
+    root = _Box("root", shortened(layout.root.name, 60))
+    reached: dict[tuple[_Box, int, object], _Box] = {}
+    for leaf in range(size):
+        box = root
+        for slot, choice in layout.leaf(leaf).items():
+            step = (box, slot, choice if type(choice) is int else None)
+            if step not in reached:
+                parameter = layout.parameters[slot]
+                drawn = isinstance(choice, Distribution)
+                value = f"~ {choice}" if drawn else f"= {parameter.cell(choice)}"
+                kind = "option" if layout.forks[slot].beneath else "parameter"
+                title = f"{shortened(parameter.name, 50)} {shortened(value, 40)}"
+                reached[step] = _Box(kind, title)
+                box.children.append(reached[step])
+            box = reached[step]
+        box.children.append(_Box("leaf", f"leaf {leaf}"))
+    return root
+
+
+def _levels(root: _Box) -> Iterator[list[_Box]]:
+    level = [root]
+    while level:
+        yield level
+        level = [child for box in level for child in box.children]
+
+
+def _place(levels: Sequence[Sequence[_Box]]) -> None:
+    """A column for each depth, the last for the leaves' numbers, and a band for each subtree."""
+    x: float = _MARGIN
+    for level in levels:
+        for box in level:
+            box.x = x
+        x += max((box.width + _GAP for box in level if box.kind != "leaf"), default=0)
+    band: dict[_Box, float] = {}
+    for level in reversed(levels):
+        for box in level:
+            band[box] = max(box.height + 7, sum(band[child] for child in box.children))
+            box.x = x if box.kind == "leaf" else box.x
+    tops = {levels[0][0]: float(_MARGIN)}
+    for level in levels:
+        for box in level:
+            top = tops[box] + (band[box] - sum(band[child] for child in box.children)) / 2
+            box.y = tops[box] + band[box] / 2
+            for child in box.children:
+                tops[child], top = top, top + band[child]
+
+
+def _edges(box: _Box) -> str:
+    if not box.children:
+        return ""
+    bend = box.children[0].x - _GAP / 2
+    ends = [box.y, *(child.y for child in box.children)]
+    twigs = "".join(f"M{bend:.1f} {child.y:.1f}H{child.x:.1f}" for child in box.children)
+    stem = f"M{box.x + box.width:.1f} {box.y:.1f}H{bend:.1f}"
+    return f"{stem}M{bend:.1f} {min(ends):.1f}V{max(ends):.1f}{twigs}"
+
+
+def _draw(box: _Box) -> Markup:
+    """An option has round corners as well as a fill, and a parameter square ones."""
+    top, left = box.y - box.height / 2, box.x + _PADDING
+    title = text(left, top + _LINE, box.title, font_weight="bold" if box.is_bold else None)
+    if box.kind == "leaf":
+        return element("g", title, fill=drawing.QUIET)
+    frame = element(
+        "rect",
+        x=box.x,
+        y=top,
+        width=box.width,
+        height=box.height,
+        rx=8 if box.is_bold else None,
+        fill=_FILLS[box.kind],
+        stroke=drawing.ACCENT if box.is_bold else drawing.EDGE,
+    )
+    details = (
+        text(left, top + row * _LINE, line, fill=drawing.QUIET)
+        for row, line in enumerate(box.details, 2)
+    )
+    return element("g", frame, title, *details)
