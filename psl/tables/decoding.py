@@ -173,3 +173,8 @@ def plain(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\u200e\u200f]", "", text))
     return text.strip()
+
+
+def folded(name: str) -> str:
+    """A name without regard to case or spacing."""
+    return " ".join(plain(name).casefold().split())

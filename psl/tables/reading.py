@@ -16,7 +16,7 @@ import attrs
 from psl.errors import Error, Place, suggest
 from psl.extras import require
 from psl.tables.cells import Ambiguous, Notation, decimal_marks
-from psl.tables.decoding import plain, read_bytes, read_text
+from psl.tables.decoding import folded, plain, read_bytes, read_text
 from psl.tables.delimited import split
 from psl.tables.framing import frame
 
@@ -77,7 +77,7 @@ class UserTable:
         """The column of this name, else the only one that differs just in case or spacing."""
         if name in self._cells:
             return name
-        alike = [known for known in self.names if _folded(known) == _folded(name)]
+        alike = [known for known in self.names if folded(known) == folded(name)]
         return alike[0] if len(alike) == 1 else None
 
     def column(self, name: str) -> list[Any]:
@@ -268,7 +268,3 @@ def _value(cell: Any) -> Any:
     if type(cell).__name__ in ("NAType", "NaTType"):
         return None
     return cell.tolist() if type(cell).__module__ == "numpy" else cell
-
-
-def _folded(name: str) -> str:
-    return " ".join(plain(name).casefold().split())

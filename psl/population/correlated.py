@@ -1,0 +1,218 @@
+"""Traits with given means, SDs and correlations."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from psl.errors import Error
+from psl.population import exporting
+from psl.population.comparison import Comparison, Moments, compare
+from psl.population.marginals import Binary, shape_of
+from psl.population.matrices import Floats, whitened
+from psl.population.published import published_targets
+from psl.population.shapes import NORMAL, Shape, has_light_tails
+from psl.population.solving import OutOfReach, Problem, solve
+from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
+
+
+@attrs.frozen(init=False, eq=False)
+class Correlated:
+    """Draws traits that have given means, SDs and correlations.
+
+    `means` and `sds` are lists, mappings by name, or one number for all. `correlation` is a
+    matrix, a mapping of pairs such as `{"a, b": 0.3}` (the rest are 0), or one number for all.
+    A trait is normal unless `marginals` names it. `strength` multiplies every correlation, and
+    with `rank` they are Spearman's. With `exact` each sample has the targets, and not just on
+    average. With `repair` an invalid matrix gives way to the nearest valid one.
+
+    The attributes hold what the traits will have. `notes` says where that is not what was given.
+    """
+
+    names: tuple[str, ...]
+    means: Floats = attrs.field(repr=False)
+    sds: Floats = attrs.field(repr=False)
+    correlation: Floats = attrs.field(repr=False)
+    rank: bool
+    exact: bool
+    notes: tuple[str, ...]
+    _shapes: tuple[Shape, ...] = attrs.field(repr=False)
+    _root: Floats = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        means: PerTrait | None = None,
+        sds: PerTrait | None = None,
+        correlation: PerPair = 0.0,
+        names: Sequence[str] | None = None,
+        *,
+        marginals: Mapping[str, Any] | None = None,
+        strength: float = 1.0,
+        rank: bool = False,
+        exact: bool = False,
+        repair: bool = False,
+    ) -> None:
+        targets = blank_targets(names, means, sds, marginals, correlation)
+        targets.set_moments(targets.means, means, "means")
+        targets.set_moments(targets.sds, sds, "sds")
+        targets.set_correlation(correlation)
+        self._settle(targets, marginals or {}, strength, rank, exact, repair)
+
+    @classmethod
+    def from_table(
+        cls,
+        path: Path | str,
+        variables: Sequence[str] | Mapping[str, str] | None = None,
+        *,
+        means: PerTrait | None = None,
+        sds: PerTrait | None = None,
+        correlation: PerPair | None = None,
+        triangle: Literal["lower", "upper"] | None = None,
+        marginals: Mapping[str, Any] | None = None,
+        strength: float = 1.0,
+        rank: bool = False,
+        exact: bool = False,
+        repair: bool = False,
+    ) -> Correlated:
+        """The traits of a published table.
+
+        `variables` chooses some by name, or maps names of your own to them. `means`, `sds` and
+        `correlation` replace the table's. `triangle` chooses a half, where the two differ.
+        """
+        targets = published_targets(Path(path), variables, triangle)
+        new_means = set() if means is None else targets.set_moments(targets.means, means, "means")
+        for index, marginal in targets.by_index(marginals or {}, "marginals").items():
+            if index in new_means and isinstance(marginal, Binary):
+                targets.sds[index] = None  # the table's SD went with the table's mean
+        new_sds = set() if sds is None else targets.set_moments(targets.sds, sds, "sds")
+        if correlation is not None:
+            targets.held = targets.set_correlation(correlation)
+        for cell in (*targets.held, *((index, index) for index in new_means | new_sds)):
+            targets.places.pop(cell, None)
+        traits = cls.__new__(cls)
+        traits._settle(targets, marginals or {}, strength, rank, exact, repair)
+        return traits
+
+    def sample(self, n: int, rng: np.random.Generator | int) -> Floats:
+        """A row for each of `n` agents, and a column for each trait. `rng` may be a seed."""
+        count = len(self.names)
+        if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 0:
+            raise Error(f"The size is {n!r}. Give a whole number, 0 or more.")
+        if self.exact and n <= count:
+            raise Error(
+                f"An exact sample of {count} traits needs at least {count + 1} agents, not {n}. "
+                "Draw more, or leave exact out."
+            )
+        scores = generator(rng).standard_normal((n, count))
+        if self.exact:
+            scores = whitened(scores)
+        normal = np.array([shape is NORMAL for shape in self._shapes])
+        sample: Floats = scores @ (self._root * np.where(normal, self.sds, 1))
+        sample += np.where(normal, self.means, 0)
+        for index in np.flatnonzero(~normal):
+            sample[:, index] = self._shapes[index].values(sample[:, index])
+        return sample
+
+    def compare(self, sample: Floats) -> Comparison:
+        """The targets beside what a sample achieved."""
+        target = Moments(self.means, self.sds, self.correlation)
+        return compare(self.names, target, self._checked(sample), self.rank, self.notes)
+
+    def export(self, sample: Floats, path: Path | str, *, header: bool = True) -> None:
+        """Write a sample for another simulator. A CSV file may go without its header."""
+        exporting.write(self._columns(self._checked(sample)), Path(path), header=header)
+
+    def _columns(self, sample: Floats) -> dict[str, list[Any]]:
+        """Each trait's values: ints where it can only be whole."""
+        columns = {}
+        for name, shape, column in zip(self.names, self._shapes, sample.T, strict=True):
+            whole = shape.discrete and not (shape.levels % 1).any() and not (column % 1).any()
+            columns[name] = list(map(int, column.tolist())) if whole else column.tolist()
+        return columns
+
+    def _checked(self, sample: Floats) -> Floats:
+        sample = np.asarray(sample, dtype=float)
+        if sample.shape[1:] != (len(self.names),):
+            raise Error(
+                f"A sample has a column for each of the {len(self.names)} traits, but this has the "
+                f"shape {sample.shape}. Give what sample() returned."
+            )
+        return sample
+
+    def _settle(
+        self,
+        targets: Targets,
+        marginals: Mapping[str, Any],
+        strength: float,
+        rank: bool,
+        exact: bool,
+        repair: bool,
+    ) -> None:
+        targets.check()
+        if not 0 <= strength <= 1:
+            raise Error(f"strength is {strength}. Give 0 for none, 1 for all, or a share between.")
+        chosen = targets.by_index(marginals, "marginals")
+        shapes = [_shape(targets, n, chosen.get(n), rank) for n in range(len(targets.names))]
+        if exact and (rank or any(shape is not NORMAL for shape in shapes)):
+            raise Error(
+                "exact shifts and mixes the drawn values, so it serves only normal traits and "
+                "Pearson's correlations. Leave out exact, or else marginals and rank."
+            )
+        pairs = list(zip(shapes, targets.means, targets.sds, strict=True))
+        means = np.array(
+            [mean if shape is NORMAL else shape.mean for shape, mean, _ in pairs], float
+        )
+        sds = np.array([sd if shape is NORMAL else shape.sd for shape, _, sd in pairs], float)
+        problem = Problem(targets.names, targets.matrix.tobytes(), frozenset(targets.held), repair)
+        varying = tuple(shape if sd else None for shape, sd in zip(shapes, sds, strict=True))
+        try:
+            solution = solve(problem, varying, strength, rank)
+        except OutOfReach as fault:
+            raise Error(fault.message, targets.places.get(fault.pair)) from None
+        except Error as fault:
+            raise Error(fault.message, targets.place) from None
+        means.setflags(write=False)
+        sds.setflags(write=False)
+        self.__attrs_init__(
+            names=targets.names,
+            means=means,
+            sds=sds,
+            correlation=solution.correlation,
+            rank=rank,
+            exact=exact,
+            notes=solution.notes,
+            shapes=tuple(shapes),
+            root=solution.root,
+        )
+
+
+def generator(rng: np.random.Generator | int) -> np.random.Generator:
+    if not isinstance(rng, np.random.Generator | numbers.Integral):
+        raise Error(f"rng is {rng!r}. Give a numpy Generator or a seed, or <rng/> in XML.")
+    return np.random.default_rng(rng)
+
+
+def _shape(targets: Targets, index: int, marginal: Any, rank: bool) -> Shape:
+    mean, sd = targets.means[index], targets.sds[index]
+    try:
+        if marginal is None:
+            if mean is None or sd is None:
+                what, where = ("mean", "means") if mean is None else ("SD", "sds")
+                raise Error(f"It has no {what}. Give one in {where}.")
+            return NORMAL
+        shape = shape_of(marginal, mean, sd)
+        correlated = np.count_nonzero(targets.matrix[index]) > 1
+        if correlated and not rank and not has_light_tails(shape):
+            raise Error(
+                "Its tails are too heavy for Pearson's correlation to describe a sample. Give rank "
+                "correlations, with rank=True."
+            )
+    except Error as fault:
+        place = targets.places.get((index, index))
+        raise Error(f"Trait {targets.names[index]!r}: {fault.message}", place) from fault.__cause__
+    return shape

@@ -1,0 +1,139 @@
+"""A population: drawn traits, injected into agents that the container builds."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+import attrs
+import numpy as np
+
+from psl.errors import Error
+from psl.population import exporting, injection
+from psl.population.comparison import Comparison, Moments, compare
+from psl.population.correlated import Correlated, generator
+from psl.population.matrices import Floats
+
+Agent = TypeVar("Agent")
+
+
+@attrs.frozen(init=False, eq=False, slots=False)
+class Population(Sequence[Agent]):
+    """A sequence of `size` agents, each made by `agent` with its own traits as keywords.
+
+    `agent` is a `<provider>`, a class or a function. `traits` are correlated, and `independent`
+    gives a distribution for each further one. `values` holds what was drawn: a row for each agent
+    and a column for each of `names`.
+
+    The agents are built when they are first used, so they may refer to the model that holds them.
+    """
+
+    size: int
+    names: tuple[str, ...]
+    values: Floats = attrs.field(repr=False)
+    _agent: Callable[..., Agent] = attrs.field(repr=False)
+    _groups: tuple[Correlated, ...] = attrs.field(repr=False)
+    _columns: dict[str, list[Any]] = attrs.field(repr=False)
+    _keywords: dict[str, list[Any]] = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        size: int,
+        agent: Callable[..., Agent],
+        traits: Correlated | None = None,
+        *,
+        rng: np.random.Generator | int,
+        independent: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not callable(agent):
+            raise Error(
+                f'agent is one {type(agent).__name__}. Give what makes them: <provider bean="…"/> '
+                "in place of a ref, or in Python the class."
+            )
+        if not isinstance(traits, Correlated | None):
+            raise Error(f"traits is a {type(traits).__name__}. Give a psl.population.Correlated.")
+        groups = [traits] if traits else []
+        for name, distribution in (independent or {}).items():
+            if traits and name in traits.names:
+                raise Error(f"{name!r} is both correlated and independent. Remove one of the two.")
+            if isinstance(distribution, int | float):
+                raise Error(
+                    f"The independent trait {name!r} is the one number {distribution:g} (<random> "
+                    "draws once for a whole run). Give a distribution, such as Uniform(low, high)."
+                )
+            groups.append(Correlated(marginals={name: distribution}))
+        if not groups:
+            raise Error("A population needs traits. Give traits, independent, or both.")
+        stream = generator(rng)
+        samples = [group.sample(size, stream) for group in groups]
+        columns: dict[str, list[Any]] = {}
+        for group, sample in zip(groups, samples, strict=True):
+            columns |= group._columns(sample)
+        values = np.hstack(samples)
+        values.setflags(write=False)
+        keywords = injection.keywords(agent, columns)
+        self.__attrs_init__(
+            int(size), tuple(columns), values, agent, tuple(groups), columns, keywords
+        )
+
+    @functools.cached_property
+    def _agents(self) -> list[Agent]:
+        rows = zip(*self._keywords.values(), strict=True)
+        return [self._agent(**dict(zip(self._keywords, row, strict=True))) for row in rows]
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __iter__(self) -> Iterator[Agent]:
+        return iter(self._agents)
+
+    @overload
+    def __getitem__(self, index: int) -> Agent: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Agent]: ...
+    def __getitem__(self, index: int | slice) -> Agent | list[Agent]:
+        return self._agents[index]
+
+    def compare(self) -> Comparison:
+        """The targets beside what this population was drawn with."""
+        first = self._groups[0]
+        correlation = np.eye(len(self.names))
+        correlation[: len(first.names), : len(first.names)] = first.correlation
+        means = np.concatenate([group.means for group in self._groups])
+        sds = np.concatenate([group.sds for group in self._groups])
+        notes = tuple(note for group in self._groups for note in group.notes)
+        return compare(self.names, Moments(means, sds, correlation), self.values, first.rank, notes)
+
+    def to_frame(self) -> Any:
+        """The traits as drawn, with a row for each agent."""
+        return exporting.table_of(self._columns).to_frame()
+
+    def export(self, path: Path | str, *, header: bool = True) -> None:
+        """Write the traits for another simulator. A CSV file may go without its header."""
+        exporting.write(self._columns, Path(path), header=header)
+
+    def _exhibit(self) -> dict[str, Any]:
+        comparison = self.compare()
+        target, achieved = (
+            {name: _plain(array.tolist()) for name, array in attrs.asdict(moments).items()}
+            for moments in (comparison.target, comparison.achieved)
+        )
+        return {
+            "kind": "population",
+            "size": self.size,
+            "names": list(self.names),
+            "rank": comparison.rank,
+            "target": target,
+            "achieved": achieved,
+            "notes": list(comparison.notes),
+        }
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value if math.isfinite(value) else None

@@ -1,0 +1,173 @@
+"""What traits should be like, from the lists and mappings that users give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from psl.errors import Error, Place, suggest
+from psl.population.matrices import Floats
+from psl.tables.decoding import folded
+
+PerTrait = float | Sequence[float | None] | Mapping[str, float | None]
+PerPair = float | Sequence[Sequence[float]] | Mapping[Any, float]
+Pair = tuple[int, int]
+
+
+@attrs.define(eq=False)
+class Targets:
+    """`labels` are a table's words for the traits. `places` has the cells that came from it."""
+
+    names: tuple[str, ...]
+    labels: tuple[str, ...]
+    means: list[float | None]
+    sds: list[float | None]
+    matrix: Floats
+    place: Place | None = None
+    places: dict[Pair, Place] = attrs.Factory(dict)
+    held: set[Pair] = attrs.Factory(set)
+    """Correlations that were set over a table's, and that a repair must not move."""
+
+    def __attrs_post_init__(self) -> None:
+        if not self.names:
+            raise Error("There are no traits. Name at least one.")
+        if len(set(self.names)) < len(self.names):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise Error(f"Two traits are named {twice!r}. Give each its own name.", self.place)
+
+    def index(self, name: Any, where: str) -> int:
+        found = self._find(str(name))
+        if found is None:
+            remedy = suggest(str(name), [*self.names, *self.labels], "traits")
+            raise Error(f"{where} names {name!r}, which is not one of the traits. {remedy}")
+        return found
+
+    def by_index(self, given: Mapping[str, Any], where: str) -> dict[int, Any]:
+        found: dict[int, Any] = {}
+        for name, value in given.items():
+            if (index := self.index(name, where)) in found:
+                raise Error(f"{where} names {self.names[index]!r} twice. Remove one.")
+            found[index] = value
+        return found
+
+    def cell(self, row: int, column: int) -> str:
+        return f"{self.names[row]!r} with {self.names[column]!r}"
+
+    def set_moments(self, moments: list[float | None], given: Any, where: str) -> set[int]:
+        """Put what is given into `moments`, and say for which traits."""
+        if hasattr(given, "keys"):
+            values = self.by_index(given, where)
+        elif np.ndim(given) == 0:
+            values = dict.fromkeys(range(len(self.names)), given)
+        elif len(given) == len(self.names):
+            values = dict(enumerate(given))
+        else:
+            raise Error(
+                f"{where} has {len(given)} values for {len(self.names)} traits. Give one for each."
+            )
+        for index, value in values.items():
+            what = f"{self.names[index]!r} in {where}"
+            moments[index] = None if value is None else _number(value, what)
+        return set(values)
+
+    def set_correlation(self, given: Any) -> set[Pair]:
+        """Put what is given into the matrix, and say for which pairs."""
+        count = len(self.names)
+        if hasattr(given, "columns"):
+            given = {(a, b): given.loc[a, b] for a in given.index for b in given.columns}
+        if isinstance(given, Mapping):
+            cells = [(self._pair(key), value) for key, value in given.items()]
+        elif not hasattr(given, "__len__") or isinstance(given, str):
+            cells = [((i, j), given) for i in range(count) for j in range(i)]
+        elif [len(row) if hasattr(row, "__len__") else None for row in given] == [count] * count:
+            cells = [((i, j), value) for i, row in enumerate(given) for j, value in enumerate(row)]
+        else:
+            raise Error(
+                f"correlation must have {count} rows of {count} values, one for each trait. Or "
+                'give it by pairs, as in {"a, b": 0.3}.'
+            )
+        seen: dict[Pair, float] = {}
+        for (i, j), value in cells:
+            number = _number(value, f"The correlation of {self.cell(i, j)}")
+            if i == j and abs(number - 1) > 1e-9:
+                raise Error(
+                    f"The correlation of {self.names[i]!r} with itself is {number:g}. Make it 1, "
+                    "and give correlations rather than covariances."
+                )
+            earlier = seen.setdefault((max(i, j), min(i, j)), number)
+            if abs(earlier - number) > 1e-9:
+                raise Error(
+                    f"The matrix is not symmetric: {self.cell(i, j)} is {number:g}, but "
+                    f"{self.cell(j, i)} is {earlier:g}. Make them equal."
+                )
+        for (i, j), number in seen.items():
+            self.matrix[i, j] = self.matrix[j, i] = 1 if i == j else number
+        return {(i, j) for i, j in seen if i != j}
+
+    def check(self) -> None:
+        for index, sd in enumerate(self.sds):
+            if sd is not None and sd < 0:
+                raise Error(
+                    f"The SD of {self.names[index]!r} is {sd:g}, but an SD cannot be negative. "
+                    "Correct it.",
+                    self.places.get((index, index)),
+                )
+        for i, j in np.argwhere(np.tril(~(np.abs(self.matrix) <= 1 + 1e-9))).tolist():
+            what = f"The correlation of {self.cell(i, j)}"
+            if math.isnan(self.matrix[i, j]):
+                raise Error(
+                    f"{what} is missing. Fill it in, set it in correlation, or leave one of the "
+                    "two out of variables.",
+                    self.places.get((i, j)),
+                )
+            message = f"{what} is {self.matrix[i, j]:g}, beyond ±1. Correct it."
+            raise Error(message, self.places.get((i, j)))
+        np.clip(self.matrix, -1, 1, out=self.matrix)
+
+    def _find(self, name: str) -> int | None:
+        if name in self.names:
+            return self.names.index(name)
+        for known in (self.names, self.labels):
+            alike = [index for index, one in enumerate(known) if folded(one) == folded(name)]
+            if len(alike) == 1:
+                return alike[0]
+        return None
+
+    def _pair(self, key: Any) -> Pair:
+        halves = key
+        if isinstance(key, str):
+            # A name may hold a comma itself.
+            ways = [(key[:n], key[n + 1 :].strip()) for n, sign in enumerate(key) if sign == ","]
+            known = [way for way in ways if None not in map(self._find, way)]
+            halves = next(iter(known or ways), None)
+        if not isinstance(halves, tuple | list) or len(halves) != 2:
+            raise Error(f'correlation names {key!r}, which is no pair. Write it like "a, b".')
+        return self.index(halves[0], "correlation"), self.index(halves[1], "correlation")
+
+
+def blank_targets(names: Sequence[str] | None, *given: Any) -> Targets:
+    """Uncorrelated traits with no moments yet. What is given names them, if `names` does not."""
+    if isinstance(names, str):
+        raise Error(f"names is the one text {names!r}. Give a list of names.")
+    if names is None:
+        keyed = [key for one in given[:-1] if hasattr(one, "keys") for key in one.keys()]  # noqa: SIM118
+        names = list(dict.fromkeys(keyed or getattr(given[-1], "columns", []))) or None
+    if names is None:
+        sized = [one for one in given if hasattr(one, "__len__") and not hasattr(one, "keys")]
+        names = [f"x{number}" for number in range(1, len(sized[0]) + 1)] if sized else []
+    texts = tuple(map(str, names))
+    return Targets(texts, texts, [None] * len(texts), [None] * len(texts), np.eye(len(texts)))
+
+
+def _number(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise Error(f"{what} is {value}, not a finite number. Correct it.")
+    return number
