@@ -1,0 +1,91 @@
+"""The biased-values heuristic: drawing one parameter where it fills the class that is short.
+
+A parameter is drawn from a share between 0 and 1, so the bias acts on bins of that share. That
+serves every distribution, list and zip alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from psl.analysis.contingency import Counts, Floats, cross, runs_until_valid
+from psl.analysis.survey import Standing, Survey
+from psl.container.parameters import Parameter
+
+# A stratum adds nothing to a class that it lacks, so some draws always stay unbiased.
+_UNBIASED_SHARE = 0.2
+_WORTH_WHILE = 0.75
+"""A bias must promise to cut the remaining runs to this share."""
+_BINS, _MOST_BINS = 10, 30
+
+
+@attrs.frozen
+class Bias:
+    axis: int
+    parameter: str
+    weights: tuple[float, ...] = attrs.field(converter=tuple)
+    """The chance of each of as many equal bins."""
+
+    def apply(self, shares: Floats) -> None:
+        steps = np.append(0, np.cumsum(self.weights))
+        bins = np.linspace(0, 1, len(steps))
+        shares[:, self.axis] = np.interp(shares[:, self.axis], steps / steps[-1], bins)
+
+
+class Draws:
+    """The bin in which each run's share lay, on each axis."""
+
+    def __init__(self, axes: Sequence[Sequence[Parameter]]) -> None:
+        leaders = [members[0] for members in axes]
+        self.names = [parameter.name for parameter in leaders]
+        self.sizes = [_BINS if p.distribution or p.count > _MOST_BINS else p.count for p in leaders]
+        self._batches: list[Counts] = []
+
+    def add(self, shares: Floats) -> None:
+        self._batches.append((shares * self.sizes).astype(np.int8).T)
+
+    @property
+    def bins(self) -> Counts:
+        self._batches = [np.concatenate(self._batches, axis=1)]
+        return self._batches[0]
+
+
+def choose_bias(survey: Survey, standing: Standing, draws: Draws) -> Bias | None:
+    """The bias that would soonest make this pair valid, if any is clearly better than none."""
+    if standing.rows is None:
+        return None
+    one, other = survey.classed(standing.a), survey.classed(standing.b)
+    high, wide = len(one.labels), len(other.labels)
+    both = (one.codes >= 0) & (other.codes >= 0)
+    cells = np.where(both, one.codes * wide + other.codes, -1)
+    expected, (down, across) = standing.expected, standing.used
+    row, column = np.unravel_index(expected.argmin(), expected.shape)
+    best, best_share = None, _WORTH_WHILE
+    for axis, (bins, size) in enumerate(zip(draws.bins, draws.sizes, strict=True)):
+        bins = bins.astype(np.int64)
+        table = cross(bins, cells, size, high * wide).reshape(size, high, wide)
+        runs = np.maximum(np.bincount(bins, minlength=size), 1)[:, None]
+        chances = table.sum(2)[:, down] / runs, table.sum(1)[:, across] / runs
+        unbiased = _runs_needed(expected, np.full(size, 1 / size), *chances)
+        for scarce in (chances[0][:, row], chances[1][:, column]):
+            weights = weights_for(scarce)
+            share = _runs_needed(expected, weights, *chances) / max(unbiased, 1)
+            if share < best_share - 1e-9:
+                best, best_share = Bias(axis, draws.names[axis], weights.tolist()), share
+    return best
+
+
+def weights_for(chances: Floats) -> Floats:
+    """The paper's scores: each bin by the square of its chance of giving the scarce class."""
+    scores = chances**2
+    mixed = (1 - _UNBIASED_SHARE) * scores / scores.sum() + _UNBIASED_SHARE / len(scores)
+    weights: Floats = np.round(mixed, 4)  # the same draws on every machine
+    return weights
+
+
+def _runs_needed(expected: Floats, weights: Floats, rows: Floats, columns: Floats) -> float:
+    down, across = weights @ rows, weights @ columns
+    return runs_until_valid(expected, np.outer(down, across) / down.sum())

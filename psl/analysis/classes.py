@@ -1,0 +1,146 @@
+"""Putting a variable's values into classes.
+
+Only that variable's own values decide its classes. They say nothing of how its values pair with
+another's, so classes that are chosen or merged in this way raise no false alarms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from psl.analysis import grids
+from psl.analysis.contingency import Counts, Floats
+from psl.analysis.design import Domain
+from psl.analysis.observations import Column, as_label, rounded
+from psl.analysis.variables import MOST_CLASSES, Options, Variable
+
+_ENOUGH_FOR_A_RANGE = 10
+
+
+@attrs.define(eq=False, slots=False)
+class Classed:
+    """The class of each run, or -1. No class is empty. `reason` is why it cannot be tested."""
+
+    codes: Counts
+    labels: list[str]
+    reason: str = ""
+    dropped: int = 0
+    """Values outside the classes."""
+    not_numbers: int = 0
+    unreached: list[str] = attrs.Factory(list)
+
+    @cached_property
+    def counts(self) -> Counts:
+        return np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
+
+    @cached_property
+    def gaps(self) -> bytes:
+        """Equal for variables that have a class in the same runs, and empty for all runs."""
+        absent = self.codes < 0
+        return np.packbits(absent).tobytes() if absent.any() else b""
+
+
+def classify(column: Column, variable: Variable, domain: Domain, options: Options) -> Classed:
+    count = variable.classes or options.classes
+    first = _first_values(column.numbers, options.first, max(count, _ENOUGH_FOR_A_RANGE))
+    texts = int((column.texts >= 0).sum()) if column.labels else 0
+    if texts and (not len(first) or (len(first) <= count and not variable._bounded)):
+        classed = _by_text(column, domain, first)
+    elif len(first):
+        classed = _by_number(column.numbers, first, variable, domain, options)
+        classed.not_numbers = texts
+    else:
+        return Classed(column.texts, [], "has no finite value" if column.not_finite else "is empty")
+    if len(classed.labels) == 1:
+        constant = len(first) + len(column.labels) == 1
+        only = as_label(first[0]) if constant and len(first) else classed.labels[0]
+        classed.reason = f"is always {only}" if constant else f"has only one class, {only}"
+    elif not classed.labels and not classed.reason:
+        classed.reason = "has no value within its classes"
+    return classed
+
+
+def _first_values(numbers: Floats, first: int, wanted: int) -> Floats:
+    """The distinct values of the first batch, or of more runs, until there are over `wanted`."""
+    while True:
+        distinct = np.unique(numbers[:first])
+        distinct = distinct[~np.isnan(distinct)]
+        if len(distinct) > wanted or first >= len(numbers):
+            return distinct
+        first *= 2
+
+
+def _by_text(column: Column, domain: Domain, numbers: Floats) -> Classed:
+    labels = [*column.labels, *(as_label(float(number)) for number in numbers)]
+    codes = column.texts
+    if len(numbers):
+        numbered = len(column.labels) + np.searchsorted(numbers, column.numbers)
+        codes = np.where(np.isnan(column.numbers), codes, numbered)
+    present = int((codes >= 0).sum())
+    if not domain.values and (len(labels) > MOST_CLASSES or len(labels) == present >= 10):
+        how = "in every run" if len(labels) == present else f"in {len(labels):,} ways"
+        return Classed(np.full(len(codes), -1), [], f"differs as text {how}")
+    declared = {as_label(value): place for place, value in enumerate(domain.values)}
+    order = sorted(range(len(labels)), key=lambda n: (declared.get(labels[n], 0), labels[n]))
+    return Classed(
+        _regrouped(codes, [[number] for number in order], len(labels)),
+        [labels[number] for number in order],
+        unreached=[label for label in declared if label not in column.labels],
+    )
+
+
+def _by_number(
+    numbers: Floats, first: Floats, variable: Variable, domain: Domain, options: Options
+) -> Classed:
+    grid = _grid(first, numbers, variable, domain, variable.classes or options.classes)
+    outside = variable.outside or ("open" if variable._bounded else "extend")
+    grid, codes, laid = grids.place(numbers, grid, outside)
+    counts = np.bincount(codes + 1, minlength=len(grid) + 1)[1:]
+    fixed = laid if variable._bounded else ()
+    groups = grids.merge_rare(counts, options.merge_below if options.merge else 0, fixed)
+    declared = laid if variable._bounded or domain.is_declared else ()
+    return Classed(
+        _regrouped(codes, groups, len(grid)),
+        [grid.label(group[0], group[-1]) for group in groups],
+        dropped=int((~np.isnan(numbers)).sum() - counts.sum()),
+        unreached=[grid.label(number, number) for number in declared if not counts[number]],
+    )
+
+
+def _grid(
+    first: Floats, numbers: Floats, variable: Variable, domain: Domain, count: int
+) -> grids.Grid:
+    if variable.edges is not None:
+        return grids.between(variable.edges)
+    listed = np.unique(rounded(np.array(domain.values, dtype=float)))
+    if len(listed):
+        low, high = float(listed[0]), float(listed[-1])
+    elif domain.low is not None and domain.high is not None:
+        low, high = float(domain.low), float(domain.high)
+    else:
+        low, high = grids.bulk(first)
+    if variable._bounded:
+        low = low if variable.low is None else float(variable.low)
+        high = max(low, high) if variable.high is None else float(variable.high)
+        return grids.equal_widths(min(low, high), high, count)
+    if len(listed):
+        return grids.of_values(listed, count)
+    if domain.low is not None and not domain.whole:
+        return grids.equal_widths(low, high, count, log=domain.log)
+    if domain.low is None and len(first) <= count:
+        return grids.of_values(first, count)
+    if max(-low, high) < 1e15 and not (numbers > np.floor(numbers)).any():
+        return grids.whole_widths(low, high, count)
+    return grids.equal_widths(*grids.readable(low, high, count), count)
+
+
+def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:
+    group_of = np.full(count + 1, -1)  # the last stays -1, for the runs that have -1
+    for number, group in enumerate(groups):
+        group_of[list(group)] = number
+    regrouped: Counts = group_of[codes]
+    return regrouped

@@ -1,0 +1,253 @@
+"""Working out how existing runs were made, so that no test is pooled where that would mislead.
+
+A study draws its parameters independently. A table may hold anything, and an output then seems to
+depend on every parameter that was varied together with its true cause.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from psl.analysis import patterns
+from psl.analysis.contingency import LEVEL, Counts
+from psl.analysis.design import Design, Domain
+from psl.analysis.observations import Column, Observations
+from psl.analysis.rows import Runs
+from psl.analysis.summary import listed
+from psl.analysis.survey import Survey
+from psl.analysis.variables import MOST_CLASSES, Options
+
+_DEPENDENT = 0.01
+_CORNER = 2
+"""So many runs, expected off both defaults and not there, show a ceteris-paribus design."""
+
+
+def examine(
+    runs: Runs, declared: Sequence[Mapping[str, Any]] = ()
+) -> tuple[Observations, Design, list[str]]:
+    """`declared` is what a store says of the parameters. Its rows are known to be whole runs."""
+    found = _Examination(runs, declared)
+    for improve in (found.with_crossed_parameters, found.without_steps, found.without_repeats):
+        if better := improve():
+            return examine(better, declared)
+    found.separate_parameters()
+    if not declared:
+        found.check_random_numbers()
+        found.check_order()
+    if not runs.parameters:
+        runs.notes.append(
+            "The table does not say which columns are parameters, so a link may also come from "
+            "the way its runs were chosen. Give parameters to have that checked."
+        )
+    return found.observations, found.design, runs.notes
+
+
+def _domain(cells: Sequence[Any]) -> Domain:
+    scalar = (cell for cell in cells if type(cell) in (bool, int, float, str))
+    domain = Domain(tuple(dict.fromkeys(scalar)))
+    most = MOST_CLASSES if domain.is_choice else 4 * MOST_CLASSES
+    return domain if len(domain.values) <= min(most, len(cells) / 2) else Domain()
+
+
+def _identities(cells: Sequence[Any]) -> Counts:
+    column = Column()
+    column.extend(cells)
+    return column.identities()
+
+
+class _Examination:
+    def __init__(self, runs: Runs, declared: Sequence[Mapping[str, Any]]) -> None:
+        self.runs = runs
+        self.declared = {parameter["name"]: parameter for parameter in declared}
+        self.design = Design({name: _domain(runs.cells[name]) for name in runs.parameters})
+        self.observations = self.design.observations()
+        self.observations.add(runs.cells, runs.strata, runs.failed)
+        self.values = {n: column.identities() for n, column in self.observations.columns.items()}
+        varying = [n for n, v in self.values.items() if patterns.distinct(v[v >= 0]) > 1]
+        self.design.held = [name for name in runs.parameters if name not in varying]
+        self.parameters = [name for name in varying if name in runs.parameters]
+        self.outputs = [name for name in varying if name not in runs.parameters]
+        self.steady = [name for name in varying if patterns.is_steady(self.values[name])]
+        # The checks have classes of their own, so that the user's cannot hide anything from them.
+        options = Options(["*"], 5, True, 0.25, len(self.observations))
+        self.survey = Survey(self.observations, Design(self.design.domains), options)
+
+    def _together(self, a: str, b: str) -> tuple[Counts, Counts]:
+        both = (self.values[a] >= 0) & (self.values[b] >= 0)
+        return self.values[a][both], self.values[b][both]
+
+    def _crossed(self, a: str, b: str) -> bool:
+        one, other = self._together(a, b)
+        corner = patterns.missing_corner(one, other) if len(one) else 0
+        searches = {self.declared.get(name, {}).get("search") for name in (a, b)}
+        return corner > 0 if searches == {"ceteris-paribus"} else corner >= _CORNER
+
+    def _in_step(self, a: str, b: str) -> bool:
+        one, other = self._together(a, b)
+        if not self.declared:
+            return len(one) > 0 and patterns.in_step(one, other)
+        zips = {
+            (self.declared[name]["search"], self.declared[name]["dimension"]) for name in (a, b)
+        }
+        return len(one) > 0 and len(zips) == 1 and zips.pop()[0] == "zip"
+
+    def _figures(self, a: str, b: str) -> tuple[float, int, float]:
+        """The statistic, degrees of freedom and p of a pair, or 0, 0 and 1."""
+        standing = self.survey.standing(a, b)
+        if standing.rows is None or not (test := self.survey.test(standing)).dof:
+            return 0, 0, 1
+        return test.statistic, test.dof, test.p_value
+
+    def _points(self) -> tuple[list[str], Counts | None]:
+        names = self.parameters or self.steady
+        return names, patterns.combined([self.values[name] for name in names]) if names else None
+
+    def with_crossed_parameters(self) -> Runs | None:
+        pairs = combinations(self.steady if not self.runs.parameters else (), 2)
+        crossed = {name for pair in pairs if self._crossed(*pair) for name in pair}
+        if not (names := [name for name in self.steady if name in crossed]):
+            return None
+        note = f"Taken as parameters varied one at a time: {listed(names)}."
+        return attrs.evolve(self.runs, parameters=names, notes=[*self.runs.notes, note])
+
+    def without_steps(self) -> Runs | None:
+        names, points = self._points()
+        if points is None or self.declared or not patterns.is_steady(points):
+            return None
+        for name in (name for name in self.outputs if name not in names):
+            counter = patterns.is_counter(self.observations.columns[name].numbers)
+            if not counter and patterns.follows_on(self.values[name], points):
+                last = np.flatnonzero(np.append(np.diff(points) != 0, True)).tolist()
+                return self.runs.only(
+                    last,
+                    f"{name} carries on from row to row like a time series, so only the last row "
+                    f"of each of {len(last):,} stretches of equal {listed(names)} counts. To use "
+                    "every run, name the column that tells them apart in run.",
+                )
+        return None
+
+    def _by_chance(self, names: Sequence[str], points: Counts) -> list[tuple[str, str]]:
+        """The pairs whose chance imbalance replications have blown up, if they have."""
+        if not patterns.is_replicated(points):
+            return []
+        pairs = [p for p in combinations(names, 2) if not (self._crossed(*p) or self._in_step(*p))]
+        figures = [self._figures(*pair) for pair in pairs]
+        if sum(statistic for statistic, _, _ in figures) <= sum(dof for _, dof, _ in figures):
+            return []
+        return [pair for pair, figure in zip(pairs, figures, strict=True) if figure[0] > 1e-6]
+
+    def without_repeats(self) -> Runs | None:
+        """Near a full grid, replications are kept: the tests are stratified instead."""
+        names, points = self._points()
+        if points is None or not (pairs := self._by_chance(names, points)):
+            return None
+        uneven = [self.values[name] for name in {name for pair in pairs for name in pair}]
+        grid = math.prod(map(patterns.distinct, uneven))
+        if 4 * patterns.distinct(patterns.combined(uneven)) >= grid:
+            return None
+        last = sorted({point: row for row, point in enumerate(points.tolist())}.values())
+        return self.runs.only(last, repeats_note(len(last))) if len(last) < len(points) else None
+
+    def separate_parameters(self) -> None:
+        """Test each parameter among runs that agree in those that it was varied with."""
+        partners = defaultdict(list)
+        for a, b in self._dependent_parameters():
+            self.design.tie(a, b, "linked", f"{a} and {b} were not varied independently.")
+            partners[a].append(b)
+            partners[b].append(a)
+        for name, others in partners.items():
+            if all(self.design.domains[other].values for other in others):
+                self.design.within[name] = self._strata_within(name, others), others
+                continue
+            for output in self._linked_with(others):
+                reason = f"{name} was varied together with {listed(others)}, so {output} may owe "
+                self.design.tie(name, output, "confounded", f"{reason}a link to either.")
+        for a, b in combinations(self._linked_with(list(partners)), 2):
+            reason = f"{a} and {b} depend on parameters that were not varied independently."
+            self.design.tie(a, b, "confounded", reason)
+        if partners:
+            self.runs.notes.append(
+                f"{listed(list(partners))} were not varied independently. Each is tested only "
+                "among runs that agree in those it was varied with, where there are such runs."
+            )
+
+    def _dependent_parameters(self) -> Iterator[tuple[str, str]]:
+        names, points = self._points()
+        blown_up = self._by_chance(names, points) if self.parameters and points is not None else []
+        pairs = list(combinations(self.parameters, 2))
+        for a, b in pairs:
+            if self._in_step(a, b):
+                self.design.tie_in_step(a, b)
+            elif (
+                self._crossed(a, b)
+                or (a, b) in blown_up
+                or self._figures(a, b)[2] < _DEPENDENT / len(pairs)
+            ):
+                yield a, b
+
+    def _strata_within(self, name: str, others: Sequence[str]) -> Counts:
+        """-1 in the strata where the parameter does not vary."""
+        own = self.values[name]
+        strata = patterns.combined(
+            [self.observations.strata, *map(self.values.__getitem__, others)]
+        )
+        seen = np.unique(np.column_stack([strata, own])[own >= 0], axis=0)[:, 0]
+        return np.where(np.bincount(seen, minlength=strata.max() + 1)[strata] > 1, strata, -1)
+
+    def _linked_with(self, parameters: Sequence[str]) -> list[str]:
+        level = LEVEL / max(len(parameters), 1)
+        return [o for o in self.outputs if any(self._figures(p, o)[2] < level for p in parameters)]
+
+    def check_random_numbers(self) -> None:
+        streams = {name: _identities(cells) for name, cells in self.runs.streams.items()}
+        leaves, replications = streams.pop("leaf", None), streams.pop("replication", None)
+        shared = []
+        for name, seeds in streams.items():
+            count = patterns.distinct(seeds[seeds >= 0])
+            if count == 1 < len(seeds):
+                self.runs.notes.append(
+                    f"Every run has the same {name}: the tests hold for it only."
+                )
+            elif count < 0.9 * (seeds >= 0).sum():
+                shared.append(name)
+        if leaves is not None and replications is not None:
+            groups = leaves + 1, replications + 1
+            if any(patterns.shares_noise(self.values[name], *groups) for name in self.outputs):
+                shared.append("replication")
+        for name in shared[:1]:
+            reason = f"Runs with the same {name} share their random numbers."
+            self.runs.notes.append(f"{reason} To test within each, name {name} in strata.")
+            for a, b in product(self.outputs, [*self.parameters, *self.outputs]):
+                self.design.tie(a, b, "confounded", reason)
+
+    def check_order(self) -> None:
+        """Two variables that both change along the table look linked. One alone does no harm."""
+        names = [*self.parameters, *self.outputs]
+        numbers = [self.observations.columns[name].numbers for name in names]
+        by_design = any(patterns.is_sorted(n) and not patterns.is_counter(n) for n in numbers)
+        if by_design or self.observations.strata.any() or set(self.steady) & set(self._points()[0]):
+            return
+        drifting = [name for name in names if patterns.drifts(self.survey.classed(name).codes)]
+        if len(drifting) > 1:
+            self.runs.notes.append(
+                f"{listed(drifting)} change along the table, as in biased batches or a time series, "
+                "so they were not tested against each other. Name the column of batches in strata, "
+                "or that of runs in run, or analyse the store."
+            )
+        for a, b in combinations(drifting, 2):
+            reason = f"{a} and {b} both change along the table, which would pass for a link."
+            self.design.ties[frozenset((a, b))] = ("confounded", reason)
+
+
+def repeats_note(points: int) -> str:
+    return (
+        f"Only one run of each of the {points:,} sampled points counts: their replications would "
+        "blow up chance links between the parameters."
+    )

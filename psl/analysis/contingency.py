@@ -1,0 +1,169 @@
+"""Tests of independence on tables of counts.
+
+Margins have a row for each stratum and a column for each class. The stratified test is that of
+general association in Landis, Heyman and Koch (1978), and the rule of validity is Cochran's (1954).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from psl.errors import Error
+
+Counts = NDArray[Any]
+Floats = NDArray[np.float64]
+
+LEVEL = 0.05
+_ROUNDING = 1e-9
+
+
+@attrs.frozen(eq=False, repr=False)
+class Independence:
+    """One test. Unless it is `valid`, its `p_value` is not to be trusted."""
+
+    observed: Counts
+    expected: Floats
+    statistic: float
+    dof: int
+    p_value: float
+    cramers_v: float
+    valid: bool
+    stratified: bool
+
+    @property
+    def residuals(self) -> Floats:
+        """(observed − expected) / √expected: beyond about ±2, a cell stands out."""
+        root = np.sqrt(self.expected)
+        gap = self.observed - self.expected
+        residuals: Floats = np.divide(gap, root, out=np.zeros(root.shape), where=root > 0)
+        return residuals
+
+    def __repr__(self) -> str:
+        figures = f"chi-square {self.statistic:.6g}, dof {self.dof}, p {self.p_value:.3g}"
+        return f"<Independence: {figures}, {'valid' if self.valid else 'NOT valid'}>"
+
+
+def independence(table: ArrayLike) -> Independence:
+    """Pearson's test of a table of counts, without Yates's correction.
+
+    A stack of tables, one for each stratum, gets the generalised Cochran-Mantel-Haenszel test.
+    A row or column without any count plays no part.
+    """
+    counts = _counts(table)
+    stack = counts if counts.ndim == 3 else counts[None]
+    return judge(stack.sum(0), stack.sum(2), stack.sum(1), stratified=counts.ndim == 3)
+
+
+def _counts(table: ArrayLike) -> Counts:
+    try:
+        counts = np.array(table, dtype=float)
+    except (TypeError, ValueError):
+        counts = np.empty(0)
+    if counts.ndim not in (2, 3):
+        raise Error(
+            "This is not a table of counts. Give rows of equal length, such as [[12, 5], [7, 9]], "
+            "or a list of such tables, one for each stratum."
+        )
+    wrong = counts[~((counts >= 0) & (counts < 2**53) & (counts == np.floor(counts)))]
+    if wrong.size:
+        raise Error(f"The table holds {wrong[0]:g}. Give counts: whole numbers, 0 or more.")
+    return counts.astype(np.int64)
+
+
+def judge(observed: Counts, rows: Counts, columns: Counts, *, stratified: bool) -> Independence:
+    """The test of a table that is summed over strata, given the margins in each."""
+    expected = expected_counts(rows, columns)
+    in_rows, in_columns = rows.any(0), columns.any(0)
+    rows, columns, used = rows[:, in_rows], columns[:, in_columns], np.ix_(in_rows, in_columns)
+    gap = (observed - expected)[used]
+    if min(gap.shape) < 2:
+        statistic, dof = math.nan, 0
+    elif stratified:
+        statistic, dof = _general_association(gap, rows, columns)
+    else:
+        statistic, dof = (gap**2 / expected[used]).sum(), (gap.shape[0] - 1) * (gap.shape[1] - 1)
+    if not dof:
+        return Independence(observed, expected, math.nan, 0, math.nan, math.nan, False, stratified)
+    strength = min(1.0, math.sqrt(statistic / observed.sum() / (min(gap.shape) - 1)))
+    valid = shortfall(telling_counts(rows, columns)) <= 1
+    p = p_value(statistic, dof)
+    return Independence(observed, expected, float(statistic), dof, p, strength, valid, stratified)
+
+
+def p_value(statistic: float, dof: int) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(dof, statistic))
+
+
+def expected_counts(rows: Counts, columns: Counts) -> Floats:
+    """What independence within each stratum would give, summed over the strata."""
+    expected: Floats = (rows / np.maximum(rows.sum(1, keepdims=True), 1)).T @ columns
+    return expected
+
+
+def telling_counts(rows: Counts, columns: Counts) -> Floats:
+    """The expected counts of the strata in which both variables vary. Others tell nothing."""
+    telling = ((rows > 0).sum(1) > 1) & ((columns > 0).sum(1) > 1)
+    return expected_counts(rows[telling], columns[telling])
+
+
+def shortfall(expected: Floats) -> float:
+    """How many times larger the counts must be for Cochran's rule, which holds at 1 or less.
+
+    The rule: every expected count is at least 1, and at least 80% of them are at least 5.
+    """
+    cells = np.sort(expected, axis=None) + _ROUNDING
+    return float(max(1 / cells[0], 5 / cells[cells.size // 5]))
+
+
+def runs_until_valid(expected: Floats, per_run: Floats) -> float:
+    """How many more runs Cochran's rule needs, if each adds `per_run` to the expected counts."""
+    rate = np.maximum(per_run, _ROUNDING**2)
+    to_five = np.sort((5 - expected) / rate, axis=None)[::-1]
+    return float(max(0, ((1 - expected) / rate).max(), to_five[to_five.size // 5]))
+
+
+def _general_association(gap: Floats, rows: Counts, columns: Counts) -> tuple[float, int]:
+    sizes = rows.sum(1).astype(float)
+    rows, columns, sizes = rows[sizes > 1], columns[sizes > 1], sizes[sizes > 1]
+    # The last row and column follow from the others, so leaving them out changes nothing.
+    high, wide = gap.shape[0] - 1, gap.shape[1] - 1
+    weighted = _covariances(rows, sizes) * (sizes**2 / (sizes - 1))[:, None]
+    summed = (weighted.T @ _covariances(columns, sizes)).reshape(high, high, wide, wide)
+    covariance = summed.transpose(0, 2, 1, 3).reshape(high * wide, high * wide)
+    # On the scale of correlations, a rare class is not mistaken for a lost degree of freedom.
+    spread = np.sqrt(covariance.diagonal())
+    spread = np.where(spread > 0, spread, 1)
+    variances, directions = np.linalg.eigh(covariance / np.outer(spread, spread))
+    kept = variances > 1e-12 * max(variances[-1], 1)
+    along = (gap[:-1, :-1].ravel() / spread) @ directions[:, kept]
+    return float((along**2 / variances[kept]).sum()), int(kept.sum())
+
+
+def _covariances(margins: Counts, sizes: Floats) -> Floats:
+    """diag(p) − p·pᵀ for each stratum's shares p without the last, flattened."""
+    shares = margins[:, :-1] / sizes[:, None]
+    count = shares.shape[1]
+    matrices: Floats = shares[:, :, None] * (np.eye(count) - shares[:, None, :])
+    return matrices.reshape(len(shares), count * count)
+
+
+def holm(p_values: ArrayLike) -> Floats:
+    """Adjusted so that the chance of any false alarm among them all is at most the level."""
+    given = np.asarray(p_values, dtype=float)
+    order = np.argsort(given, kind="stable")
+    adjusted = np.empty(len(given))
+    adjusted[order] = np.maximum.accumulate(given[order] * np.arange(len(given), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def cross(a: Counts, b: Counts, high: int, wide: int) -> Counts:
+    """The table of two arrays of class numbers. A run with -1 in either is left out."""
+    cells = np.bincount((a + 1) * (wide + 1) + b + 1, minlength=(high + 1) * (wide + 1))
+    return cells.reshape(high + 1, wide + 1)[1:, 1:]

@@ -1,0 +1,143 @@
+"""Classes on the number line: laying them, what lies outside them, and merging the rare ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+import attrs
+import numpy as np
+
+from psl.analysis.contingency import Counts, Floats
+from psl.analysis.observations import as_label, rounded
+from psl.analysis.variables import Outside
+
+
+@attrs.frozen(eq=False)
+class Grid:
+    """Class i is shown as `lows[i]` to `highs[i]`, and holds all from its low up to the next.
+
+    The last ends at its high, inclusive. Where the grid is `discrete`, every high is inclusive.
+    """
+
+    lows: Floats
+    highs: Floats
+    discrete: bool = False
+
+    def __len__(self) -> int:
+        return len(self.lows)
+
+    def label(self, first: int, last: int) -> str:
+        low, high = float(self.lows[first]), float(self.highs[last])
+        if low == high:
+            return as_label(low)
+        if low == -math.inf:
+            return f"{as_label(high)} or less" if self.discrete else f"under {as_label(high)}"
+        return f"{as_label(low)} " + ("or more" if high == math.inf else f"to {as_label(high)}")
+
+
+def between(edges: Sequence[float] | Floats) -> Grid:
+    distinct = np.unique(rounded(np.array(edges, dtype=float)))
+    return Grid(distinct[:-1], distinct[1:]) if len(distinct) > 1 else Grid(distinct, distinct)
+
+
+def of_values(values: Floats, count: int) -> Grid:
+    """One class for each of these rising values, or `count` classes with as many in each."""
+    groups = np.array_split(values, min(count, len(values)))
+    return Grid(np.array([g[0] for g in groups]), np.array([g[-1] for g in groups]), discrete=True)
+
+
+def equal_widths(low: float, high: float, count: int, *, log: bool = False) -> Grid:
+    if log:
+        inner = [float(f"{edge:.3g}") for edge in np.geomspace(low, high, count + 1)[1:-1]]
+        close = high / low < 2  # three digits would not keep such edges apart
+        return between(np.geomspace(low, high, count + 1) if close else [low, *inner, high])
+    shares = np.arange(count + 1) / count
+    edges = low * (1 - shares) + high * shares
+    return between(np.where(np.abs(edges) < 1e-13 * max(abs(low), abs(high)), 0, edges))
+
+
+def whole_widths(low: float, high: float, count: int) -> Grid:
+    if high - low < count:
+        return of_values(np.arange(low, high + 1), count)
+    edges = np.unique(low + np.ceil((high - low + 1) * np.arange(count + 1) / count))
+    return Grid(edges[:-1], edges[1:] - 1, discrete=True)
+
+
+def bulk(distinct: Floats) -> tuple[float, float]:
+    """The range of these rising values, but for any so far out that the rest would huddle."""
+    margin = math.ceil(len(distinct) / 20)
+    if len(distinct) > 2 * margin + 1:
+        low, high = float(distinct[margin]), float(distinct[-1 - margin])
+        reach = 2 * (high - low)
+        distinct = distinct[(distinct >= low - reach) & (distinct <= high + reach)]
+    return float(distinct[0]), float(distinct[-1])
+
+
+def readable(low: float, high: float, count: int) -> tuple[float, float]:
+    """Slightly wider bounds, between which the edges of `count` classes have few digits."""
+    width = high / count - low / count
+    if not 1e-290 < width < 1e290:
+        return low, high
+    unit = 10.0 ** (math.floor(math.log10(width / 3)) - 1)
+    start = math.floor(low / unit + 1e-9)
+    return start * unit, (start + count * math.ceil((high / unit - start) / count - 1e-9)) * unit
+
+
+def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, range]:
+    """The grid as `outside` leaves it, each value's class or -1, and the classes it began with."""
+    codes = np.searchsorted(grid.lows, values, side="right") - 1
+    below, above = values < grid.lows[0], values > grid.highs[-1]
+    codes[np.isnan(values)] = -1
+    if outside == "drop":
+        codes[above] = -1
+        return grid, codes, range(len(grid))
+    lows, highs, added = grid.lows.copy(), grid.highs.copy(), 0
+    if outside == "extend":
+        # So many new classes at most, the last of them open: an outlier must not make millions.
+        steps, gap = np.arange(1, len(grid) + 1), float(grid.discrete)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if above.any():
+                ends = rounded(highs[-1] + steps * (highs[-1] - lows[-1] + gap))
+                starts = np.append(highs[-1], ends[:-1]) + gap
+                codes[above] = len(grid) + np.searchsorted(starts[1:], values[above], side="right")
+                lows, highs = np.append(lows, starts), np.append(highs, ends)
+            if below.any():
+                starts = rounded(lows[0] - steps[::-1] * (highs[0] - lows[0] + gap))
+                added = len(starts)
+                codes[codes >= 0] += added
+                codes[below] = np.searchsorted(starts[1:], values[below], side="right")
+                highs = np.append(np.append(starts[1:], lows[0]) - gap, highs)
+                lows = np.append(starts, lows)
+    else:
+        codes[below] = 0
+    if (values < lows[0]).any():
+        lows[0] = -math.inf
+    if (values > highs[-1]).any():
+        highs[-1] = math.inf
+    return Grid(lows, highs, grid.discrete), codes, range(added, added + len(grid))
+
+
+def merge_rare(counts: Counts, below: float, fixed: Collection[int] = ()) -> list[list[int]]:
+    """Groups of neighbouring classes, none with less than `below` of the mean group's count.
+
+    The rarest joins its smaller neighbour, over and over. Empty classes are in no group, two
+    `fixed` classes never meet, and two groups always remain.
+    """
+    groups = [[int(number)] for number in np.flatnonzero(counts)]
+    sizes = [int(count) for count in counts[counts > 0]]
+    while len(groups) > 2:
+        least = below * sum(sizes) / len(sizes)
+        pinned = [any(number in fixed for number in group) for group in groups]
+        moves = [
+            (sizes[rare], sizes[other], min(rare, other))
+            for rare in range(len(groups))
+            for other in (rare - 1, rare + 1)
+            if sizes[rare] < least and 0 <= other < len(groups) and not pinned[rare]
+        ]
+        if not moves:
+            break
+        left = min(moves)[2]
+        groups[left] += groups.pop(left + 1)
+        sizes[left] += sizes.pop(left + 1)
+    return groups

@@ -1,0 +1,99 @@
+"""Signs that the rows of a table are not independent draws. Values come as numbers from 0 up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from psl.analysis.contingency import Counts, Floats, cross, independence, p_value
+
+_BLOCK = 50
+_SURE = 1e-6
+
+
+def combined(columns: Sequence[Counts]) -> Counts:
+    """A number for each combination of values."""
+    numbers = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        numbers = np.unique(numbers * (column.max() + 2) + column + 1, return_inverse=True)[1]
+    return numbers
+
+
+def distinct(values: Counts) -> int:
+    return len(np.unique(values))
+
+
+def in_step(a: Counts, b: Counts) -> bool:
+    """Whether each value of one always comes with the same value of the other, time and again."""
+    return 1 < distinct(a) == distinct(b) == distinct(combined([a, b])) <= len(a) / 2
+
+
+def missing_corner(a: Counts, b: Counts) -> float:
+    """If the two never leave their commonest values together, how often chance would have them."""
+    off_a, off_b = a != np.bincount(a).argmax(), b != np.bincount(b).argmax()
+    return 0.0 if (off_a & off_b).any() else float(off_a.sum() * off_b.mean())
+
+
+def is_steady(values: Counts) -> bool:
+    """Whether it keeps its value from row to row, as the parameters of a sweep do."""
+    chance = 1 - ((np.bincount(values + 1) / len(values)) ** 2).sum()
+    changes = int((np.diff(values) != 0).sum())
+    return bool(chance * len(values) >= 20 and changes <= 0.6 * chance * len(values))
+
+
+def is_counter(numbers: Floats) -> bool:
+    """Whether it mostly moves by one and the same step, like a clock or a replication's number."""
+    steps = np.diff(numbers)
+    step = np.median(steps) if len(steps) else 0
+    return bool(step and np.isclose(steps, step).mean() >= 0.5)
+
+
+def is_sorted(numbers: Floats) -> bool:
+    steps = np.diff(numbers[~np.isnan(numbers)])
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def is_replicated(points: Counts) -> bool:
+    """Whether points were run several times on purpose, not drawn again by chance."""
+    return is_steady(points) or int(np.gcd.reduce(np.bincount(points))) > 1
+
+
+def drifts(classes: Counts) -> bool:
+    """Whether the classes are spread differently in different stretches of the table."""
+    classes = classes[classes >= 0]
+    blocks = min(len(classes) // _BLOCK, 500)
+    if blocks < 2:
+        return False
+    block = np.arange(len(classes)) * blocks // len(classes)
+    table = cross(block, classes, blocks, int(classes.max()) + 1)
+    return independence(table[:, table.sum(0) >= 2 * blocks]).p_value < 100 * _SURE
+
+
+def _within(values: Counts, groups: Counts) -> Floats:
+    """Ranks, about the mean of their group and in units of its spread."""
+    counts = np.bincount(values + 1)
+    ranks = (np.cumsum(counts) - counts / 2)[values + 1]
+    sizes = np.maximum(np.bincount(groups), 1)
+    gaps = ranks - (np.bincount(groups, ranks) / sizes)[groups]
+    spread = np.sqrt(np.bincount(groups, gaps**2) / sizes)[groups]
+    scaled: Floats = gaps / np.where(spread > 1e-6, spread, math.inf)
+    return scaled
+
+
+def follows_on(values: Counts, points: Counts) -> bool:
+    """Whether neighbouring rows of one point are alike, as the steps of a time series are."""
+    same = np.diff(points) == 0
+    scaled = _within(values, np.append(0, np.cumsum(~same)))
+    products = (scaled[1:] * scaled[:-1])[same]
+    return bool(products.sum() > 5 * math.sqrt((products**2).sum()))
+
+
+def shares_noise(values: Counts, leaves: Counts, replications: Counts) -> bool:
+    """Whether the same replication is high or low in every leaf: Friedman's test."""
+    sizes = np.bincount(replications)
+    if (sizes > 1).sum() < 2 or np.bincount(values + 1).max() > 0.9 * len(values):
+        return False
+    sums = np.bincount(replications, _within(values, leaves))[sizes > 1]
+    return p_value(float((sums**2 / sizes[sizes > 1]).sum()), len(sums)) < _SURE

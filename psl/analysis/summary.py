@@ -1,0 +1,152 @@
+"""From a survey to what the store keeps: the tests, and an account of what was not tested."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from psl.analysis import contingency
+from psl.analysis.survey import Standing, Survey
+
+SERIES_NOTE = "A run gives a time series, and its last row counts."
+
+_TELLING = 0.01
+
+
+def summarise(survey: Survey, notes: Sequence[str] = (), remedy: str = "") -> dict[str, Any]:
+    """`remedy` is what to do about pairs that have too few runs."""
+    pairs = [_pair(survey, standing) for standing in survey.standings]
+    valid = [pair for pair in pairs if pair["status"] == "valid"]
+    for pair, adjusted in zip(valid, contingency.holm([p["p_value"] for p in valid]), strict=True):
+        pair["p_holm"] = float(adjusted)
+    return {
+        "runs": len(survey.observations),
+        "failed": int(survey.observations.failed.sum()),
+        "verdict": _verdict(survey, remedy),
+        "notes": [*notes, *_notes(survey)],
+        "variables": [
+            {
+                "name": name,
+                "role": "parameter" if name in survey.design.domains else "output",
+                "labels": classed.labels,
+                "counts": classed.counts.tolist(),
+                "reason": classed.reason and f"{name} {classed.reason}.",
+            }
+            for name in survey.variables
+            for classed in [survey.classed(name)]
+        ],
+        "pairs": pairs,
+    }
+
+
+def _pair(survey: Survey, standing: Standing) -> dict[str, Any]:
+    pair: dict[str, Any] = {"a": standing.a, "b": standing.b, "status": standing.status}
+    if standing.rows is None:
+        return pair | {"reason": standing.reason}
+    test = survey.test(standing)
+    if test.valid:
+        reason = " ".join(_caveats(survey, standing.a, standing.b))
+    else:
+        reason = f"Cochran's rule is not met: {survey.scarcest(standing)}."
+    figures = {name: getattr(test, name) for name in ("statistic", "dof", "p_value", "cramers_v")}
+    return pair | {
+        "reason": reason,
+        "rows": standing.used[0].tolist(),
+        "columns": standing.used[1].tolist(),
+        "observed": test.observed.tolist(),
+        "expected": test.expected.tolist(),
+        "stratified": test.stratified,
+        **{name: figure for name, figure in figures.items() if not math.isnan(figure)},
+    }
+
+
+def _caveats(survey: Survey, a: str, b: str) -> Iterator[str]:
+    design = survey.design
+    for name, other in ((a, b), (b, a)):
+        if twins := design.twins.get(name):
+            yield f"{name} moves in step with {listed(twins)}: their effects cannot be told apart."
+        if name in design.within and other not in design.domains:
+            yield f"Tested among runs that agree in {listed(design.within[name][1])}."
+
+
+def _verdict(survey: Survey, remedy: str) -> str:
+    count = Counter(standing.status for standing in survey.standings)
+    runs = runs_text(len(survey.observations))
+    tests = count["valid"] + count["sparse"] + count["confounded"]
+    if not tests:
+        return f"No pair could be tested in {runs}."
+    if tests == count["valid"]:
+        return f"{f'All {tests:,} tests are' if tests > 1 else 'The test is'} valid after {runs}."
+    verdict = f"{count['valid']:,} of {tests:,} tests are valid after {runs}."
+    if worst := most_wanting(survey):
+        are = "is" if count["sparse"] == 1 else "are"
+        verdict += f" {count['sparse']:,} {are} short of runs: {survey.scarcest(worst)}. {remedy}"
+    if count["confounded"]:
+        verdict += f" The way the runs were made spoils {count['confounded']:,}."
+    return verdict.strip()
+
+
+def most_wanting(survey: Survey) -> Standing | None:
+    """The pair that is furthest from valid. One with a table comes first: a bias can help it."""
+    sparse = [standing for standing in survey.standings if standing.status == "sparse"]
+    return max(sparse, key=lambda s: (s.rows is not None, round(s.shortfall, 9)), default=None)
+
+
+def _notes(survey: Survey) -> Iterator[str]:
+    observations, design = survey.observations, survey.design
+    if held := [name for name in design.held if name not in survey.variables]:
+        yield f"Held at one value, so not tested: {listed(held)}."
+    if failed := int(observations.failed.sum()):
+        where = _where(survey, observations.failed, np.ones(len(observations), bool))
+        yield f"{runs_text(failed)} failed, and the tests of outputs leave them out.{where}"
+    for name, variable in survey.variables.items():
+        classed, column = survey.classed(name), observations.columns[name]
+        if classed.reason:
+            yield f"{name} {classed.reason}, so it was not tested."
+            continue
+        is_output = name not in design.domains
+        absent = int((~column.present & ~observations.failed).sum()) - column.not_finite
+        causes = {
+            "NaN or infinite": column.not_finite,
+            "absent": absent if is_output else 0,
+            "not a number": classed.not_numbers,
+            "outside its classes": classed.dropped,
+        }
+        if gaps := [f"{cause} in {runs_text(runs)}" for cause, runs in causes.items() if runs > 0]:
+            where = _where(survey, classed.codes < 0, ~observations.failed) if is_output else ""
+            yield f"{name} is {' and '.join(gaps)}, which its tests leave out.{where}"
+        if classed.unreached:
+            classes = listed(classed.unreached, "or")
+            yield f"No run has {name} at {classes}, so its tests say nothing of that."
+        asked = variable._bounded or variable.classes
+        if asked and column.labels and not classed.not_numbers:
+            yield f"{name} is not a number, so it has one class for each value."
+
+
+def _where(survey: Survey, lost: contingency.Counts, among: contingency.Counts) -> str:
+    """Losing runs by their parameters can itself make links among the runs that are left."""
+    parameters = [name for name in survey.variables if name in survey.design.domains]
+    causes = []
+    for name in parameters:
+        classed = survey.classed(name)
+        codes = np.where(among, classed.codes, -1)
+        table = contingency.cross(codes, lost.astype(np.int64), len(classed.labels), 2)
+        test = contingency.independence(table)
+        if test.dof and test.expected[test.expected > 0].min() >= 1:
+            causes += [name] if test.p_value < _TELLING / len(parameters) else []
+    if not causes:
+        return ""
+    return f" Which runs those are depends on {listed(causes)}, and that alone can make a link."
+
+
+def listed(names: Sequence[str], word: str = "and") -> str:
+    shown = list(names) if len(names) <= 6 else [*names[:5], f"{len(names) - 5} more"]
+    return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else shown[0]
+
+
+def runs_text(count: int) -> str:
+    return f"{count:,} run{'' if count == 1 else 's'}"

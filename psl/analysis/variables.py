@@ -1,0 +1,167 @@
+"""Which variables are tested, and what the user says about their classes."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any, Literal, get_args
+
+import attrs
+
+from psl.errors import Error, suggest
+
+Outside = Literal["extend", "open", "drop"]
+
+MOST_CLASSES = 50
+
+
+def check_classes(count: Any, owner: str = "") -> None:
+    if not isinstance(count, numbers.Integral) or not 2 <= int(count) <= MOST_CLASSES:
+        raise Error(
+            f"classes is {count!r}{owner}. Give a whole number from 2 to {MOST_CLASSES}. To set "
+            "one variable's classes, list a psl.analysis.Variable in variables."
+        )
+
+
+@attrs.frozen
+class Variable:
+    """A variable to test, and its classes: a count, bounds, or edges.
+
+    `outside` is what happens to a value beyond the classes: "extend" adds classes, "open" counts
+    it in the end class, and "drop" leaves it out and says so. It is "open" where bounds or edges
+    are given, and "extend" otherwise. Classes between given bounds or edges are never merged.
+    """
+
+    name: str
+    classes: int | None = attrs.field(default=None, kw_only=True)
+    low: float | None = attrs.field(default=None, kw_only=True)
+    high: float | None = attrs.field(default=None, kw_only=True)
+    edges: Sequence[float] | None = attrs.field(default=None, kw_only=True)
+    outside: Outside | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise Error(f"A variable's name is {self.name!r}. Name a parameter or an output.")
+        if self.classes is not None:
+            check_classes(self.classes, f" for {self.name}")
+        if self.outside not in (None, *get_args(Outside)):
+            remedy = suggest(str(self.outside), get_args(Outside), "choices")
+            raise Error(f"outside is {self.outside!r} for {self.name}. {remedy}")
+        for bound in (self.low, self.high):
+            if bound is not None and not (isinstance(bound, numbers.Real) and math.isfinite(bound)):
+                raise Error(f"A bound of {self.name} is {bound!r}. Give a finite number.")
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise Error(f"low must be below high for {self.name}. Correct them.")
+        if self.edges is not None:
+            self._check_edges(list(self.edges) if isinstance(self.edges, Iterable) else [])
+
+    def _check_edges(self, edges: list[Any]) -> None:
+        if (self.classes, self.low, self.high) != (None, None, None):
+            raise Error(f"The edges of {self.name} settle its classes, low and high. Remove those.")
+        numeric = all(isinstance(edge, numbers.Real) for edge in edges)
+        if not numeric or not all(lower < upper for lower, upper in pairwise(edges)):
+            raise Error(f"The edges of {self.name} must be rising numbers, such as 0, 0.2, 1.")
+        if not 2 <= len(edges) - 1 <= MOST_CLASSES:
+            raise Error(
+                f"{self.name} needs 3 to {MOST_CLASSES + 1} edges, both ends included. "
+                "For two classes that meet at 0.2, give 0, 0.2, 1, or -inf, 0.2, inf."
+            )
+
+    @property
+    def _bounded(self) -> bool:
+        return self.edges is not None or self.low is not None or self.high is not None
+
+
+def as_variables(given: Iterable[str | Variable] | str | Variable | None) -> list[Variable]:
+    if isinstance(given, str):
+        given = given.split(",")
+    listed = ["*"] if given is None else [given] if isinstance(given, Variable) else list(given)
+    if hasattr(given, "items") or not all(isinstance(one, str | Variable) for one in listed):
+        raise Error(
+            "variables is a list of names and psl.analysis.Variable objects. Write it like "
+            '["*", Variable("price", classes=3)].'
+        )
+    variables = [Variable(one.strip()) if isinstance(one, str) else one for one in listed]
+    if len(variables) < 2 and not any("*" in variable.name for variable in variables):
+        raise Error('A test needs two variables. Name another, or add "*" for all the others.')
+    return variables
+
+
+@attrs.frozen
+class Options:
+    """What the study and `analyse` share. `first` is how many values settle a variable's range."""
+
+    variables: list[Variable] = attrs.field(converter=as_variables)
+    classes: int = attrs.field(validator=lambda _, __, count: check_classes(count))
+    merge: bool
+    merge_below: float = attrs.field()
+    first: int
+
+    @merge_below.validator
+    def _check_merge_below(self, _: object, share: Any) -> None:
+        if not isinstance(share, numbers.Real) or not 0 < float(share) < 1:
+            raise Error(f"merge_below is {share!r}. Give a share between 0 and 1, such as 0.25.")
+
+    def plain(self) -> dict[str, Any]:
+        """As the store keeps them."""
+        return {
+            "variables": [_plain(variable) for variable in self.variables],
+            "classes": int(self.classes),
+            "merge": bool(self.merge),
+            "merge_below": float(self.merge_below),
+        }
+
+    def select(self, names: Sequence[str], unasked: Iterable[str] = ()) -> dict[str, Variable]:
+        """The chosen among `names`, in their order. A pattern passes over the `unasked`."""
+        chosen: dict[str, Variable] = {}
+        for variable in self.variables:
+            if name := find(variable.name, names):
+                if name in chosen:
+                    raise Error(f"{name} is listed twice in variables. Remove one.")
+                chosen[name] = variable
+        for variable in self.variables:
+            if not find(variable.name, names):
+                matched = set(_matching(variable.name, names)).difference(unasked)
+                chosen = dict.fromkeys(matched, variable) | chosen
+        return {name: chosen[name] for name in names if name in chosen}
+
+    def unknown(self, names: Sequence[str]) -> list[str]:
+        asked = [variable.name for variable in self.variables if variable.name != "*"]
+        return [name for name in asked if not find(name, names) and not _matching(name, names)]
+
+    def check_known(self, names: Sequence[str]) -> None:
+        for name in self.unknown(names):
+            raise no_such_variable(name, names)
+
+
+def find(name: str, names: Sequence[str]) -> str | None:
+    """The variable of this name. `size` finds `market.size`, unless another ends so too."""
+    if name in names:
+        return name
+    ending = [known for known in names if known.endswith(f".{name}")]
+    if len(ending) > 1:
+        raise Error(f"{name!r} may mean {' or '.join(ending)}. Give the whole name.")
+    return ending[0] if ending else None
+
+
+def no_such_variable(name: str, names: Sequence[str]) -> Error:
+    remedy = suggest(name, names, "variables")
+    if not remedy.startswith("Did"):
+        by_ending = suggest(name, [known.rpartition(".")[2] for known in names], "variables")
+        remedy = by_ending if by_ending.startswith("Did") else remedy
+    return Error(f"There is no variable {name!r}. {remedy}")
+
+
+def _matching(pattern: str, names: Sequence[str]) -> list[str]:
+    expression = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL)
+    return [name for name in names if expression.fullmatch(name)]
+
+
+def _plain(variable: Variable) -> dict[str, Any]:
+    forms: dict[str, Any] = {"classes": int, "low": float, "high": float}
+    forms["edges"] = lambda edges: [float(edge) for edge in edges]
+    given = attrs.asdict(variable, recurse=False)
+    return {key: forms.get(key, str)(value) for key, value in given.items() if value is not None}

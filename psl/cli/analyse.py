@@ -1,0 +1,78 @@
+"""`psl analyse`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from psl.cli.options import FILE, Command, output_option, study_option
+from psl.cli.stores import store_path
+from psl.errors import Error, Place
+from psl.running.records import Record
+from psl.tables.writing import check_format
+from psl.views.terminal.text import new_console, say
+
+
+def _columns_option(flag: str, what: str) -> Callable[[Command], Command]:
+    return click.option(flag, multiple=True, metavar="NAME,…", help=what)
+
+
+@click.command()
+@click.argument("source", type=FILE)
+@click.option("--pair", nargs=2, metavar="A B", help="Show this pair's observed and expected runs.")
+@_columns_option("--variables", "Test only these. * stands for any text.")
+@click.option("--classes", type=int, metavar="N", help="Classes for each variable. Default: 10.")
+@click.option("--merge/--no-merge", default=None, help="Merge rare classes, as by default, or not.")
+@_columns_option("--parameters", "The columns of a table that are parameters.")
+@_columns_option("--strata", "Test within the groups of rows that agree in these columns.")
+@_columns_option("--run", "The columns that tell runs apart, where each has many rows.")
+@study_option
+@click.option("--one-minus-p", is_flag=True, help="Show the matrix as the paper does.")
+@output_option("Write the pairs to a .csv, .jsonl or .parquet file.")
+@click.option("--report", is_flag=True, help="Write an HTML report beside SOURCE.")
+def analyse(
+    source: Path,
+    pair: tuple[str, str] | None,
+    study: int | None,
+    one_minus_p: bool,
+    output: Path | None,
+    report: bool,
+    **options: Any,
+) -> None:
+    """Test what drives what in SOURCE: a store, a table or a simulator's log. Nothing is run."""
+    from psl.analysis import existing
+    from psl.views.terminal.chi_square import show, show_account, show_pair
+
+    source = store_path(source)
+    if output:
+        check_format(output)
+        if output.exists() and source.exists() and output.samefile(source):
+            raise Error("The pairs would replace the runs. Give another --output.", Place(output))
+    for name in ("variables", "parameters", "strata", "run"):
+        options[name] = _split(options[name])
+    options["variables"] = options["variables"] or None
+    result = existing.analyse(source if study is None else Record.open(source, study), **options)
+    console = new_console()
+    chosen = result.pair(*pair) if pair else None
+    if output:
+        result.export(output)
+    if chosen:
+        show_pair(chosen, console)
+        show_account(result, console)
+    else:
+        show(result, console, as_paper=one_minus_p)
+    if output:
+        say(console, f"Wrote {output}")
+    if report:
+        page = source.with_suffix(".analysis.html")  # a sweep's own report keeps its name
+        result.report(page)
+        say(console, f"Wrote {Place(page)}")
+    if not result.complete:
+        raise click.exceptions.Exit(1)
+
+
+def _split(given: Sequence[str]) -> list[str]:
+    return [name.strip() for names in given for name in names.split(",") if name.strip()]
