@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from markupsafe import Markup, escape
 
@@ -13,7 +13,7 @@ INK, QUIET, EDGE, RULE, PAPER = "#1d232a", "#565f69", "#7d8690", "#e4e7ea", "#ff
 ACCENT, CONTRAST = "#175d96", "#b4530a"
 FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 FONT_SIZE = 11.5
-HALO = {"stroke": PAPER, "stroke_width": 3, "paint_order": "stroke"}
+HALO: dict[str, Any] = {"stroke": PAPER, "stroke_width": 3, "paint_order": "stroke"}
 """Keeps text legible where it crosses a line."""
 
 

@@ -72,7 +72,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def style() -> str:
-    return asset("look.css") + asset("report/report.css")
+    return "".join(map(asset, ("look.css", "report/report.css", "report/matrix.css")))
 
 
 def asset(name: str) -> str:

@@ -42,8 +42,13 @@ class _Pair(NamedTuple):
 
 
 def populations_of(record: Record) -> list[Population]:
-    exhibits = (record.summary or {}).get("exhibits", ())
-    return [_population(e) for e in exhibits if e["kind"] == "population"][:_MOST_POPULATIONS]
+    """The first that was drawn for each target."""
+    distinct: dict[str, Mapping[str, Any]] = {}
+    for exhibit in (record.summary or {}).get("exhibits", ()):
+        if exhibit["kind"] == "population":
+            asked = [exhibit[part] for part in ("bean", "size", "names", "target", "notes")]
+            distinct.setdefault(repr(asked), exhibit)
+    return [_population(exhibit) for exhibit in list(distinct.values())[:_MOST_POPULATIONS]]
 
 
 def _population(exhibit: Mapping[str, Any]) -> Population:
@@ -92,7 +97,7 @@ def _figure(pairs: Sequence[_Pair], what: str) -> Figure | None:
     if not known:
         return None
     scale = linear([-0.1, 0.1, *(value for p in known for value in (p.target, p.achieved))])
-    plot = Plot(scale, scale, f"target {what}", f"achieved {what}", depth=220)
+    plot = Plot(scale, scale, f"target {what}", f"achieved {what}", width=420, depth=220)
     diagonal = through((plot.x(end), plot.y(end)) for end in (scale.low, scale.high))
     places = dict.fromkeys((round(plot.x(p.target)), round(plot.y(p.achieved))) for p in known)
     plot.add(stroke(diagonal, EDGE), marks(list(places)[:1000], STYLES[0], fill_opacity=0.5))

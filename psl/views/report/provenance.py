@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,7 +30,7 @@ def facts(record: Record) -> list[tuple[str, str]]:
         ("Store", store),
         ("Started", _time(record.started)),
         ("Finished", ended),
-        *((name.replace("_", " ").capitalize(), _value(v)) for name, v in record.settings.items()),
+        *(_setting(name, value) for name, value in record.settings.items()),
         ("Placeholders", _value(about.get("properties"))),
         ("Profiles", _value(about.get("profiles"))),
         ("Software", ", ".join(f"{name} {version}" for name, version in versions.items())),
@@ -45,6 +46,11 @@ def files(record: Record) -> list[tuple[str, str]]:
         found.append((name, text[:room] + cut))
         room = max(0, room - len(text))
     return found
+
+
+def _setting(name: str, value: Any) -> tuple[str, str]:
+    hashed = " (hash)" if re.fullmatch("[0-9a-f]{32}", str(value)) else ""
+    return name.replace("_", " ").capitalize() + hashed, _value(value)
 
 
 def _time(stamp: str) -> str:

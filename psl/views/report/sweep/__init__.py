@@ -85,7 +85,7 @@ def _warnings(result: SweepResult, design: Design, cut: Sequence[str]) -> Iterat
     if cut:
         yield (
             f"To keep this small, figures of {listed(cut)} are left out. "
-            "`psl export` gives every run."
+            "psl export gives every run."
         )
 
 
