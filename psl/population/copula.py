@@ -17,9 +17,9 @@ from psl.population.matrices import Floats
 from psl.population.shapes import NORMAL, Shape, shares_between
 
 _TERMS = 1500
-# Up to here the series has converged. From here to 1 the correlation is all but a parabola in the
-# angle, and the end itself is known exactly.
+# Up to here the series has converged. Beyond, the correlation is found from its exact value at 1.
 _EDGE = 0.995
+_FEW_STEPS = 10_000
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +44,9 @@ def trait_correlation(one: Shape, other: Shape, latent: float, *, rank: bool) ->
         return _series(a, b, latent)
     sign, edge = math.copysign(1, latent), math.acos(_EDGE)
     end = _extreme(a, b, sign)
+    if len(a.steps) * len(b.steps) <= _FEW_STEPS:
+        return end - sign * _shortfall(a, b, latent)
+    # With a smooth trait, the shortfall is a power of the angle, and all but its square.
     near, far = (_series(a, b, sign * math.cos(n * edge)) - end for n in (1, 2))
     power = math.log2(far / near) if near and far / near > 2 else 1
     return end + near * float((math.acos(abs(latent)) / edge) ** power)
@@ -97,3 +100,15 @@ def _extreme(a: _Expansion, b: _Expansion, sign: float) -> float:
     upper = np.append(edges, np.inf)
     products = a.levels[np.searchsorted(a.steps, upper)] * levels[np.searchsorted(steps, upper)]
     return float(np.clip(shares_between(edges) @ products, -1, 1))
+
+
+def _shortfall(a: _Expansion, b: _Expansion, latent: float) -> float:
+    """How far the correlation is from its extreme: Plackett's integral, for each pair of steps."""
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    widest = math.acos(abs(latent))
+    if widest == 0:
+        return 0.0
+    angles = widest * (nodes + 1) / 2
+    h, k = a.steps[:, None, None], math.copysign(1, latent) * b.steps[:, None]
+    density = np.exp(-(((h - k) / np.sin(angles)) ** 2) / 2 - h * k / (1 + np.cos(angles)))
+    return float(np.diff(a.levels) @ (density @ weights) @ np.diff(b.levels)) * widest / 4 / math.pi

@@ -20,6 +20,8 @@ from psl.population.shapes import NORMAL, Shape, has_light_tails
 from psl.population.solving import OutOfReach, Problem, solve
 from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
 
+_BLOCK = 2**16
+
 
 @attrs.frozen(init=False, eq=False)
 class Correlated:
@@ -41,7 +43,7 @@ class Correlated:
     rank: bool
     exact: bool
     notes: tuple[str, ...]
-    _shapes: tuple[Shape, ...] = attrs.field(repr=False)
+    _not_normal: dict[int, Shape] = attrs.field(repr=False)
     _root: Floats = attrs.field(repr=False)
 
     def __init__(
@@ -91,7 +93,8 @@ class Correlated:
                 targets.sds[index] = None  # the table's SD went with the table's mean
         new_sds = set() if sds is None else targets.set_moments(targets.sds, sds, "sds")
         if correlation is not None:
-            targets.held = targets.set_correlation(correlation)
+            given = np.tril(targets.set_correlation(correlation))
+            targets.held = {(i, j) for i, j in np.argwhere(given).tolist()}
         for cell in (*targets.held, *((index, index) for index in new_means | new_sds)):
             targets.places.pop(cell, None)
         traits = cls.__new__(cls)
@@ -108,14 +111,18 @@ class Correlated:
                 f"An exact sample of {count} traits needs at least {count + 1} agents, not {n}. "
                 "Draw more, or leave exact out."
             )
-        scores = generator(rng).standard_normal((n, count))
-        if self.exact:
-            scores = whitened(scores)
-        normal = np.array([shape is NORMAL for shape in self._shapes])
-        sample: Floats = scores @ (self._root * np.where(normal, self.sds, 1))
-        sample += np.where(normal, self.means, 0)
-        for index in np.flatnonzero(~normal):
-            sample[:, index] = self._shapes[index].values(sample[:, index])
+        scales, shifts = self.sds.copy(), self.means.copy()
+        scales[list(self._not_normal)], shifts[list(self._not_normal)] = 1, 0
+        stream, mixing, sample = generator(rng), self._root * scales, np.empty((n, count))
+        # Blocks that fit the processor's cache keep the time linear in n.
+        rows = n if self.exact else max(_BLOCK // count, 256)
+        for start in range(0, n, rows):
+            block = sample[start : start + rows]
+            scores = stream.standard_normal(block.shape)
+            np.matmul(whitened(scores) if self.exact else scores, mixing, out=block)
+            block += shifts
+        for index, shape in self._not_normal.items():
+            sample[:, index] = shape.values(sample[:, index])
         return sample
 
     def compare(self, sample: Floats) -> Comparison:
@@ -130,8 +137,8 @@ class Correlated:
     def _columns(self, sample: Floats) -> dict[str, list[Any]]:
         """Each trait's values: ints where it can only be whole."""
         columns = {}
-        for name, shape, column in zip(self.names, self._shapes, sample.T, strict=True):
-            whole = shape.discrete and not (shape.levels % 1).any() and not (column % 1).any()
+        for index, (name, column) in enumerate(zip(self.names, sample.T, strict=True)):
+            whole = self._not_normal.get(index, NORMAL).whole and not (column % 1).any()
             columns[name] = list(map(int, column.tolist())) if whole else column.tolist()
         return columns
 
@@ -186,7 +193,7 @@ class Correlated:
             rank=rank,
             exact=exact,
             notes=solution.notes,
-            shapes=tuple(shapes),
+            not_normal={n: shape for n, shape in enumerate(shapes) if shape is not NORMAL},
             root=solution.root,
         )
 

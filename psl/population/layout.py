@@ -68,15 +68,15 @@ def _matrix_columns(header: list[str], body: list[list[str]]) -> list[int]:
     """The columns that are headed by numbers in sequence, or by the names of rows."""
     labels = {folded(numbered(cell)[1]) for row in body for cell in row[:2] if not _is_value(cell)}
     headings = [numbered(cell) for cell in header]
-    counted = [n for n, (number, _) in enumerate(headings) if number is not None]
+    counted = [n for n, (number, _) in enumerate(headings) if number and (n or number == 1)]
     numbers = [headings[n][0] for n in counted]
     in_sequence = any(numbers == list(range(first, first + len(numbers))) for first in (1, 2))
     named = [n for n, (_, name) in enumerate(headings) if name and folded(name) in labels]
     columns = counted if counted and in_sequence else named
-    if not columns or columns[0] == 0 or role(header[0]):
+    if len(columns) < (1 if any(map(role, header)) else 2) or columns[0] == 0 or role(header[0]):
         return []
     # A row of the table may pass for a header, with a 1 on its diagonal.
-    others = [cell for n, cell in enumerate(header) if n not in columns]
+    others = [cell for n, cell in enumerate(header) if n and n not in columns]
     return [] if any(map(_is_value, others)) else columns
 
 
@@ -117,6 +117,10 @@ class _Layout:
         if any(number is not None for number, _ in rows.values()):
             rows = self._drop_extras(rows, headed)
         positions = self._positions(list(rows.values()))
+        # A footnote with commas may have a number under M, but it has no column or correlation.
+        for at in reversed(list(rows)[max(positions.values()) + 1 :]):
+            if not any(_is_value(self._body[at][column]) for column in self._columns):
+                del rows[at]
         return [self._variable(at, n, rows[at], positions, footers) for n, at in enumerate(rows)]
 
     def _count_names(self, column: int) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from psl.errors import Error, Place, suggest
 from psl.population.layout import Variable, by_spaces, numbered, variables_in
 from psl.population.targets import Targets
-from psl.tables.cells import Ambiguous, Notation, decimal_marks, with_plain_signs
+from psl.tables.cells import Notation, Unclear, decimal_marks, with_plain_signs
 from psl.tables.decoding import decode, folded, read_bytes
 from psl.tables.delimited import split
 
@@ -33,7 +33,7 @@ class _Published:
 def published_targets(
     file: Path, variables: Sequence[str] | Mapping[str, str] | None, triangle: str | None
 ) -> Targets:
-    """The targets of the chosen variables. The cells of the others may hold anything."""
+    """The targets of the chosen variables. The other variables need only be in line."""
     if triangle not in (None, "lower", "upper"):
         raise Error(f"triangle is {triangle!r}. Give 'lower' or 'upper', or leave it out.")
     if isinstance(variables, str):
@@ -58,6 +58,8 @@ def _targets(
     data: bytes, file: Path, chosen: tuple[tuple[str | None, str], ...] | None, triangle: str | None
 ) -> Targets:
     table = _read(data, file)
+    _check_diagonal(table.variables)
+    _check_halves(table, triangle)
     rows = list(range(len(table.variables)))
     if chosen is not None:
         rows = [_row_of(table, label) for _, label in chosen]
@@ -95,39 +97,56 @@ def _read(data: bytes, file: Path) -> _Published:
         )
     texts = [text for v in variables for text in (v.mean, v.sd, *v.cells.values())]
     marks = decimal_marks(map(_bare, texts))
-    table = _Published(file, variables, Notation(grid.separator, lambda: marks))
-    _check_alignment(table)
-    return table
+    return _Published(file, variables, Notation(grid.separator, lambda: marks))
 
 
-def _check_alignment(table: _Published) -> None:
+def _check_diagonal(variables: list[Variable]) -> None:
     """A row that has slipped by a cell would give each value to the wrong pair."""
-    diagonal = {n: v.cells[n] for n, v in enumerate(table.variables) if n in v.cells}
+    diagonal = {n: v.cells[n] for n, v in enumerate(variables) if n in v.cells}
+    # Where reliabilities stand on the diagonal, a variable that has none leaves it empty.
+    reliabilities = any(map(_BRACKETED.fullmatch, diagonal.values()))
     for n, text in diagonal.items():
-        variable = table.variables[n]
-        blank = _BLANK.fullmatch(text) or _BRACKETED.fullmatch(text)
-        if not blank and not re.fullmatch(r"1(?:[.,]0*)?", _bare(text)):
+        variable = variables[n]
+        if not (_BLANK.fullmatch(text) or _is_diagonal_mark(text)):
             raise Error(
                 f"{variable.name!r} has {text!r} on the diagonal. If that is a reliability, put it "
                 "in brackets. Otherwise line up the row's cells, and give correlations rather than "
                 "covariances.",
                 variable.place,
             )
-    ones = [text for text in diagonal.values() if _bare(text).startswith("1")]
-    for n, variable in enumerate(table.variables):
-        filled = [other for other, text in variable.cells.items() if text]
-        if not filled or diagonal.get(n):
-            continue
-        # A triangle reaches up to its diagonal, and a mark of the diagonal stands nowhere else.
-        short = max(filled) < n - 1 and n - 1 in variable.cells
-        short &= not table.variables[n - 1].cells.get(n)
-        last = variable.cells[max(filled)]
-        if short or (last in ones and max(filled) == n - 1):
+        before = variable.cells.get(n - 1, "") if n else variable.sd
+        slipped = not reliabilities or _BRACKETED.fullmatch(before)
+        if not text and any(diagonal.values()) and slipped:
             raise Error(
-                f"The row of {variable.name!r} ends before the diagonal, so a cell seems lost and "
-                "the rest shifted. Put it back, or write NA for a value that is not known.",
+                f"{variable.name!r} has nothing on the diagonal, unlike the others, so its row "
+                "seems to have lost a cell. Line it up, and mark the diagonal with 1 or a dash.",
                 variable.place,
             )
+
+
+def _is_diagonal_mark(text: str) -> bool:
+    return bool(_BRACKETED.fullmatch(text) or re.fullmatch(r"1(?:[.,]0*)?", _bare(text)))
+
+
+def _check_halves(table: _Published, triangle: str | None) -> None:
+    """A hole in a triangle, or two halves that differ, may also be a row that has slipped."""
+    variables = table.variables
+    lower = [(i, j) for i in range(len(variables)) for j in range(i)]
+    for half, cells in (("lower", lower), ("upper", [(j, i) for i, j in lower])):
+        texts = {(i, j): variables[i].cells.get(j) for i, j in cells}
+        valued = sum(not _BLANK.fullmatch(text or "") for text in texts.values())
+        holes = [cell for cell, text in texts.items() if text == ""]
+        if holes and valued >= len(holes) and triangle in (None, half):
+            row, column = (variables[n] for n in holes[0])
+            raise Error(
+                f"The cell of {row.name!r} with {column.name!r} is empty, so the row may have lost "
+                "one. Put it back, or write NA for a value that is not known.",
+                row.place,
+            )
+    for i, j in lower if triangle is None else ():
+        texts_of_pair = variables[i].cells.get(j, ""), variables[j].cells.get(i, "")
+        if len(set(texts_of_pair)) == 2 and not any(map(_BLANK.fullmatch, texts_of_pair)):
+            _correlation(table, i, j, None)
 
 
 def _row_of(table: _Published, label: str) -> int:
@@ -185,12 +204,8 @@ def _value(table: _Published, text: str, what: str, place: Place) -> float | Non
     word = _bare(text)
     try:
         value = table.notation.values([word])[word]
-    except Ambiguous:
-        raise Error(
-            f"{what} is {text}, where the mark may set off thousands or decimals. Write it without "
-            "the mark, or with a fourth decimal.",
-            place,
-        ) from None
+    except Unclear as doubt:
+        raise Error(f"{what} is {text}, {doubt.reason}", place) from None
     if type(value) not in (int, float) or not math.isfinite(value):
         raise Error(f"{what} is {text!r}, not a number. Write it like 0.17 or -.17*.", place)
     return float(value)

@@ -30,7 +30,11 @@ class Shape:
     values: Callable[[Floats], Floats]
     levels: Floats
     steps: Floats = _BETWEEN
-    discrete: bool = False
+
+    @property
+    def whole(self) -> bool:
+        """Whether the trait takes only whole numbers."""
+        return not (self.levels % 1).any()
 
     def shares(self) -> Floats:
         """The probability of each level."""
@@ -64,7 +68,7 @@ def discrete(levels: Floats, shares: Floats) -> Shape:
     levels, shares = levels[shares > 1e-15], shares[shares > 1e-15] / shares.sum()
     steps = ndtri(np.minimum(np.cumsum(shares)[:-1], 1 - 1e-16))
     mean, sd = _moments(levels, shares)
-    return Shape(mean, sd, _Staircase(levels, steps), levels, steps, discrete=True)
+    return Shape(mean, sd, _Staircase(levels, steps), levels, steps)
 
 
 def beta(low: float, high: float, mean: float, sd: float) -> Shape:
@@ -125,15 +129,8 @@ def of_quantiles(
         high[dwells] = np.where(past, middle, high[dwells])
     steps = (low + high) / 2
     own_mean, own_sd = _moments(levels, shares_between(steps))
-    whole = bool((levels == np.round(levels)).all())
-    return Shape(
-        own_mean if mean is None else mean,
-        own_sd if sd is None else sd,
-        values,
-        levels,
-        steps,
-        whole,
-    )
+    mean, sd = own_mean if mean is None else mean, own_sd if sd is None else sd
+    return Shape(mean, sd, values, levels, steps)
 
 
 def has_light_tails(shape: Shape) -> bool:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from psl.errors import Error, Place, suggest
 from psl.population.matrices import Floats
@@ -74,39 +76,23 @@ class Targets:
             moments[index] = None if value is None else _number(value, what)
         return set(values)
 
-    def set_correlation(self, given: Any) -> set[Pair]:
-        """Put what is given into the matrix, and say for which pairs."""
-        count = len(self.names)
-        if hasattr(given, "columns"):
-            given = {(a, b): given.loc[a, b] for a in given.index for b in given.columns}
-        if isinstance(given, Mapping):
-            cells = [(self._pair(key), value) for key, value in given.items()]
-        elif not hasattr(given, "__len__") or isinstance(given, str):
-            cells = [((i, j), given) for i in range(count) for j in range(i)]
-        elif [len(row) if hasattr(row, "__len__") else None for row in given] == [count] * count:
-            cells = [((i, j), value) for i, row in enumerate(given) for j, value in enumerate(row)]
-        else:
+    def set_correlation(self, given: Any) -> NDArray[np.bool_]:
+        """Put what is given into the matrix, and say in which cells."""
+        values = self._cells(given)
+        for i in np.flatnonzero(np.abs(np.diag(values) - 1) > 1e-9):
             raise Error(
-                f"correlation must have {count} rows of {count} values, one for each trait. Or "
-                'give it by pairs, as in {"a, b": 0.3}.'
+                f"The correlation of {self.names[i]!r} with itself is {values[i, i]:g}. Make it 1, "
+                "and give correlations rather than covariances."
             )
-        seen: dict[Pair, float] = {}
-        for (i, j), value in cells:
-            number = _number(value, f"The correlation of {self.cell(i, j)}")
-            if i == j and abs(number - 1) > 1e-9:
-                raise Error(
-                    f"The correlation of {self.names[i]!r} with itself is {number:g}. Make it 1, "
-                    "and give correlations rather than covariances."
-                )
-            earlier = seen.setdefault((max(i, j), min(i, j)), number)
-            if abs(earlier - number) > 1e-9:
-                raise Error(
-                    f"The matrix is not symmetric: {self.cell(i, j)} is {number:g}, but "
-                    f"{self.cell(j, i)} is {earlier:g}. Make them equal."
-                )
-        for (i, j), number in seen.items():
-            self.matrix[i, j] = self.matrix[j, i] = 1 if i == j else number
-        return {(i, j) for i, j in seen if i != j}
+        for j, i in np.argwhere(np.abs(values - values.T) > 1e-9):
+            raise Error(
+                f"The matrix is not symmetric: {self.cell(i, j)} is {values[i, j]:g}, but "
+                f"{self.cell(j, i)} is {values[j, i]:g}. Make them equal."
+            )
+        values = np.fmax(values, values.T)
+        np.fill_diagonal(values, np.nan)
+        np.copyto(self.matrix, values, where=~np.isnan(values))
+        return ~np.isnan(values)
 
     def check(self) -> None:
         for index, sd in enumerate(self.sds):
@@ -127,6 +113,32 @@ class Targets:
             message = f"{what} is {self.matrix[i, j]:g}, beyond ±1. Correct it."
             raise Error(message, self.places.get((i, j)))
         np.clip(self.matrix, -1, 1, out=self.matrix)
+
+    def _cells(self, given: Any) -> Floats:
+        """A matrix with NaN where nothing is given."""
+        count = len(self.names)
+        if hasattr(given, "columns"):
+            given = {(a, b): given.loc[a, b] for a in given.index for b in given.columns}
+        if isinstance(given, Mapping):
+            cells = {self._pair(key): value for key, value in given.items()}
+            if len(cells) < len(given):
+                raise Error("correlation names one pair twice. Remove one.")
+        elif isinstance(given, str) or not hasattr(given, "__len__"):
+            cells = {(i, j): given for i in range(count) for j in range(i)}
+        elif [len(row) if hasattr(row, "__len__") else None for row in given] == [count] * count:
+            with suppress(TypeError, ValueError):
+                if np.isfinite(values := np.array(given, dtype=float)).all():
+                    return values
+            cells = {(i, j): value for i, row in enumerate(given) for j, value in enumerate(row)}
+        else:
+            raise Error(
+                f"correlation must have {count} rows of {count} values, one for each trait. Or "
+                'give it by pairs, as in {"a, b": 0.3}.'
+            )
+        values = np.full((count, count), np.nan)
+        for (i, j), value in cells.items():
+            values[i, j] = _number(value, f"The correlation of {self.cell(i, j)}")
+        return values
 
     def _find(self, name: str) -> int | None:
         if name in self.names:
@@ -149,18 +161,29 @@ class Targets:
         return self.index(halves[0], "correlation"), self.index(halves[1], "correlation")
 
 
-def blank_targets(names: Sequence[str] | None, *given: Any) -> Targets:
+def blank_targets(
+    names: Sequence[str] | None, means: Any, sds: Any, marginals: Any, correlation: Any
+) -> Targets:
     """Uncorrelated traits with no moments yet. What is given names them, if `names` does not."""
     if isinstance(names, str):
         raise Error(f"names is the one text {names!r}. Give a list of names.")
     if names is None:
-        keyed = [key for one in given[:-1] if hasattr(one, "keys") for key in one.keys()]  # noqa: SIM118
-        names = list(dict.fromkeys(keyed or getattr(given[-1], "columns", []))) or None
-    if names is None:
-        sized = [one for one in given if hasattr(one, "__len__") and not hasattr(one, "keys")]
-        names = [f"x{number}" for number in range(1, len(sized[0]) + 1)] if sized else []
+        names = _implied_names(means, sds, marginals, correlation)
     texts = tuple(map(str, names))
     return Targets(texts, texts, [None] * len(texts), [None] * len(texts), np.eye(len(texts)))
+
+
+def _implied_names(means: Any, sds: Any, marginals: Any, correlation: Any) -> list[Any]:
+    """A list follows the order of something that names every trait, which marginals need not."""
+    keyed = [dict(one) for one in (means, sds) if hasattr(one, "keys")]
+    lists = [one for one in (means, sds) if hasattr(one, "__len__") and not hasattr(one, "keys")]
+    if hasattr(correlation, "columns") and (lists or not keyed):
+        return list(correlation.columns)
+    if keyed or (marginals and not lists):
+        return list(dict.fromkeys(name for one in (*keyed, marginals or ()) for name in one))
+    if hasattr(correlation, "__len__") and not hasattr(correlation, "keys"):
+        lists.append(correlation)
+    return [f"x{number}" for number in range(1, len(lists[0]) + 1)] if lists else []
 
 
 def _number(value: Any, what: str) -> float:

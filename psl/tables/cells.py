@@ -8,24 +8,37 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 _GAPS = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", ".", "-", "–", "—"}
+_USUAL_GAPS = ("NA", "nan", "NaN", "N/A", "n/a")
 _TRUTHS = {"true": True, "false": False}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
-_SIGNS = str.maketrans(dict.fromkeys("−–‐‑‒－", "-") | dict.fromkeys("\xa0\u202f\u2009’'", " "))
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–‐‑‒－", "-")
+    | dict.fromkeys("\xa0\u202f\u2009’'", " ")
+    | dict(zip("０１２３４５６７８９．，＋", "0123456789.,+", strict=True))
+)
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _WHOLE = re.compile(r"[+-]?[0-9]{1,4000}")
 _PLAIN = re.compile(rf"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+){_EXPONENT}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PADDED = re.compile(r"\n0[0-9]+\n")
+_NO_THOUSANDS = re.compile(r"\n-?0[.,]|[.,](?![0-9]{3}\n)")
+_SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]|Err:[0-9]+")
+_ACCOUNTING = re.compile(r"\([0-9][0-9.,]*\)|[0-9][0-9.,]*-")
 _NOT_SIMPLE = re.compile(r"[^0-9eE+\-.\n]")
 _OTHER = {".": ",", ",": "."}
 
 
-class Ambiguous(Exception):
-    """The mark in a cell such as 1,234 may set off decimals or thousands."""
+class Unclear(Exception):
+    """A cell could be misread. `reason` follows "NAME is TEXT, " in the message."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, reason: str) -> None:
         self.text = text
+        self.reason = reason
+
+
+def is_gap(text: str) -> bool:
+    return not text or text.lower() in _GAPS
 
 
 def with_plain_signs(text: str) -> str:
@@ -84,6 +97,12 @@ class Notation:
             if text in numeric:
                 number = self._number(numeric[text], text, marks, grouping)
                 values[text] = text if number in (math.inf, -math.inf) else number
+            elif numeric and _SPREADSHEET_ERROR.fullmatch(text):
+                raise Unclear(text, "a spreadsheet's error. Mend the cell, or empty it.")
+            elif numeric and _ACCOUNTING.fullmatch(text):
+                raise Unclear(
+                    text, "which may be negative. Write it plainly, with any minus first."
+                )
             elif _INFINITY.fullmatch(text):
                 values[text] = float(text)
             else:
@@ -92,11 +111,14 @@ class Notation:
 
     def _simple(self, texts: Sequence[str], joined: str) -> list[Any] | None:
         """Most columns hold only numbers as Python writes them, and need no look at each cell."""
-        if "," in joined and "." not in joined and self._separator != "," and "\n0," in joined:
+        if gaps := [gap for gap in _USUAL_GAPS if f"\n{gap}\n" in joined]:
+            texts = ["" if text in gaps else text for text in texts]
+            joined = "\n".join(["", *texts, ""])
+        if ("." in joined or "," in joined) and not _NO_THOUSANDS.search(joined):
+            return None
+        if "," in joined and "." not in joined and self._separator != ",":
             joined = joined.replace(",", ".")
             texts = [text.replace(",", ".") for text in texts]
-        elif "." in joined and self._separator != "," and "\n0." not in joined:
-            return None
         if _NOT_SIMPLE.search(joined):
             return None
         kind = float if "." in joined or "e" in joined or "E" in joined else int
@@ -123,21 +145,24 @@ class Notation:
             return True
         if marks == {_OTHER[mark]} and mark in grouping:
             return False
-        if not marks and mark == "." and self._separator == ",":
-            return True
         proved = self._marks()
         if proved == {mark} or (mark == "." and not proved and self._separator != ";"):
             return True
-        if proved == {"."} and self._separator == ",":
-            return False
-        raise Ambiguous(text)
+        if "." in proved and self._separator == "," and "," not in marks:
+            return mark == "."
+        whole = re.sub("[.,]", "", text)
+        raise Unclear(
+            text,
+            f"which may mean {whole} or have three decimals, and the other cells do not settle "
+            f"it. Write {whole}, or {text}0.",
+        )
 
 
 def _alike(values: dict[str, Any]) -> dict[str, Any]:
     """NA is a gap among numbers but a name among names, and 1 among floats is a float."""
     words = [value for value in values.values() if type(value) is str]
-    if len(words) < len(values) - ("" in values) or all(w.lower() in _GAPS for w in words):
-        values = {text: None if text.lower() in _GAPS else value for text, value in values.items()}
+    if len(words) < len(values) - ("" in values) or all(map(is_gap, words)):
+        values = {text: None if is_gap(text) else value for text, value in values.items()}
     kinds = set(map(type, values.values())) - {type(None)}
     if kinds != {int, float}:
         return values

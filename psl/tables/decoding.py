@@ -44,7 +44,7 @@ _LANGUAGES = {
     "mac-roman": _WESTERN,
     "cp850": _WESTERN,
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "euc_kr", "cp950"]
 _SIGNS = "\xa0–—‘’“”„«»…•·°±×€£¥§©®™µ²³½¼¾†‡‰"
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 
@@ -113,8 +113,8 @@ def _from_code_page(data: bytes, place: Place) -> str:
     least = min(oddities.values())
     pages = [page for page, count in oddities.items() if count == least]
     certain = least == 0
-    if _is_another_script(sample) or least == float("inf"):
-        pages, certain = _detected(data), False
+    if _is_another_script(sample) or least > 3 + len(sample) / 50:
+        pages, certain = _detected(data) or pages, False
     for page in pages:
         try:
             text = data.decode(page)
@@ -164,8 +164,12 @@ def _detected(data: bytes) -> list[str]:
     # The numbers of a table would drown its few words.
     cells = dict.fromkeys(re.split(rb"[\r\n\t,;]", data[: 2**20]))
     words = b" ".join(cell for cell in cells if not cell.isascii())
-    best = from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
-    return [best.encoding] if best else []
+    # Chinese is valid as Korean too, but then Hangul and Chinese characters are jumbled.
+    return [
+        match.encoding
+        for match in from_bytes(words, cp_isolation=_OTHER_SCRIPTS)
+        if not re.search("[가-힣][一-鿿]", str(match))
+    ][:1]
 
 
 def plain(text: str) -> str:

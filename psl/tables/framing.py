@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from pathlib import Path
 
 from psl.errors import Error, Place
-from psl.tables.cells import looks_like_number
+from psl.tables.cells import is_gap, looks_like_number
 from psl.tables.delimited import Grid, tidy
 
 _SAMPLED_ROWS = 200
 _NOTE = re.compile(r"[*†#]|(notes?|sources?)\b\s*[.:]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|gesamt|summe", re.IGNORECASE)
+_MEAN = re.compile(r"sum|mean|average|mittelwert|moyenne", re.IGNORECASE)
 
 
 def frame(grid: Grid) -> tuple[dict[str, list[str]], list[int]]:
@@ -41,14 +43,44 @@ def frame(grid: Grid) -> tuple[dict[str, list[str]], list[int]]:
         lines.append(grid.lines[at])
     cells = [cell for row in rows for cell in row]
     columns = _named(header[:width], [tidy(cells[n::width]) for n in range(width)], grid.place(top))
+    _check_second_header(columns, lines, grid.file)
+    _check_total(columns, lines, grid.file)
+    return columns, lines
+
+
+def _check_second_header(columns: dict[str, list[str]], lines: list[int], file: Path) -> None:
+    """Units under the header, or another table under this one, would turn numbers into text."""
+    starts = [row for row in range(len(lines)) if row == 0 or lines[row] > lines[row - 1] + 1]
+    for row in starts:
+        if any(looks_like_number(cells[row]) for cells in columns.values()):
+            continue
+        for name, cells in columns.items():
+            near = [*cells[max(0, row - 5) : row], *cells[row + 1 : row + 6]]
+            numbers = [looks_like_number(cell) for cell in near if not is_gap(cell)]
+            if (
+                numbers
+                and all(numbers)
+                and not is_gap(cells[row])
+                and "inf" not in cells[row].lower()
+            ):
+                raise Error(
+                    f"This row has no numbers, and {cells[row]!r} among those of {name}: it seems "
+                    "to be a row of units or another header. Keep one header, and remove the rest.",
+                    Place(file, lines[row]),
+                )
+
+
+def _check_total(columns: dict[str, list[str]], lines: list[int], file: Path) -> None:
     labels = next(iter(columns.values()))
-    if len(labels) > 2 and _TOTAL.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:
+    if len(labels) < 3 or labels.count(labels[-1]) > 1:
+        return
+    numbered = all(map(looks_like_number, labels[-3:-1]))
+    if _TOTAL.fullmatch(labels[-1]) or (numbered and _MEAN.fullmatch(labels[-1])):
         raise Error(
             f"The last row, {labels[-1]!r}, seems to sum up the others. Remove it, or rename it "
             "if it is a row like them.",
-            Place(grid.file, lines[-1]),
+            Place(file, lines[-1]),
         )
-    return columns, lines
 
 
 def _extent(row: list[str]) -> int:
@@ -74,7 +106,10 @@ def _header_row(grid: Grid) -> int:
         set_apart = grid.lines[following] > grid.lines[top] + 1 + "".join(sample[top]).count("\n")
         doubtful = set_apart or sample[top][0].startswith("#") or _has_number(sample[top])
         numbers_follow = following + 1 < len(sample) and _has_number(sample[following + 1])
-        if _has_number(sample[following]) or not (doubtful and numbers_follow):
+        all_names = not _has_number(sample[following]) and not any(
+            map(is_gap, sample[following][1:usual])
+        )
+        if not (doubtful and all_names and numbers_follow):
             break
         top = following
     if not _is_data(sample[top], sample[top + 1 : top + 2]):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +17,7 @@ import attrs
 
 from psl.errors import Error, Place, suggest
 from psl.extras import require
-from psl.tables.cells import Ambiguous, Notation, decimal_marks
+from psl.tables.cells import Notation, Unclear, decimal_marks
 from psl.tables.decoding import folded, plain, read_bytes, read_text
 from psl.tables.delimited import split
 from psl.tables.framing import frame
@@ -88,8 +90,8 @@ class UserTable:
         if name not in self._typed:
             try:
                 self._typed[name] = self._notation.typed(self._cells[name])
-            except Ambiguous as doubt:
-                raise self._ambiguous(name, doubt.text) from None
+            except Unclear as doubt:
+                raise self._unclear(name, doubt) from None
         return list(self._typed[name])
 
     def numbers(self, name: str, *, gaps: bool = False) -> NDArray[np.float64]:
@@ -103,8 +105,8 @@ class UserTable:
             try:
                 texts = [plain(cell) for cell in cells if type(cell) is str]
                 values = (self._notation or Notation()).values(texts)
-            except Ambiguous as doubt:
-                raise self._ambiguous(name, doubt.text) from None
+            except Unclear as doubt:
+                raise self._unclear(name, doubt) from None
             cells = [values[plain(cell)] if type(cell) is str else cell for cell in cells]
             kinds = set(map(type, cells))
         allowed = {int, float, bool, type(None)} if gaps else {int, float, bool}
@@ -137,13 +139,9 @@ class UserTable:
             )
         return found
 
-    def _ambiguous(self, name: str, text: str) -> Error:
-        whole, decimal = text.replace(",", "").replace(".", ""), text.replace(",", ".")
-        return self.error(
-            [plain(str(cell)) for cell in self._cells[name]].index(text),
-            f"{name} is {text}, which may mean {whole} or have three decimals, and the other "
-            f"cells do not settle it. Write {whole} without the mark, or {decimal}0.",
-        )
+    def _unclear(self, name: str, doubt: Unclear) -> Error:
+        row = [plain(str(cell)) for cell in self._cells[name]].index(doubt.text)
+        return self.error(row, f"{name} is {doubt.text}, {doubt.reason}")
 
 
 def read_table(source: Any) -> UserTable:
@@ -185,7 +183,12 @@ def _read_file(file: Path) -> UserTable:
         )
     grid = split(text, file)
     columns, lines = frame(grid)
-    marks = functools.cache(lambda: decimal_marks(set().union(*columns.values())))
+
+    @functools.cache
+    def marks() -> set[str]:
+        distinct = (dict.fromkeys(texts) for texts in columns.values())
+        return decimal_marks(text for texts in distinct for text in islice(texts, 1000))
+
     return UserTable(columns, file, lines, Notation(grid.separator, marks))
 
 
@@ -231,8 +234,6 @@ def _of_frame(source: Any) -> UserTable:
 
 
 def _record(item: Any) -> Mapping[Any, Any]:
-    import dataclasses
-
     if isinstance(item, Mapping):
         return item
     if attrs.has(type(item)):
