@@ -57,7 +57,8 @@ def parse(text: str, file: Path) -> Log:
             rows.append([*block.values(), *cells] if block else cells)
             lines.append(number)
             ended = False
-    columns = columns_of([*block, *names], rows)
+    # RePast 3.0 leaves a mark of its own on the name of a boolean parameter.
+    columns = columns_of([*block, *(name.removesuffix("***0") for name in names)], rows)
     run = columns.pop(RUN, ["1"] * len(rows))  # outside batch mode there is one run
     tick = columns.pop("tick", [""] * len(rows))
     fixed = [(name, [value] * len(rows)) for name, value in constants.items()]

@@ -1,0 +1,11 @@
+"""Models that psl does not call itself: any program, RePast, NetLogo and Mesa."""
+
+from psl.external.command import Command
+from psl.external.launching import ProgramError
+from psl.external.mesa import Mesa
+from psl.external.netlogo import NetLogo
+from psl.external.parameters import Parameters
+from psl.external.repast3 import Repast3
+from psl.external.simphony import Simphony
+
+__all__ = ["Command", "Mesa", "NetLogo", "Parameters", "ProgramError", "Repast3", "Simphony"]

@@ -1,0 +1,126 @@
+"""Any program as a model: parameters as arguments or in a file, outputs printed or in a file."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import attrs
+
+from psl.errors import Error, suggest
+from psl.external.launching import Launch, require_file
+from psl.external.outputs import Format, rows_in
+from psl.external.program import Outcomes, Outputs, Program, as_path, as_seed, one_by_one
+from psl.external.templates import Filler
+from psl.running.execution import time_limit
+from psl.tables.decoding import read_text
+
+_SHELL_WORDS = re.compile(r"\|\|?|&&?|;|[12]?>>?(&[12])?|<")
+_PLACEHOLDER = re.compile(r"\{\{[^{}]*\}\}")
+_DRAFT_SUFFIXES = (".template", ".in")
+
+
+def _as_words(command: Any) -> tuple[str, ...]:
+    """Text is split before any value is put in, so a value stays one argument whatever it holds."""
+    if not isinstance(command, str):
+        return tuple(os.fspath(w) if isinstance(w, os.PathLike) else str(w) for w in command)
+    lexer = shlex.shlex(_PLACEHOLDER.sub(lambda at: at[0].replace(" ", "\0"), command), posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""  # \ is in Windows paths
+    try:
+        words = tuple(word.replace("\0", " ") for word in lexer)
+    except ValueError:
+        raise Error(f"A quote is not closed in the command {command!r}. Close it.") from None
+    for word in filter(_SHELL_WORDS.fullmatch, command.split()):
+        if word in words:
+            raise Error(
+                f"The command has {word!r}, but no shell runs it. Put such steps in a script, or "
+                "quote the word if the program is to get it."
+            )
+    return words
+
+
+@attrs.define(eq=False)
+class Command(Program):
+    """A program that is started once for each run. docs/external.md explains each option."""
+
+    command: str | Sequence[str] = attrs.field(converter=_as_words)
+    seed: int | None = attrs.field(default=None, kw_only=True, converter=as_seed)
+    template: Path | None = attrs.field(
+        default=None, kw_only=True, converter=attrs.converters.optional(as_path)
+    )
+    output: str | None = attrs.field(default=None, kw_only=True)
+    format: Format | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not self.command:
+            raise Error("The command is empty. Give the program and its arguments.")
+        if self.format not in (None, *get_args(Format)):
+            remedy = suggest(str(self.format), get_args(Format), "formats")
+            raise Error(f"format is {self.format!r}. {remedy}")
+        if self.seed is not None and "seed" in self.parameters:
+            raise Error("seed is given twice, as a property and as a parameter. Remove one.")
+        if self.output and (Path(self.output).anchor or ".." in Path(self.output).parts):
+            raise Error(
+                f"output is {self.output!r}, which other runs would write too. Give a path within "
+                "the run's own folder."
+            )
+
+    @classmethod
+    def _outcomes(cls, models: Sequence[Any]) -> Outcomes:
+        return one_by_one(models, Command._run)
+
+    def _run(self) -> Outputs:
+        filler = Filler(self.parameters | ({} if self.seed is None else {"seed": self.seed}))
+        inputs = {}
+        if self.template:
+            draft = self.template.suffix in _DRAFT_SUFFIXES and "." in self.template.stem
+            name = self.template.stem if draft else self.template.name
+            inputs[name] = filler.file(read_text(require_file(self.template)), Path(name).suffix)
+        words = filler.arguments(self.command)
+        with Launch(self.files) as launch:
+            for name, text in inputs.items():
+                (launch.folder / name).write_text(text, encoding="utf-8")
+            output = launch.folder / self.output if self.output else launch.output
+            if self.output:  # a copy from an earlier run must not pass for this one's
+                output.unlink(missing_ok=True)
+                output.parent.mkdir(parents=True, exist_ok=True)
+            launch.start([_program(words, launch.folder), *words[1:]], errors_apart=True)
+            limit = time_limit.get()
+            if not launch.wait(limit):
+                launch.stop()
+                raise launch.failure(f"took more than {limit:g} s.")
+            if launch.status != 0:
+                raise launch.failure(f"{launch.ending()}.")
+            return self._outputs(launch, output)
+
+    def _outputs(self, launch: Launch, file: Path) -> Outputs:
+        if not file.is_file():
+            raise launch.failure(f"exited with status 0, but wrote no {self.output}.")
+        try:
+            text = read_text(file)
+            rows = rows_in(text, file, self.format) if text.strip() else []
+        except Error as problem:
+            line = f"line {problem.place.line}: " if problem.place and problem.place.line else ""
+            raise launch.failure(f"gave unreadable outputs: {line}{problem.message}") from None
+        if not rows:
+            raise launch.failure(
+                "exited with status 0, but gave no outputs. Print JSON or name=value lines, or "
+                "set the properties output and format."
+            )
+        return rows if self.series else rows[-1]
+
+
+def _program(words: Sequence[str], folder: Path) -> str:
+    own = folder / Path(words[0]).expanduser()
+    program = str(own) if own.is_file() else words[0]
+    # Windows hands a batch file's arguments to its shell, however it is started.
+    is_batch = (shutil.which(program) or program).lower().endswith((".bat", ".cmd"))
+    for word in words[1:] if is_batch else ():
+        if re.search(r'["%!^&|<>\n]', word):
+            raise Error(f"A batch file cannot be given {word!r} as text. Put it in a template.")
+    return program

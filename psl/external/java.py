@@ -1,0 +1,78 @@
+"""Starting a model on the Java virtual machine, and what Java's types can hold."""
+
+from __future__ import annotations
+
+import math
+import os
+import shlex
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from psl.external.launching import program_path, require_file
+from psl.external.parameters import refusal, text_of
+from psl.external.program import as_paths
+from psl.external.simulator import Simulator
+
+_BITS = {"byte": 7, "short": 15, "int": 31, "long": 63}
+_FLOATS = (2.0**-149, 3.4028234663852886e38)
+# With no screen an error cannot wait in a dialog, and in English no number has a decimal comma.
+_SETTINGS = (
+    "-Djava.awt.headless=true",
+    "-Duser.language=en",
+    "-Duser.country=US",
+    "-Dfile.encoding=UTF-8",
+)
+
+
+def _as_words(options: Any) -> tuple[str, ...]:
+    return tuple(shlex.split(options) if isinstance(options, str) else options)
+
+
+@attrs.define(eq=False, kw_only=True)
+class JavaSimulator(Simulator):
+    class_path: Sequence[Path] = attrs.field(converter=as_paths)
+    log: str | None = None
+    java: str = "java"
+    java_options: str | Sequence[str] = attrs.field(default=(), converter=_as_words)
+
+    def _classes(self) -> Iterator[Path]:
+        """A folder stands for its classes and for the jars in it."""
+        for entry in self.class_path:
+            folder = entry.parent if entry.name == "*" else entry
+            yield require_file(folder)
+            if folder.is_dir():
+                yield from sorted(folder.glob("*.jar"))
+
+    def _java(self, *arguments: str | Path) -> list[str]:
+        classes = os.pathsep.join(map(str, self._classes()))
+        start = [program_path(self.java), *_SETTINGS, *self.java_options, "-cp", classes]
+        return [*start, *map(str, arguments)]
+
+
+def java_type(name: str) -> str:
+    """int for java.lang.Integer, and so on. Other classes keep their names."""
+    short = name.removeprefix("java.lang.").lower().replace("integer", "int")
+    return short if short in (*_BITS, "float", "double", "boolean", "string") else name
+
+
+def java_text(name: str, value: Any, kind: str) -> str:
+    """A value for a field of that type. Java would truncate it, or read any word as false."""
+    if isinstance(value, list):
+        raise refusal(name, value, "this simulator takes no lists. Give a single value.")
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if kind in _BITS:
+        if not is_number or not -(2 ** _BITS[kind]) <= value < 2 ** _BITS[kind] or value % 1:
+            reason = f"the model takes a Java {kind}. Give a whole number that fits one."
+            raise refusal(name, value, reason)
+        return str(int(value))
+    if kind in ("float", "double"):
+        if not is_number or not math.isfinite(value):
+            raise refusal(name, value, f"the model takes a Java {kind}. Give a finite number.")
+        if kind == "float" and value and not _FLOATS[0] <= abs(value) <= _FLOATS[1]:
+            raise refusal(name, value, "a Java float cannot hold that. Make the field a double.")
+    if kind == "boolean" and not isinstance(value, bool):
+        raise refusal(name, value, "the model takes a Java boolean. Give true or false.")
+    return text_of(value)

@@ -1,0 +1,164 @@
+"""Repast Simphony: an unrolled parameter file in, its InstanceRunner, and a file sink out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import attrs
+from lxml import etree
+
+from psl.errors import Error, Place, suggest
+from psl.external.batch import Batch, Point, root_cause, whole_lines
+from psl.external.java import JavaSimulator, java_text, java_type
+from psl.external.launching import Launch, require_file
+from psl.external.parameters import NOT_IN_XML, refusal
+from psl.external.program import as_path
+from psl.tables.logs import simphony as log_format
+from psl.tables.logs.log import Log
+
+_MAIN = "repast.simphony.batch.InstanceRunner"
+_SEED = "randomSeed"
+_NO_DEFAULT = "__NULL__"
+_LOGGING = """\
+log4j.rootLogger = warn, console
+log4j.appender.console = org.apache.log4j.ConsoleAppender
+log4j.appender.console.layout = simphony.util.messages.MessageCenterLayout
+log4j.appender.console.layout.conversionPattern = %p %m%n
+"""
+
+
+class _Declared(NamedTuple):
+    kind: str
+    default: str = _NO_DEFAULT
+    converter: str | None = None
+
+
+@attrs.define(eq=False, kw_only=True)
+class Simphony(JavaSimulator):
+    """A Repast Simphony model, named by its scenario. docs/external.md explains each option."""
+
+    scenario: Path = attrs.field(converter=as_path)
+    types: Mapping[str, str] = attrs.field(factory=dict)
+
+    _seed_name: ClassVar[str] = _SEED
+
+    def _declared(self) -> dict[str, _Declared]:
+        """A batch run knows only the parameters that it is given, so psl passes on the defaults."""
+        declared = {}
+        file = require_file(self.scenario) / "parameters.xml"
+        if file.is_file():
+            try:
+                root = etree.fromstring(file.read_bytes(), etree.XMLParser(resolve_entities=False))
+            except etree.XMLSyntaxError as problem:
+                message = f"This is not well-formed XML: {problem.msg}. Mend it."
+                raise Error(message, Place(file, problem.lineno)) from None
+            for element in root.iter("parameter"):
+                declared[element.get("name", "")] = _Declared(
+                    java_type(element.get("type", "string")),
+                    element.get("defaultValue", _NO_DEFAULT),
+                    element.get("converter"),
+                )
+        for name, kind in self.types.items():
+            declared[name] = declared.get(name, _Declared(kind))._replace(kind=java_type(kind))
+        declared.pop(_SEED, None)
+        return declared
+
+    def _point(self, declared: Mapping[str, _Declared]) -> Point:
+        texts = {name: it.default for name, it in declared.items() if it.default != _NO_DEFAULT}
+        fixed = {name: text for name, text in texts.items() if name not in self.parameters}
+        varied = {}
+        for name, value in self.parameters.items():
+            if name not in declared:
+                raise Error(
+                    f"The scenario's parameters.xml has no {name!r}, nor has the property types. "
+                    + suggest(name, declared, "parameters")
+                )
+            text = java_text(name, value, declared[name].kind)
+            if NOT_IN_XML.search(text):
+                raise refusal(name, value, "XML cannot hold a control character. Remove it.")
+            # What a line of the unrolled file cannot hold goes in the XML, once for a launch.
+            fits = all(word and word == word.strip() for word in (name, text))
+            if fits and not set(name + text) & set(",\t\r\n"):
+                varied[name] = text
+            else:
+                fixed[name] = text
+        return Point(self.seed, varied, fixed)
+
+    def _batch(
+        self, launch: Launch, points: Sequence[Point], declared: Mapping[str, _Declared]
+    ) -> Batch:
+        sweep = etree.Element("sweep", runs="1")
+        for name, text in {_SEED: "0", **points[0].varied, **points[0].fixed}.items():
+            kind, _, converter = declared.get(name, _Declared("int"))
+            element = etree.SubElement(
+                sweep, "parameter", name=name, type="constant", constant_type=kind, value=text
+            )
+            if converter and "." in kind:
+                element.set("converter", converter)
+        schema = launch.scratch / "batch_params.xml"
+        schema.write_bytes(etree.tostring(sweep, xml_declaration=True, encoding="UTF-8"))
+        unrolled = launch.scratch / "unrolledParamFile.txt"
+        with unrolled.open("w", encoding="utf-8", newline="\n") as stream:
+            for number, point in enumerate(points, 1):
+                pairs = {_SEED: point.seed, **point.varied}.items()
+                stream.write(f"{number}\t" + ",".join(f"{n}\t{text}" for n, text in pairs) + "\n")
+        (launch.scratch / "MessageCenter.log4j.properties").write_text(_LOGGING, encoding="ascii")
+        command = self._java(
+            _MAIN, "-pxml", schema, "-scenario", self.scenario, "-id", "1", "-pinput", unrolled
+        )
+        return _Batch(launch, points, self, command)
+
+
+class _Batch(Batch):
+    """Simphony flushes a sink's parameter map when a run stops, and at no other time."""
+
+    def __init__(
+        self, launch: Launch, points: Sequence[Point], model: Simphony, command: list[str]
+    ) -> None:
+        super().__init__(launch, points, series=model.series)
+        self.command = command
+        self._log = Path(model.log) if model.log else None
+        self._copied = set(launch.folder.rglob("*"))
+        self._maps: dict[Path, Log] = {}
+        self._sizes: dict[Path, int] = {}
+
+    def look(self) -> None:
+        for file in set(self.launch.folder.rglob(f"*{log_format.MAP}*")) - self._copied:
+            with suppress(OSError, Error):  # it is looked at again
+                if self._is_wanted(file) and (size := file.stat().st_size) != self._sizes.get(file):
+                    self._maps[file] = log_format.parse_one(whole_lines(file), file)
+                    self._sizes[file] = size
+        stopped = max((run for log in self._maps.values() for run in log.runs()), default=0)
+        # A run that raises stops too. This file comes first, so it is looked for second.
+        report = self.launch.folder / "FAILURE_1"
+        if report.is_file():
+            self.broken = f"failed: {root_cause(whole_lines(report))}"
+            stopped -= 1
+        self.over = min(max(stopped, 0), len(self.points))
+
+    def _is_wanted(self, file: Path) -> bool:
+        """A sink's name may have a time stamp before its extension."""
+        return self._log is None or file.name.startswith(f"{self._log.stem}.")
+
+    def logs(self) -> Iterator[Log]:
+        for file in sorted(self._maps):
+            sink = file.with_name(file.name.replace(log_format.MAP, ""))
+            if sink.is_file():
+                yield log_format.parse_one(whole_lines(sink), sink)
+
+    def seed_in(self, log: Log, row: int) -> str | None:
+        known = self._maps[log_format.map_of(log.file)]
+        runs = known.columns["run"]
+        run = log.columns["run"][row]
+        return known.columns[_SEED][runs.index(run)] if run in runs else None
+
+    def why_unfinished(self) -> str:
+        if self.launch.status == 0 and not self.broken:
+            return (
+                f"exited with status 0, but {self._log or 'a file sink'} has no finished run. The "
+                "scenario needs a file sink with a relative path, and must not call System.exit."
+            )
+        return super().why_unfinished()

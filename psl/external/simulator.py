@@ -1,0 +1,127 @@
+"""Simulators that are slow to start, so that one launch does many runs."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict, deque
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+
+from psl.errors import Error
+from psl.external.batch import Batch, Point
+from psl.external.launching import Launch
+from psl.external.program import Outcomes, Program, as_seed
+from psl.running.execution import time_limit
+from psl.running.study import at_least
+
+_POLL_SECONDS = 0.05
+# A JVM often stays up when its work has ended or failed. This lets it finish what it is printing.
+_LINGER_SECONDS = 2.0
+
+
+@attrs.define(eq=False, kw_only=True)
+class Simulator(Program):
+    seed: int = attrs.field(converter=as_seed)
+    runs_per_launch: int | None = attrs.field(default=None, validator=at_least(1))
+
+    _seed_name: ClassVar[str]
+    _seed_bits: ClassVar[int] = 31
+
+    def __attrs_post_init__(self) -> None:
+        if self.seed is None or not -(2**self._seed_bits) <= self.seed < 2**self._seed_bits:
+            raise Error(
+                f"seed is {self.seed}, but {type(self).__name__} takes one below "
+                f"2^{self._seed_bits}. Give <seed/>, or a smaller number."
+            )
+        for name in self.parameters:
+            if name.lower() == self._seed_name.lower():
+                raise Error(f"{name} is among the parameters. Give it as the property seed.")
+
+    def _declared(self) -> Any:
+        """What the model's own files say of its parameters."""
+
+    def _point(self, declared: Any) -> Point:
+        """The run in the simulator's spelling. A value that it cannot hold is refused."""
+        raise NotImplementedError
+
+    def _batch(self, launch: Launch, points: Sequence[Point], declared: Any) -> Batch:
+        """Write the files for these runs."""
+        raise NotImplementedError
+
+    def _options(self) -> str:
+        names = [field.name for field in attrs.fields(type(self))]
+        return repr([getattr(self, name) for name in names if name not in ("parameters", "seed")])
+
+    @classmethod
+    def _outcomes(cls, models: Sequence[Any]) -> Outcomes:
+        declared: dict[str, Any] = {}
+        groups: dict[tuple[str, Hashable], dict[int, Point]] = defaultdict(dict)
+        for position, model in enumerate(models):
+            options = model._options()
+            try:
+                if options not in declared:
+                    declared[options] = model._declared()
+                point = model._point(declared[options])
+            except Error as problem:
+                yield position, problem
+            else:
+                groups[options, point.shape][position] = point
+        for (options, _), points in groups.items():
+            yield from models[min(points)]._run_all(points, declared[options])
+
+    def _run_all(self, points: Mapping[int, Point], declared: Any) -> Outcomes:
+        """Launch until each run has a result or a failure that is its own."""
+        waiting = deque(points)
+        alone = False
+        while waiting:
+            size = 1 if alone else min(len(waiting), self.runs_per_launch or len(waiting))
+            left = {number: waiting.popleft() for number in range(1, size + 1)}
+            try:
+                with Launch(self.files) as launch:
+                    batch = self._batch(launch, [points[at] for at in left.values()], declared)
+                    for number, result in _follow(batch):
+                        alone = size == 1 and isinstance(result, Exception)
+                        yield left.pop(number), result
+            except Error as problem:
+                yield from ((position, problem) for position in left.values())
+                continue
+            # When a launch breaks off, the next run may or may not be the cause. It goes alone, so
+            # that neither it nor the runs behind it fail through no fault of their own.
+            suspect = left.pop(batch.over + 1, None)
+            waiting.extendleft(reversed(left.values()))
+            if suspect is not None:
+                waiting.appendleft(suspect)
+                alone = True
+
+
+def _follow(batch: Batch) -> Outcomes:
+    """The outcomes that one launch settles, by run number."""
+    launch, count, limit = batch.launch, len(batch.points), time_limit.get()
+    launch.start(batch.command)
+    over, overdue = 0, False
+    last_change = next_reading = time.monotonic()
+    idle_since = None
+    while not launch.wait(_POLL_SECONDS):
+        batch.look()
+        now = time.monotonic()
+        if batch.over > over:
+            over, last_change = batch.over, now
+        idle_since = (idle_since or now) if batch.broken or over == count else None
+        overdue = limit is not None and now - last_change > limit and not idle_since
+        if overdue or (idle_since and now - idle_since > _LINGER_SECONDS):
+            launch.stop()
+        elif now >= next_reading and batch.may_have_news():
+            results = batch.results()
+            next_reading = now + 20 * (time.monotonic() - now)  # a long log is slow to read
+            yield from results.items()
+    batch.look()
+    yield from batch.results().items()
+    if batch.over == count or isinstance(launch.status, str):
+        cause = batch.why_no_rows()
+        yield from ((number, batch.failure(cause)) for number in batch.unsettled)
+    elif overdue and batch.over == over:
+        yield over + 1, batch.failure(f"took more than {limit:g} s for this run.")
+    elif count == 1:
+        yield 1, batch.failure(batch.why_unfinished())

@@ -1,0 +1,104 @@
+"""A process that stands between psl and the programs that it starts, so that none outlives psl.
+
+It runs as a script, outside psl's own process tree. A line on its input is a program to start, or
+an empty line to stop it. It answers with a line when the program and all that it started have
+ended. However psl ends, that input closes.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_PR_SET_CHILD_SUBREAPER = 36
+
+
+class Child:
+    def __init__(self, order: dict[str, Any]) -> None:
+        with ExitStack() as files:
+            self._process = subprocess.Popen(
+                order["command"],
+                cwd=order["folder"],
+                env=order["environment"],
+                stdin=subprocess.DEVNULL,
+                stdout=files.enter_context(Path(order["output"]).open("ab")),
+                stderr=files.enter_context(Path(order["errors"]).open("ab")),
+                start_new_session=True,
+            )
+        self._waiter = threading.Thread(target=self._wait)
+        self._waiter.start()
+
+    def _wait(self) -> None:
+        status = self._process.wait()
+        _end_descendants(self._process.pid)
+        _answer(status)
+
+    def stop(self) -> None:
+        if self._process.returncode is None:
+            # Where orphans do not come to this process, they can be found only now.
+            _kill(psutil.Process().children(recursive=True))
+        self._waiter.join()
+
+
+def _end_descendants(group: int) -> None:
+    if sys.platform == "win32":
+        return
+    with suppress(OSError):
+        os.killpg(group, signal.SIGKILL)
+    with suppress(ChildProcessError):  # none is left
+        while True:
+            if os.waitpid(-1, os.WNOHANG)[0] == 0:
+                _kill(psutil.Process().children(recursive=True))
+                os.waitpid(-1, 0)
+
+
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def _answer(status: int | str) -> None:
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), json.dumps(status).encode() + b"\n")
+
+
+def main() -> None:
+    if sys.platform != "win32" and os.fork():
+        os._exit(0)  # whatever kills psl's children leaves this one to clear up
+    if sys.platform == "linux":  # even a program that daemonises stays a descendant
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)
+    signal.signal(signal.SIGINT, lambda *_: None)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    child, scratch = None, None
+    try:
+        for line in sys.stdin:
+            if child:
+                child.stop()
+            if line.strip():
+                order = json.loads(line)
+                scratch = order["scratch"]
+                try:
+                    child = Child(order)
+                except (OSError, ValueError) as problem:
+                    _answer(getattr(problem, "strerror", None) or str(problem))
+    finally:
+        if child:
+            child.stop()
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main()
