@@ -1,0 +1,143 @@
+// What the page knows, and its requests to the server: one at a time, in the order of the edits.
+
+const TYPING_MS = 120;
+
+export const state = {
+  shown: null, // the server's last form, faults and changes
+  run: { state: "idle", outputs: [] },
+  conflicts: [],
+  refusal: "",
+  lost: false,
+  saved: false,
+  view: "form",
+  target: null,
+  targets: [], // the last that had counts, which a mistake does not wipe
+  watching: null, // the number of the run whose report opens by itself
+  typed: new Map(), // values as the user has them, where the server's may be behind
+  remembered: new Map(), // what each row held in its other modes
+};
+
+const queue = [];
+let sending = false;
+let timer = null;
+let lastTyped = null;
+let listener = () => {};
+
+export function onChange(draw) { listener = draw; }
+export function redraw(keepTyping = true) { listener(keepTyping); }
+export function busy() { return queue.length > 0; }
+
+/** An edit that a newer one of the same `subject` makes needless. */
+export function type(subject, value, edit) {
+  state.typed.set(subject, value);
+  lastTyped = subject;
+  state.watching = null;
+  const last = queue.at(-1);
+  if (last?.subject === subject && !last.sent) queue.pop();
+  queue.push({ command: "edit", body: { edit }, subject });
+  clearTimeout(timer);
+  timer = setTimeout(send, TYPING_MS);
+  redraw();
+}
+
+/** Resolves to whether the server did it, once the page shows the outcome. */
+export function command(name, body = {}) {
+  // Such an edit moves the rows, so a second click would hit another one than was meant.
+  if (name === "edit" && queue.some((job) => job.command === "edit" && !job.subject)) {
+    return Promise.resolve(false);
+  }
+  return new Promise((done) => {
+    queue.push({ command: name, body, done });
+    send();
+  });
+}
+
+export function edit(change) {
+  state.watching = null;
+  return command("edit", { edit: change });
+}
+
+async function send() {
+  if (sending || !queue.length) return;
+  sending = true;
+  const job = queue[0];
+  job.sent = true;
+  const answer = await ask(job.command, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify({ ...job.body, revision: state.shown.revision }),
+  });
+  sending = false;
+  const done = Boolean(answer) && !answer.refusal;
+  // After a refusal the rest would act on something other than what the user saw.
+  const ended = queue.splice(0, done ? 1 : queue.length);
+  state.refusal = answer?.refusal ?? "";
+  state.saved = done && ["save", "run"].includes(job.command);
+  if (!done || !job.subject) {
+    lastTyped = queue.findLast((waiting) => waiting.subject)?.subject;
+    state.remembered.clear();
+  }
+  for (const subject of state.typed.keys()) {
+    const waiting = queue.some((other) => other.subject === subject);
+    if (subject !== lastTyped && !waiting) state.typed.delete(subject);
+  }
+  take(answer, done && (Boolean(job.subject) || busy()));
+  for (const each of ended) each.done?.(done);
+  send();
+}
+
+async function ask(path, options) {
+  try {
+    const response = await fetch(path, options);
+    state.lost = response.status === 403;
+    if (response.headers.get("Content-Type")?.includes("json")) return await response.json();
+    return state.lost ? null : { refusal: `The editor failed (${response.status}). See its terminal.` };
+  } catch {
+    state.lost = true;
+    return null;
+  }
+}
+
+function take(answer, keepTyping) {
+  if (answer?.run) {
+    ({ run: state.run, conflicts: state.conflicts } = answer);
+    if (state.run.report && state.run.number === state.watching) {
+      state.view = "report";
+      state.watching = null;
+    }
+  }
+  if (answer?.revision) {
+    state.shown = answer;
+    const targets = answer.form?.targets ?? [];
+    if (targets.some((target) => target.leaves)) state.targets = targets;
+    if (!targets.some((target) => target.name === state.target)) state.target = targets[0]?.name ?? "";
+  }
+  redraw(keepTyping);
+}
+
+/** Follows the run, the files on disk and other tabs. */
+export async function watch() {
+  const before = state.shown;
+  const news = JSON.stringify([state.run, state.conflicts, state.lost]);
+  const answer = busy() ? null : await ask(`state?revision=${before?.revision ?? 0}`);
+  if (!busy() && state.shown === before) {
+    if (answer?.revision) {
+      state.typed.clear();
+      take(answer, false);
+    } else if (news !== JSON.stringify([answer?.run, answer?.conflicts, state.lost])) take(answer, true);
+  }
+  setTimeout(watch, state.run.underWay ? 250 : 1000);
+}
+
+/** The counts of what Run would start. While there is a mistake, they are the last good ones. */
+export function target(name = state.target) {
+  return state.targets.find((each) => each.name === name) ?? {};
+}
+
+export function factsOf(row) {
+  return state.shown.faults.length ? {} : target().rows?.[row.key] ?? {};
+}
+
+export function faultsOf(row) {
+  return state.shown.faults.filter((fault) => fault.keys.includes(row.key));
+}
