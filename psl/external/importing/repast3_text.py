@@ -1,0 +1,214 @@
+"""RePast 3's text parameter file."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from psl.dialect.documents import MAX_DEPTH
+from psl.errors import Error, LimitError, Place
+from psl.external.importing import attributes
+from psl.external.importing.batches import Notes, Series, Value, plain
+from psl.external.importing.repast3_loops import Loop, range_loop
+
+_NUMBER = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+# A brace is a letter to RePast, so it needs white space around it, except after a number.
+_TOKEN = re.compile(
+    rf"//[^\n]*|/\*.*?(?:\*/|\Z)|(?P<word>{_NUMBER}(?=[{{}}])|(?:(?!//|/\*)\S)+)", re.DOTALL
+)
+_CONSTANTS = {"set:": "number", "set_boolean:": "boolean", "set_string:": "string"}
+_LISTS = {"set_list:": "number", "set_boolean_list:": "boolean", "set_string_list:": "string"}
+_RESERVED = (
+    *("{", "}", "(", ")", "runs:", "start:", "end:", "incr:", "true", "false", "input", "output"),
+    *_CONSTANTS,
+    *_LISTS,
+)
+_DEFAULT_READER = "uchicago.src.sim.parameter.DefaultParameterSetter"
+
+
+class _Token(NamedTuple):
+    text: str
+    """Empty at the end of the file."""
+    place: Place
+
+
+def read_loops(text: str, file: Path, notes: Notes) -> list[Loop]:
+    return _Parser(_tokens(_without_reader(text, file), file), notes).file()
+
+
+def _without_reader(text: str, file: Path) -> str:
+    first = re.match(r"(\s*)#([^\n]*)", text)
+    if first and first[2].strip() != _DEFAULT_READER:
+        raise Error(
+            "To RePast a first line with # names the Java class that reads the file, and psl knows "
+            "only the standard one. If the line is a comment, begin it with // instead.",
+            Place(file, first[1].count("\n") + 1),
+        )
+    return re.sub(r"\A(?:\s*#[^\n]*)+", lambda lines: "\n" * lines[0].count("\n"), text)
+
+
+def _tokens(text: str, file: Path) -> list[_Token]:
+    tokens, line, read = [], 1, 0
+    for found in _TOKEN.finditer(text):
+        line += text.count("\n", read, found.start())
+        read = found.start()
+        if found["word"]:
+            tokens.append(_Token(found["word"], Place(file, line)))
+        elif found[0].startswith("/*") and not found[0][2:].endswith("*/"):
+            raise Error("This comment is never closed. Add */.", Place(file, line))
+    return [*tokens, _Token("", Place(file, line))]
+
+
+class _Parser:
+    def __init__(self, tokens: list[_Token], notes: Notes) -> None:
+        self._ahead = tokens[::-1]
+        self._notes = notes
+        self._top: list[Loop] = []
+        self._parent: dict[Loop, Loop] = {}
+        self._inner_runs: dict[Loop, int] = {}
+        # RePast climbs one parameter at each closing brace, although it takes two to close one
+        # that has a block. What comes next is nested in the parameter that it has climbed to.
+        self._current: Loop | None = None
+        self._complete: set[Loop] = set()
+
+    def file(self) -> list[Loop]:
+        self._expect("runs:")
+        runs = self._runs()
+        while True:
+            self._parameter(None, runs, 0)
+            if self._takes("runs:"):
+                place = self._ahead[-1].place
+                if self._runs() != runs:
+                    self._notes.add(f"RePast ignores this count: the first, {runs}, holds.", place)
+            if not self._ahead[-1].text:
+                break
+        last = self._top[-1]
+        if last not in self._complete:
+            message = f"{last.series.name} lacks its closing brace"
+            if len(self._top) == 1:
+                raise Error(f"{message}. Add }} at the end of the file.", last.series.place)
+            self._notes.add(
+                f"{message}, so RePast ignores it, and it is left out here too. "
+                "If you meant it, add } at the end and import the file again.",
+                last.series.place,
+            )
+            self._top.pop()
+        return self._top
+
+    def _parameter(self, written_in: Loop | None, runs: int, depth: int) -> None:
+        name = self._ahead[-1]
+        if name.text.lower() in _RESERVED or not re.fullmatch(r"[^\W\d][\w.$-]*", name.text):
+            raise self._unexpected("a parameter's name")
+        if depth > MAX_DEPTH:
+            raise LimitError(f"Blocks nest more than {MAX_DEPTH} deep, the limit.", name.place)
+        self._ahead.pop()
+        if self._takes("("):
+            self._expect("input", "output")
+            self._expect(")")
+        self._expect("{")
+        parent = self._current if written_in else None
+        loop = self._values(name, self._inner_runs[parent] if parent else runs)
+        if parent and written_in:
+            self._parent[loop] = parent
+            if parent is not written_in:
+                self._notes.add(
+                    f"{name.text} is written in {written_in.series.name}, but RePast takes it to "
+                    f"be in {parent.series.name}. Those runs are kept.",
+                    name.place,
+                )
+        (parent.nested if parent else self._top).append(loop)
+        self._current = loop
+        if not loop.constant and self._takes("{"):
+            self._block(loop, depth + 1)
+        self._close()
+
+    def _block(self, outer: Loop, depth: int) -> None:
+        self._expect("runs:")
+        self._inner_runs[outer] = self._runs()
+        while True:
+            self._parameter(outer, 0, depth)
+            if self._takes("runs:"):
+                self._inner_runs[self._current or outer] = self._runs()
+            elif self._ahead[-1].text in ("}", ""):
+                return self._close()
+
+    def _close(self) -> None:
+        if self._ahead[-1].text:
+            self._expect("}")
+            if self._current in self._parent:
+                self._current = self._parent[self._current]
+            elif self._current:
+                self._complete.add(self._current)
+
+    def _values(self, name: _Token, runs: int) -> Loop:
+        keyword = self._expect("start:", *_CONSTANTS, *_LISTS)
+        if keyword == "start:":
+            bounds = [self._number()]
+            for following in ("end:", "incr:"):
+                self._expect(following)
+                bounds.append(self._number())
+            return range_loop(name.text, bounds, runs, name.place, self._notes)
+        kind = (_CONSTANTS | _LISTS)[keyword]
+        values = [self._value(kind)]
+        while keyword in _LISTS and self._ahead[-1].text not in ("{", "}", ""):
+            values.append(self._value(kind))
+        series = Series(name.text, tuple(values), name.place)
+        return Loop(series, runs, constant=keyword in _CONSTANTS)
+
+    def _value(self, kind: str) -> Value:
+        if kind == "number":
+            return plain(self._number())
+        if kind == "boolean":
+            return self._expect("true", "false") == "true"
+        text, place = self._ahead[-1]
+        if text.lower() in _RESERVED or re.search(r'^$|["{}]', text):
+            raise self._unexpected("a word that RePast does not reserve, with no quotes")
+        if re.fullmatch(_NUMBER, text) and text != (padded := repr(float(text))):
+            message = f"{text} stays the text that is written. RePast 3.0 would make it {padded}."
+            self._notes.add(message, place)
+        return self._ahead.pop().text
+
+    def _number(self) -> float:
+        text, place = self._ahead[-1]
+        if not re.fullmatch(_NUMBER, text):
+            raise self._unexpected("a plain number, such as 12 or 0.001")
+        self._ahead.pop()
+        return double(text, place, self._notes)
+
+    def _runs(self) -> int:
+        text, place = self._ahead[-1]
+        self._number()
+        return attributes.count(text, "runs", place)
+
+    def _takes(self, keyword: str) -> bool:
+        found = self._ahead[-1].text.lower() == keyword
+        if found:
+            self._ahead.pop()
+        return found
+
+    def _expect(self, *keywords: str) -> str:
+        for keyword in keywords:
+            if self._takes(keyword):
+                return keyword
+        raise self._unexpected(" or ".join(map(repr, keywords)))
+
+    def _unexpected(self, wanted: str) -> Error:
+        text, place = self._ahead[-1]
+        if not text:
+            return Error(f"The file ends where RePast expects {wanted}. Complete it.", place)
+        crowded = text.lower() not in _RESERVED and re.search(r"[{}():]", text)
+        remedy = "Put spaces around braces and after colons" if crowded else "Correct it"
+        return Error(f"RePast expects {wanted} here, not {text[:40]!r}. {remedy}.", place)
+
+
+def double(text: str, place: Place, notes: Notes) -> float:
+    """RePast keeps every number as a double, whatever the model's type."""
+    number = attributes.number(text, place)
+    if re.fullmatch(r"\s*[+-]?[0-9]+\s*", text) and int(text) != number:
+        notes.add(
+            f"RePast cannot hold all the digits of {text.strip()}. "
+            f"The nearest number that it can hold is used: {int(number)}.",
+            place,
+        )
+    return number
