@@ -45,7 +45,7 @@ class Problem:
             pairs = "; ".join(self.cell(*pair) for pair in sorted(self.held))
             raise Error(
                 f"No repair keeps the correlations that you set ({pairs}): they contradict each "
-                "other. Change one of them."
+                "other, or lie too near ±1. Weaken one of them."
             )
         return nearest
 

@@ -11,6 +11,7 @@ from psl.tables.cells import is_gap, looks_like_number
 from psl.tables.delimited import Grid, tidy
 
 _SAMPLED_ROWS = 200
+_RULE = "-–—=_ "
 _NOTE = re.compile(r"[*†#]|(notes?|sources?)\b\s*[.:]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|gesamt|summe", re.IGNORECASE)
 _MEAN = re.compile(r"sum|mean|average|mittelwert|moyenne", re.IGNORECASE)
@@ -34,6 +35,8 @@ def frame(grid: Grid) -> tuple[dict[str, list[str]], list[int]]:
             if tidy(row)[:width] != header[:width]:
                 message = "The header comes again here, in another order. Give all rows one order."
                 raise Error(message, grid.place(at))
+            continue
+        if not row[0].strip(_RULE) and not "".join(row).strip(_RULE):
             continue
         if len(row) != width:
             if len(row) < width or "".join(row[width:]).strip():

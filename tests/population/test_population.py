@@ -90,6 +90,17 @@ def test_workers_draw_the_same_populations(firm):
     pd.testing.assert_frame_equal(here, there, check_exact=True)
 
 
+def test_a_chi_square_study_on_workers_finds_what_a_drawn_correlation_drives(firm):
+    pair = SWEPT_PAIR.format('<random distribution="uniform" low="-0.9" high="0.9"/>')
+    space = psl.load(firm(size='values="10, 30"', traits=pair)).space()
+    drawn = "traits.correlation[trust, security]"
+    variables = [drawn, "staff.size", "r"]
+    result = psl.analysis.ChiSquare(space, variables=variables, classes=3, workers=2).run()
+    assert (result.valid, result.failed) == (True, 0)
+    assert result.pair(drawn, "r").significant
+    assert not result.pair("staff.size", "r").significant
+
+
 def test_agents_are_built_by_the_container_and_may_refer_to_their_model(firm):
     agent = '<property name="rng"><rng/></property><property name="firm" ref="firm"/>'
     built = psl.load(firm(agent)).space(root="firm").build(0)

@@ -47,6 +47,7 @@ SAVED = {
     "comments": "# made by x, y, z\n# " + CLEAN,
     "notes": EUROPEAN + "\nNote. Speeds, as measured, in m/s.\n* p < .05, ** p < .01\n",
     "empty rows": CLEAN.replace("\n", "\n\n"),
+    "a rule of dashes": CLEAN.replace("n\n", "n\n,---,-\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", "\xa0\n"),
     "quotes and spaces": CLEAN.replace("José,", ' "José" ,'),
