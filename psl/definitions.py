@@ -161,6 +161,8 @@ class Experiment:
     named: Mapping[str, Definition]
     aliases: Mapping[str, str]
     dimensions: Mapping[str, Search]
+    dimension_places: Mapping[str, Place]
+    """Of the declaration that holds, where there is one."""
     texts: Mapping[Path, str]
     properties: Mapping[str, str]
     """The placeholders that were used, with the values that they took."""

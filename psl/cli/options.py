@@ -10,6 +10,7 @@ import click
 
 from psl.container import Container, load
 from psl.container.container import assembly_of
+from psl.definitions import Experiment
 from psl.errors import Error, Place, suggest
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -52,7 +53,11 @@ def parse_settings(settings: Sequence[str]) -> dict[str, str]:
 
 def load_experiment(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> Container:
     container = load(file, parse_settings(settings), profiles)
-    experiment = assembly_of(container).plan.experiment
+    refuse_unused_settings(assembly_of(container).plan.experiment)
+    return container
+
+
+def refuse_unused_settings(experiment: Experiment) -> None:
     for key in experiment.unused_properties:
         known = suggest(key, experiment.properties, "placeholders")
         raise Error(
@@ -60,4 +65,3 @@ def load_experiment(file: Path, settings: Sequence[str], profiles: Sequence[str]
             f"To set a value from outside, write it as ${{{key}:default}}.",
             Place(experiment.file),
         )
-    return container

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from psl import definitions as d
 from psl.container.nodes import BROKEN, Argument
@@ -32,9 +32,6 @@ def bind(
             report(problem.message, written.place)
             bound.append((None, written))
     _settle_routes(list(taken.values()), signature)
-    if not bean.abstract and len(taken) == len(bound):  # a misspelt name would also be missing
-        for message in _missing(taken, signature):
-            report(message, bean.place)
     return bound
 
 
@@ -108,8 +105,10 @@ def _settle_routes(arguments: list[Argument], signature: Signature) -> None:
             argument.route, argument.can_wait = "position", False
 
 
-def _missing(taken: dict[str, Argument], signature: Signature) -> Iterator[str]:
-    by_position = {a.position for a in taken.values() if a.route == "position"}
+def missing(arguments: Sequence[Argument], signature: Signature) -> Iterator[str]:
+    """What to say of each argument that the constructor needs and the file does not give."""
+    taken = {argument.field.name for argument in arguments}
+    by_position = {a.position for a in arguments if a.route == "position"}
     for name, parameter in signature.parameters.items():
         if parameter.default is EMPTY and name not in taken:
             # A constant seed would give every replication the same stream.

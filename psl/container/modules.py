@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import os
 import site
+import struct
 import sys
 import sysconfig
 import threading
@@ -112,15 +114,33 @@ def _forget_edited(folder: Path) -> None:
         if file.resolve().is_relative_to(folder)
         and (not file.is_file() or file.read_bytes() != source)
     ]
+    edited += [f for f in _own_files(folder) if f not in _imported_sources and _outdates_cache(f)]
     if not edited:
         return
     for name in _offered(folder):
         if _home(name) == folder:
             _take_out(name)
     for file in set(edited) - {file_of(module) for module in list(sys.modules.values())}:
-        del _imported_sources[file]
+        _imported_sources.pop(file, None)
         # Bytecode is dated to the second, which a quick edit can share.
         Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
+
+
+def _own_files(folder: Path) -> list[Path]:
+    """The source files of the folder's modules that are imported now."""
+    names = {name for name in _offered(folder) if _home(name) == folder}
+    files = [file_of(m) for n, m in list(sys.modules.items()) if n.partition(".")[0] in names]
+    return [file for file in files if file and file.suffix == ".py" and file.is_file()]
+
+
+def _outdates_cache(file: Path) -> bool:
+    """Whether a module that a notebook imported by itself was edited since (PEP 552)."""
+    cache = Path(importlib.util.cache_from_source(str(file)))
+    if sys.dont_write_bytecode or not cache.is_file() or not os.access(cache.parent, os.W_OK):
+        return False
+    flags, modified, size = struct.unpack_from("<4x3I", cache.read_bytes().ljust(16))
+    status = file.stat()
+    return not flags and (modified, size) != (int(status.st_mtime) % 2**32, status.st_size)
 
 
 class Importer:
@@ -137,10 +157,14 @@ class Importer:
             with _lock:
                 activate(self.folder)
                 writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+                before = len(sys.modules)
                 try:
                     self.found[dotted] = self._find(dotted)
                 finally:
                     sys.dont_write_bytecode = writes_bytecode
+                    # Now, since a load that fails is followed by an edit.
+                    for file in _own_files(self.folder) if len(sys.modules) != before else ():
+                        imported_source(file)
         return self.found[dotted]
 
     def _find(self, dotted: str) -> Any:

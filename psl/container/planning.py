@@ -27,6 +27,7 @@ def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
         resolver = Resolver(experiment, importer, faults, repeated)
         resolver.resolve_all()
     named = {name: resolver.named[name] for name in experiment.named if name in resolver.named}
+    _report_incomplete(resolver.incomplete, named.values(), faults)
     beans = [node for node in named.values() if isinstance(node, Bean)]
     studies = [bean for bean in beans if _is_study(bean)]
     roots = _roots(beans, studies, resolver.parents)
@@ -75,6 +76,24 @@ def only_root(roots: Sequence[Bean]) -> Bean:
     names = ", ".join(bean.name for bean in roots[:12])
     found = f"nothing refers to any of {names}" if roots else "no bean stands free of the others"
     raise Error(f'The model\'s bean is not clear: {found}. Name it in <space root="…"/>.')
+
+
+def _report_incomplete(
+    incomplete: list[tuple[Bean, str]], tops: Iterable[Node], faults: Faults
+) -> None:
+    provided: set[Node] = set()
+    injected: set[Node] = set()
+    for node in graph.reachable(tops) if incomplete else ():
+        if not isinstance(node, nodes.Swept):  # its options go wherever it does
+            users = provided if isinstance(node, nodes.Provider) else injected
+            users.update(graph.reachable(node.children(), _options))
+    for bean, message in incomplete:
+        if bean in injected or bean not in provided:
+            faults.add(message, bean.place, bean.path)
+
+
+def _options(node: Node) -> Iterable[Node]:
+    return node.children() if isinstance(node, nodes.Swept) else ()
 
 
 def _runs(bean: Bean) -> bool:

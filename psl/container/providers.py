@@ -136,6 +136,11 @@ class Provider:
             raise unknown_field(name, signature)
         return signature.field(found[0])
 
+    def sweeps(self, name: str) -> bool:
+        """Whether the file gives this field a swept or random value, which a keyword would hide."""
+        wanted, arguments = self.field(name).name, self._maker().bean.arguments
+        return any(a.field.name == wanted and isinstance(a.node, nodes.Swept) for a in arguments)
+
     def _maker(self) -> Maker:
         target: Any = self._target
         while isinstance(target, nodes.Swept):

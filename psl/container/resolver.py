@@ -11,7 +11,7 @@ import attrs
 
 from psl import definitions as d
 from psl.container import conversion, nodes
-from psl.container.binding import bind
+from psl.container.binding import bind, missing
 from psl.container.conversion import alternatives, is_scalar, type_name
 from psl.container.hashing import constant_text
 from psl.container.makers import Makers
@@ -42,6 +42,8 @@ class Resolver:
         self.spaces: list[nodes.Space] = []
         self.uses_of_id = Counter(list(experiment.named))
         self.parents: set[str] = set()
+        self.incomplete: list[tuple[nodes.Bean, str]] = []
+        """Missing arguments, which are faults unless a provider's caller can give them."""
         self._importer = importer
         self._ambiguous = ambiguous
         self._inheritance = Inheritance(experiment)
@@ -277,6 +279,9 @@ class Resolver:
                 argument.node = node
                 arguments.append(argument)
         bean.arguments = tuple(arguments)
+        # A misspelt name would also be missing.
+        if not written.abstract and len(arguments) == len(written.arguments):
+            self.incomplete += [(bean, fault) for fault in missing(arguments, bean.signature)]
 
 
 def _top(name: str) -> Site:

@@ -172,23 +172,27 @@ class ElementReader:
             sources.append(d.Text(text=text, type=type_name, place=place))
         if element.get(ref_attribute) is not None:
             sources.append(d.Ref(name=self.needed(element, ref_attribute), place=place))
-        dimension, default = self.word(element, "dimension"), self.word(element, "default")
-        if (listed := self.raw(element, "values")) is not None:
-            options = [d.Text(text=t, type=type_name, place=place) for t in split_commas(listed)]
-            sources.append(
-                d.Values(options=tuple(options), dimension=dimension, default=default, place=place)
-            )
-        elif dimension or default:
-            raise Error(
-                'Here dimension and default go only with values="…". '
-                "Write values=, or move them to the <values>, <range> or <random> inside."
-            )
+        if text_attribute == "value" and (listed := self._listed(element, type_name)):
+            sources.append(listed)
         if len(sources) != 1:
             raise Error(
                 f"<{element.tag}> needs exactly one {text_attribute}, but has {len(sources)}. "
                 f"Give one of {text_attribute}=, {ref_attribute}= or a child element."
             )
         return sources[0]
+
+    def _listed(self, element: Element, type_name: str | None) -> d.Values | None:
+        place = self.document.place(element)
+        dimension, default = self.word(element, "dimension"), self.word(element, "default")
+        if (listed := self.raw(element, "values")) is not None:
+            texts = tuple(d.Text(text=t, type=type_name, place=place) for t in split_commas(listed))
+            return d.Values(options=texts, dimension=dimension, default=default, place=place)
+        if dimension or default:
+            raise Error(
+                'Here dimension and default go only with values="…". '
+                "Write values=, or move them to the <values>, <range> or <random> inside."
+            )
+        return None
 
     def _bean(self, element: Element, common: dict[str, Any]) -> d.Definition:
         arguments = self._arguments(element)

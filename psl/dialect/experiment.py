@@ -14,7 +14,7 @@ from psl.dialect.commas import split_names
 from psl.dialect.documents import Document, Element
 from psl.dialect.elements import ElementReader
 from psl.dialect.placeholders import Placeholders, parse_properties
-from psl.errors import Error, Faults, LimitError, suggest
+from psl.errors import Error, Faults, LimitError, Place, suggest
 
 MAX_IMPORTS = 1000
 
@@ -54,6 +54,7 @@ class _Reading:
         self._named: dict[str, d.Definition] = {}
         self._aliases: dict[str, tuple[str, Element]] = {}
         self._dimensions: dict[str, d.Search] = {}
+        self._dimension_places: dict[str, Place] = {}
         self._taken: dict[tuple[Element | None, str], Element] = {}
 
     def experiment(self, file: Path) -> d.Experiment:
@@ -73,6 +74,7 @@ class _Reading:
             named=self._named,
             aliases=self._follow_aliases(),
             dimensions={d.DEFAULT_DIMENSION: "grid", **dimensions},
+            dimension_places=self._dimension_places,
             texts=texts,
             properties=self._placeholders.used,
             unused_properties=tuple(
@@ -177,6 +179,7 @@ class _Reading:
             return
         if element.tag == "dimension":
             name = reader.needed(element, "id")
+            self._dimension_places[name] = reader.document.place(element)
             self._dimensions[name] = "grid"
             self._dimensions[name] = reader.one_of(element, "search", d.SEARCHES) or "grid"
             self._take(name, element)

@@ -30,12 +30,13 @@ class Placeholders:
             return text
         self._lookups = 0
         filled = self._fill(text, ())
-        if "#{" in filled:
+        if re.search(r"(?<!\\)#\{", filled):
             raise Error(
                 f"psl does not evaluate #{{…}} expressions such as {filled!r}. Write the value, "
-                "a ${placeholder}, or a bean whose class is a function that computes it."
+                "a ${placeholder}, or a bean whose class is a function that computes it. "
+                "For plain text, write \\#{."
             )
-        return filled
+        return filled.replace("\\#{", "#{")
 
     def _fill(self, text: str, within: tuple[str, ...]) -> str:
         filled, position = "", 0

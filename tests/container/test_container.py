@@ -214,3 +214,13 @@ def test_a_managed_class_works_without_the_container():
         rate: float = psl.managed(default=0.5, low=0, help="a rate")
 
     assert (Plain().rate, Plain(2).rate) == (0.5, 2)
+
+
+def test_only_a_bean_that_providers_alone_use_may_leave_arguments_to_them(load):
+    model = "@attrs.define\nclass Agent:\n    trust: float\n    mood: int = 0"
+    beans = """<bean id="m" class="dict"><property name="new"><provider bean="kind"/></property>{}</bean>
+        <values id="kind"><bean class="model.Agent"><property name="mood" values="1, 2"/></bean></values>"""
+    new = load(beans.format(""), model).space().build(1)["new"]
+    assert (new(trust=0.5).trust, new.sweeps("mood"), new.sweeps("trust")) == (0.5, True, False)
+    with pytest.raises(psl.Error, match="Agent needs 'trust'"):
+        load(beans.format('<property name="one" ref="kind"/>'), model)

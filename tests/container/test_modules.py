@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import psl
@@ -47,3 +50,25 @@ def test_a_new_load_sees_an_edit_to_the_model(load):
 def test_a_fault_in_the_models_own_code_keeps_its_traceback(load):
     with pytest.raises(ZeroDivisionError):
         load(BEAN, "1 / 0")
+
+
+@pytest.mark.parametrize("fault", ["", "raise ValueError"])
+def test_an_edit_after_a_failed_load_is_the_code_that_runs(write, fault):
+    file = write('<bean id="m" class="model.Misspelt"/>', f"from helper import M\n{fault}")
+    file.with_name("helper.py").write_text("class M: version = 1")
+    with pytest.raises((psl.Error, ValueError)):
+        psl.load(file)
+    file.with_name("helper.py").write_text("class M: version = 2")
+    assert psl.load(write(BEAN, "from helper import M")).get("m").version == 2
+
+
+def test_a_module_that_was_imported_and_edited_before_the_first_load_is_imported_again(write):
+    file = write(BEAN, "class M: version = 1")
+    notebook = """
+import pathlib, sys
+sys.dont_write_bytecode = False
+import model, psl
+pathlib.Path("model.py").write_text("class M: version = 2")
+print(psl.load("experiment.xml").get("m").version)
+"""
+    assert subprocess.check_output([sys.executable, "-c", notebook], cwd=file.parent) == b"2\n"

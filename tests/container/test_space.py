@@ -312,3 +312,9 @@ def test_a_space_pickles_into_another_process(examples):
         [sys.executable, "-c", code], input=pickle.dumps(space), capture_output=True
     )
     assert float(done.stdout) == prices(space, 9)[2]
+
+
+def test_an_entry_takes_the_short_form_of_values(load):
+    entry = '<map><entry key="a" values="1, 2"/><entry key="b" value="\\#{x}"/></map>'
+    space = load(f'<bean id="m" class="dict"><property name="x">{entry}</property></bean>').space()
+    assert [built["x"] for built in space] == [{"a": 1, "b": "#{x}"}, {"a": 2, "b": "#{x}"}]
