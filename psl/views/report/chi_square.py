@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from psl.analysis.result import ChiSquareResult, Classes, Pair, Step
@@ -125,23 +126,22 @@ def _way(history: Sequence[Step]) -> dict[str, Any]:
     if not history:
         return {"way": None}
     gap = math.ceil(len(history) / _MOST_BATCHES)
-    steps = list(enumerate(history, 1))[::-gap][::-1]
+    steps = history[::-gap][::-1]
     lines = [
-        Line("pairs with a valid test", [Point(step.runs, step.valid) for _, step in steps]),
-        Line("pairs that can be tested", [Point(step.runs, step.pairs) for _, step in steps]),
+        Line("pairs with a valid test", [Point(step.runs, step.valid) for step in steps]),
+        Line("pairs that can be tested", [Point(step.runs, step.pairs) for step in steps]),
     ]
     x = linear([0, history[-1].runs], whole=True)
     y = linear([0, 1, *(step.pairs for step in history)], whole=True)
     plot = Plot(x, y, "runs", "pairs", width=420, depth=190)
     draw_curves(plot, lines)
     rows = [
-        [str(batch), f"{s.runs:,}", f"{s.valid:,} of {s.pairs:,}", s.biased or "", s.waiting]
-        for batch, s in steps
+        [f"{s.runs:,}", f"{s.valid:,} of {s.pairs:,}", s.biased or "", s.waiting] for s in steps
     ]
-    biased = sum(step.biased is not None for step in history)
-    notes = [f"{counted(len(history), 'batch', 'batches')}, {biased:,} of them biased."]
-    notes += [f"One in {gap} is shown."] * (gap > 1)
-    numbers = Grid(["batch", "runs", "valid pairs", "biased", "waiting for"], rows, 5)
+    notes = ["A valid test can lapse, as when a batch brings a new class."] * any(
+        later.valid < step.valid for step, later in pairwise(history)
+    )
+    numbers = Grid(["runs", "valid pairs", "last batch biased in", "waiting for"], rows, 4)
     picture = plot.draw("Valid pairs against runs")
     way = Figure("Batch by batch", picture, "", legend_of(lines), notes)
     return {"way": way, "batches": numbers}

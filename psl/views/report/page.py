@@ -27,8 +27,8 @@ _ROOM = 3_500_000
 
 
 def write_report(result: Result, path: Path) -> None:
-    check_report_path(path)
     record = record_of(result)
+    _check_path(path, record.path)
     script = asset("report/matrix.js") if result.kind == "chi-square" else ""
     page = render(
         "report.html",
@@ -46,10 +46,12 @@ def write_report(result: Result, path: Path) -> None:
         draft.write_bytes(page.encode())
 
 
-def check_report_path(path: Path) -> None:
+def _check_path(path: Path, store: Path | None) -> None:
     """A slip of the hand must not put a report in the place of a store or an experiment."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise Error("A report is an HTML file. Give a path that ends in .html.", Place(path))
+    if store and path.resolve() == store.resolve():
+        raise Error("This is the store itself. Give the report another path.", Place(path))
 
 
 def findings(result: Result, room: int) -> dict[str, Any]:

@@ -58,7 +58,7 @@ class Comparison:
         self.where = [
             _setting(other, runs[0])
             for other in others
-            if design.branches(other.name) and _is_only_for(other, runs) and len(other.cells) > 1
+            if design.branches(other.name) and _is_only_for(other, runs)
         ]
         others = [other for other in others if _varies(other, runs) or design.is_random(other.name)]
         partners = design.in_step_with(column.name)
@@ -71,7 +71,10 @@ class Comparison:
             for other in others
             if other.name not in {*splits, *self.in_step, *self.held} and _is_averaged(other, runs)
         ]
-        level = self._levels(runs, classed)
+        draws = len(runs) // len(self.lines)
+        if by_run and design.common_random_numbers:
+            draws = min(draws, design.replications)
+        level = self._levels(runs, classed, draws)
         self._groups = len(self.lines) * len(self.levels)
         self._group = line * len(self.levels) + level
         self._units = columns.unit[runs]
@@ -114,7 +117,8 @@ class Comparison:
         ]
         return line, [choice.name for choice in splits]
 
-    def _levels(self, runs: Codes, classed: bool) -> Codes:
+    def _levels(self, runs: Codes, classed: bool, draws: int) -> Codes:
+        """`draws` is how many independent draws a line has."""
         column = self.column
         self.codes, level, counts = np.unique(
             column.codes[runs], return_inverse=True, return_counts=True
@@ -126,7 +130,7 @@ class Comparison:
             places = cells if column.numeric else range(len(cells))
             self.levels = [Level(label(c), float(p)) for c, p in zip(cells, places, strict=True)]
             return level
-        affordable = max(2, len(runs) // len(self.lines) // _DRAWS_IN_A_CLASS)
+        affordable = max(2, draws // _DRAWS_IN_A_CLASS)
         classes = min(most, affordable) if self.drawn else 20
         class_of = renumbered((np.cumsum(counts) * 2 - counts) * classes // (2 * len(runs)))
         values = np.array(cells, float)

@@ -35,6 +35,7 @@ class Swing(NamedTuple):
     at_default: str
     changes: Sequence[Change]
     doubtful: bool
+    averaged: Sequence[str]
 
     @property
     def width(self) -> float:
@@ -62,6 +63,7 @@ def swings_of(comparison: Comparison, effect: Effect, default: int) -> Iterator[
             mean_cells(means, base)[0],
             changes,
             bool(warnings_of(effect) or (means.runs[own] < means.asked[own]).any()),
+            comparison.averaged,
         )
 
 
@@ -70,10 +72,12 @@ def tornado_figure(output: str, swings: Sequence[Swing], absent: Sequence[str]) 
     swings = sorted(swings, key=lambda swing: -swing.width)
     bases = {swing.at_default for swing in swings}
     notes = [
-        "Each bar goes to the value with the lowest or the highest mean, which is written beside "
-        "it. Whiskers are 95% intervals of that one difference; among many values, chance alone "
+        "The bars go to each parameter's values with the lowest and the highest mean. "
+        "Whiskers are 95% intervals of that one difference; among many values, chance alone "
         "makes the extremes look larger."
     ]
+    if averaged := list(dict.fromkeys(name for swing in swings for name in swing.averaged)):
+        notes.append(f"Averaged over {listed(averaged)}.")
     if len(swings) > _MOST_ROWS:
         notes.append(f"The {_MOST_ROWS} widest of {len(swings):,}.")
     warnings = []
@@ -104,11 +108,13 @@ def _written(change: Change) -> str:
 def _draw(output: str, swings: Sequence[Swing]) -> Markup:
     changes = [change for swing in swings for change in swing.changes]
     reaches = [c.size + side * c.margin for c in changes for side in (-1, 1)]
-    reach = max((abs(v) for v in (*reaches, *(c.size for c in changes)) if v == v), default=0)
+    reach = max(
+        (abs(v) for v in (*reaches, *(c.size for c in changes)) if math.isfinite(v)), default=0
+    )
     scale = linear([-reach, reach], steps=4)
 
     def x(value: float) -> float:
-        return _SIDE + scale.share(value) * (_WIDTH - 2 * _SIDE)
+        return _SIDE + min(max(scale.share(value), 0), 1) * (_WIDTH - 2 * _SIDE)
 
     bottom = len(swings) * _ROW + 4
     parts = [stroke("".join(f"M{x(at):.1f} 0V{bottom}" for at, _ in scale.ticks), drawing.RULE)]
@@ -117,24 +123,18 @@ def _draw(output: str, swings: Sequence[Swing]) -> Markup:
         name = shortened(swing.name, 56) + " †" * swing.doubtful
         parts.append(text(x(0), top - 5, name, "middle", **drawing.HALO))
         for change in swing.changes:
-            side, end = math.copysign(1, change.size), x(change.size)
-            margin = change.margin if change.margin > 0 else 0
+            bar = f"M{x(0):.1f} {top}H{x(change.size):.1f}v16H{x(0):.1f}z"
+            parts.append(element("path", d=bar, fill="#8fb8dc" if change.size > 0 else "#eeb883"))
+        for change in swing.changes:
+            side = math.copysign(1, change.size)
+            margin = change.margin if 0 < change.margin < math.inf else 0
             near, far = (x(change.size + way * side * margin) for way in (-1, 1))
-            fill = "#8fb8dc" if side > 0 else "#eeb883"
-            parts += [
-                element("path", d=f"M{x(0):.1f} {top}H{end:.1f}v16H{x(0):.1f}z", fill=fill),
-                text(
-                    far + side * 5,
-                    top + 12,
-                    shortened(change.value, 9),
-                    "start" if side > 0 else "end",
-                    fill=drawing.QUIET,
-                ),
-            ]
             if margin:
-                middle = top + 8 + 2 * side * (len(swing.changes) - 1)
-                whisker = f"M{near:.1f} {middle - 3}v6v-3H{far:.1f}v-3v6"
-                parts.append(stroke(whisker, drawing.INK))
+                middle = top + 8 + 3 * side * (len(swing.changes) - 1)
+                parts.append(stroke(f"M{near:.1f} {middle - 3}v6v-3H{far:.1f}v-3v6", drawing.INK))
+            room, anchor = (_WIDTH - far, "start") if side > 0 else (far, "end")
+            value = f"at {shortened(change.value, int(room - 20) // 6)}"
+            parts.append(text(far + side * 5, top + 12, value, anchor, fill=drawing.QUIET))
         parts.append(stroke(f"M{x(0):.1f} {top - 1}v18", drawing.INK))
     title = f"change in {shortened(output, 30)} from the default"
     return drawing.picture(

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from psl.views.report.sweep.intervals import Means, Units
+
+TRIALS = 4000
+
+
+def means_of(table, group, *, drawn=False, common=False):
+    """`table` has a row for each unit, and a column for each replication."""
+    table, group = np.asarray(table, float), np.asarray(group)
+    unit, replication = np.indices(table.shape).reshape(2, -1)
+    units = Units(table.ravel(), unit, replication if common else None)
+    return Means(units, group, group.max() + 1, None, drawn=drawn)
+
+
+def half_width(interval):
+    return (interval.high - interval.low) / 2
+
+
+def coverage(tables, truth, **options):
+    """Each of `tables` is one experiment, and so one group."""
+    trials, units, replications = tables.shape
+    group = np.repeat(np.arange(trials), units)
+    means = means_of(tables.reshape(-1, replications), group, **options)
+    known = np.isfinite(means.margin)
+    assert known.mean() > 0.99
+    return np.mean((np.abs(means.mean - truth) <= means.margin)[known])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(8)
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_one_leaf_has_students_interval(rng, common):
+    runs = rng.normal(3, 2, 7)
+    expected = half_width(stats.ttest_1samp(runs, 0).confidence_interval())
+    assert means_of([runs], [0], common=common).margin[0] == pytest.approx(expected)
+
+
+def test_a_difference_has_welchs_interval(rng):
+    a, b = rng.normal(0, 1, 6), rng.normal(4, 5, 6)
+    expected = half_width(stats.ttest_ind(a, b, equal_var=False).confidence_interval())
+    assert means_of([a, b], [0, 1]).difference(0, 1) == pytest.approx(
+        (a.mean() - b.mean(), expected)
+    )
+
+
+def test_with_common_random_numbers_a_difference_has_the_paired_interval(rng):
+    a = rng.normal(0, 10, 6)
+    b = a + rng.normal(1, 0.1, 6)
+    expected = half_width(stats.ttest_rel(a, b).confidence_interval())
+    assert means_of([a, b], [0, 1], common=True).difference(0, 1)[1] == pytest.approx(expected)
+
+
+def test_the_spread_among_fixed_leaves_is_not_taken_for_noise(rng):
+    noise = rng.normal(size=(4, 5))
+    apart = noise + np.array([[0], [100], [200], [900]])
+    assert means_of(apart, [0] * 4).margin == pytest.approx(means_of(noise, [0] * 4).margin)
+
+
+def test_intervals_cover_the_mean_of_leaves_with_unequal_noise(rng):
+    tables = rng.normal([[0], [10], [50]], [[1], [1], [4]], (TRIALS, 3, 5))
+    assert 0.935 < coverage(tables, 20) < 0.965
+
+
+def test_intervals_cover_when_runs_fail_and_leaves_keep_equal_weight(rng):
+    tables = rng.normal([[0], [10], [50]], 1, (TRIALS, 3, 6))
+    tables[:, 2, 1:][rng.random((TRIALS, 5)) < 0.5] = np.nan
+    assert coverage(tables, 20) > 0.935
+
+
+def test_intervals_cover_under_common_random_numbers_where_independent_ones_do_not(rng):
+    tables = rng.normal(size=(TRIALS, 1, 6)) + rng.normal(0, 0.2, (TRIALS, 8, 6))
+    assert 0.935 < coverage(tables, 0, common=True) < 0.965
+    assert coverage(tables, 0) < 0.6
+
+
+def test_intervals_cover_the_luck_of_a_sample_whose_points_are_replicated(rng):
+    tables = rng.normal(size=(TRIALS, 8, 1)) + rng.normal(0, 0.2, (TRIALS, 8, 6))
+    assert 0.935 < coverage(tables, 0, drawn=True) < 0.965
+    assert coverage(tables, 0) < 0.6
+
+
+def test_intervals_cover_a_sample_with_common_random_numbers(rng):
+    tables = rng.normal(size=(TRIALS, 10, 1)) + rng.normal(size=(TRIALS, 1, 6))
+    assert 0.935 < coverage(tables, 0, drawn=True, common=True) < 0.975
+
+
+@pytest.mark.parametrize("options", [{}, {"common": True}, {"common": True, "drawn": True}])
+def test_one_replication_gives_no_interval(options):
+    means = means_of([[1], [2], [6]], [0, 0, 0], **options)
+    assert means.mean[0] == 3
+    assert np.isnan(means.margin[0])
+
+
+def test_equal_runs_have_exactly_their_value_and_no_margin():
+    means = means_of([[0.1] * 7] * 3, [0, 0, 0])
+    assert (means.mean[0], means.margin[0]) == (0.1, 0)
+
+
+@pytest.mark.parametrize(("factor", "offset"), [(1e300, 0), (1e-300, 0), (1, 1e10)])
+def test_the_margin_survives_any_unit_and_origin(rng, factor, offset):
+    table = rng.normal(size=(3, 5))
+    expected = means_of(table, [0] * 3).margin[0]
+    margin = means_of(table * factor + offset, [0] * 3).margin[0]
+    assert margin / factor == pytest.approx(expected, rel=1e-4)
+
+
+def test_values_that_are_not_finite_are_counted_and_left_out():
+    means = means_of([[1, 3, np.nan, np.inf], [np.nan] * 4], [0, 1])
+    assert (means.runs.tolist(), means.asked.tolist()) == ([2, 0], [4, 4])
+    assert means.mean[0] == 2
+    assert np.isnan(means.mean[1])
