@@ -15,13 +15,13 @@ from psl.population import Population
 
 @attrs.define
 class Employee:
-    manager: bool = False
-    disposition: float = psl.managed(default=3.5, low=1, high=6, help="to resist any change")
-    power: float = psl.managed(default=3.0, low=1, high=5, help="expected gain in prestige")
-    security: float = psl.managed(default=3.0, low=1, high=5, help="expected gain in job security")
-    rewards: float = psl.managed(default=3.0, low=1, high=5, help="expected gain in enjoyment")
-    trust: float = psl.managed(default=4.0, low=1, high=7, help="in management")
-    conformity: float = psl.managed(default=1.0, low=0, help="weight of colleagues' resistance")
+    manager: bool
+    disposition: float = psl.managed(low=1, high=6, help="to resist any change")
+    power: float = psl.managed(low=1, high=5, help="expected gain in prestige")
+    security: float = psl.managed(low=1, high=5, help="expected gain in job security")
+    rewards: float = psl.managed(low=1, high=5, help="expected gain in enjoyment")
+    trust: float = psl.managed(low=1, high=7, help="in management")
+    conformity: float = psl.managed(low=0, help="weight of colleagues' resistance")
     tolerance: float = psl.managed(default=0.3, help="the most concern borne without resisting")
 
     def concern(self) -> float:

@@ -21,6 +21,11 @@ def keywords(agent: Callable[..., Any], columns: Mapping[str, list[Any]]) -> dic
         field = _field(agent, trait)
         if field.name in found:
             raise Error(f"Two traits go to the field {field.name!r}. Rename or remove {trait!r}.")
+        if isinstance(agent, Provider) and agent.sweeps(field.name):
+            raise Error(
+                f"The agent's {field.name} is swept, but the trait {trait!r} would replace every "
+                "one of its values. Sweep the trait's mean, or remove the trait."
+            )
         found[field.name] = _fitted(trait, values, field)
     return found
 

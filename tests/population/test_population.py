@@ -181,6 +181,12 @@ def test_a_trait_that_does_not_fit_its_field_is_refused(independent, message):
         Population(100, Strict, rng=0, independent=independent)
 
 
+def test_a_swept_field_that_a_trait_would_hide_is_refused(firm):
+    space = psl.load(firm('<property name="trust" values="1, 2"/>')).space()
+    with pytest.raises(psl.Error, match="trust is swept, but the trait 'trust' would replace"):
+        space.build(0)
+
+
 def test_one_agent_in_place_of_a_provider_is_refused():
     with pytest.raises(psl.Error, match="<provider"):
         Population(3, Strict(), Correlated([1], [1]), rng=0)
