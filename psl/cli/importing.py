@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import sys
+import warnings
 from pathlib import Path
 
 import click
@@ -40,14 +41,19 @@ def import_experiment(
                 "This exists, so nothing was written. Give another --output, or --force.",
                 Place(output),
             )
-    imported = import_file(file, output.parent if output else Path(), results, experiment)
+    console = new_console(stderr=output is None)
+    with warnings.catch_warnings(record=True) as doubts:  # a guessed encoding, a log cut short
+        warnings.simplefilter("always", UserWarning)
+        imported = import_file(file, output.parent if output else Path(), results, experiment)
+    for doubt in doubts:
+        say(console, str(doubt.message), "yellow")
     if output:
         with replacing(output) as draft:
             draft.write_bytes(imported.xml)
     else:
         sys.stdout.buffer.write(imported.xml)
         sys.stdout.buffer.flush()
-    _summarise(imported, output, new_console(stderr=output is None))
+    _summarise(imported, output, console)
 
 
 def _summarise(imported: Imported, output: Path | None, console: Console) -> None:
@@ -55,8 +61,8 @@ def _summarise(imported: Imported, output: Path | None, console: Console) -> Non
     for note in imported.notes:
         say(console, f"{note.place}: note: {note.message}", "yellow")
     if len(parts) > 1:
-        rows = [(p.batch.name or "", p.sweep, f"{p.batch.runs.count:,}") for p in parts]
-        console.print(new_table(("experiment", "study", "runs"), rows))
+        rows = [(part.sweep, f"{part.batch.runs.count:,}") for part in parts]
+        console.print(new_table(("study", "runs"), rows))
     tested = [part for part in parts if part.chi_square]
     if tested:
         console.print(new_table(("observed", "in the log"), tested[0].observed.items()))

@@ -23,7 +23,7 @@ def identity(value: Value) -> object:
 
 def plain(number: float) -> int | float:
     """For the tools that know only doubles: a whole number is written as one."""
-    return int(number) if number.is_integer() and abs(number) < 2**63 else number
+    return int(number) if number.is_integer() and abs(number) <= 2**53 else number
 
 
 def as_written(number: float) -> Fraction:
@@ -46,12 +46,6 @@ class Steps:
 
     def __iter__(self) -> Iterator[int | float]:
         return map(self.__getitem__, range(self.count))
-
-    def __contains__(self, value: object) -> bool:
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            return False
-        position = round((Fraction(value) - self.first) / self.step) if self.step else 0
-        return 0 <= position < self.count and self[position] == value
 
 
 @attrs.frozen
@@ -134,11 +128,13 @@ class Unknown:
 class Notes:
     """What could not be carried over exactly, each with its line in the imported file."""
 
-    found: list[Error] = attrs.Factory(list)
+    _found: dict[tuple[str, Place], None] = attrs.Factory(dict)
 
     def add(self, message: str, place: Place) -> None:
-        if not any((note.message, note.place) == (message, place) for note in self.found):
-            self.found.append(Error(message, place))
+        self._found[message, place] = None
+
+    def __iter__(self) -> Iterator[Error]:
+        return (Error(message, place) for message, place in self._found)
 
 
 @attrs.frozen

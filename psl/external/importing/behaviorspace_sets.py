@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import attrs
 
 from psl.dialect.documents import Document, Element
-from psl.errors import Error
+from psl.errors import Error, Place
 from psl.external.importing import attributes
 from psl.external.importing.batches import (
     NETLOGO,
@@ -74,11 +74,11 @@ def runs_of(
         sets = cases[0] if cases else shared
         return product_of(list(sets.values())[::order], repetitions, notes)
     _note_unset(cases, notes)
-    _note_overlaps(cases, notes)
     grids = [
         Grid(tuple((_without_repeats(one, notes),) for one in case.values())[::order])
         for case in cases
     ]
+    _note_overlaps(grids, notes)
     return Runs(tuple(grids), repetitions)
 
 
@@ -102,26 +102,25 @@ def _note_unset(cases: list[dict[str, Series]], notes: Notes) -> None:
         notes.add(f"Some sub-experiments do not set {one.name}. They get {instead}.", one.place)
 
 
-def _note_overlaps(cases: list[dict[str, Series]], notes: Notes) -> None:
-    pairs = [
-        (first, second)
-        for (first, one), (second, other) in itertools.combinations(enumerate(cases, 1), 2)
-        if one.keys() == other.keys() and all(_meet(one[key], other[key]) for key in one)
-    ]
-    if pairs and cases[pairs[0][1] - 1]:
-        some = "; ".join(f"{first} and {second}" for first, second in pairs[:6])
-        lines = [one.place for one in cases[pairs[0][1] - 1].values()]
-        notes.add(
-            f"Sub-experiments have combinations in common ({some}{'; …' * (len(pairs) > 6)}). "
-            "psl gives equal configurations equal seeds, so such runs repeat each other exactly: "
-            "do not count them as independent.",
-            max(lines, key=lambda place: place.line or 0),
-        )
+def _note_overlaps(grids: list[Grid], notes: Notes) -> None:
+    consequence = (
+        "psl gives equal configurations equal seeds, so such runs repeat each other exactly: "
+        "do not count them as independent."
+    )
+    if sum(grid.size for grid in grids) > MAX_LISTED:
+        message = f"Sub-experiments may share combinations. {consequence}"
+        notes.add(message, _own_place(max(grids, key=lambda grid: grid.size)))
+        return
+    first_in: dict[frozenset[object], int] = {}
+    for number, grid in enumerate(grids, 1):
+        loops = [[(s.name.casefold(), identity(value)) for value in s.values] for s in grid.series]
+        for combination in map(frozenset, itertools.product(*loops)):
+            if (earlier := first_in.setdefault(combination, number)) != number and combination:
+                message = f"Sub-experiments such as {earlier} and {number} share combinations."
+                notes.add(f"{message} {consequence}", _own_place(grid))
+                return
 
 
-def _meet(one: Series, other: Series) -> bool:
-    shorter, longer = sorted((one, other), key=lambda series: series.count)
-    values = itertools.islice(shorter.values, MAX_LISTED)
-    if isinstance(longer.values, Steps):
-        return any(value in longer.values for value in values)
-    return not set(map(identity, longer.values)).isdisjoint(map(identity, values))
+def _own_place(grid: Grid) -> Place:
+    """A sub-experiment's own value sets come after those that it shares."""
+    return max((series.place for series in grid.series), key=lambda place: place.line or 0)

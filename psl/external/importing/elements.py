@@ -32,10 +32,10 @@ def remark(parent: Element, text: str) -> None:
 
 
 def escaped(text: str) -> str:
-    """With nothing left that would be taken for a placeholder."""
-    if found := NOT_IN_XML.search(text) or re.search(r"#\{", text):
+    """With nothing left that would be taken for a placeholder or an expression."""
+    if found := NOT_IN_XML.search(text):
         raise Error(f"An experiment cannot hold the {found[0]!r} in {text[:60]!r}. Remove it.")
-    return text.replace("${", "\\${")
+    return re.sub(r"(?=[$#]\{)", r"\\", text)
 
 
 def _text(value: Value) -> str:
@@ -74,7 +74,7 @@ def set_series(holder: Element, series: Series, dimension: str | None = None) ->
     values = series.values
     if series.count == 1:
         set_value(holder, values[0])
-    elif holder.tag == "property" and isinstance(values, tuple) and all(map(_is_bare, values)):
+    elif isinstance(values, tuple) and all(map(_is_bare, values)):
         holder.set("values", ", ".join(map(_text, values)))
         if dimension:
             holder.set("dimension", dimension)

@@ -114,7 +114,7 @@ def _note_seeds(batch: Batch) -> None:
 
 
 def _notes(parts: Sequence[Part]) -> list[Error]:
-    notes = [note for part in parts for note in part.batch.notes.found]
+    notes = [note for part in parts for note in part.batch.notes]
     return sorted(notes, key=lambda note: (note.place and note.place.line) or float("inf"))
 
 

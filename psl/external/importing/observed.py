@@ -44,7 +44,7 @@ def observed_in(log: Log, batch: Batch) -> dict[str, str]:
     """The outputs as psl will name them, each with what the runs' last rows hold."""
     table = log.table(last=True)
     place = Place(log.file)
-    parameters = _parameters(batch)
+    parameters = _parameters(batch) | set(map(_plain, log.parameters))
     if batch.tool is NETLOGO:
         metrics = {_plain(metric): metric for metric in batch.settings["metrics"]}
         names = {column: metrics.get(_plain(column)) for column in log.outputs}

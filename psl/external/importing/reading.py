@@ -12,6 +12,7 @@ from psl.external.importing import behaviorspace, repast3_text, repast3_xml, sim
 from psl.external.importing.attributes import tag_of
 from psl.external.importing.batches import REPAST3, Batch, Notes, Unknown
 from psl.external.importing.repast3_loops import Loop, runs_of
+from psl.external.repast3 import is_word
 from psl.tables.decoding import decode
 
 _FORMATS = (
@@ -21,17 +22,18 @@ _FORMATS = (
 _REPAST3_SETTINGS = {
     "model": Unknown("model", "my.Model", "the model's Java class"),
     "class_path": Unknown("class_path", "lib", "the jars and folders of RePast and the model"),
+    "java": Unknown("java", "java", "the java command, of version 11 or older"),
     "series": True,
 }
-_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_.-]*")
+# A < after any byte-order mark and white space, in any width of character.
+_XML = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*<")
 _NETLOGO_MODEL = Unknown("model", "model.nlogo", "the model's file")
 
 
 def read_batches(file: Path, experiment: str | None = None) -> list[Batch]:
     """Only NetLogo's files hold more than one, and `experiment` picks one of those."""
     data = documents.read_bytes(file)
-    start = data[:4096].decode(documents.encoding_of(data), "ignore") if data[:1] != b"<" else "<"
-    if start.lstrip().startswith("<"):
+    if _XML.match(data):
         document = documents.parse(data, file)
         if document.root.tag == "model":
             return _experiments(document, file, experiment)
@@ -66,7 +68,7 @@ def _repast3(loops: list[Loop], notes: Notes) -> Batch:
     runs = runs_of(loops, notes)
     for series in runs.grids[0].series:
         for text in series.values if isinstance(series.values, tuple) else ():
-            if isinstance(text, str) and not _WORD.fullmatch(text):
+            if isinstance(text, str) and not is_word(text):
                 notes.add(
                     f"Not every RePast 3 can read {text!r}, so psl will refuse to run it. "
                     'If it names a file, give it type="path". Otherwise make it a plain word.',

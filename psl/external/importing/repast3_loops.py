@@ -49,7 +49,7 @@ def range_loop(name: str, bounds: Sequence[float], runs: int, place: Place, note
     """RePast adds the increment in binary floating point, and stops once it is past the end."""
     start, end, increment = bounds
     first, last, step = map(as_written, bounds)
-    whole = start.is_integer() and increment.is_integer()
+    whole = start.is_integer() and increment.is_integer() and max(-start, end) <= 2**53
     if start + increment > end:
         if increment < 0 and start > end:
             notes.add(f"RePast does not count down, so {name} stays at {plain(start)}.", place)
@@ -107,12 +107,12 @@ def runs_of(top: list[Loop], notes: Notes) -> Runs:
     series = [loop.series for loop in loops]
     check_distinct(series)
     if all(loop.constant for loop in loops):
-        return product_of(series, min(_passes(loop) for loop in top), notes)
+        return product_of(series, min(loop.runs for loop in top), notes)
     ends = any(loop.ends and not loop.constant for loop in top)
     for loop in loops:
         if loop.endless:
             _note_endless(loop, ends, notes)
-    moving = [loop for loop in top if loop.nested or not loop.constant]
+    moving = [loop for loop in top if not loop.constant]
     if ends:
         moving = [loop for loop in moving if loop.nested or loop.series.count > 1 or loop.ends]
     else:
@@ -135,10 +135,6 @@ def runs_of(top: list[Loop], notes: Notes) -> Runs:
             reached = attrs.evolve(loop.series.values, count=listed[-1][1][number] + 1)
             series[number] = attrs.evolve(loop.series, values=reached)
     return shape_of(series, (positions for _, positions in listed), 1, notes)
-
-
-def _passes(constant: Loop) -> int:
-    return constant.runs * min(map(_passes, constant.nested), default=1)
 
 
 def _note_endless(loop: Loop, batch_ends: bool, notes: Notes) -> None:

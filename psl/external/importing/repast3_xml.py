@@ -36,8 +36,12 @@ def _loops_in(document: Document, holder: Element, notes: Notes) -> list[Loop]:
         runs = attributes.count(attributes.needed(document, block, "runs"), "runs", place)
         for element in attributes.children(document, block, ("Param",)):
             if not _is_output(document, element, notes):
-                loops.append(_loop(document, element, runs, notes))
-                loops[-1].nested = _loops_in(document, element, notes)
+                loop = _loop(document, element, runs, notes)
+                loop.nested = _loops_in(document, element, notes)
+                if loop.constant and loop.nested:
+                    message = "A constant takes no block in RePast. Make it a list of one value."
+                    raise Error(message, loop.series.place)
+                loops.append(loop)
     return loops
 
 

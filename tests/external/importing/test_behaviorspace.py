@@ -55,7 +55,7 @@ def test_combinations_that_sub_experiments_share_are_said(imported):
     apart = imported(experiment(sub(stepped("a", 1, 2, 9)), sub(values("a", 2, 4))))
     assert not apart.notes
     meeting = imported(experiment(sub(stepped("a", 1, 2, 9)), sub(values("a", 2, 5))))
-    assert "combinations in common (1 and 2)" in meeting.notes
+    assert "such as 1 and 2 share combinations" in meeting.notes
 
 
 def test_a_repeated_value_is_run_again(imported):
@@ -64,7 +64,22 @@ def test_a_repeated_value_is_run_again(imported):
 
 
 AWKWARD = [
-    *("a, b", "0,5", "1; 2", "${HOME}", "\\${x}", "${", "5", "1e999", "true", "yes", "none", ""),
+    *(
+        "a, b",
+        "0,5",
+        "1; 2",
+        "${HOME}",
+        "\\${x}",
+        "${",
+        "#{1}",
+        "\\#{",
+        "5",
+        "1e999",
+        "true",
+        "yes",
+        "none",
+        "",
+    ),
     *(" ", " a ", "a\nb", "a\r\tb", '<&">', "]]>", "-->", "żółw", "−1", "nan"),
 ]
 
@@ -84,7 +99,7 @@ def test_strings_arrive_as_they_are_written(imported):
 
 def test_any_strings_arrive_as_they_are_written(imported):
     @settings(max_examples=30)
-    @given(st.lists(st.text("a1 ,;.$\\{}e-\"'", max_size=4), min_size=1, max_size=4))
+    @given(st.lists(st.text("a1 ,;.#$\\{}e-\"'", max_size=4), min_size=1, max_size=4))
     def check(strings):
         runs = imported(experiment(values("s", *map(string, strings)))).runs
         assert sorted(run["s"] for run in runs) == sorted(strings)

@@ -81,6 +81,11 @@ def test_a_log_that_does_not_fit_the_file_is_noticed(imported, refusal, log):
     assert "not a log" in refusal(PARAMETERS, "--results", log("a,b\n1,2\n"))
 
 
+def test_a_log_that_was_cut_short_is_said(imported, log):
+    result = imported(PARAMETERS, "--results", log(LOG.partition("End Time")[0]))
+    assert "its last run may not have finished" in result.printed
+
+
 def test_a_table_goes_with_the_experiment_that_has_its_columns(imported, log):
     sets = '<steppedValueSet variable="n" first="1" step="1" last="2"/>'
     text = f"""<experiments>
@@ -113,6 +118,7 @@ def test_an_external_entity_is_not_read(refusal, tmp_path):
     [
         ("", "not a parameter file"),
         ("a,b\n1,2\n", "not a parameter file"),
+        (b' <?xml version="1.0" encoding="other"?><a>\xe9</a>', "encoding 'other' is unknown"),
         ("<beans/>", "a psl experiment already"),
         ("<html/>", "XML with the root <html>"),
         ('<sweep runs="1">', "not well-formed"),

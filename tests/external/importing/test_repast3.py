@@ -78,6 +78,7 @@ def test_lockstep_is_a_zip_that_ends_with_the_shortest(imported):
         ),
         ("A { set_list: 1 2 } B { set: 1", "A", [(1,), (2,)], "B lacks its closing brace"),
         ("A { set: 9007199254740993 }", "A", [(9007199254740992,)], "cannot hold all the digits"),
+        ("A { set_string: data/x.txt }", "A", [("data/x.txt",)], 'give it type="path"'),
         ("A { set_string: 5 }", "A", [("5",)], "RePast 3.0 would make it 5.0"),
     ],
 )
