@@ -21,6 +21,8 @@ _SHEET = """
 & h2 { margin-top: 1.2em; font-size: 1.15em; }
 & :is(table, tbody tr) { background: none; color: inherit; table-layout: auto; }
 & table { margin-inline: 0; }
+& code { background: none; color: inherit; }
+& .gallery { grid-template-columns: repeat(auto-fill, minmax(min(100%, 17rem), 1fr)); }
 """
 
 

@@ -43,6 +43,8 @@ def linear(values: Iterable[float], *, whole: bool = False, steps: int = 5) -> S
     power = 10.0 ** math.floor(math.log10(rough))
     step = max(next(power * f for f in (1, 2, 5, 10) if power * f >= rough * 0.8), float(whole))
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    if len(counts) < 3 and steps == 5:
+        return linear([low, high], whole=whole, steps=8)
     return Scale(low, high, [(count * step, to_precision(count * step, step)) for count in counts])
 
 

@@ -20,6 +20,7 @@ class Cause:
     title: str
     detail: str
     count: int = 0
+    varies: bool = False
     runs: list[tuple[str, str]] = attrs.Factory(list)
 
 
@@ -35,6 +36,7 @@ def causes_of(result: Result) -> list[Cause]:
             causes[key] = Cause(title, detail) if key else Cause("Other causes", "")
         cause = causes[key]
         cause.count += 1
+        cause.varies |= bool(key) and shortened(failure.cause, 300) != cause.title
         if len(cause.runs) < _MOST_RUNS:
             cause.runs.append((shortened(failure.where, 600), shortened(failure.cause, 300)))
     return sorted(causes.values(), key=lambda cause: -cause.count)

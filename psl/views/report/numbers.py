@@ -39,7 +39,7 @@ def with_margin(mean: float, margin: float, spread: float = 0.0) -> str:
     """A mean, to two digits of its margin. Without one, to four of the `spread` among its peers."""
     if math.isnan(mean):
         return "no value"
-    if margin > 0:
+    if margin > abs(mean) * 1e-14:  # less is only the rounding of floats
         return f"{to_precision(mean, margin / 10)} ± {to_precision(margin, margin / 10)}"
     close = 0 < spread < abs(mean) / 100
     written = to_precision(mean, spread / 1000) if close else number(mean, 6)

@@ -11,7 +11,7 @@ from psl.running.records import Record
 from psl.views.report.axes import Plot, linear
 from psl.views.report.drawing import EDGE, STYLES, marks, stroke, through
 from psl.views.report.figures import Figure, Grid
-from psl.views.report.numbers import fixed, label, number
+from psl.views.report.numbers import fixed, label, number, to_precision
 
 _MOST_POPULATIONS = 12
 _MOST_PAIRS = 66
@@ -55,7 +55,11 @@ def _population(exhibit: Mapping[str, Any]) -> Population:
     names, sides = exhibit["names"], (exhibit["target"], exhibit["achieved"])
     notes = list(exhibit.get("notes", ()))
     moments = [
-        [name, *(number(side[moment][trait]) for moment in ("means", "sds") for side in sides)]
+        [
+            name,
+            *(_mean(side["means"][trait], sides[0]["sds"][trait]) for side in sides),
+            *(number(side["sds"][trait]) for side in sides),
+        ]
         for trait, name in enumerate(names[:_MOST_TRAITS])
     ]
     if len(names) > _MOST_TRAITS:
@@ -86,6 +90,11 @@ def _population(exhibit: Mapping[str, Any]) -> Population:
         else None,
         _figure(pairs, what),
     )
+
+
+def _mean(mean: float | None, sd: float | None) -> str:
+    """To a thousandth of the SD or so, however far from zero it lies."""
+    return to_precision(_known(mean), _known(sd) / 200)
 
 
 def _known(value: float | None) -> float:

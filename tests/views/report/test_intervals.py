@@ -110,6 +110,15 @@ def test_the_margin_survives_any_unit_and_origin(rng, factor, offset):
     assert margin / factor == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("common", [False, True])
+def test_a_leaf_that_diverges_leaves_the_margins_of_the_others_alone(rng, common):
+    table = rng.normal(size=(3, 5)) * [[1], [1000], [1e250]]
+    means = means_of(table, [0, 1, 2], common=common)
+    alone = [half_width(stats.ttest_1samp(runs, 0).confidence_interval()) for runs in table[:2]]
+    assert means.margin[:2] == pytest.approx(alone)
+    assert means.difference(2, 0)[1] == pytest.approx(means.margin[2])
+
+
 def test_values_that_are_not_finite_are_counted_and_left_out():
     means = means_of([[1, 3, np.nan, np.inf], [np.nan] * 4], [0, 1])
     assert (means.runs.tolist(), means.asked.tolist()) == ([2, 0], [4, 4])

@@ -145,7 +145,7 @@ def test_failures_that_differ_only_in_numbers_are_counted_as_one_cause(load, rep
     )
     page = report_of(psl.Sweep(load(beans, SMALL_MODEL).space(), fail_fast=False).run())
     assert page.root.xpath("//*[@id = 'failures']//summary/text()") == [
-        "30 runs: ValueError: x is 101"
+        "30 runs, such as: ValueError: x is 101"
     ]
     assert "(m.x=102): ValueError: x is 102" in page.text
     assert "and 20 more" in page.text

@@ -46,8 +46,8 @@ def test_target_stands_beside_what_the_named_run_drew(load, report_of):
     drawn = np.array([(agent.a, agent.b) for agent in space.build(0).people])
     assert "40 agents, leaf 0, replication 0" in page.text
     a, b = (numbers(row[1:]) for row in page.table("Means and standard deviations"))
-    assert a == pytest.approx([3, drawn[:, 0].mean(), 2, drawn[:, 0].std(ddof=1)], rel=1e-3)
-    assert b == pytest.approx([-1, drawn[:, 1].mean(), 0.5, drawn[:, 1].std(ddof=1)], rel=1e-3)
+    assert a == pytest.approx([3, drawn[:, 0].mean(), 2, drawn[:, 0].std(ddof=1)], abs=0.0051)
+    assert b == pytest.approx([-1, drawn[:, 1].mean(), 0.5, drawn[:, 1].std(ddof=1)], abs=0.0051)
     achieved = np.corrcoef(drawn.T)[0, 1]
     (row,) = page.table("Correlations")
     assert numbers(row[2:]) == pytest.approx([0.6, achieved, achieved - 0.6], abs=6e-4)

@@ -15,7 +15,7 @@ from psl.views.report.sweep.courses import Courses
 from psl.views.report.sweep.intervals import Codes, Floats, as_floats
 
 UNUSED = -1
-_PAGE = 2000
+_PAGE = 500
 _MOST_TEXTS = 6
 
 
@@ -55,8 +55,9 @@ class Columns:
                 column += [run.point.get(name) for run in page]
             for names in dict.fromkeys(tuple(run.outputs) for run in page):
                 gathered |= {name: _Gathered() for name in names if name not in gathered}
-            for name, output in gathered.items():
-                output.add(len(heads), [run.outputs.get(name) for run in page])
+            rows = [tuple(map(run.outputs.get, gathered)) for run in page]
+            for output, values in zip(gathered.values(), zip(*rows, strict=True), strict=True):
+                output.add(len(heads), values)
             heads += [(run.position // replications, run.replication) for run in page]
             self.leaves += [run.leaf for run in page]
         numbers, self.replication = np.array(heads, np.int64).reshape(-1, 2).T
@@ -114,7 +115,7 @@ class _Gathered:
         self._kinds: set[type] = set()
         self._texts: dict[str, list[int]] = {}
 
-    def add(self, start: int, values: list[Any]) -> None:
+    def add(self, start: int, values: Sequence[Any]) -> None:
         kinds = set(map(type, values))
         self._kinds |= kinds - {type(None)}
         if str in kinds and len(self._texts) <= _MOST_TEXTS:

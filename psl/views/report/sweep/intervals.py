@@ -9,6 +9,7 @@ a *stream*, and err together.
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -20,7 +21,7 @@ Floats = NDArray[np.float64]
 Codes = NDArray[np.int64]
 
 
-def as_floats(values: list[Any]) -> Floats:
+def as_floats(values: Sequence[Any]) -> Floats:
     """NaN for what is no number, or too large for a float."""
     if set(map(type, values)) <= {float, int, bool, type(None)}:
         with suppress(OverflowError):
@@ -40,16 +41,12 @@ class Units:
         self.unit = unit[finite]
         self.count = np.bincount(self.unit, minlength=size)
         self.stream = None if stream is None else stream[finite]
-        # In a unit that is a power of two, squares cannot overflow and nothing is rounded.
-        self.scale = float(2.0 ** (np.frexp(np.abs(values[finite]).max(initial=0))[1] - 1))
-        scaled = values[finite] / self.scale
-        self.scaled_mean = _means(scaled, self.unit, np.ones(len(scaled)), size)
-        self.residual = scaled - self.scaled_mean[self.unit]
+        self.scale = _scales(values[finite], self.unit, size)
+        """The unit's `mean`, `residual` and `squares` are in multiples of this."""
+        scaled = values[finite] / self.scale[self.unit]
+        self.mean = _means(scaled, self.unit, np.ones(len(scaled)), size)
+        self.residual = scaled - self.mean[self.unit]
         self.squares = np.bincount(self.unit, self.residual**2, size)
-
-    @property
-    def mean(self) -> Floats:
-        return self.scaled_mean * self.scale
 
 
 @attrs.frozen
@@ -63,8 +60,9 @@ class _Variance:
     def __add__(self, other: _Variance) -> _Variance:
         return _Variance(self.total + other.total, self.unsteadiness + other.unsteadiness)
 
-    def __getitem__(self, groups: list[int]) -> _Variance:
-        return _Variance(self.total[groups], self.unsteadiness[groups])
+    def of(self, group: int, factor: float) -> _Variance:
+        """That of one group's mean, when it is multiplied by `factor`."""
+        return _Variance(self.total[[group]] * factor**2, self.unsteadiness[[group]] * factor**4)
 
     def margin(self) -> Floats:
         from scipy.special import stdtrit
@@ -86,9 +84,12 @@ class Means:
         self._count = units.count[used]
         weight = np.ones(len(used)) if weight is None else weight[used]
         self._weight = weight / self._sum(weight)[self._group]
-        centre = _means(units.scaled_mean[used], self._group, self._weight, groups)
-        self._apart = units.scaled_mean[used] - centre[self._group]
-        self.mean = centre * units.scale
+        self._scale = _scales(units.scale[used], self._group, groups)
+        self._rescale = units.scale[used] / self._scale[self._group]
+        scaled = units.mean[used] * self._rescale
+        centre = _means(scaled, self._group, self._weight, groups)
+        self._apart = scaled - centre[self._group]
+        self.mean = centre * self._scale
         known = self.mean[np.isfinite(self.mean)]
         self.spread = float(known.max()) - float(known.min()) if len(known) else 0.0
         self.units = np.bincount(self._group, minlength=groups)
@@ -97,17 +98,20 @@ class Means:
         self._replicated = self.runs > self.units
         with np.errstate(all="ignore"):
             self._variance = self._estimate(drawn)
-            self.margin = self._variance.margin() * units.scale
+            self.margin = self._variance.margin() * self._scale
 
     def difference(self, group: int, base: int) -> tuple[float, float]:
         """One mean of fixed units less another, and its margin: paired, if streams are shared."""
+        scale = self._scale[[group, base]].max()
+        ours, theirs = self._scale[[group, base]] / scale
         with np.errstate(all="ignore"):
-            variance = self._variance[[group]] + self._variance[[base]]
+            variance = self._variance.of(group, ours) + self._variance.of(base, theirs)
             if self._units.stream is not None and not np.isnan(variance.total[0]):
                 errors, seen = self._by_stream(drawn=False)
                 streams = min(seen[group].sum(), seen[base].sum())
-                variance = _among(((errors[[group]] - errors[[base]]) ** 2).sum(axis=1), streams)
-            margin = variance.margin()[0] * self._units.scale
+                paired = errors[[group]] * ours - errors[[base]] * theirs
+                variance = _among((paired**2).sum(axis=1), streams)
+            margin = variance.margin()[0] * scale
             return float(self.mean[group] - self.mean[base]), float(margin)
 
     def _estimate(self, drawn: bool) -> _Variance:
@@ -127,7 +131,7 @@ class Means:
     def _within_units(self) -> _Variance:
         """A unit that is down to one run counts all its distance from the mean as noise."""
         freedom = np.maximum(self._count - 1, 1)
-        noise = self._units.squares[self._used] / freedom / self._count
+        noise = self._units.squares[self._used] * self._rescale**2 / freedom / self._count
         parts = self._weight**2 * np.where(self._count > 1, noise, self._apart**2)
         total = np.where(self._replicated, self._sum(parts), np.nan)
         return _Variance(total, self._sum(parts**2 / freedom))
@@ -141,7 +145,7 @@ class Means:
         runs = np.flatnonzero(place[units.unit] >= 0)
         of = place[units.unit[runs]]
         lone = (self._count[of] == 1) & (not drawn)
-        error = np.where(lone, self._apart[of], units.residual[runs])
+        error = np.where(lone, self._apart[of], units.residual[runs] * self._rescale[of])
         shape = (self._groups, int(units.stream.max(initial=0)) + 1)
         cell = self._group[of] * shape[1] + units.stream[runs]
         size = shape[0] * shape[1]
@@ -157,6 +161,17 @@ def _among(squares: Floats, count: Codes) -> _Variance:
     """The variance of a mean, from the squared shares of its error in `count` independent parts."""
     total = np.where(count > 1, squares * count / (count - 1), np.nan)
     return _Variance(total, total**2 / (count - 1))
+
+
+def _scales(values: Floats, group: Codes, size: int) -> Floats:
+    """A power of two near each group's largest value, since some runs diverge and others don't.
+
+    Dividing by it rounds nothing, and squares then neither overflow nor vanish.
+    """
+    largest = np.full(size, sys.float_info.min)
+    np.maximum.at(largest, group, np.abs(values))
+    scales: Floats = np.ldexp(0.5, np.frexp(largest)[1])
+    return scales
 
 
 def _means(values: Floats, group: Codes, weight: Floats, size: int) -> Floats:
