@@ -107,7 +107,7 @@ def measure(
     print(f"studies with a false alarm after Holm's: {sum(o.any_alarm for o in outcomes)}")
 
 
-def main(studies: int) -> None:
+def main(studies: int = 50) -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "experiment.xml")
         file.write_text(EXPERIMENT, encoding="utf-8")
@@ -119,4 +119,4 @@ def main(studies: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)
+    main(*map(int, sys.argv[1:]))

@@ -27,26 +27,20 @@ def stable_matching(for_candidates: Costs, for_universities: Costs) -> NDArray[n
 
     A pair whose cost is infinite for the candidate is never matched.
     """
-    wishes: dict[int, list[int]] = {}
-    candidates, universities = np.nonzero(np.isfinite(for_candidates))
-    for pair in np.argsort(-for_candidates[candidates, universities]):
-        wishes.setdefault(candidates[pair], []).append(universities[pair])
-    hired = np.full(for_candidates.shape[1], -1)
-    free = list(wishes)
-    while free:
-        candidate = free.pop()
-        if not wishes[candidate]:
-            continue
-        university = wishes[candidate].pop()
-        rival = hired[university]
-        if rival < 0:
-            hired[university] = candidate
-        elif for_universities[candidate, university] < for_universities[rival, university]:
-            hired[university] = candidate
-            free.append(rival)
-        else:
-            free.append(candidate)
-    return hired
+    pairs = np.nonzero(np.isfinite(for_candidates))
+    worst_first = np.argsort(-for_candidates[pairs])
+    columns = (column[worst_first].tolist() for column in (*pairs, for_universities[pairs]))
+    wishes: dict[int, list[tuple[int, float]]] = {}
+    for candidate, university, cost in zip(*columns, strict=True):
+        wishes.setdefault(candidate, []).append((university, cost))
+    hired, costs = [-1] * for_candidates.shape[1], [np.inf] * for_candidates.shape[1]
+    for candidate in wishes:
+        while wishes.get(candidate):
+            university, cost = wishes[candidate].pop()
+            if cost < costs[university]:  # whoever held the position goes on proposing
+                costs[university] = cost
+                hired[university], candidate = candidate, hired[university]
+    return np.array(hired)
 
 
 @attrs.define

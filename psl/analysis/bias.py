@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from psl.analysis.contingency import Counts, Floats, cross, runs_until_valid
-from psl.analysis.survey import Standing, Survey
+from psl.analysis.survey import Standing
 from psl.container.parameters import Parameter
 
 # A stratum adds nothing to a class that it lacks, so some draws always stay unbiased.
@@ -53,22 +53,20 @@ class Draws:
         return self._batches[0]
 
 
-def choose_bias(survey: Survey, standing: Standing, draws: Draws) -> Bias | None:
+def choose_bias(standing: Standing, draws: Draws) -> Bias | None:
     """The bias that would soonest make this pair valid, if any is clearly better than none."""
-    if standing.rows is None:
+    if not standing.sides:
         return None
-    one, other = survey.classed(standing.a), survey.classed(standing.b)
+    one, other = (side.classed for side in standing.sides)
     high, wide = len(one.labels), len(other.labels)
-    both = (one.codes >= 0) & (other.codes >= 0)
-    cells = np.where(both, one.codes * wide + other.codes, -1)
-    expected, (down, across) = standing.expected, standing.used
+    cells = np.where(one.codes >= 0, one.codes.astype(np.intp) * wide + other.codes, -1)
+    expected = standing.expected
     row, column = np.unravel_index(expected.argmin(), expected.shape)
     best, best_share = None, _WORTH_WHILE
     for axis, (bins, size) in enumerate(zip(draws.bins, draws.sizes, strict=True)):
-        bins = bins.astype(np.int64)
         table = cross(bins, cells, size, high * wide).reshape(size, high, wide)
         runs = np.maximum(np.bincount(bins, minlength=size), 1)[:, None]
-        chances = table.sum(2)[:, down] / runs, table.sum(1)[:, across] / runs
+        chances = table.sum(2) / runs, table.sum(1) / runs
         unbiased = _runs_needed(expected, np.full(size, 1 / size), *chances)
         for scarce in (chances[0][:, row], chances[1][:, column]):
             weights = weights_for(scarce)

@@ -6,7 +6,7 @@ another's, so classes that are chosen or merged in this way raise no false alarm
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import attrs
@@ -23,7 +23,7 @@ _ENOUGH_FOR_A_RANGE = 10
 
 @attrs.define(eq=False, slots=False)
 class Classed:
-    """The class of each run, or -1. No class is empty. `reason` is why it cannot be tested."""
+    """The class of each run, or -1. `reason` is why it cannot be tested."""
 
     codes: Counts
     labels: list[str]
@@ -32,6 +32,23 @@ class Classed:
     """Values outside the classes."""
     not_numbers: int = 0
     unreached: list[str] = attrs.Factory(list)
+    grid: grids.Grid | None = None
+    """Only ordered classes have one."""
+    fixed: Collection[int] = ()
+
+    def among(self, runs: Counts | None, merge_below: float) -> Classed:
+        """The classes of some runs, or of all: the empty ones go, and the rare ones are merged."""
+        codes = self.codes if runs is None else np.where(runs, self.codes, -1)
+        counts = np.bincount(codes + 1, minlength=len(self.labels) + 1)[1:]
+        groups = grids.merge_rare(counts, merge_below if self.grid else 0, self.fixed)
+        grid = self.grid.joined(groups) if self.grid else None
+        return attrs.evolve(
+            self,
+            codes=_regrouped(codes, groups, len(counts)),
+            labels=[grid.label(n) if grid else self.labels[g[0]] for n, g in enumerate(groups)],
+            grid=grid,
+            fixed=[n for n, group in enumerate(groups) if not set(group).isdisjoint(self.fixed)],
+        )
 
     @cached_property
     def counts(self) -> Counts:
@@ -100,15 +117,17 @@ def _by_number(
     outside = variable.outside or ("open" if variable._bounded else "extend")
     grid, codes, laid = grids.place(numbers, grid, outside)
     counts = np.bincount(codes + 1, minlength=len(grid) + 1)[1:]
-    fixed = laid if variable._bounded else ()
-    groups = grids.merge_rare(counts, options.merge_below if options.merge else 0, fixed)
     declared = laid if variable._bounded or domain.is_declared else ()
+    if not declared and counts.any():
+        grid = grid.ending_at(numbers[codes >= 0])
     return Classed(
-        _regrouped(codes, groups, len(grid)),
-        [grid.label(group[0], group[-1]) for group in groups],
+        codes,
+        [""] * len(grid),
         dropped=int((~np.isnan(numbers)).sum() - counts.sum()),
-        unreached=[grid.label(number, number) for number in declared if not counts[number]],
-    )
+        unreached=[grid.label(number) for number in declared if not counts[number]],
+        grid=grid,
+        fixed=laid if variable._bounded else (),
+    ).among(None, options.rare)
 
 
 def _grid(
@@ -139,7 +158,9 @@ def _grid(
 
 
 def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:
-    group_of = np.full(count + 1, -1)  # the last stays -1, for the runs that have -1
+    group_of = np.full(
+        count + 1, -1, np.min_scalar_type(-count - 2)
+    )  # the last stays -1, for the runs that have -1
     for number, group in enumerate(groups):
         group_of[list(group)] = number
     regrouped: Counts = group_of[codes]

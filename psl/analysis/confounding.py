@@ -20,9 +20,9 @@ from psl.analysis.contingency import LEVEL, Counts
 from psl.analysis.design import Design, Domain
 from psl.analysis.observations import Column, Observations
 from psl.analysis.rows import Runs
-from psl.analysis.summary import listed
 from psl.analysis.survey import Survey
 from psl.analysis.variables import MOST_CLASSES, Options
+from psl.analysis.wording import listed, repeats_note
 
 _DEPENDENT = 0.01
 _CORNER = 2
@@ -41,7 +41,7 @@ def examine(
     if not declared:
         found.check_random_numbers()
         found.check_order()
-    if not runs.parameters:
+    if not found.parameters and not declared:
         runs.notes.append(
             "The table does not say which columns are parameters, so a link may also come from "
             "the way its runs were chosen. Give parameters to have that checked."
@@ -75,6 +75,8 @@ class _Examination:
         self.parameters = [name for name in varying if name in runs.parameters]
         self.outputs = [name for name in varying if name not in runs.parameters]
         self.steady = [name for name in varying if patterns.is_steady(self.values[name])]
+        columns = self.observations.columns
+        self.sorted_by = [name for name in varying if patterns.is_sorted(columns[name].numbers)]
         # The checks have classes of their own, so that the user's cannot hide anything from them.
         options = Options(["*"], 5, True, 0.25, len(self.observations))
         self.survey = Survey(self.observations, Design(self.design.domains), options)
@@ -101,7 +103,7 @@ class _Examination:
     def _figures(self, a: str, b: str) -> tuple[float, int, float]:
         """The statistic, degrees of freedom and p of a pair, or 0, 0 and 1."""
         standing = self.survey.standing(a, b)
-        if standing.rows is None or not (test := self.survey.test(standing)).dof:
+        if not standing.sides or not (test := standing.test()).dof:
             return 0, 0, 1
         return test.statistic, test.dof, test.p_value
 
@@ -110,21 +112,25 @@ class _Examination:
         return names, patterns.combined([self.values[name] for name in names]) if names else None
 
     def with_crossed_parameters(self) -> Runs | None:
-        pairs = combinations(self.steady if not self.runs.parameters else (), 2)
+        pairs = combinations(() if self.parameters or self.declared else self.steady, 2)
         crossed = {name for pair in pairs if self._crossed(*pair) for name in pair}
         if not (names := [name for name in self.steady if name in crossed]):
             return None
         note = f"Taken as parameters varied one at a time: {listed(names)}."
-        return attrs.evolve(self.runs, parameters=names, notes=[*self.runs.notes, note])
+        return attrs.evolve(
+            self.runs, parameters=[*self.runs.parameters, *names], notes=[*self.runs.notes, note]
+        )
 
     def without_steps(self) -> Runs | None:
         names, points = self._points()
         if points is None or self.declared or not patterns.is_steady(points):
             return None
+        last = np.flatnonzero(np.append(np.diff(points) != 0, True)).tolist()
+        if set(self.sorted_by) - set(names) and len(last) > 2 * patterns.distinct(points):
+            return None
         for name in (name for name in self.outputs if name not in names):
             counter = patterns.is_counter(self.observations.columns[name].numbers)
             if not counter and patterns.follows_on(self.values[name], points):
-                last = np.flatnonzero(np.append(np.diff(points) != 0, True)).tolist()
                 return self.runs.only(
                     last,
                     f"{name} carries on from row to row like a time series, so only the last row "
@@ -229,25 +235,22 @@ class _Examination:
 
     def check_order(self) -> None:
         """Two variables that both change along the table look linked. One alone does no harm."""
-        names = [*self.parameters, *self.outputs]
-        numbers = [self.observations.columns[name].numbers for name in names]
-        by_design = any(patterns.is_sorted(n) and not patterns.is_counter(n) for n in numbers)
-        if by_design or self.observations.strata.any() or set(self.steady) & set(self._points()[0]):
+        if self.observations.strata.any() or set(self.steady) & set(self._points()[0]):
             return
+        names = [name for name in (*self.parameters, *self.outputs) if name not in self.sorted_by]
         drifting = [name for name in names if patterns.drifts(self.survey.classed(name).codes)]
+        if len(drifting) > 1 and self.sorted_by:
+            self.runs.notes.append(
+                f"The table is sorted by {self.sorted_by[0]}, which would hide biased batches or a "
+                "series. The tests take its rows to be independent runs, all drawn alike."
+            )
+            return
         if len(drifting) > 1:
             self.runs.notes.append(
-                f"{listed(drifting)} change along the table, as in biased batches or a time series, "
+                f"{listed(drifting)} change along the table, like biased batches or a series, "
                 "so they were not tested against each other. Name the column of batches in strata, "
                 "or that of runs in run, or analyse the store."
             )
         for a, b in combinations(drifting, 2):
             reason = f"{a} and {b} both change along the table, which would pass for a link."
             self.design.ties[frozenset((a, b))] = ("confounded", reason)
-
-
-def repeats_note(points: int) -> str:
-    return (
-        f"Only one run of each of the {points:,} sampled points counts: their replications would "
-        "blow up chance links between the parameters."
-    )

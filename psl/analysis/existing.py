@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
@@ -10,14 +11,15 @@ from typing import Any
 
 import attrs
 
-from psl.analysis.confounding import examine, repeats_note
+from psl.analysis.confounding import examine
 from psl.analysis.design import Design
 from psl.analysis.observations import Observations
 from psl.analysis.result import ChiSquareResult
 from psl.analysis.rows import Runs, runs_of
-from psl.analysis.summary import SERIES_NOTE, runs_text, summarise
+from psl.analysis.summary import summarise
 from psl.analysis.survey import Survey
 from psl.analysis.variables import Options, Variable
+from psl.analysis.wording import SERIES_NOTE, repeats_note, runs_text
 from psl.errors import Error, Place
 from psl.running.records import Record
 from psl.running.study import Result, record_of
@@ -113,16 +115,18 @@ def _result(found: _Found, options: Options, description: Any) -> ChiSquareResul
 
 
 def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
-    known: Sequence[str] = ()
-    if isinstance(source, str | os.PathLike) and is_log(Path(source)):
-        log = open_log(Path(source))
-        table, known = log.table(), log.parameters
-    else:
-        table = read_table(source)
+    log = None
+    if isinstance(source, str | os.PathLike) and is_log(source):
+        with warnings.catch_warnings(action="ignore"):  # the result's notes say it
+            log = open_log(source)
+    table = log.table(last=True) if log else read_table(source)
     if not len(table):
         raise Error("The table has no rows.", Place(table.file) if table.file else None)
     runs = runs_of(table, wanted=[variable.name for variable in options.variables], **columns)
-    runs.parameters += [n for n in known if n in runs.cells and n not in runs.parameters]
+    if log:
+        runs.parameters += [n for n in log.parameters if n in runs.cells.keys() - runs.parameters]
+        runs.notes += [SERIES_NOTE] if len(table) < len(log.lines) else []
+        runs.notes += ["The log is cut short: its last run may be unfinished."] * log.cut_short
     return examine(runs)
 
 

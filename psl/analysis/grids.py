@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 import attrs
 import numpy as np
@@ -27,13 +28,32 @@ class Grid:
     def __len__(self) -> int:
         return len(self.lows)
 
-    def label(self, first: int, last: int) -> str:
-        low, high = float(self.lows[first]), float(self.highs[last])
+    def ending_at(self, values: Floats) -> Grid:
+        """The same classes, shown no wider than the values: a share has no class from -0.03."""
+        low, high = float(values.min()), float(values.max())
+        if not self.discrete and (width := float(np.median(self.highs - self.lows))) < math.inf:
+            digits = 2 - math.floor(math.log10(width)) if width > 0 else 0
+            low, high = _outwards(low, digits, ROUND_FLOOR), _outwards(high, digits, ROUND_CEILING)
+        lows = np.where(np.isfinite(self.lows), np.maximum(self.lows, low), self.lows)
+        highs = np.where(np.isfinite(self.highs), np.minimum(self.highs, high), self.highs)
+        return Grid(lows, highs, self.discrete)
+
+    def joined(self, groups: Sequence[Sequence[int]]) -> Grid:
+        """A class for each group of neighbours."""
+        lows, highs = self.lows[[g[0] for g in groups]], self.highs[[g[-1] for g in groups]]
+        return Grid(lows, highs, self.discrete)
+
+    def label(self, number: int) -> str:
+        low, high = float(self.lows[number]), float(self.highs[number])
         if low == high:
             return as_label(low)
         if low == -math.inf:
             return f"{as_label(high)} or less" if self.discrete else f"under {as_label(high)}"
         return f"{as_label(low)} " + ("or more" if high == math.inf else f"to {as_label(high)}")
+
+
+def _outwards(number: float, digits: int, rounding: str) -> float:
+    return float(Decimal(repr(number)).scaleb(digits).to_integral_value(rounding).scaleb(-digits))
 
 
 def between(edges: Sequence[float] | Floats) -> Grid:
@@ -121,8 +141,8 @@ def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, r
 def merge_rare(counts: Counts, below: float, fixed: Collection[int] = ()) -> list[list[int]]:
     """Groups of neighbouring classes, none with less than `below` of the mean group's count.
 
-    The rarest joins its smaller neighbour, over and over. Empty classes are in no group, two
-    `fixed` classes never meet, and two groups always remain.
+    The rarest joins its smaller neighbour, over and over. Empty classes are in no group, a group
+    with a `fixed` class joins no other, and two groups always remain.
     """
     groups = [[int(number)] for number in np.flatnonzero(counts)]
     sizes = [int(count) for count in counts[counts > 0]]

@@ -11,6 +11,8 @@ from psl.analysis.contingency import Counts, Floats, cross, independence, p_valu
 
 _BLOCK = 50
 _SURE = 1e-6
+_LONGEST_ZIP = 20
+"""More values in step than this are taken for sampled points with replications."""
 
 
 def combined(columns: Sequence[Counts]) -> Counts:
@@ -27,7 +29,8 @@ def distinct(values: Counts) -> int:
 
 def in_step(a: Counts, b: Counts) -> bool:
     """Whether each value of one always comes with the same value of the other, time and again."""
-    return 1 < distinct(a) == distinct(b) == distinct(combined([a, b])) <= len(a) / 2
+    most = min(_LONGEST_ZIP, len(a) / 2)
+    return 1 < distinct(a) == distinct(b) == distinct(combined([a, b])) <= most
 
 
 def missing_corner(a: Counts, b: Counts) -> float:
@@ -51,8 +54,11 @@ def is_counter(numbers: Floats) -> bool:
 
 
 def is_sorted(numbers: Floats) -> bool:
+    """Whether it only rises or only falls, and is no mere counter."""
     steps = np.diff(numbers[~np.isnan(numbers)])
-    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all())) and not is_counter(
+        numbers
+    )
 
 
 def is_replicated(points: Counts) -> bool:

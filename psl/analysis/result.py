@@ -106,7 +106,8 @@ class ChiSquareResult(Result):
     def valid(self) -> bool:
         """Whether something was tested, and every pair that can be tested has a valid test."""
         found = {pair["status"] for pair in self._summary["pairs"]}
-        return "valid" in found and found.isdisjoint(("sparse", "confounded"))
+        wanting = self.failed == self.runs or "sparse" in found or "confounded" in found
+        return "valid" in found and not wanting
 
     @property
     def complete(self) -> bool:
@@ -140,8 +141,7 @@ class ChiSquareResult(Result):
 
     @cached_property
     def _pairs(self) -> dict[tuple[str, str], Pair]:
-        labels = {variable.name: variable.labels for variable in self.variables}
-        return {(pair["a"], pair["b"]): _pair(pair, labels) for pair in self._summary["pairs"]}
+        return {(pair["a"], pair["b"]): _pair(pair) for pair in self._summary["pairs"]}
 
     def pair(self, a: str, b: str) -> Pair:
         """The test of two variables, with the classes of `a` as its rows."""
@@ -184,7 +184,7 @@ class ChiSquareResult(Result):
         return f"<ChiSquareResult: {self.verdict}>"
 
 
-def _pair(stored: Mapping[str, Any], labels: Mapping[str, tuple[str, ...]]) -> Pair:
+def _pair(stored: Mapping[str, Any]) -> Pair:
     rows, columns = stored.get("rows", ()), stored.get("columns", ())
     shape = len(rows), len(columns)
     figures = ("statistic", "p_value", "p_holm", "cramers_v")
@@ -194,8 +194,8 @@ def _pair(stored: Mapping[str, Any], labels: Mapping[str, tuple[str, ...]]) -> P
         dof=stored.get("dof", 0),
         valid=stored["status"] == "valid",
         stratified=stored.get("stratified", False),
-        rows=tuple(labels[stored["a"]][number] for number in rows),
-        columns=tuple(labels[stored["b"]][number] for number in columns),
+        rows=tuple(rows),
+        columns=tuple(columns),
         **{name: stored.get(name, math.nan) for name in figures},
         **{name: stored[name] for name in ("a", "b", "status", "reason")},
     )

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterable, Sequence
-from itertools import pairwise, takewhile
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 from typing import Any
 
 import attrs
 
-from psl.analysis.summary import listed
 from psl.analysis.variables import find, no_such_variable
+from psl.analysis.wording import listed
 from psl.tables.reading import UserTable
 
 _RUN = re.compile(r"\[?(run|sim|simulation)([ _.-]?(id|no|nr|num|number))?\]?", re.IGNORECASE)
@@ -63,6 +65,7 @@ def runs_of(
         notes.append(f"The tests are stratified by the column {listed(strata)}.")
     seeds = [name for name in table.names if _SEED.fullmatch(name) and name not in strata]
     times = [name for name in named(_TIME) if _is_numeric(table.column(name))][:1]
+    certain = bool(run) or exported
     run = run or ([] if exported else named(_RUN)[:1])
     aside = {*strata, *run, *(_EXPORTED if exported else ()), *named(_SEED)}
     names = [name for name in table.names if name not in aside]
@@ -85,7 +88,7 @@ def runs_of(
         },
     )
     clock = table.column(times[0]) if times else None
-    last = _last_rows(_numbered(table, run), clock) if run else clock and _before_restarts(clock)
+    last = _last_rows(_numbered(table, run) if run else None, clock, certain=certain)
     if last and len(last) < len(table):
         by = listed(run[:2] + times)
         note = f"The {len(table):,} rows are taken as the steps of {len(last):,} runs, by {by}."
@@ -128,25 +131,39 @@ def _counts_rows(cells: Sequence[Any]) -> bool:
     return whole and list(cells) == list(range(cells[0], cells[0] + len(cells)))
 
 
-def _last_rows(runs: Sequence[int], times: Sequence[Any] | None) -> list[int]:
-    """The last row of each run. Rows of runs that ran side by side may be mixed."""
-    open_rows: dict[int, int] = {}
-    last = []
-    for row, run in enumerate(runs):
-        before = open_rows.get(run)
-        if before is not None:
-            then, now = (times[before], times[row]) if times else (0, 0)
-            # A number that comes round again with no later time is a replication's, not a run's.
-            if None in (then, now) or now < then or (now == then and before < row - 1):
-                last.append(before)
-        open_rows[run] = row
-    return sorted([*last, *open_rows.values()])
+def _last_rows(
+    runs: Sequence[int] | None, times: Sequence[Any] | None, *, certain: bool
+) -> list[int]:
+    """The last row of each run, or none if the rows are no series.
+
+    Unless it is `certain`, a run's number may be a replication's, and the time an output.
+    """
+    clock = [-math.inf if time is None else time for time in times or ()]
+    groups: defaultdict[int, list[int]] = defaultdict(list)
+    for row, run in enumerate(runs or [0] * len(clock)):
+        groups[run].append(row)
+    series = list(groups.values())
+    if not clock and (certain or not runs):
+        return sorted(rows[-1] for rows in series)
+    if clock and not (certain and runs):
+        if not runs or len(set(zip(runs, clock, strict=True))) < len(clock):
+            series = [part for rows in series for part in _split_at_restarts(rows, clock, runs)]
+        starts = Counter(min(clock[row] for row in rows) for rows in series)
+        if max(starts.values()) < 0.9 * len(series) or 2 * len(series) > len(clock):
+            clock = []
+    if clock:
+        return sorted(max(reversed(rows), key=clock.__getitem__) for rows in series)
+    return [row for row, run in enumerate(runs or ()) if (runs or ())[row + 1 : row + 2] != [run]]
 
 
-def _before_restarts(times: Sequence[Any]) -> list[int]:
-    """Every row, unless the time always starts over from the same value: else it is an output."""
-    if None not in times:
-        ends = [row for row, (then, now) in enumerate(pairwise(times)) if now <= then]
-        if len(ends) < len(times) / 2 and all(times[row + 1] == times[0] for row in ends):
-            return [*ends, len(times) - 1]
-    return list(range(len(times)))
+def _split_at_restarts(
+    rows: Sequence[int], clock: Sequence[float], runs: Sequence[int] | None
+) -> Iterator[list[int]]:
+    part = [rows[0]]
+    for row in rows[1:]:
+        recorded_twice = runs and row == part[-1] + 1 and clock[row] == clock[part[-1]]
+        if clock[row] <= clock[part[-1]] and not recorded_twice:
+            yield part
+            part = []
+        part.append(row)
+    yield part

@@ -12,9 +12,10 @@ import numpy as np
 from psl.analysis.bias import Bias, Draws, choose_bias
 from psl.analysis.design import design_of
 from psl.analysis.result import ChiSquareResult, Step
-from psl.analysis.summary import SERIES_NOTE, most_wanting, summarise
+from psl.analysis.summary import most_wanting, summarise
 from psl.analysis.survey import Standing, Survey
 from psl.analysis.variables import Options, Variable
+from psl.analysis.wording import SERIES_NOTE
 from psl.container import Space
 from psl.container.hashing import digest
 from psl.container.space import check_can_sample, layout_of
@@ -98,7 +99,7 @@ class _Loop:
             wanting = self._review(survey, wanting)
             if len(observations) >= study.max_runs or not (wanting or self._too_early(survey)):
                 break
-            bias = choose_bias(survey, wanting, self._draws) if wanting and study.bias else None
+            bias = choose_bias(wanting, self._draws) if wanting and study.bias else None
             if len(self._biases) < len(stored):
                 own, bias = bias, stored[len(self._biases)]
                 borrowed |= own != bias
@@ -142,7 +143,7 @@ class _Loop:
         wanting = most_wanting(survey)
         found = [standing.status for standing in survey.standings]
         valid, pairs = found.count("valid"), found.count("valid") + found.count("sparse")
-        waiting, bias = survey.scarcest(wanting) if wanting else "", self._biases[-1]
+        waiting, bias = wanting.waiting if wanting else "", self._biases[-1]
         self._history.append(Step(runs, valid, pairs, bias.parameter if bias else None, waiting))
         self._runner.progress.note = f"{valid:,} of {pairs:,} tests valid; {waiting}".strip("; ")
         return wanting

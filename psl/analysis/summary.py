@@ -11,8 +11,7 @@ import numpy as np
 
 from psl.analysis import contingency
 from psl.analysis.survey import Standing, Survey
-
-SERIES_NOTE = "A run gives a time series, and its last row counts."
+from psl.analysis.wording import listed, runs_text
 
 _TELLING = 0.01
 
@@ -45,18 +44,18 @@ def summarise(survey: Survey, notes: Sequence[str] = (), remedy: str = "") -> di
 
 def _pair(survey: Survey, standing: Standing) -> dict[str, Any]:
     pair: dict[str, Any] = {"a": standing.a, "b": standing.b, "status": standing.status}
-    if standing.rows is None:
+    if not standing.sides:
         return pair | {"reason": standing.reason}
-    test = survey.test(standing)
+    test = standing.test()
     if test.valid:
         reason = " ".join(_caveats(survey, standing.a, standing.b))
     else:
-        reason = f"Cochran's rule is not met: {survey.scarcest(standing)}."
+        reason = f"Cochran's rule is not met: {standing.waiting}."
     figures = {name: getattr(test, name) for name in ("statistic", "dof", "p_value", "cramers_v")}
     return pair | {
         "reason": reason,
-        "rows": standing.used[0].tolist(),
-        "columns": standing.used[1].tolist(),
+        "rows": standing.sides[0].classed.labels,
+        "columns": standing.sides[1].classed.labels,
         "observed": test.observed.tolist(),
         "expected": test.expected.tolist(),
         "stratified": test.stratified,
@@ -79,12 +78,17 @@ def _verdict(survey: Survey, remedy: str) -> str:
     tests = count["valid"] + count["sparse"] + count["confounded"]
     if not tests:
         return f"No pair could be tested in {runs}."
+    if survey.observations.failed.all():
+        return f"No output could be tested: all of the {runs} failed."
+    outputs = survey.variables.keys() - survey.design.domains.keys()
     if tests == count["valid"]:
+        if outputs and not any({s.a, s.b} & outputs for s in survey.standings if s.sides):
+            return f"No output could be tested in {runs}, only the parameters against each other."
         return f"{f'All {tests:,} tests are' if tests > 1 else 'The test is'} valid after {runs}."
     verdict = f"{count['valid']:,} of {tests:,} tests are valid after {runs}."
     if worst := most_wanting(survey):
         are = "is" if count["sparse"] == 1 else "are"
-        verdict += f" {count['sparse']:,} {are} short of runs: {survey.scarcest(worst)}. {remedy}"
+        verdict += f" {count['sparse']:,} {are} short of runs: {worst.waiting}. {remedy}"
     if count["confounded"]:
         verdict += f" The way the runs were made spoils {count['confounded']:,}."
     return verdict.strip()
@@ -93,7 +97,7 @@ def _verdict(survey: Survey, remedy: str) -> str:
 def most_wanting(survey: Survey) -> Standing | None:
     """The pair that is furthest from valid. One with a table comes first: a bias can help it."""
     sparse = [standing for standing in survey.standings if standing.status == "sparse"]
-    return max(sparse, key=lambda s: (s.rows is not None, round(s.shortfall, 9)), default=None)
+    return max(sparse, key=lambda s: (bool(s.sides), round(s.shortfall, 9)), default=None)
 
 
 def _notes(survey: Survey) -> Iterator[str]:
@@ -141,12 +145,3 @@ def _where(survey: Survey, lost: contingency.Counts, among: contingency.Counts) 
     if not causes:
         return ""
     return f" Which runs those are depends on {listed(causes)}, and that alone can make a link."
-
-
-def listed(names: Sequence[str], word: str = "and") -> str:
-    shown = list(names) if len(names) <= 6 else [*names[:5], f"{len(names) - 5} more"]
-    return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else shown[0]
-
-
-def runs_text(count: int) -> str:
-    return f"{count:,} run{'' if count == 1 else 's'}"

@@ -15,10 +15,21 @@ from psl.analysis.contingency import Counts, Floats, Independence, cross
 from psl.analysis.design import Design, Domain, Status
 from psl.analysis.observations import Observations
 from psl.analysis.variables import Options
+from psl.analysis.wording import runs_text
 
 _ENOUGH_TO_VARY = 30
 _MOST_CELLS = 2_600
 """Beyond this, the covariance matrix of the stratified test takes too long to be worth having."""
+
+
+@attrs.frozen(eq=False)
+class Side:
+    """One variable of a pair, in the runs that have both."""
+
+    name: str
+    classed: Classed
+    margins: Counts
+    """The runs in each stratum and class."""
 
 
 @attrs.frozen(eq=False)
@@ -29,23 +40,35 @@ class Standing:
     b: str
     status: Status
     reason: str = ""
-    rows: Counts | None = None
-    """The runs in each stratum and class of `a`, among those that have both variables."""
-    columns: Counts | None = None
+    sides: tuple[Side, Side] | None = None
+    """None where there is no table."""
     shortfall: float = math.inf
-
-    @property
-    def used(self) -> tuple[Counts, Counts]:
-        """The classes that these runs reach."""
-        assert self.rows is not None and self.columns is not None
-        return np.flatnonzero(self.rows.any(0)), np.flatnonzero(self.columns.any(0))
 
     @property
     def expected(self) -> Floats:
         """What Cochran's rule is applied to."""
-        assert self.rows is not None and self.columns is not None
-        down, across = self.used
-        return contingency.telling_counts(self.rows[:, down], self.columns[:, across])
+        assert self.sides
+        return contingency.telling_counts(self.sides[0].margins, self.sides[1].margins)
+
+    @property
+    def waiting(self) -> str:
+        """What a sparse pair waits for."""
+        if not self.sides:
+            return self.reason.removesuffix(".")
+        expected = self.expected
+        cell = np.unravel_index(expected.argmin(), expected.shape)
+        count, name, label = min(
+            (int(side.classed.counts[number]), side.name, side.classed.labels[number])
+            for side, number in zip(self.sides, cell, strict=True)
+        )
+        return f"{name} is {label} in only {runs_text(count)}"
+
+    def test(self) -> Independence:
+        assert self.sides
+        rows, columns = (side.margins for side in self.sides)
+        one, other = (side.classed.codes for side in self.sides)
+        observed = cross(one, other, rows.shape[1], columns.shape[1])
+        return contingency.judge(observed, rows, columns, stratified=int(rows.any(1).sum()) > 1)
 
 
 class Survey:
@@ -57,7 +80,7 @@ class Survey:
         self.options = options
         self.variables = options.select(list(observations.columns), design.held)
         self._classed: dict[str, Classed] = {}
-        self._margins: dict[tuple[str, bytes], Counts] = {}
+        self._sides: dict[tuple[str, bytes], Side] = {}
         self._strata = np.unique(observations.strata, return_inverse=True)[1]
 
     def classed(self, name: str) -> Classed:
@@ -79,65 +102,37 @@ class Survey:
                 if self._seldom_in_use(name):
                     return Standing(a, b, "sparse", f"{name} has seldom been in use.")
                 return Standing(a, b, "untestable", f"{name} {reason}.")
-        rows, columns = self._margin(a, b), self._margin(b, a)
-        standing = Standing(a, b, "valid", "", rows, columns)
-        down, across = standing.used
-        if min(len(down), len(across)) < 2:
-            return self._without_table(a, b, int(rows.sum()), (a, b) if len(down) < 2 else (b, a))
-        if len(rows) > 1 and len(down) * len(across) > _MOST_CELLS:
-            reason = f"{a} and {b} have too many classes for a stratified test. Use bias=False."
+        sides = self._side(a, b), self._side(b, a)
+        rows, columns = sides[0].margins, sides[1].margins
+        high, wide = rows.shape[1], columns.shape[1]
+        if min(high, wide) < 2:
+            return self._without_table(a, b, int(rows.sum()), (a, b) if high < 2 else (b, a))
+        if len(rows) > 1 and high * wide > _MOST_CELLS:
+            reason = f"{a} and {b} have too many classes for a stratified test."
             return Standing(a, b, "untestable", reason)
-        shortfall = contingency.shortfall(standing.expected)
-        status: Status = "valid" if shortfall <= 1 else "sparse"
-        return Standing(a, b, status, "", rows, columns, shortfall)
+        shortfall = contingency.shortfall(contingency.telling_counts(rows, columns))
+        return Standing(a, b, "valid" if shortfall <= 1 else "sparse", "", sides, shortfall)
 
-    def test(self, standing: Standing) -> Independence:
-        assert standing.rows is not None and standing.columns is not None
-        one, other = self.classed(standing.a), self.classed(standing.b)
-        codes = one.codes
-        if (strata := self._own_strata(standing.a, standing.b)) is not None:
-            codes = np.where(strata >= 0, codes, -1)
-        observed = cross(codes, other.codes, len(one.labels), len(other.labels))
-        down, across = standing.used
-        return contingency.judge(
-            observed[np.ix_(down, across)],
-            standing.rows[:, down],
-            standing.columns[:, across],
-            stratified=int(standing.rows.any(1).sum()) > 1,
-        )
-
-    def scarcest(self, standing: Standing) -> str:
-        """What a sparse pair waits for."""
-        if standing.rows is None or standing.columns is None:
-            return standing.reason.removesuffix(".")
-        expected = standing.expected
-        cell = np.unravel_index(expected.argmin(), expected.shape)
-        down, across = (used[place] for used, place in zip(standing.used, cell, strict=True))
-        count, name, number = min(
-            (int(standing.rows[:, down].sum()), standing.a, down),
-            (int(standing.columns[:, across].sum()), standing.b, across),
-        )
-        runs = f"{count:,} run{'' if count == 1 else 's'}"
-        return f"{name} is {self.classed(name).labels[number]} in only {runs}"
-
-    def _own_strata(self, a: str, b: str) -> Counts | None:
-        for parameter, other in ((a, b), (b, a)):
-            if parameter in self.design.within and other not in self.design.domains:
-                return self.design.within[parameter][0]
-        return None
-
-    def _margin(self, name: str, partner: str) -> Counts:
+    def _side(self, name: str, partner: str) -> Side:
         own, other = self.classed(name), self.classed(partner)
-        strata = self._own_strata(name, partner)
+        within, parameters = self.design.within, self.design.domains
+        for parameter, output in ((name, partner), (partner, name)):
+            if parameter in within and output not in parameters:
+                strata = within[parameter][0]
+                return self._side_among(name, (other.codes >= 0) & (strata >= 0), strata)
         key = (name, other.gaps if other.gaps != own.gaps else b"")
-        if strata is None and key in self._margins:
-            return self._margins[key]
-        used = self._strata if strata is None else strata
-        codes = np.where(other.codes >= 0, own.codes, -1) if key[1] else own.codes
-        margin = cross(used, codes, int(used.max()) + 1, len(own.labels))
-        if strata is None:
-            self._margins[key] = margin
-        return margin
+        if key not in self._sides:
+            runs = other.codes >= 0 if key[1] else None
+            self._sides[key] = self._side_among(name, runs, self._strata)
+        return self._sides[key]
+
+    def _side_among(self, name: str, runs: Counts | None, strata: Counts) -> Side:
+        """A class that is common overall may be rare under one option, so it is merged there."""
+        classed = self.classed(name)
+        if runs is not None:
+            classed = classed.among(runs, self.options.rare)
+        margins = cross(strata, classed.codes, int(strata.max()) + 1, len(classed.labels))
+        return Side(name, classed, margins)
 
     def _seldom_in_use(self, name: str) -> bool:
         if not self.design.drawn or name not in self.design.domains or name in self.design.held:

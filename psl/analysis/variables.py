@@ -105,6 +105,11 @@ class Options:
         if not isinstance(share, numbers.Real) or not 0 < float(share) < 1:
             raise Error(f"merge_below is {share!r}. Give a share between 0 and 1, such as 0.25.")
 
+    @property
+    def rare(self) -> float:
+        """The share of the mean class below which a class is merged."""
+        return self.merge_below if self.merge else 0
+
     def plain(self) -> dict[str, Any]:
         """As the store keeps them."""
         return {

@@ -90,7 +90,7 @@ def _cell(pair: Pair, as_paper: bool) -> str:
 
 
 def _show_drivers(result: ChiSquareResult, console: Console) -> None:
-    roles = {variable.role for variable in result.variables}
+    roles = {variable.role for variable in result.variables if not variable.reason}
     if len(roles) < 2:
         _show_links(result, console)
         return
@@ -150,7 +150,8 @@ def show_pair(pair: Pair, console: Console) -> None:
         say(console, f"{pair.a} and {pair.b} have no valid test. {pair.reason}", "bold red")
         return
     test = "Stratified (Cochran-Mantel-Haenszel)" if pair.stratified else "Pearson's"
-    say(console, f"{test} chi-square {number(pair.statistic, 6)}, {pair.dof} degrees of freedom.")
+    freedom = f"{counted(pair.dof, 'degree')} of freedom"
+    say(console, f"{test} chi-square {number(pair.statistic, 6)}, {freedom}.")
     figures = f"p {_p(pair.p_value)}, Holm p {_p(pair.p_holm)}, Cramér's V {pair.cramers_v:.2f}"
     say(console, f"{figures}: {'significant' if pair.significant else 'no link found'}.", "bold")
     star = "*" if pair.p_value < LEVEL else ""
