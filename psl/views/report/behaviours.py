@@ -79,7 +79,7 @@ def together(result: CalibrationResult) -> Figure:
         places, loadings, shares = principal_components(
             features, _weights(members, result.clusters)
         )
-        titles = [f"component {n} ({s:.0%} of the variance)" for n, s in enumerate(shares, 1)]
+        titles = [f"component {n} ({percent(s)} of variance)" for n, s in enumerate(shares, 1)]
         notes.append(
             f"The axes are the principal components of the {len(names)} standardised features, "
             "so clusters that overlap here may lie apart in other directions."
