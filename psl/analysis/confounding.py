@@ -38,8 +38,8 @@ def examine(
         if better := improve():
             return examine(better, declared)
     found.separate_parameters()
+    found.check_random_numbers()
     if not declared:
-        found.check_random_numbers()
         found.check_order()
     if not found.parameters and not declared:
         runs.notes.append(
@@ -76,7 +76,12 @@ class _Examination:
         self.outputs = [name for name in varying if name not in runs.parameters]
         self.steady = [name for name in varying if patterns.is_steady(self.values[name])]
         columns = self.observations.columns
-        self.sorted_by = [name for name in varying if patterns.is_sorted(columns[name].numbers)]
+        self.sorted_by = [
+            name
+            for name in varying
+            if patterns.is_sorted(columns[name].numbers)
+            and (name in runs.parameters or not patterns.is_counter(columns[name].numbers))
+        ]
         # The checks have classes of their own, so that the user's cannot hide anything from them.
         options = Options(["*"], 5, True, 0.25, len(self.observations))
         self.survey = Survey(self.observations, Design(self.design.domains), options)

@@ -15,7 +15,7 @@ from psl.analysis.confounding import examine
 from psl.analysis.design import Design
 from psl.analysis.observations import Observations
 from psl.analysis.result import ChiSquareResult
-from psl.analysis.rows import Runs, runs_of
+from psl.analysis.rows import SEED, Runs, columns_named, numbered, runs_of
 from psl.analysis.summary import summarise
 from psl.analysis.survey import Survey
 from psl.analysis.variables import Options, Variable
@@ -64,6 +64,7 @@ def analyse(
         options = Options(**_DEFAULTS | given, first=1)
         found = _from_table(source, options, **columns)
         return _result(found, attrs.evolve(options, first=len(found[0])), {})
+    within = columns.pop("strata") if record.kind == "sweep" else []
     if named := [name for name, value in columns.items() if value]:
         raise _error(record, f"{named[0]} is for a table. A store knows its own: leave it out.")
     if record.kind == ChiSquareResult.kind and record.summary is not None and not given:
@@ -76,7 +77,7 @@ def analyse(
         options = Options(**stored | given, first=record.settings["batch"])
         return _result(_from_study(record), options, record.description)
     options = Options(**_DEFAULTS | given, first=record.counts[0])
-    return _result(_from_sweep(record), options, record.description)
+    return _result(_from_sweep(record, within), options, record.description)
 
 
 def is_store(path: Path) -> bool:
@@ -122,7 +123,8 @@ def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
     table = log.table(last=True) if log else read_table(source)
     if not len(table):
         raise Error("The table has no rows.", Place(table.file) if table.file else None)
-    runs = runs_of(table, wanted=[variable.name for variable in options.variables], **columns)
+    wanted = [*(variable.name for variable in options.variables), *(log.parameters if log else ())]
+    runs = runs_of(table, wanted=wanted, **columns)
     if log:
         runs.parameters += [n for n in log.parameters if n in runs.cells.keys() - runs.parameters]
         runs.notes += [SERIES_NOTE] if len(table) < len(log.lines) else []
@@ -153,7 +155,7 @@ def _from_unfinished_study(record: Record, batch: int) -> _Found:
     return examine(runs, record.description["parameters"])
 
 
-def _from_sweep(record: Record) -> _Found:
+def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
     if record.kind != "sweep":
         raise _error(
             record,
@@ -167,6 +169,10 @@ def _from_sweep(record: Record) -> _Found:
             "Run it again without them.",
         )
     runs, positions = _runs_in(record)
+    within = columns_named(strata, list(runs.cells))
+    runs.strata = numbered([runs.cells.pop(name) for name in within], len(positions))
+    runs.parameters = [name for name in runs.parameters if name not in within]
+    runs.streams = {name: runs.cells[name] for name in runs.parameters if SEED.fullmatch(name)}
     if missing := (record.planned or 0) - len(positions):
         runs.notes.append(f"The sweep still lacks {runs_text(missing)}.")
     replications = record.settings["replications"]

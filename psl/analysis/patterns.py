@@ -54,11 +54,8 @@ def is_counter(numbers: Floats) -> bool:
 
 
 def is_sorted(numbers: Floats) -> bool:
-    """Whether it only rises or only falls, and is no mere counter."""
     steps = np.diff(numbers[~np.isnan(numbers)])
-    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all())) and not is_counter(
-        numbers
-    )
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
 def is_replicated(points: Counts) -> bool:

@@ -18,7 +18,7 @@ from psl.tables.reading import UserTable
 _RUN = re.compile(r"\[?(run|sim|simulation)([ _.-]?(id|no|nr|num|number))?\]?", re.IGNORECASE)
 _TIME = re.compile(r"\[?(series_step|(time_?)?steps?|ticks?|time|t|period)\]?", re.IGNORECASE)
 _STRATUM = re.compile(r"(stratum|batch)([ _.-]?(id|no|nr|num|number))?", re.IGNORECASE)
-_SEED = re.compile(r"(.*\.)?(random|rng)?[ _-]?seed", re.IGNORECASE)
+SEED = re.compile(r"(.*\.)?(random|rng)?[ _-]?seed", re.IGNORECASE)
 _EXPORTED = ("leaf", "replication", "status")
 _EXPORTED_STEPS = ["series_step", "step"]
 
@@ -53,7 +53,9 @@ def runs_of(
     wanted: Iterable[str],
 ) -> Runs:
     """A column that is `wanted` by name is never taken for a counter, a seed or a stratum."""
-    parameters, strata, run = (_columns(table, names) for names in (parameters, strata, run))
+    parameters, strata, run = (
+        columns_named(names, table.names) for names in (parameters, strata, run)
+    )
     spoken_for = {*parameters, *strata, *run, *(find(name, table.names) for name in wanted)}
     exported = set(_EXPORTED) <= set(table.names)
 
@@ -63,11 +65,11 @@ def runs_of(
     notes = []
     if not strata and (strata := [n for n in named(_STRATUM) if n == "stratum" or not exported]):
         notes.append(f"The tests are stratified by the column {listed(strata)}.")
-    seeds = [name for name in table.names if _SEED.fullmatch(name) and name not in strata]
+    seeds = [name for name in table.names if SEED.fullmatch(name) and name not in strata]
     times = [name for name in named(_TIME) if _is_numeric(table.column(name))][:1]
     certain = bool(run) or exported
     run = run or ([] if exported else named(_RUN)[:1])
-    aside = {*strata, *run, *(_EXPORTED if exported else ()), *named(_SEED)}
+    aside = {*strata, *run, *(_EXPORTED if exported else ()), *named(SEED)}
     names = [name for name in table.names if name not in aside]
     if exported:
         times = [name for name in _EXPORTED_STEPS if name in names][:1]
@@ -78,7 +80,7 @@ def runs_of(
     runs = Runs(
         {name: table.column(name) for name in names},
         [name for name in parameters if name in names],
-        _numbered(table, strata),
+        numbered(list(map(table.column, strata)), len(table)),
         [cell == "failed" for cell in table.column("status")] if exported else [False] * len(table),
         notes,
         {
@@ -88,7 +90,8 @@ def runs_of(
         },
     )
     clock = table.column(times[0]) if times else None
-    last = _last_rows(_numbered(table, run) if run else None, clock, certain=certain)
+    identities = numbered(list(map(table.column, run)), len(table)) if run else None
+    last = _last_rows(identities, clock, certain=certain)
     if last and len(last) < len(table):
         by = listed(run[:2] + times)
         note = f"The {len(table):,} rows are taken as the steps of {len(last):,} runs, by {by}."
@@ -104,21 +107,21 @@ def runs_of(
     return runs
 
 
-def _columns(table: UserTable, asked: Sequence[str]) -> list[str]:
+def columns_named(asked: Sequence[str], known: Sequence[str]) -> list[str]:
     names = []
     for name in asked:
-        if not (found := table.find(name) or find(name, table.names)):
-            raise no_such_variable(name, table.names)
+        if not (found := find(name, known)):
+            raise no_such_variable(name, known)
         names.append(found)
     return list(dict.fromkeys(names))
 
 
-def _numbered(table: UserTable, names: Sequence[str]) -> list[int]:
+def numbered(columns: Sequence[Sequence[Any]], rows: int) -> list[int]:
     """A number for each combination of these columns' values."""
-    if not names:
-        return [0] * len(table)
+    if not columns:
+        return [0] * rows
     numbers: dict[str, int] = {}
-    keys = map(repr, zip(*map(table.column, names), strict=True))
+    keys = map(repr, zip(*columns, strict=True))
     return [numbers.setdefault(key, len(numbers)) for key in keys]
 
 

@@ -28,6 +28,8 @@ from psl.running.study import Study, at_least
 
 _FAIR_TRIAL = 100
 """So many runs are made before an output counts as constant or as absent."""
+_SMALLEST_STRATUM = 10
+"""A biased batch is compared only within itself, so a smaller one would be wasted."""
 _CHEAP_REVIEW = 60_000
 """Up to so many values, every pair is looked at after every batch."""
 
@@ -99,7 +101,8 @@ class _Loop:
             wanting = self._review(survey, wanting)
             if len(observations) >= study.max_runs or not (wanting or self._too_early(survey)):
                 break
-            bias = choose_bias(wanting, self._draws) if wanting and study.bias else None
+            biasing = study.bias and study.batch >= _SMALLEST_STRATUM
+            bias = choose_bias(wanting, self._draws) if wanting and biasing else None
             if len(self._biases) < len(stored):
                 own, bias = bias, stored[len(self._biases)]
                 borrowed |= own != bias

@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, Literal, get_args
 
@@ -26,6 +27,17 @@ def check_classes(count: Any, owner: str = "") -> None:
         )
 
 
+def _as_edges(given: Sequence[float] | str | None) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    with suppress(TypeError, ValueError):
+        if not isinstance(given, str):
+            return tuple(map(float, given))
+        if ", " not in given or not re.search(r",\S", given):  # else, decimal commas
+            return tuple(map(float, given.split(",")))
+    raise Error(f"edges is {given!r}. Give rising numbers, such as 0, 0.2, 1.")
+
+
 @attrs.frozen
 class Variable:
     """A variable to test, and its classes: a count, bounds, or edges.
@@ -39,7 +51,7 @@ class Variable:
     classes: int | None = attrs.field(default=None, kw_only=True)
     low: float | None = attrs.field(default=None, kw_only=True)
     high: float | None = attrs.field(default=None, kw_only=True)
-    edges: Sequence[float] | None = attrs.field(default=None, kw_only=True)
+    edges: tuple[float, ...] | None = attrs.field(default=None, kw_only=True, converter=_as_edges)
     outside: Outside | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -56,13 +68,12 @@ class Variable:
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise Error(f"low must be below high for {self.name}. Correct them.")
         if self.edges is not None:
-            self._check_edges(list(self.edges) if isinstance(self.edges, Iterable) else [])
+            self._check_edges(self.edges)
 
-    def _check_edges(self, edges: list[Any]) -> None:
+    def _check_edges(self, edges: Sequence[float]) -> None:
         if (self.classes, self.low, self.high) != (None, None, None):
             raise Error(f"The edges of {self.name} settle its classes, low and high. Remove those.")
-        numeric = all(isinstance(edge, numbers.Real) for edge in edges)
-        if not numeric or not all(lower < upper for lower, upper in pairwise(edges)):
+        if not all(lower < upper for lower, upper in pairwise(edges)):
             raise Error(f"The edges of {self.name} must be rising numbers, such as 0, 0.2, 1.")
         if not 2 <= len(edges) - 1 <= MOST_CLASSES:
             raise Error(
@@ -166,7 +177,6 @@ def _matching(pattern: str, names: Sequence[str]) -> list[str]:
 
 
 def _plain(variable: Variable) -> dict[str, Any]:
-    forms: dict[str, Any] = {"classes": int, "low": float, "high": float}
-    forms["edges"] = lambda edges: [float(edge) for edge in edges]
+    forms: dict[str, Any] = {"classes": int, "low": float, "high": float, "edges": list}
     given = attrs.asdict(variable, recurse=False)
     return {key: forms.get(key, str)(value) for key, value in given.items() if value is not None}

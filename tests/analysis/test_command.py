@@ -34,7 +34,7 @@ BEANS = """
       <value>*</value>
       <bean class="psl.analysis.Variable">
         <property name="name" value="y"/>
-        <property name="edges"><list><value>-inf</value><value>0.5</value><value>inf</value></list></property>
+        <property name="edges" value="-inf, 0.5, inf"/>
       </bean>
     </list>
   </property>

@@ -220,3 +220,16 @@ def test_a_replications_number_and_a_final_tick_are_not_a_series(rng):
 def test_a_source_that_cannot_be_analysed_says_why(source, options, message):
     with pytest.raises(psl.Error, match=message):
         analyse(source, **options)
+
+
+def test_a_swept_seed_is_tested_within(space_of):
+    body = "import random\nreturn {'y': x + random.Random(seed).random(), 'w': seed**2 % 7}"
+    space = space_of(body, x="0, 1", z="0, 1, 2", seed='<range from="1" to="30" step="1"/>')
+    sweep = psl.Sweep(space).run()
+    assert analyse(sweep, classes=2).pair("y", "w").status == "confounded"
+    assert links(analyse(sweep, classes=2, strata="seed")) == {("m.x", "y")}
+
+
+def test_a_single_parameter_that_counts_up_is_tested(rng):
+    table = {"x": range(400), "y": np.arange(400) + rng.normal(0, 50, 400)}
+    assert analyse(table, parameters="x", classes=4).pair("x", "y").significant
