@@ -17,7 +17,8 @@ from psl.container.container import assembly_of
 from psl.container.layout import Layout
 from psl.container.outline import never_varied
 from psl.container.space import layout_of
-from psl.errors import Error
+from psl.container.trials import trials
+from psl.errors import Error, ExperimentError
 from psl.tables.writing import Table, strict_json
 from psl.views.terminal.text import counted, new_console, new_table, say
 from psl.views.terminal.tree import show_tree
@@ -35,6 +36,9 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
         assembly.suppliers.of(study)(assembly.begin_at_defaults())  # its own checks of its options
     console = new_console()
     layouts = _layouts(container)
+    faults = {str(f): f for at in layouts for tried in trials(at) for f in tried if f}
+    if faults:
+        raise ExperimentError(list(faults.values()))
     for warning in warnings_of(layouts):
         say(console, str(warning), "yellow")
     sizes = [

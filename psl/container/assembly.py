@@ -7,6 +7,7 @@ import pickle
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import MethodType
 from typing import Any
 
 from psl.container import nodes
@@ -90,6 +91,12 @@ class Assembly:
         class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             def persistent_id(self, thing: object) -> str | None:
                 return names.get(id(thing))
+
+            def reducer_override(self, thing: Any) -> Any:
+                # cloudpickle would copy a classmethod, and with it the globals of its module.
+                if isinstance(thing, MethodType) and isinstance(thing.__self__, type):
+                    return getattr, (thing.__self__, thing.__name__)
+                return super().reducer_override(thing)
 
         activate(self.plan.folder)
         packed = io.BytesIO()

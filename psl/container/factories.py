@@ -40,6 +40,7 @@ class Maker:
         self.bean = bean
         self._shared = shared
         self._destroyed = bean.destroy is not None and _lifetime(bean) != "prototype"
+        self._unwritten_by_call: dict[tuple[object, ...], list[str]] = {}
 
     def link(self, of: Callable[[Node], Supplier]) -> None:
         """Apart from `__init__`, because beans in a cycle need each other's makers."""
@@ -191,13 +192,16 @@ class Maker:
         """The names in `given` that the file does not set."""
         if not given:
             return []
-        written = {name for _, name, _ in self._arguments}
-        return [
-            name
-            for name in given
-            if name not in written
-            and self.bean.signature.find(name, as_attribute=True) == (name, to_constructor)
-        ]
+        key = (to_constructor, *given)
+        if key not in self._unwritten_by_call:
+            written = {name for _, name, _ in self._arguments}
+            self._unwritten_by_call[key] = [
+                name
+                for name in given
+                if name not in written
+                and self.bean.signature.find(name, as_attribute=True) == (name, to_constructor)
+            ]
+        return self._unwritten_by_call[key]
 
     def _finish(self, made: Any, build: Build, given: Mapping[str, Any], record: Any) -> None:
         bean = self.bean

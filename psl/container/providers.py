@@ -116,6 +116,7 @@ class Provider:
         self._suppliers = suppliers
         self._target = target
         self._build = build
+        self._fields: dict[tuple[Maker, str], Field] = {}
 
     def __call__(self, /, **properties: Any) -> Any:
         maker = self._maker()
@@ -123,7 +124,8 @@ class Provider:
             return self._build.overrides[maker.bean]
         given = {}
         for written, value in properties.items():
-            field = self.field(written)
+            if (field := self._fields.get((maker, written))) is None:
+                field = self._fields[maker, written] = self.field(written)
             field.check_bounds(value)
             given[field.name] = value
         return maker.make(self._build, given)

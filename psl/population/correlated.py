@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -35,6 +35,8 @@ class Correlated:
 
     The attributes hold what the traits will have. `notes` says where that is not what was given.
     """
+
+    _tried_early: ClassVar[bool] = True
 
     names: tuple[str, ...]
     means: Floats = attrs.field(repr=False)

@@ -203,3 +203,17 @@ def test_run_many_with_a_result_missing_is_trusted_for_none(load):
 def test_a_bad_option_is_refused_by_name(lab, options):
     with pytest.raises(psl.Error, match=next(iter(options))):
         psl.Sweep(psl.load(lab.over(1)).space(), **options).run()
+
+
+def test_a_classmethod_factory_shares_its_modules_globals_in_a_worker(load):
+    model = """
+    MADE = []
+    class M:
+        @classmethod
+        def make(cls) -> "M":
+            MADE.append(1)
+            return cls()
+        def run(self): return len(MADE)
+    """
+    space = load('<bean id="m" class="model.M" factory-method="make"/>', model).space()
+    assert [row["value"] for row in psl.Sweep(space, isolate=True).run().rows()] == [1]

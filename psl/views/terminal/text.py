@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Iterable, Sequence
 
@@ -17,7 +18,7 @@ _PIPED_WIDTH = 160
 def new_console(*, stderr: bool = False) -> Console:
     """Users' text is never taken for markup, and a pipe is not cut to 80 columns."""
     console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not console.is_terminal and console.width == 80:
+    if not console.is_terminal and console.width == 80 and "COLUMNS" not in os.environ:
         console.width = _PIPED_WIDTH
     return console
 
