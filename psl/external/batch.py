@@ -45,6 +45,8 @@ class Batch:
     """Runs are numbered from 1, and the simulator does them in that order."""
 
     command: Sequence[str]
+    knows_current_run = True
+    """Whether the run after the last that is over is surely the one under way."""
 
     def __init__(self, launch: Launch, points: Sequence[Point], *, series: bool) -> None:
         self.launch = launch
@@ -53,6 +55,8 @@ class Batch:
         self.unsettled = list(range(1, len(points) + 1))
         self.over = 0
         """How many runs have ended. Rows alone would not tell: a run may break off after some."""
+        self.progress = 0
+        """Rises once for each run, which restarts the time limit."""
         self.faults: dict[int, ProgramError] = {}
         """The runs that ended, but not well."""
         self.broken = ""
@@ -60,7 +64,7 @@ class Batch:
         self._read_at = 0
 
     def look(self) -> None:
-        """Bring `over`, `faults` and `broken` up to date."""
+        """Bring `over`, `progress`, `faults` and `broken` up to date."""
         raise NotImplementedError
 
     def logs(self) -> Iterator[Log]:
@@ -98,10 +102,10 @@ class Batch:
             for log in self.logs() if self.over else ():
                 for number, rows in log.runs().items():
                     found[number].append((log, rows))
-        except Error:
-            if ended:
-                raise
-            return {}  # it may have been caught in the middle of a write
+        except Error as problem:
+            if not ended:  # it may have been caught in the middle of a write
+                return {}
+            raise self.failure(f"wrote an unreadable log: {problem.message}") from None
         # While the simulator lives, the latest run's rows may be partly in its buffers.
         certain = self.over if ended else min(self.over, max(found, default=0) - 1)
         results: dict[int, Outputs | Exception] = {}

@@ -103,7 +103,7 @@ class Command(Program):
             raise launch.failure(f"exited with status 0, but wrote no {self.output}.")
         try:
             text = read_text(file)
-            rows = rows_in(text, file, self.format) if text.strip() else []
+            rows = rows_in(text, file, self.format, series=self.series) if text.strip() else []
         except Error as problem:
             line = f"line {problem.place.line}: " if problem.place and problem.place.line else ""
             raise launch.failure(f"gave unreadable outputs: {line}{problem.message}") from None

@@ -7,7 +7,7 @@ import os
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -38,6 +38,8 @@ class JavaSimulator(Simulator):
     java: str = "java"
     java_options: str | Sequence[str] = attrs.field(default=(), converter=_as_words)
 
+    _own_options: ClassVar[Sequence[str]] = ()
+
     def _classes(self) -> Iterator[Path]:
         """A folder stands for its classes and for the jars in it."""
         for entry in self.class_path:
@@ -48,8 +50,8 @@ class JavaSimulator(Simulator):
 
     def _java(self, *arguments: str | Path) -> list[str]:
         classes = os.pathsep.join(map(str, self._classes()))
-        start = [program_path(self.java), *_SETTINGS, *self.java_options, "-cp", classes]
-        return [*start, *map(str, arguments)]
+        options = [*_SETTINGS, *self._own_options, *self.java_options]
+        return [program_path(self.java), *options, "-cp", classes, *map(str, arguments)]
 
 
 def java_type(name: str) -> str:

@@ -173,6 +173,9 @@ class Launch:
                 self._read_to += len(line)
                 yield line.decode(errors="replace").rstrip()
 
+    def tail(self) -> str:
+        return "\n".join(map(_tail, dict.fromkeys([self.output, self._errors])))
+
     def failure(self, cause: str, output: str | None = None) -> ProgramError:
         """`cause` continues a sentence that starts with the program's name."""
         program = Path(self.command[0]).name
@@ -182,8 +185,7 @@ class Launch:
         lines.append(f"exit status: {self._status_text()}")
         if self._kept:
             lines.append(f"folder: {self.folder}")
-        if output is None:
-            output = "\n".join(map(_tail, dict.fromkeys([self.output, self._errors])))
+        output = self.tail() if output is None else output
         last = output.strip("\n")[-_TAIL_BYTES:].splitlines()[-_TAIL_LINES:]
         lines += ["its output ended:", *(f"  {line}" for line in last)] if last else ["no output"]
         return ProgramError("\n".join(lines))

@@ -29,9 +29,15 @@ _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n", "\r": r"\r", "\t
 # After a runtime error BehaviorSpace goes on with the next step, and logs the run like any other.
 # NetLogo 7 does not even print the error. So each piece of code is put between two marks: if the
 # second is missing, the code broke off.
-_MARK = re.compile(r"\{psl:(setup|go|post_run|done|end)\}")
+_MARK = re.compile(r"\{psl:(setup|go|post_run|done|end)(?: (\d+))?\}")
+_STOP = re.compile(r"(?<![^\s\[])stop(?![^\s\];])", re.IGNORECASE)
 _ERROR = re.compile(r"Run #(\d+), (?:RUNTIME ERROR|JAVA EXCEPTION): (.*)")
 _FAILED_METRIC = re.compile(r"<\w*(?:Exception|Error)\w*>|org\.nlogo\.[\w.$]*Exception\b.*")
+
+_NOT_STARTED = (
+    "did not start the run. Check that each parameter is a global of the model and may have this "
+    "value, and that the code of setup, go and the metrics compiles."
+)
 
 
 @attrs.define(eq=False, kw_only=True)
@@ -105,7 +111,9 @@ class NetLogo(Simulator):
 
 
 def _marked(first: str, code: str, last: str) -> str:
-    return f'print "{{psl:{first}}}"\n{code}\nprint "{{psl:{last}}}"'
+    numbered = '(word "{psl:setup " behaviorspace-run-number "}")'
+    opening = numbered if first == "setup" else f'"{{psl:{first}}}"'
+    return f'print {opening}\n{code}\nprint "{{psl:{last}}}"'
 
 
 def _literal(value: Any, name: str) -> str:
@@ -130,7 +138,7 @@ class _Batch(Batch):
         self._names = list(model._reporters())
         # A stop that stands in the code itself, not in a procedure, skips the second mark too.
         codes = {"setup": model.setup, "go": model.go, "post_run": model.post_run}
-        self._may_stop = {part for part, code in codes.items() if "stop" in code.lower().split()}
+        self._may_stop = {part for part, code in codes.items() if _STOP.search(code)}
         self._printed: deque[str] = deque(maxlen=40)
         self._started = 0
         self._open = ""
@@ -142,30 +150,33 @@ class _Batch(Batch):
             if error := _ERROR.search(line):
                 self._causes[int(error[1])] = f"met a runtime error: {error[2]}"
             if mark := _MARK.search(line):
+                if mark[2]:
+                    self._close_runs(int(mark[2]) - 1)
+                    self._started, self._open = int(mark[2]), ""
                 self._pass(mark[1])
             if printed := _MARK.sub("", line):
                 self._printed.append(printed)
-        if self.launch.status == 0 and self.over < self._started:
-            self._close_run()
+        if self.launch.status == 0:
+            self._close_runs(self._started)
 
     def _pass(self, mark: str) -> None:
-        if mark == "setup":
-            if self._started:
-                self._close_run()
-            self._started, self._open, self._ended = self._started + 1, "", False
+        closes = mark in ("done", "end")
         stopped = self._open in self._may_stop and (self._open, mark) != ("go", "go")
-        if self._open and mark not in ("done", "end") and not stopped:
+        if self._open and not closes and not stopped:
             self._causes.setdefault(self._started, _broke_off(self._open))
-        self._open = "" if mark in ("done", "end") else mark
+        self._open = "" if closes else mark
         self._ended = mark == "end" or (mark == "post_run" and mark in self._may_stop)
 
-    def _close_run(self) -> None:
-        """The table is flushed after the last mark, so a run is over only when the next begins."""
-        self.over = min(self._started, len(self.points))
-        if not self._ended:
-            self._causes.setdefault(self.over, _broke_off(self._open or "a metric or condition"))
-        if self.over in self._causes:
-            self.faults[self.over] = self.failure(self._causes[self.over])
+    def _close_runs(self, last: int) -> None:
+        """The table is flushed after the last mark, so a run is over only when another begins."""
+        for number in range(self.over + 1, min(last, len(self.points)) + 1):
+            if number != self._started:
+                self._causes.setdefault(number, _NOT_STARTED)
+            elif not self._ended:
+                self._causes.setdefault(number, _broke_off(self._open or "a metric or condition"))
+            if number in self._causes:
+                self.faults[number] = self.failure(self._causes[number])
+            self.over = self.progress = number
 
     def failure(self, cause: str) -> ProgramError:
         return self.launch.failure(cause, "\n".join(self._printed))
@@ -190,10 +201,7 @@ class _Batch(Batch):
 
     def why_unfinished(self) -> str:
         if self.launch.status == 0 and not self._started:
-            return self._causes.get(1) or (
-                "did not start the run. Check that each parameter is a global of the model, and "
-                "that the code of setup, go and the metrics compiles."
-            )
+            return self._causes.get(1, _NOT_STARTED)
         return super().why_unfinished()
 
 

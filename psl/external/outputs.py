@@ -21,7 +21,7 @@ _ANOTHER_PAIR = re.compile(r"[\s,;][^\W\d][\w.-]*\s*=")
 _JSON_START = re.compile(r'^(?:\{\s*"|\[\s*\{)', re.MULTILINE)
 
 
-def rows_in(text: str, file: Path, format: Format | None) -> list[Row]:
+def rows_in(text: str, file: Path, format: Format | None, *, series: bool) -> list[Row]:
     format = format or _BY_SUFFIX.get(file.suffix.lower())
     if format == "csv":
         table = read_table(file)
@@ -29,7 +29,7 @@ def rows_in(text: str, file: Path, format: Format | None) -> list[Row]:
         return [dict(zip(table.names, row, strict=True)) for row in zip(*columns, strict=True)]
     if format == "json":
         return _json_rows(text)
-    pairs = _pair_rows(text) if format or not _JSON_START.search(text) else []
+    pairs = _pair_rows(text, series) if format or not _JSON_START.search(text) else []
     return pairs or ([] if format else _json_rows(text))
 
 
@@ -51,18 +51,15 @@ def _json_rows(text: str) -> list[Row]:
     return rows
 
 
-def _pair_rows(text: str) -> list[Row]:
-    """A name that comes again starts the next row, in which the other values still stand."""
+def _pair_rows(text: str, series: bool) -> list[Row]:
+    """A name that comes again starts the next row of a series, and otherwise has the last word."""
     rows: list[Row] = []
-    fresh: set[str] = set()
     for pair in filter(None, map(_PAIR.fullmatch, text.splitlines())):
         name, value = pair[1], pair[2].strip()
         more = _ANOTHER_PAIR.search(value)
         if more and not isinstance(value_of(value[: more.start()].rstrip(",;")), str):
             raise Error(f"the line {pair[0].strip()!r} has several values. Print one a line.")
-        if not rows or name in fresh:
-            rows.append(dict(rows[-1]) if rows else {})
-            fresh = set()
-        fresh.add(name)
+        if not rows or (series and name in rows[-1]):
+            rows.append({})
         rows[-1][name] = value_of(value)
     return rows

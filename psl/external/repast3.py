@@ -29,6 +29,11 @@ _LISTS = {"boolean": "set_boolean_list", "string": "set_string_list"}
 _UNCAUGHT = 'Exception in thread "'
 
 
+def is_word(text: str) -> bool:
+    """Whether a parameter file can hold this text."""
+    return bool(_LONGER_WORD.fullmatch(text)) and text.lower() not in _RESERVED
+
+
 @attrs.define(eq=False, kw_only=True)
 class Repast3(JavaSimulator):
     """A RePast 3 model, named by its class. docs/external.md explains each option."""
@@ -58,7 +63,7 @@ class Repast3(JavaSimulator):
                 varied[name] = text
             elif isinstance(value, Path):
                 fixed[name] = require_file(value)
-            elif not _LONGER_WORD.fullmatch(text) or text.lower() in _RESERVED:
+            elif not is_word(text):
                 reason = (
                     "text in a RePast parameter file starts with a letter, holds only letters, "
                     "digits, _ and . and is not true, false, input or output. Change it, or if "
@@ -120,6 +125,7 @@ class _Batch(Batch):
                 self.over, self._started = self._started, self._started + 1
             elif line.endswith("Batch Done"):
                 self.over = self._started
+        self.progress = self.over
         if self._trace:
             self.broken = f"failed: {root_cause(self._report())}"
 
@@ -131,6 +137,9 @@ class _Batch(Batch):
     def failure(self, cause: str) -> ProgramError:
         if "IllegalAccessError" in cause and ".trove." in cause:
             cause = "is too new for RePast 3. Give Java 11 or older as the property java."
+        if "HeadlessException" in cause and ".setParameters(" in self._report():
+            cause = "could not set a parameter. Check that getInitParam() lists each, and that its "
+            cause += "setter takes this value."
         return self.launch.failure(cause, self._report() or None)
 
     def logs(self) -> Iterator[Log]:

@@ -13,7 +13,7 @@ from lxml import etree
 from psl.errors import Error, Place, suggest
 from psl.external.batch import Batch, Point, root_cause, whole_lines
 from psl.external.java import JavaSimulator, java_text, java_type
-from psl.external.launching import Launch, require_file
+from psl.external.launching import Launch, ProgramError, require_file
 from psl.external.parameters import NOT_IN_XML, refusal
 from psl.external.program import as_path
 from psl.tables.logs import simphony as log_format
@@ -22,6 +22,9 @@ from psl.tables.logs.log import Log
 _MAIN = "repast.simphony.batch.InstanceRunner"
 _SEED = "randomSeed"
 _NO_DEFAULT = "__NULL__"
+# Simphony exits with 0 however it ends, and never says that a run is over. So the last line of the
+# unrolled file has this for its run number, and the complaint about it shows that all runs are.
+_END = "psl-end-of-runs"
 _LOGGING = """\
 log4j.rootLogger = warn, console
 log4j.appender.console = org.apache.log4j.ConsoleAppender
@@ -44,6 +47,11 @@ class Simphony(JavaSimulator):
     types: Mapping[str, str] = attrs.field(factory=dict)
 
     _seed_name: ClassVar[str] = _SEED
+    # Simphony makes classes as it runs, which Java 17 allows only on request and Java 8 always.
+    _own_options: ClassVar[Sequence[str]] = (
+        "-XX:+IgnoreUnrecognizedVMOptions",
+        *(f"--add-opens=java.base/java.{p}=ALL-UNNAMED" for p in ("lang", "lang.reflect", "util")),
+    )
 
     def _declared(self) -> dict[str, _Declared]:
         """A batch run knows only the parameters that it is given, so psl passes on the defaults."""
@@ -105,6 +113,7 @@ class Simphony(JavaSimulator):
             for number, point in enumerate(points, 1):
                 pairs = {_SEED: point.seed, **point.varied}.items()
                 stream.write(f"{number}\t" + ",".join(f"{n}\t{text}" for n, text in pairs) + "\n")
+            stream.write(f"{_END}\t{_SEED}\t0\n")
         (launch.scratch / "MessageCenter.log4j.properties").write_text(_LOGGING, encoding="ascii")
         command = self._java(
             _MAIN, "-pxml", schema, "-scenario", self.scenario, "-id", "1", "-pinput", unrolled
@@ -113,7 +122,9 @@ class Simphony(JavaSimulator):
 
 
 class _Batch(Batch):
-    """Simphony flushes a sink's parameter map when a run stops, and at no other time."""
+    """A run enters the parameter map with its first row, which may come at any time in it."""
+
+    knows_current_run = False
 
     def __init__(
         self, launch: Launch, points: Sequence[Point], model: Simphony, command: list[str]
@@ -131,13 +142,14 @@ class _Batch(Batch):
                 if self._is_wanted(file) and (size := file.stat().st_size) != self._sizes.get(file):
                     self._maps[file] = log_format.parse_one(whole_lines(file), file)
                     self._sizes[file] = size
-        stopped = max((run for log in self._maps.values() for run in log.runs()), default=0)
-        # A run that raises stops too. This file comes first, so it is looked for second.
-        report = self.launch.folder / "FAILURE_1"
-        if report.is_file():
-            self.broken = f"failed: {root_cause(whole_lines(report))}"
-            stopped -= 1
-        self.over = min(max(stopped, 0), len(self.points))
+        self.progress = max((run for log in self._maps.values() for run in log.runs()), default=0)
+        self.over = max(self.progress - 1, 0)
+        noted = self.launch.folder / "FAILURE_1"
+        report = whole_lines(noted) if noted.is_file() else ""
+        if _END in report:
+            self.over, self.broken = len(self.points), ""
+        elif report:
+            self.broken = f"failed: {root_cause(report)}"
 
     def _is_wanted(self, file: Path) -> bool:
         """A sink's name may have a time stamp before its extension."""
@@ -155,10 +167,13 @@ class _Batch(Batch):
         run = log.columns["run"][row]
         return known.columns[_SEED][runs.index(run)] if run in runs else None
 
-    def why_unfinished(self) -> str:
-        if self.launch.status == 0 and not self.broken:
-            return (
-                f"exited with status 0, but {self._log or 'a file sink'} has no finished run. The "
-                "scenario needs a file sink with a relative path, and must not call System.exit."
-            )
-        return super().why_unfinished()
+    def why_no_rows(self) -> str:
+        return (
+            f"finished, but {self._log or 'its file sink'} has no row for this run. The scenario "
+            "needs a file sink with a relative path."
+        )
+
+    def failure(self, cause: str) -> ProgramError:
+        printed = self.launch.tail()
+        own = printed.rpartition("ERROR Error while running model")[0] if _END in printed else None
+        return self.launch.failure(cause, own)

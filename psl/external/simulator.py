@@ -73,42 +73,48 @@ class Simulator(Program):
 
     def _run_all(self, points: Mapping[int, Point], declared: Any) -> Outcomes:
         """Launch until each run has a result or a failure that is its own."""
-        waiting = deque(points)
-        alone = False
+        positions, size = list(points), self.runs_per_launch or len(points)
+        waiting = deque(positions[at : at + size] for at in range(0, len(points), size))
         while waiting:
-            size = 1 if alone else min(len(waiting), self.runs_per_launch or len(waiting))
-            left = {number: waiting.popleft() for number in range(1, size + 1)}
+            group = waiting.popleft()
+            left = dict(enumerate(group, 1))
+            failed = False
             try:
                 with Launch(self.files) as launch:
-                    batch = self._batch(launch, [points[at] for at in left.values()], declared)
+                    batch = self._batch(launch, [points[at] for at in group], declared)
                     for number, result in _follow(batch):
-                        alone = size == 1 and isinstance(result, Exception)
+                        failed = isinstance(result, Exception)
                         yield left.pop(number), result
             except Error as problem:
-                yield from ((position, problem) for position in left.values())
-                continue
-            # When a launch breaks off, the next run may or may not be the cause. It goes alone, so
-            # that neither it nor the runs behind it fail through no fault of their own.
-            suspect = left.pop(batch.over + 1, None)
-            waiting.extendleft(reversed(left.values()))
-            if suspect is not None:
-                waiting.appendleft(suspect)
-                alone = True
+                if len(group) == 1:
+                    yield from ((position, problem) for position in left.values())
+                    continue
+                rest = list(left.values())  # one run's row may have spoilt the log for all
+                again = [rest[: len(rest) // 2], rest[len(rest) // 2 :]]
+            else:
+                # When a launch breaks off, the next run may or may not be the cause. It goes
+                # alone, so that no run fails through another's fault.
+                suspect = [left.pop(batch.over + 1)] if batch.over + 1 in left else []
+                again = [suspect, list(left.values())]
+                if failed and len(group) == 1 and waiting:  # they may well all fail
+                    following = waiting.popleft()
+                    again = [following[:1], following[1:]]
+            waiting.extendleft(filter(None, reversed(again)))
 
 
 def _follow(batch: Batch) -> Outcomes:
     """The outcomes that one launch settles, by run number."""
     launch, count, limit = batch.launch, len(batch.points), time_limit.get()
     launch.start(batch.command)
-    over, overdue = 0, False
+    progress, overdue = 0, False
     last_change = next_reading = time.monotonic()
     idle_since = None
     while not launch.wait(_POLL_SECONDS):
         batch.look()
         now = time.monotonic()
-        if batch.over > over:
-            over, last_change = batch.over, now
-        idle_since = (idle_since or now) if batch.broken or over == count else None
+        if batch.progress > progress:
+            progress, last_change = batch.progress, now
+        idle_since = (idle_since or now) if batch.broken or batch.over == count else None
         overdue = limit is not None and now - last_change > limit and not idle_since
         if overdue or (idle_since and now - idle_since > _LINGER_SECONDS):
             launch.stop()
@@ -121,7 +127,7 @@ def _follow(batch: Batch) -> Outcomes:
     if batch.over == count or isinstance(launch.status, str):
         cause = batch.why_no_rows()
         yield from ((number, batch.failure(cause)) for number in batch.unsettled)
-    elif overdue and batch.over == over:
-        yield over + 1, batch.failure(f"took more than {limit:g} s for this run.")
+    elif overdue and (count == 1 or (batch.knows_current_run and batch.progress == progress)):
+        yield batch.over + 1, batch.failure(f"took more than {limit:g} s for this run.")
     elif count == 1:
         yield 1, batch.failure(batch.why_unfinished())

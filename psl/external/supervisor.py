@@ -21,7 +21,7 @@ from typing import Any
 
 import psutil
 
-_PR_SET_CHILD_SUBREAPER = 36
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
 class Child:
@@ -35,6 +35,7 @@ class Child:
                 stdout=files.enter_context(Path(order["output"]).open("ab")),
                 stderr=files.enter_context(Path(order["errors"]).open("ab")),
                 start_new_session=True,
+                preexec_fn=_end_with_parent if sys.platform == "linux" else None,
             )
         self._waiter = threading.Thread(target=self._wait)
         self._waiter.start()
@@ -49,6 +50,11 @@ class Child:
             # Where orphans do not come to this process, they can be found only now.
             _kill(psutil.Process().children(recursive=True))
         self._waiter.join()
+
+
+def _end_with_parent() -> None:
+    """For when this process is killed along with psl, as every Python process may be."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _end_descendants(group: int) -> None:

@@ -4,7 +4,7 @@
 |---|---|---|
 | `{{rate}}` | the value | an error |
 | `{{rate|0.1}}` | the value | what follows the bar |
-| `{{?rate}}` | the value | the whole argument or line is left out |
+| `{{?rate}}` | the value | the line, or the argument with its flag, is left out |
 | `{{*}}` | `--name=value` for each parameter that no other placeholder names | |
 """
 
@@ -21,6 +21,7 @@ from psl.external.parameters import NOT_IN_XML, refusal, text_of
 
 _THE_REST = "{{*}}"
 _PLACEHOLDER = re.compile(r"\{\{ *(\?)? *([^{}|\n]+?) *(?:\|([^{}\n]*))?\}\}")
+_FLAG = re.compile(r"--?[\w-]+")
 _STRING_PART = re.compile(r'\\.|"')
 _XML_ESCAPES = {'"': "&quot;", "'": "&apos;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
 
@@ -44,6 +45,9 @@ class Filler:
     def arguments(self, words: Sequence[str]) -> list[str]:
         """Call this last, as it finds what is left over."""
         filled = [word if word == _THE_REST else self._fill(word, _in_argument) for word in words]
+        for at in range(1, len(words)):
+            if filled[at] is None and _FLAG.fullmatch(words[at - 1]) and words[at].startswith("{{"):
+                filled[at - 1] = None  # or it would take the next argument for its value
         rest = [f"--{name}={_in_argument(name, value, '')}" for name, value in self._unused.items()]
         for name in self._unused if _THE_REST not in words else ():
             raise Error(

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import attrs
@@ -54,12 +56,7 @@ class Log:
         """Which of a run's rows sums it up."""
         if self.clock not in self.columns:
             return rows[-1]
-        texts = [self.columns[self.clock][row] for row in rows]
-        try:
-            times = [float(text.replace(",", ".")) for text in texts]
-        except ValueError:
-            message = f"A {self.clock} of this run is not a number. Correct it."
-            raise Error(message, Place(self.file, self.lines[rows[0]])) from None
+        times = [self._time(row) for row in rows]
         end = max(times)  # the file may have been sorted
         # A model that records at every tick and again at its end has the last tick twice.
         earlier = [time for time in times if time != end]
@@ -70,6 +67,14 @@ class Log:
                 Place(self.file, self.lines[rows[0]]),
             )
         return max(zip(times, rows, strict=True))[1]
+
+    def _time(self, row: int) -> float:
+        text = self.columns[self.clock][row]
+        with suppress(ValueError):
+            if math.isfinite(time := float(text.replace(",", "."))):
+                return time
+        message = f"The {self.clock} is {text!r}, not a number. Correct this line, or remove it."
+        raise Error(message, Place(self.file, self.lines[row]))
 
     def table(self, *, last: bool = False) -> UserTable:
         """Every row, or with `last` the final row of each run in the order of their numbers."""
@@ -82,7 +87,8 @@ class Log:
 
 
 def columns_of(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, list[str]]:
-    return distinct((name, [row[at] for row in rows]) for at, name in enumerate(names))
+    columns = ((name, [row[at] for row in rows]) for at, name in enumerate(names))
+    return distinct((name, cells) for name, cells in columns if name or any(cells))
 
 
 def distinct(columns: Iterable[tuple[str, list[str]]]) -> dict[str, list[str]]:

@@ -10,13 +10,11 @@ import re
 from pathlib import Path
 
 from psl.errors import Error, Place
-from psl.tables.cells import looks_like_number
 from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, two_logs, wrong_length
 
 _STAMP = re.compile(r"^\s*Timestamp: ", re.MULTILINE)
 _HEADER = re.compile(r'^\s*(?:"run"[^"\n]+)?"tick"', re.MULTILINE)
 _SETTING = re.compile(r"(?:# )?([^\s:]+): ?(.*)")
-_WORDS = ("true", "false", "NaN", "Infinity", "-Infinity")
 
 
 def recognises(start: str, file: Path) -> bool:
@@ -53,7 +51,7 @@ def parse(text: str, file: Path) -> Log:
         else:
             cells = line.split(separator)
             if len(cells) != len(names):
-                cells = _rejoined(cells, len(names), separator, Place(file, number))
+                cells = _rejoined(line, len(names), separator, Place(file, number))
             rows.append([*block.values(), *cells] if block else cells)
             lines.append(number)
             ended = False
@@ -67,16 +65,9 @@ def parse(text: str, file: Path) -> Log:
     return Log("RePast 3", file, columns, lines, "tick", parameters, separator, not ended)
 
 
-def _rejoined(cells: list[str], count: int, separator: str, place: Place) -> list[str]:
-    """Put together a text that holds the separator, if there is just one way to."""
-    extra = len(cells) - count
-    # RePast puts no space after a separator, whereas prose and Java's lists do.
-    spaced = re.split(f"{re.escape(separator)}(?! )", separator.join(cells))
-    if extra > 0 and len(spaced) == count:
-        return spaced
-    is_text = [bool(c.strip()) and not looks_like_number(c) and c not in _WORDS for c in cells]
-    starts = [at for at in range(count) if extra > 0 and all(is_text[at : at + extra + 1])]
-    if len(starts) != 1:
-        raise wrong_length(len(cells), count, place)
-    start, end = starts[0], starts[0] + extra + 1
-    return [*cells[:start], separator.join(cells[start:end]), *cells[end:]]
+def _rejoined(line: str, count: int, separator: str, place: Place) -> list[str]:
+    """RePast puts no space after a separator, whereas prose and Java's lists do."""
+    cells = re.split(f"{re.escape(separator)}(?! )", line)
+    if len(cells) != count:
+        raise wrong_length(line.count(separator) + 1, count, place)
+    return cells

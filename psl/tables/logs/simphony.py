@@ -7,17 +7,21 @@ each cell is `name: value`.
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
 
 from psl.errors import Error, Place
 from psl.tables.decoding import read_text
+from psl.tables.delimited import split
+from psl.tables.framing import frame
 from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, wrong_length
 
 MAP = ".batch_param_map"
 
 _RUN_AGAIN = "repast.simphony.batch.BatchConstantsbatch.name"
+_UNQUOTED = re.compile(r'^[ "]*run[ "]*[,;\t|][ "]*tick\b[ "]*[,;\t|]', re.I | re.MULTILINE)
 _LINE_FORMAT = re.compile(r'[^":]+: (?:"[^"]*"|[\w.+-]*)(?:(\W) |$)')
 
 
@@ -30,7 +34,8 @@ def recognises(start: str, file: Path) -> bool:
         return False
     first = start.lstrip().partition("\n")[0]
     names = header[0] if (header := quoted_names(first)) else re.findall(r"(\w+): ", first)
-    return {RUN, "tick"} <= set(names) or map_of(file).is_file()
+    saved_again = _UNQUOTED.search(start[:1000])
+    return {RUN, "tick"} <= set(names) or bool(saved_again) or map_of(file).is_file()
 
 
 def parse(text: str, file: Path) -> Log:
@@ -62,35 +67,45 @@ def parse_one(text: str, file: Path) -> Log:
     """A sink or a map on its own."""
     numbered = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     first = numbered[0][1] if numbered else f'"{RUN}"'
-    header = quoted_names(re.sub(rf"^{RUN}\b", f'"{RUN}"', first))
-    if header:
+    if header := quoted_names(first):
         names, separator = header
         # Workers' files that were joined by hand repeat the header.
-        numbered = [(number, line) for number, line in numbered if line != first]
-        labels = [""] * len(names)
-    elif start := _LINE_FORMAT.match(first):
+        numbered = [(n, line) for n, line in numbered if line != first and line.strip(separator)]
+        columns = columns_of(names, _cells(numbered, [""] * len(names), separator, file))
+        lines = [number for number, _ in numbered]
+    elif (start := _LINE_FORMAT.match(first)) and f"{RUN}: " in first:
         separator = f"{start[1] or ','} "
         names = re.findall(rf'(?:^|{re.escape(separator)})([^":]+): ', re.sub('"[^"]*"', "", first))
-        labels = [f"{name}: " for name in names]
-    else:
-        message = "This is neither a row of quoted names nor `name: value` pairs. Give the file "
-        raise Error(f"{message}as Simphony wrote it.", Place(file, numbered[0][0]))
-    if RUN not in names:
+        columns = columns_of(names, _cells(numbered, [f"{n}: " for n in names], separator, file))
+        lines = [number for number, _ in numbered]
+    else:  # it has been through a spreadsheet
+        grid = split(text, file)
+        (named, lines), separator = frame(grid), grid.separator
+        columns = distinct(
+            (n.lower() if n.lower() in (RUN, "tick") else n, named[n]) for n in named
+        )
+    if RUN not in columns:
         raise Error("There is no column 'run'. Give the file of a batch run.", Place(file))
+    columns = {RUN: columns[RUN], **columns}
+    return Log("Repast Simphony", file, columns, lines, "tick", separator=separator.strip(" "))
+
+
+def _cells(
+    numbered: Sequence[tuple[int, str]], labels: Sequence[str], separator: str, file: Path
+) -> list[list[str]]:
     # A text ends at the first quote after which the rest of the row still fits.
     cell = rf'(".*?"|(?:(?!{re.escape(separator)})[^"])*)'
     pattern = re.compile(re.escape(separator).join(re.escape(label) + cell for label in labels))
     rows = []
     for number, line in numbered:
-        if header and '"' not in line:
+        if not labels[0] and '"' not in line:
             cells = line.split(separator)
+        elif line.count(separator) < len(labels) - 1:  # the pattern would take long to give up
+            cells = []
         else:
             found = pattern.fullmatch(line)
             cells = [c[1:-1] if c[:1] == '"' else c for c in found.groups()] if found else []
-        if len(cells) != len(names):
-            raise wrong_length(line.count(separator) + 1, len(names), Place(file, number))
+        if len(cells) != len(labels):
+            raise wrong_length(line.count(separator) + 1, len(labels), Place(file, number))
         rows.append(cells)
-    columns = columns_of(names, rows)
-    columns = {RUN: columns[RUN], **columns}
-    lines = [number for number, _ in numbered]
-    return Log("Repast Simphony", file, columns, lines, "tick", separator=separator.strip(" "))
+    return rows

@@ -1,0 +1,1 @@
+<model name="Probe"><classpath><agents path="../classes"/></classpath></model>
