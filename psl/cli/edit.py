@@ -12,9 +12,9 @@ from pathlib import Path
 
 import click
 
-from psl.cli.options import experiment_options, parse_settings
+from psl.cli.options import experiment_options, parse_settings, refuse_unused_settings
 from psl.dialect import read_experiment
-from psl.errors import Error, Faults, Place, suggest
+from psl.errors import Faults, Place
 from psl.extras import require
 
 
@@ -33,10 +33,7 @@ def edit(
     properties = parse_settings(settings)
     # The form shows a file's mistakes, but needs XML that it can read.
     experiment = read_experiment(file, Faults(), properties, profiles, {})
-    for key in experiment.unused_properties:
-        known = suggest(key, experiment.properties, "placeholders")
-        message = f"--set {key} would change nothing: the file has no ${{{key}}}. {known}"
-        raise Error(message, Place(experiment.file))
+    refuse_unused_settings(experiment)
     server = Server(Opened(experiment.file, properties, tuple(profiles)), port)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -31,6 +31,10 @@ def additions_for(
     """`owners` are the beans that the slot lies within, the innermost last."""
     mode, element = slots.read(slot)["mode"], slot.element
     kind = field.type
+    if mode == "map" and element:
+        key = {"key": unused_name("key", {entry.get("key") for entry in element.content})}
+        entry = New("entry", key, [New("value")]) if element.kind == "map" else New("prop", key)
+        return {"entry": Addition("an entry", entry)}
     if mode in ("choice", "list") and element:
         members = (slots.options_holder(element) or element).content
         kind = fields.item_type(kind, 0) if mode == "list" else kind

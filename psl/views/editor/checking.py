@@ -9,7 +9,7 @@ from pathlib import Path
 
 import attrs
 
-from psl.container import Space, nodes
+from psl.container import nodes
 from psl.container.container import assembly_of, load_drafts
 from psl.container.layout import Layout
 from psl.container.space import layout_of
@@ -44,13 +44,14 @@ def check(opened: Opened, contents: Mapping[Path, bytes]) -> Check:
             found.layouts[name] = layout_of(assembly.space(node))
     found.runs = {name: layout.tree.size for name, layout in found.layouts.items()}
     for bean in assembly.plan.studies:
+        for argument in bean.arguments:
+            if argument.field.name == "space" and isinstance(argument.node, nodes.Space):
+                found.layouts[bean.name] = layout_of(assembly.space(argument.node))
         try:
             study = assembly.suppliers.of(bean)(assembly.begin_at_defaults())
         except (Exception, SystemExit) as problem:
             found.faults += [_at(bean, fault) for fault in faults_of(problem)]
             continue
-        if isinstance(space := getattr(study, "space", None), Space):
-            found.layouts[bean.name] = layout_of(space)
         if isinstance(study, Sweep) and study.points is None and not study.shard:
             found.runs[bean.name] = (study.samples or study.space.size) * study.replications
     with suppress(Exception):  # a destroy method is no concern of the file's

@@ -75,7 +75,7 @@ class _Editing:
         options.remove(markup, row.slot.tag)
 
     def rename(self, edit: Json) -> None:
-        markup, row = self._row(edit, lambda shown: shown.get("role") == "option")
+        markup, row = self._row(edit, lambda shown: shown.get("renamable"))
         options.rename(markup, row.slot.tag, edit["name"])
 
     def variables(self, edit: Json) -> None:

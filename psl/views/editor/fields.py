@@ -26,6 +26,7 @@ from psl.errors import Error
 from psl.views.editor.slots import Json
 
 _TEXTS = (str, bytes, numbers.Number, Decimal, enum.Enum, PurePath, datetime.date, datetime.time)
+_is_library = lru_cache(maxsize=1024)(is_library)
 
 
 def describe(field: Field) -> Json:
@@ -120,13 +121,15 @@ def _methods(made: type) -> frozenset[str]:
     )
 
 
+def is_users(maker: Any) -> bool:
+    file = file_of(sys.modules.get(getattr(maker, "__module__", "")))
+    return file is not None and not _is_library(file)
+
+
 def classes_for(annotation: Any, peers: Sequence[type], owner: Any) -> Iterator[tuple[str, type]]:
     """The user's own classes that fit, from the modules of the field, its class and its options."""
-    homes = [getattr(one, "__module__", "") for one in (*peers, owner, *alternatives(annotation))]
+    homes = [one.__module__ for one in (*peers, owner, *alternatives(annotation)) if is_users(one)]
     for home in dict.fromkeys(homes):
-        file = file_of(sys.modules.get(home))
-        if file is None or is_library(file):
-            continue
         for name, made in list(vars(sys.modules[home]).items()):
             if not isinstance(made, type) or made.__module__ != home or name[0] == "_":
                 continue

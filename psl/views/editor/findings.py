@@ -73,7 +73,7 @@ def _counts(form: Form, check: Check, name: str) -> Json:
         "runs": _count(check.runs[name]) if name in check.runs else None,
         "parameters": [p.name for axis in layout.axes for p in axis],
         "dimensions": [n for n, search in layout.searches.items() if search != "zip"],
-        "rows": dict(_facts(form, layout)),
+        "rows": dict(_unused(form, check)) | dict(_facts(form, layout)),
     }
 
 
@@ -85,13 +85,21 @@ def _count(number: int) -> str:
     return f"about {Decimal(number):.2e}"
 
 
+def _unused(form: Form, check: Check) -> Iterator[tuple[str, Json]]:
+    layouts = list(check.layouts.values())
+    used = {parameter.place for layout in layouts for parameter in layout.parameters.values()}
+    for parameter in layouts[0].plan.parameters:
+        for row in _rows_at(form, parameter.place) if parameter.place not in used else ():
+            yield row.shown["key"], {"warning": "Never varied: no leaf uses this value."}
+
+
 def _facts(form: Form, layout: Layout) -> Iterator[tuple[str, Json]]:
     remedies = {parameter.slot: remedy for parameter, remedy in never_varied(layout)}
     # An inherited value is one element, but a parameter for each child: no one count is its own.
     uses = Counter(parameter.place for parameter in layout.parameters.values())
     for slot, fork in layout.forks.items():
         parameter = layout.parameters[slot]
-        for row in _rows_at(form, parameter.place) if uses[parameter.place] == 1 else ():
+        for row in _rows_at(form, parameter.place):
             warning = ""
             if slot in remedies and fork.search:
                 warning = f"Never varied. {remedies[slot]}"
@@ -103,7 +111,7 @@ def _facts(form: Form, layout: Layout) -> Iterator[tuple[str, Json]]:
             facts = {"dimension": parameter.dimension, "warning": warning}
             yield row.shown["key"], {**facts, "numbers": _numbers(parameter)}
             for option, item in enumerate(row.shown.get("items", ())):
-                if item["value"]["mode"] != "choice":
+                if uses[parameter.place] == 1 and item["value"]["mode"] != "choice":
                     used = fork.search or option == fork.default
                     leaves = layout.tree.leaves_using(fork, option) if used else 0
                     yield item["key"], {"leaves": _count(leaves)}

@@ -7,7 +7,7 @@ The page never names a file or an element: it can reach only what is listed here
 from __future__ import annotations
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import attrs
@@ -49,7 +49,7 @@ class Form:
         named = reading.experiment.named
         beans = {n: b for n, b in named.items() if isinstance(b, d.Bean) and not b.abstract}
         studies = [name for name, bean in beans.items() if self._is_study(bean)]
-        referred = {reading.name_of(name) for name in _referred(reading)}
+        referred = self._refs = Counter(map(reading.name_of, _referred(reading)))
         roots = [reading.name_of(space.root or "") for space in reading.spaces]
         self.models = [n for n in beans if n not in studies and self._has(beans[n], "run")]
         self.free = [name for name in beans if name not in referred and name not in studies]
@@ -94,12 +94,10 @@ class Form:
             "resettable": given.removable and field.default is not EMPTY,
             "removable": given.removable,
             "notes": list(self._notes(given)),
-            "remark": "" if slot.field else slot.tag.description,
+            "remark": self._remark(slot),
             "fieldDimension": field.managed.dimension or "",
             "fixedDefault": slots.is_paper_array(element),
         }
-        if element and element is not slot.tag and not shown["remark"]:
-            shown["remark"] = element.description
         self._path.append(given.name)
         row = self.rows[shown["key"]] = Row(slot, shown, tuple(self._path))
         if slot.tag.written:
@@ -145,10 +143,13 @@ class Form:
         shown = self._row(key, Given(name, field, slot, removable=False))
         own = shown["value"]["mode"]
         shown["role"] = "option" if mode == "choice" else "item"
+        shown["renamable"] = "key" in slot.tag.attributes or (
+            mode == "choice" and not shown["modes"]
+        )
         shown["copyable"] = mode != "map" and own in ("bean", "list", "map")
         if mode == "choice":  # an option is one value: more are added beside it
             shown["modes"] = [own] if own in shown["modes"] else []
-            shown["additions"] = shown["additions"] if own in ("list", "choice") else []
+            shown["additions"] = shown["additions"] if own in ("list", "map", "choice") else []
         return shown
 
     def _follow(self, shown: Json, field: Field) -> None:
@@ -165,15 +166,23 @@ class Form:
         signature = self.reading.signature(bean)
         order = {name: position for position, name in enumerate(signature.parameters)}
         self._owners.append(bean)
+        is_own = bool(signature.managed) or fields.is_users(signature.factory)
         rows = []
         for given in sorted(self.reading.fields(bean), key=lambda g: order.get(g.name, len(order))):
             rows.append(row := self._row((*key, given.name), given))
             unused = row["value"]["mode"] == "unset" and not row["required"]
-            row["minor"] = unused and not (given.field.sweepable and row["modes"])
+            row["minor"] = unused and not (is_own and given.field.sweepable and row["modes"])
         self._owners.pop()
         tag = self.reading.tag(bean.place)
         maker = signature.title if signature.factory else tag.get("class") or tag.get("parent")
         return {"maker": maker, "help": fields.summary_of(signature.product), "fields": rows}
+
+    def _remark(self, slot: Slot) -> str:
+        """What the file's author says of a value."""
+        if slot.field:
+            return ""
+        comment = slot.tag.comment(self.reading.markups[slot.file].text)
+        return slot.tag.description or (slot.element or slot.tag).description or comment
 
     def _notes(self, given: Given) -> list[str]:
         slot, experiment = given.slot, self.reading.experiment
@@ -183,6 +192,8 @@ class Form:
             notes.append(
                 f"Inherited from {label_of(parent)}: a change applies to all its children."
             )
+        if slot.is_top and (uses := self._refs[given.name]) > 1:
+            notes.append(f"Used in {uses} places: a change applies to all of them.")
         if slot.file != experiment.file and (given.inherited or slot.is_top):
             notes.append(f"Written in {shown_path(slot.file, experiment.file)}.")
         written = json.dumps(slots.read(slot), ensure_ascii=False)
@@ -222,11 +233,11 @@ def _summary(element: Tag) -> str:
     }.get(element.kind, f"<{element.name}>")
 
 
-def _referred(reading: Reading) -> set[str]:
-    return {
+def _referred(reading: Reading) -> list[str]:
+    return [
         text.strip()
         for markup in reading.markups.values()
         for tag in markup.tags
         for name, text in tag.attributes.items()
         if name in ("ref", "bean", "local", "factory-bean") or name.endswith("-ref")
-    }
+    ]

@@ -76,6 +76,9 @@ def remove(markup: Markup, item: Tag) -> None:
 
 
 def rename(markup: Markup, option: Tag, name: str) -> None:
+    if "key" in option.attributes:
+        markup.set(option, "key", name.strip())
+        return
     by_id = option.kind == "bean" and not option.get("label") and not is_paper_array(option)
     if name.strip() != label_of(option):
         markup.set(option, "id" if by_id else "label", name.strip() or None)

@@ -64,10 +64,8 @@ class Reading:
         named = self.experiment.named
         self.space_names = [name for name, top in named.items() if isinstance(top, d.Space)]
         self.dimension_tags = {
-            tag.get("id"): (file, tag)
-            for file, markup in self.markups.items()
-            for tag in markup.tags
-            if tag.kind == "dimension"
+            name: (place.file, self.tag(place))
+            for name, place in self.experiment.dimension_places.items()
         }
         self.ids = {tag.get("id") for markup in self.markups.values() for tag in markup.tags}
         self.ids |= {*self.experiment.named, *self.experiment.aliases}

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from psl.dialect.commas import split_commas
+from psl.errors import Error
 from psl.running.study import Study
 from psl.views.editor import slots
-from psl.views.editor.form import Form
+from psl.views.editor.form import Form, Row
 from psl.views.editor.markup import Markup, New
 from psl.views.editor.slots import Json, Slot
 from psl.views.editor.tags import Tag
@@ -38,8 +39,18 @@ _HELP = {
     "bias": "draw more often where the tables are sparse",
     "max_runs": "give up after this many runs",
     "around": "keep each parameter within this share of its default",
+    "humans": "the table of what the participants did",
+    "agents": "parameter sets that each cycle runs",
+    "cycles": "the most rounds of running, clustering and reweighting",
+    "exploration": "chance that an agent gets an untried parameter set",
+    "tolerance": "a side with at most this share in a cluster counts as absent",
+    "features": "the columns by which humans and agents are compared",
+    "answers": "columns that describe the humans, but are not compared",
+    "participant": "the column that says whose log a row belongs to",
+    "aggregate": "how a log is reduced to its features",
+    "clusters": "how many; if not given, the study chooses",
 }
-_MAIN = ("space", "seed", "replications", "variables", "classes", "max_runs")
+_MAIN = ("space", "seed", "replications", "variables", "classes", "max_runs", "agents", "cycles")
 _FOR_PYTHON = ("progress", "isolate", "points")
 # A run from the editor has other defaults than the class, as it has from the command line.
 _OTHER_DEFAULTS = {"workers": "every core", "store": "beside this file"}
@@ -58,21 +69,35 @@ def explain(form: Form) -> None:
             if row["name"] == "space" and row["value"]["mode"] == "ref":
                 row["spaces"] = form.reading.space_names
             if row["name"] == "variables" and is_chi_square:
-                variables = read_variables(form.rows[row["key"]].slot)
-                row |= {} if variables is None else {"variables": variables}
+                _as_table(form, form.rows[row["key"]])
+
+
+def _as_table(form: Form, row: Row) -> None:
+    """The variables take the place of the rows beneath, and so get their faults."""
+    if (variables := read_variables(row.slot)) is not None:
+        row.shown |= {"variables": variables, "items": []}
+        for tag in row.slot.holder.walk() if row.slot.holder else ():
+            form.rows_at[tag] = [row]
 
 
 def _explained(rows: list[Json]) -> list[Json]:
-    """A study's options are constants: a run would take only the default of a swept one."""
     for row in rows:
         name, mode = row["name"], row["value"]["mode"]
         row["help"] = row["help"] or _HELP.get(name, "")
         row["default"] = _OTHER_DEFAULTS.get(name, row["default"])
         row["minor"] = mode == "unset" and not row["required"] and name not in _MAIN
-        row["modes"] = [m for m in row["modes"] if m in ("constant", mode)]
-        if mode in ("bean", "ref"):
-            row["additions"] = []
+        _keep_constant(row)
     return [r for r in rows if r["name"] not in _FOR_PYTHON or r["value"]["mode"] != "unset"]
+
+
+def _keep_constant(row: Json) -> None:
+    """A study would take only the default of an option that is swept."""
+    mode = row["value"]["mode"]
+    row["modes"] = [offered for offered in row["modes"] if offered in ("constant", mode)]
+    if mode in ("bean", "ref"):
+        row["additions"] = []
+    for inner in (*row.get("items", ()), *row.get("bean", {}).get("fields", ())):
+        _keep_constant(inner)
 
 
 def new_study(kind: str, name: str, space: str) -> New:
@@ -154,7 +179,15 @@ def _set_settings(markup: Markup, bean: Tag, settings: Json) -> None:
         value = slots.read(slot)
         if name not in settings:
             write(markup, slot, {"mode": "unset"})
-        elif value["mode"] == "list" and slot.element:
-            set_texts(markup, slot.element, split_commas(settings[name].rstrip(", ")))
+        elif value["mode"] == "list" and slot.element and (edges := _edges(settings[name])):
+            set_texts(markup, slot.element, edges)
         elif value.get("text", "").strip() != settings[name]:
             write(markup, slot, {"mode": "constant", "text": settings[name]})
+
+
+def _edges(text: str) -> list[str]:
+    """Empty if they are no list. They are then written as typed, and the check says why not."""
+    try:
+        return split_commas(text)
+    except Error:
+        return []

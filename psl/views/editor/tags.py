@@ -15,6 +15,8 @@ _HEAD = re.compile(r"""<[^>"']*(?:(?:"[^"]*"|'[^']*')[^>"']*)*>""")
 _ATTRIBUTE = re.compile(
     r"""(?P<gap>\s+)(?P<name>[^\s=]+)\s*=\s*(?P<quote>["'])(?P<raw>.*?)(?P=quote)""", re.DOTALL
 )
+_NO_BREAK = re.compile(r"[ \t]*")
+_ONE_BREAK = re.compile(r"[ \t]*(\r\n?|\n)?[ \t]*")
 _REMARKS = ("description", "meta")
 
 
@@ -71,11 +73,26 @@ class Tag:
             spans += [(child.start, child.end)] if described else child.remarks()
         return sorted(spans)
 
+    def comment(self, text: str) -> str:
+        """A comment on the lines just above, or after it on its line. Markup put aside is none."""
+        for start, end in self.parent.comments if self.parent and self.written else ():
+            if end <= self.start:
+                beside = _ONE_BREAK.fullmatch(text, end, self.start) and _starts_line(text, start)
+            else:
+                beside = bool(_NO_BREAK.fullmatch(text, self.end, start))
+            if beside and text.startswith("<!--", start) and "<" not in text[start + 1 : end]:
+                return " ".join(text[start + 4 : end - 3].split())
+        return ""
+
     def spelling(self, text: str) -> dict[str, re.Match[str]]:
         """Each attribute as it is written: its `gap`, `name`, `quote` and `raw` value."""
         return {
             found["name"]: found for found in _ATTRIBUTE.finditer(text, self.start, self.inside)
         }
+
+
+def _starts_line(text: str, at: int) -> bool:
+    return text[max(0, at - 200) : at].rstrip(" \t").endswith(("\n", "\r"))
 
 
 def tags_in(text: str) -> list[Tag]:

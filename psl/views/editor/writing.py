@@ -136,7 +136,7 @@ def _set(markup: Markup, slot: Slot, options: list[str], swept: Json, old: Json)
             set_swept(markup, element, swept)
             return
     slot = with_holder(markup, slot)
-    if not fits or slot.tag.kind not in ("property", "constructor-arg"):
+    if not fits or not slot.holder:
         forced = {"type": element.get("type") if element else ""}
         put(markup, slot, New("values", forced | swept, [New("value", {}, o) for o in options]))
         return

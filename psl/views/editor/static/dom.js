@@ -39,11 +39,13 @@ export function patch(old, fresh, keepTyping) {
 
 function identified(parent) {
   const counts = new Map();
-  return new Map([...parent.childNodes].map((node) => {
-    const kind = `${node.nodeName} ${node.dataset?.key ?? ""} ${node.classList?.[0] ?? ""}`;
-    counts.set(kind, (counts.get(kind) ?? 0) + 1);
-    return [`${counts.get(kind)} ${kind}`, node];
-  }));
+  return new Map(
+    [...parent.childNodes].map((node) => {
+      const kind = `${node.nodeName} ${node.dataset?.key ?? ""} ${node.classList?.[0] ?? ""}`;
+      counts.set(kind, (counts.get(kind) ?? 0) + 1);
+      return [`${counts.get(kind)} ${kind}`, node];
+    }),
+  );
 }
 
 function update(old, fresh, keepTyping) {
@@ -59,22 +61,28 @@ function update(old, fresh, keepTyping) {
   }
   for (const name of EVENTS) old[name] = fresh[name];
   patch(old, fresh, keepTyping);
-  const typing = keepTyping && old === document.activeElement && old.matches("textarea, [type=text]");
+  const typing =
+    keepTyping && old === document.activeElement && old.matches("textarea, [type=text]");
   for (const [name, value] of Object.entries(fresh.wanted)) {
     if (old[name] !== value && !typing) old[name] = value;
   }
 }
 
 export function button(text, onclick, attributes = {}, look = "") {
-  return h(`button${look}`, { type: "button", onclick, ...attributes }, text);
+  // The second half of a double click would hit what the first has put there: Stop, after Run.
+  const once = (event) => (look === ".primary" && event.detail > 1) || onclick(event);
+  return h(`button${look}`, { type: "button", onclick: once, ...attributes }, text);
 }
 
 /** `options` are [value, text]. What the file says is always among them. */
 export function select(options, value, change, attributes = {}) {
   const known = options.some(([option]) => option === value);
   const all = known ? options : [...options, [value, value]];
-  return h("select", { value, onchange: (event) => change(event.target.value), ...attributes },
-    all.map(([option, text]) => h("option", { value: option }, text)));
+  return h(
+    "select",
+    { value, onchange: (event) => change(event.target.value), ...attributes },
+    all.map(([option, text]) => h("option", { value: option }, text)),
+  );
 }
 
 export function textBox(value, change, attributes = {}) {
@@ -82,13 +90,24 @@ export function textBox(value, change, attributes = {}) {
     event.target.size = width(event.target.value, attributes.placeholder);
     change(event.target.value);
   };
-  const common = { value, oninput, spellcheck: "false", autocapitalize: "off", autocomplete: "off" };
+  const common = {
+    value,
+    oninput,
+    spellcheck: "false",
+    autocapitalize: "off",
+    autocomplete: "off",
+  };
   if (value.includes("\n")) return h("textarea", { rows: 3, cols: 50, ...common, ...attributes });
-  return h("input", { type: "text", size: width(value, attributes.placeholder), ...common, ...attributes });
+  return h("input", {
+    type: "text",
+    size: width(value, attributes.placeholder),
+    ...common,
+    ...attributes,
+  });
 }
 
 function width(text, placeholder) {
-  return Math.min(48, Math.max(4, (text || placeholder || "").length + 1));
+  return Math.min(48, Math.max(3, (text || placeholder || "").length + 1));
 }
 
 export function labelled(text, control) {
@@ -103,8 +122,13 @@ export function counted(count, one, many = `${one}s`) {
 export function goTo(key, selector = "[aria-invalid=true], [type=text], select, button") {
   const place = document.querySelector(`[data-key="${CSS.escape(key)}"]`);
   if (!place) return;
-  const target = selector.split(", ").map((one) => place.querySelector(one)).find(Boolean) ?? place;
-  for (let node = target; node; node = node.parentElement) if (node.matches("details")) node.open = true;
+  const target =
+    selector
+      .split(", ")
+      .map((one) => place.querySelector(one))
+      .find(Boolean) ?? place;
+  for (let node = target; node; node = node.parentElement)
+    if (node.matches("details")) node.open = true;
   target.focus({ preventScroll: true });
   target.scrollIntoView({ block: "nearest" });
 }

@@ -12,48 +12,107 @@ function bar() {
   const unsaved = shown.changes.length > 0 || busy();
   const blocked = (wrong && !busy()) || state.lost || state.conflicts.length > 0;
   const targets = shown.form?.targets ?? [];
-  const choose = (name) => { state.target = name; redraw(); };
+  const choose = (name) => {
+    state.target = name;
+    redraw();
+  };
   const saving = shown.changes.length ? "Not saved" : state.saved ? "Saved" : "";
-  return h("header.bar", {},
-    h("div.line", {},
+  return h(
+    "header.bar",
+    {},
+    h(
+      "div.line",
+      {},
       h("h1", { title: shown.folder }, shown.file),
       h("div.count", { role: "status" }, wrong ? mistakes(shown.faults) : leaves(target())),
-      h("div.actions", {},
+      h(
+        "div.actions",
+        {},
         h("span.quiet", { role: "status" }, saving),
         button("Undo", () => command("undo"), { disabled: !shown.canUndo }),
-        button("Save", () => command("save"), { disabled: blocked || !unsaved, "aria-keyshortcuts": "Control+S" }),
-        targets.length > 1 && select(targets.map(({ name, title }) => [name, title]), state.target, choose, { "aria-label": "what to run" }),
+        button("Save", () => command("save"), {
+          disabled: blocked || !unsaved,
+          "aria-keyshortcuts": "Control+S",
+        }),
+        targets.length > 1 &&
+          select(
+            targets.map(({ name, title }) => [name, title]),
+            state.target,
+            choose,
+            { "aria-label": "what to run" },
+          ),
         run.underWay
           ? button(run.stopping ? "Stop at once" : "Stop", () => command("stop"), {}, ".primary")
-          : button(shown.changes.length ? "Save and run" : "Run", () => start(), { disabled: blocked }, ".primary"))),
-    state.lost && h("p.lost.notice.bad", { role: "alert" }, h("b", {}, "No connection. "), "psl edit has ended. Start it again, and open its new address."),
+          : button(runText(), () => start(), { disabled: blocked }, ".primary"),
+      ),
+    ),
+    state.lost &&
+      h(
+        "p.lost.notice.bad",
+        { role: "alert" },
+        h("b", {}, "No connection. "),
+        "psl edit has ended. Start it again, and open its new address.",
+      ),
     state.refusal && h("p.refusal.notice.bad", { role: "alert" }, state.refusal),
-    state.conflicts.length > 0 && h("div.conflict.notice.warning", { role: "alert" },
-      h("b", {}, `${state.conflicts.join(", ")} changed on disk. `),
-      "Saving would overwrite that, so it is refused. Your edits are listed at the foot of the page. ",
-      button("Discard my edits and reload", () => command("discard"))),
-    runStatus());
+    state.conflicts.length > 0 &&
+      h(
+        "div.conflict.notice.warning",
+        { role: "alert" },
+        h("b", {}, `${state.conflicts.join(", ")} changed on disk. `),
+        "Saving would overwrite that, so it is refused. Your edits are listed at the foot of the page. ",
+        button("Discard my edits and reload", () => command("discard")),
+      ),
+    runStatus(),
+  );
+}
+
+function runText() {
+  return state.shown.changes.length ? "Save and run" : "Run";
 }
 
 function leaves(counts) {
-  if (!state.shown.form?.targets.find(({ name }) => name === state.target)?.leaves) return state.shown.obstacle;
+  if (!state.shown.form?.targets.find(({ name }) => name === state.target)?.leaves)
+    return state.shown.obstacle;
   const more = [
     counts.runs && counted(counts.runs, "run"),
     counts.flat !== counts.leaves && `a flat grid has ${counts.flat}`,
-  ].filter(Boolean).join(" · ");
-  return [h("strong", {}, counted(counts.leaves, "leaf", "leaves")), " ", h("span.quiet", {}, more)];
+  ]
+    .filter(Boolean)
+    .join(" · ");
+  return [
+    h("strong", {}, counted(counts.leaves, "leaf", "leaves")),
+    " ",
+    h("span.quiet", {}, more),
+  ];
 }
 
 function mistakes(faults) {
-  const toFirst = () => { show("form"); goTo(faults[0].keys[0] ?? "mistakes"); };
+  const toFirst = () => {
+    show("form");
+    goTo(faults[0].keys[0] ?? "mistakes");
+  };
   return button(`${counted(faults.length, "mistake")}: show`, toFirst, {}, ".wrong");
 }
 
 /** Those without a row of their own. They come last, so that the form never shifts under the hand. */
 function otherMistakes(faults) {
   const loose = faults.filter((fault) => !fault.keys.length);
-  return loose.length > 0 && h("section", { "data-key": "mistakes", tabindex: -1 }, h("h2", {}, "Mistakes"),
-    loose.map(({ where, path, message }) => h("p.notice.bad", {}, h("b", {}, [where, path.join(" > ")].filter(Boolean).join(": "), ": "), message)));
+  return (
+    loose.length > 0 &&
+    h(
+      "section",
+      { "data-key": "mistakes", tabindex: -1 },
+      h("h2", {}, "Mistakes"),
+      loose.map(({ where, path, message }) =>
+        h(
+          "p.notice.bad",
+          {},
+          h("b", {}, [where, path.join(" > ")].filter(Boolean).join(": "), ": "),
+          message,
+        ),
+      ),
+    )
+  );
 }
 
 function section(title, about, ...content) {
@@ -62,36 +121,96 @@ function section(title, about, ...content) {
 
 function sections(form) {
   const addStudy = (kind) => async () => {
-    if (!await edit({ action: "add-study", kind })) return;
-    const added = state.shown.form.studies.find(({ name }) => !form.studies.some((old) => old.name === name));
+    if (!(await edit({ action: "add-study", kind }))) return;
+    const added = state.shown.form.studies.find(
+      ({ name }) => !form.studies.some((old) => old.name === name),
+    );
     if (!added) return;
     state.target = added.name;
     redraw();
     goTo(added.key);
   };
-  const removal = ({ key, name }) => h("span.actions", {},
-    button("Remove", () => edit({ action: "remove-study", key }), { "aria-label": `Remove ${name}` }, ".slight"));
+  const runThis = (name) => {
+    state.target = name;
+    start();
+  };
+  const cannotRun = state.run.underWay || state.shown.faults.length > 0;
+  const actions = ({ key, name }) =>
+    h(
+      "span.actions",
+      {},
+      form.targets.length > 1 &&
+        button(
+          `${runText()} this`,
+          () => runThis(name),
+          { disabled: cannotRun, "aria-label": `${runText()} ${name}` },
+          ".slight",
+        ),
+      button(
+        "Remove",
+        () => edit({ action: "remove-study", key }),
+        { "aria-label": `Remove ${name}` },
+        ".slight",
+      ),
+    );
   return [
     form.description && h("p.description", {}, form.description),
-    section("Model", "Give a field several values, and the model runs with each. One combination of values is a leaf.",
-      form.tree.map((row) => card(row))),
-    section("Studies", "A study runs the model: a sweep at every leaf, a chi-square study at random ones, to test what depends on what.",
-      form.studies.map((row) => card(row, removal(row))),
-      h("div.controls", {}, button("Add a sweep", addStudy("sweep")), button("Add a chi-square study", addStudy("chi-square")))),
-    section("Dimensions", "Each value that varies is in one dimension, whose search says how its values combine.", dimensions(form)),
-    section("Spaces", "A space says which dimensions vary. Values in the others stay at their default.",
-      h("div.card", {}, form.spaces.map((each) => space(form, each)))),
+    section(
+      "Model",
+      "Give a field several values, and the model runs with each. One combination of values is a leaf.",
+      form.tree.map((row) => card(row)),
+    ),
+    section(
+      "Studies",
+      "A study runs the model: a sweep at every leaf, a chi-square study at random ones, to test what depends on what.",
+      form.studies.map((row) => card(row, actions(row))),
+      h(
+        "div.controls",
+        {},
+        button("Add a sweep", addStudy("sweep")),
+        button("Add a chi-square study", addStudy("chi-square")),
+      ),
+    ),
+    section(
+      "Dimensions",
+      "Each value that varies is in one dimension, whose search says how its values combine.",
+      dimensions(form),
+    ),
+    section(
+      "Spaces",
+      "A space says which dimensions vary. Values in the others stay at their default.",
+      h(
+        "div.card",
+        {},
+        form.spaces.map((each) => space(form, each)),
+      ),
+    ),
   ];
 }
 
 function changes(files) {
   const kinds = { "+": "ins", "-": "del", "@": "span.quiet" };
-  return files.length > 0 && section("Unsaved changes", "Save writes these lines, and no others.",
-    files.map(({ file, lines }) => [
-      h("h3", {}, file),
-      h("pre.changes", { tabindex: 0 }, lines.map((line) => h(kinds[line[0]] ?? "span", {}, line.replace(/^@@ -\d+\S* \+(\d+).*/, "line $1")))),
-    ]),
-    button("Discard all changes", () => confirm("Discard all unsaved changes?") && command("discard")));
+  return (
+    files.length > 0 &&
+    section(
+      "Unsaved changes",
+      "Save writes these lines, and no others.",
+      files.map(({ file, lines }) => [
+        h("h3", {}, file),
+        h(
+          "pre.changes",
+          { tabindex: 0 },
+          lines.map((line) =>
+            h(kinds[line[0]] ?? "span", {}, line.replace(/^@@ -\d+\S* \+(\d+).*/, "line $1")),
+          ),
+        ),
+      ]),
+      button(
+        "Discard all changes",
+        () => confirm("Discard all unsaved changes?") && command("discard"),
+      ),
+    )
+  );
 }
 
 function draw(keepTyping) {
@@ -102,10 +221,23 @@ function draw(keepTyping) {
   document.title = `${shown.changes.length ? "* " : ""}${shown.file} – psl edit`;
   editor.classList.toggle("reporting", reporting);
   editor.setAttribute("aria-busy", busy());
-  patch(editor, h("div", {},
-    bar(),
-    h("main.page", { hidden: reporting }, shown.form && sections(shown.form), otherMistakes(shown.faults), changes(shown.changes)),
-    reporting && h("iframe", { title: "Report", src: `report?run=${run.number}` })), keepTyping);
+  patch(
+    editor,
+    h(
+      "div",
+      {},
+      bar(),
+      h(
+        "main.page",
+        { hidden: reporting },
+        shown.form && sections(shown.form),
+        otherMistakes(shown.faults),
+        changes(shown.changes),
+      ),
+      reporting && h("iframe", { title: "Report", src: `report?run=${run.number}` }),
+    ),
+    keepTyping,
+  );
   // What takes the focus must not come to lie under the bar.
   document.documentElement.style.scrollPaddingTop = `${editor.firstChild.offsetHeight + 40}px`;
 }

@@ -4,7 +4,7 @@ const TYPING_MS = 120;
 
 export const state = {
   shown: null, // the server's last form, faults and changes
-  run: { state: "idle", outputs: [] },
+  run: { state: "idle", number: 0, outputs: [] },
   conflicts: [],
   refusal: "",
   lost: false,
@@ -12,6 +12,7 @@ export const state = {
   view: "form",
   target: null,
   targets: [], // the last that had counts, which a mistake does not wipe
+  dismissed: 0, // the number of the run whose outcome has been put away
   watching: null, // the number of the run whose report opens by itself
   typed: new Map(), // values as the user has them, where the server's may be behind
   remembered: new Map(), // what each row held in its other modes
@@ -23,14 +24,21 @@ let timer = null;
 let lastTyped = null;
 let listener = () => {};
 
-export function onChange(draw) { listener = draw; }
-export function redraw(keepTyping = true) { listener(keepTyping); }
-export function busy() { return queue.length > 0; }
+export function onChange(draw) {
+  listener = draw;
+}
+export function redraw(keepTyping = true) {
+  listener(keepTyping);
+}
+export function busy() {
+  return queue.length > 0;
+}
 
 /** An edit that a newer one of the same `subject` makes needless. */
 export function type(subject, value, edit) {
   state.typed.set(subject, value);
   lastTyped = subject;
+  state.saved = false;
   state.watching = null;
   const last = queue.at(-1);
   if (last?.subject === subject && !last.sent) queue.pop();
@@ -53,6 +61,7 @@ export function command(name, body = {}) {
 }
 
 export function edit(change) {
+  state.saved = false;
   state.watching = null;
   return command("edit", { edit: change });
 }
@@ -72,7 +81,7 @@ async function send() {
   // After a refusal the rest would act on something other than what the user saw.
   const ended = queue.splice(0, done ? 1 : queue.length);
   state.refusal = answer?.refusal ?? "";
-  state.saved = done && ["save", "run"].includes(job.command);
+  state.saved = done && ["save", "run"].includes(job.command) && !busy();
   if (!done || !job.subject) {
     lastTyped = queue.findLast((waiting) => waiting.subject)?.subject;
     state.remembered.clear();
@@ -91,7 +100,9 @@ async function ask(path, options) {
     const response = await fetch(path, options);
     state.lost = response.status === 403;
     if (response.headers.get("Content-Type")?.includes("json")) return await response.json();
-    return state.lost ? null : { refusal: `The editor failed (${response.status}). See its terminal.` };
+    return state.lost
+      ? null
+      : { refusal: `The editor failed (${response.status}). See its terminal.` };
   } catch {
     state.lost = true;
     return null;
@@ -109,8 +120,9 @@ function take(answer, keepTyping) {
   if (answer?.revision) {
     state.shown = answer;
     const targets = answer.form?.targets ?? [];
-    if (targets.some((target) => target.leaves)) state.targets = targets;
-    if (!targets.some((target) => target.name === state.target)) state.target = targets[0]?.name ?? "";
+    state.targets = targets.map((each) => (each.leaves ? each : { ...target(each.name), ...each }));
+    if (!targets.some((target) => target.name === state.target))
+      state.target = targets[0]?.name ?? "";
   }
   redraw(keepTyping);
 }
@@ -124,7 +136,8 @@ export async function watch() {
     if (answer?.revision) {
       state.typed.clear();
       take(answer, false);
-    } else if (news !== JSON.stringify([answer?.run, answer?.conflicts, state.lost])) take(answer, true);
+    } else if (news !== JSON.stringify([answer?.run, answer?.conflicts, state.lost]))
+      take(answer, true);
   }
   setTimeout(watch, state.run.underWay ? 250 : 1000);
 }
@@ -135,7 +148,7 @@ export function target(name = state.target) {
 }
 
 export function factsOf(row) {
-  return state.shown.faults.length ? {} : target().rows?.[row.key] ?? {};
+  return state.shown.faults.length ? {} : (target().rows?.[row.key] ?? {});
 }
 
 export function faultsOf(row) {

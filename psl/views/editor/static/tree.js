@@ -1,26 +1,34 @@
 // Beans, their fields, and the options beneath those.
 
 import { button, counted, goTo, h, select, textBox } from "./dom.js";
+import { dimensionFor } from "./guesses.js";
 import { edit, factsOf, faultsOf, state, type } from "./session.js";
-import { dimensionFor, modeSwitch, sweepControls, valueControls } from "./values.js";
+import { modeSwitch, sweepControls, valueControls } from "./values.js";
 import { variables } from "./variables.js";
 
 /** A top-level bean or value. */
 export function card(row, action) {
   if (!row.bean) return h("div.card", { "data-key": `card ${row.key}` }, field(row, false));
-  return h("div.card", { "data-key": row.key },
+  return h(
+    "div.card",
+    { "data-key": row.key },
     h("div.heading", {}, h("h3", {}, row.name), h("span.maker", {}, row.bean.maker), action),
-    beanBody(row, false));
+    beanBody(row, false),
+  );
 }
 
 function beanBody(row, withinChoice) {
-  const rows = (minor) => row.bean.fields.filter((each) => isMinor(each) === minor).map((each) => field(each, withinChoice));
+  const rows = (minor) =>
+    row.bean.fields
+      .filter((each) => isMinor(each) === minor)
+      .map((each) => field(each, withinChoice));
   const minor = rows(true);
   return [
     (row.remark || row.bean.help) && h("p.about", {}, row.remark || row.bean.help),
     messages(row),
     h("div.fields", {}, rows(false)),
-    minor.length > 0 && h("details.more", {}, h("summary", {}, `${counted(minor.length, "more field")}`), rows(true)),
+    minor.length > 0 &&
+      h("details.more", {}, h("summary", {}, `${counted(minor.length, "more field")}`), rows(true)),
   ];
 }
 
@@ -36,29 +44,59 @@ function field(given, withinChoice) {
   const row = { ...given, withinChoice };
   // A top-level value is edited in the row of the first field that uses it.
   if (row.target && !row.target.bean) {
-    const shared = `This is the value ${row.target.name}: a change applies wherever that is used.`;
+    const shared = `This is the value ${row.target.name}.`;
     const remark = row.remark || row.target.remark;
-    const inner = { ...row.target, name: row.name, help: row.help, remark, notes: [...row.notes, shared, ...row.target.notes] };
-    return h("div.shared", { "data-key": row.key }, field(inner, withinChoice), messages({ ...row, notes: [] }));
+    const inner = {
+      ...row.target,
+      name: row.name,
+      help: row.help,
+      remark,
+      notes: [...row.notes, shared, ...row.target.notes],
+    };
+    return h(
+      "div.shared",
+      { "data-key": row.key },
+      field(inner, withinChoice),
+      messages({ ...row, notes: [] }),
+    );
   }
-  const nested = !row.variables && beneath(row);
-  return h("div.field", { "data-key": row.key, role: "group", "aria-label": row.name },
-    h("div.label", {},
-      h("span.name", {}, row.name), " ", h("span.type", {}, typeText(row)),
+  if (row.variables) return h("div.whole", { "data-key": row.key }, variables(row), messages(row));
+  const nested = beneath(row);
+  return h(
+    "div.field",
+    { "data-key": row.key, role: "group", "aria-label": row.name },
+    h(
+      "div.label",
+      {},
+      nameOf(row),
+      " ",
+      h("span.type", {}, typeText(row)),
       row.help && h("div.help", {}, row.help),
-      row.remark && !row.bean && h("div.help", {}, row.remark)),
-    h("div.value", {},
-      !row.variables && h("div.line", {}, modeSwitch(row), controls(row), itemButtons(row)),
+      row.remark && !row.bean && h("div.help", {}, row.remark),
+    ),
+    h(
+      "div.value",
+      {},
+      h("div.line", {}, modeSwitch(row), controls(row), itemButtons(row)),
       sweepControls(row),
-      !row.bean && messages(row)),
-    row.variables && variables(row),
-    nested && h("div.beneath", {}, nested));
+      !row.bean && messages(row),
+    ),
+    nested && h("div.beneath", {}, nested),
+  );
 }
 
 function typeText(row) {
-  if (row.spaces || row.variables) return "";
-  const type = row.choices.length && row.type.includes("[") ? "choice" : row.type.replace(/ \| None$|^Optional\[(.*)\]$/, "$1");
-  const bounds = row.low && row.high ? `${row.low} to ${row.high}` : row.low ? `at least ${row.low}` : row.high && `at most ${row.high}`;
+  if (row.spaces) return "";
+  const type =
+    row.choices.length && row.type.includes("[")
+      ? "choice"
+      : row.type.replace(/( \| (None|Any))+$|^Optional\[(.*)\]$/, "$3");
+  const bounds =
+    row.low && row.high
+      ? `${row.low} to ${row.high}`
+      : row.low
+        ? `at least ${row.low}`
+        : row.high && `at most ${row.high}`;
   return [type, bounds].filter(Boolean).join(", ");
 }
 
@@ -66,10 +104,16 @@ function controls(row) {
   const { mode, name } = row.value;
   if (row.spaces) {
     const choose = (space) => edit({ action: "study-space", key: row.key, name: space });
-    return select(row.spaces.map((space) => [space, space]), name, choose, { "aria-label": "space" });
+    return select(
+      row.spaces.map((space) => [space, space]),
+      name,
+      choose,
+      { "aria-label": "space" },
+    );
   }
   const add = adder(row);
   if (row.modes.length) return [valueControls(row), ["unset", "null"].includes(mode) && add];
+  const maker = row.target?.bean?.maker;
   const items = row.items?.length ?? 0;
   const summary = {
     choice: `One of ${counted(items, "option")}`,
@@ -80,72 +124,122 @@ function controls(row) {
     unset: row.required ? "not given" : "the default",
     null: "none",
   }[mode];
-  return [h("span.summary", {}, summary ?? row.summary ?? row.value.text ?? mode), add];
+  return [
+    h("span.summary", {}, summary ?? row.summary ?? row.value.text ?? mode),
+    maker && h("span.maker", {}, maker),
+    add,
+  ];
 }
 
 /** A list of buttons: a select would add something at each press of an arrow key. */
 function adder(row) {
   if (!row.additions.length) return null;
-  const title = { unset: "Choose…", null: "Choose…", list: "Add an item…" }[row.value.mode] ?? "Add an option…";
+  const title =
+    { unset: "Choose…", null: "Choose…", list: "Add an item…", map: "Add…" }[row.value.mode] ??
+    "Add an option…";
   const add = async (event, id) => {
     event.target.closest("details").open = false;
     if (await edit({ action: "add", key: row.key, id, dimension: dimensionFor(row) })) {
       const last = ":scope > .beneath > ul > li:last-child";
-      goTo(row.key, `${last} [aria-invalid=true], ${last} [type=text], .beneath [type=text], summary`);
+      goTo(
+        row.key,
+        `${last} [aria-invalid=true], ${last} [type=text], .beneath [type=text], summary`,
+      );
     }
   };
-  return h("details.adder", {}, h("summary", { "aria-label": `${row.name}: ${title}` }, title),
-    h("div.controls", {}, row.additions.map(({ id, title: what }) => button(what, (event) => add(event, id)))));
+  return h(
+    "details.adder",
+    {},
+    h("summary", { "aria-label": `${row.name}: ${title}` }, title),
+    h(
+      "div.controls",
+      {},
+      row.additions.map(({ id, title: what }) => button(what, (event) => add(event, id))),
+    ),
+  );
 }
 
 function beneath(row) {
   const withinChoice = row.withinChoice || row.value.mode === "choice";
   if (row.bean) return beanBody(row, withinChoice);
   if (row.target?.bean) {
-    const heading = h("span.maker", {}, row.target.bean.maker);
-    return h("div.target", { "data-key": row.target.key }, !row.role && heading, beanBody(row.target, withinChoice));
+    return h("div.target", { "data-key": row.target.key }, beanBody(row.target, withinChoice));
   }
   if (!row.items?.length) return null;
-  return h("ul.items", {}, row.items.map((each) => {
-    const item = { ...each, withinChoice, parent: row.key, alone: row.items.length === 1 };
-    return h("li", { "data-key": `item ${item.key}` }, item.role === "option" ? option(item) : field(item, withinChoice));
-  }));
+  return h(
+    "ul.items",
+    {},
+    row.items.map((each) => {
+      const item = { ...each, withinChoice, parent: row.key, alone: row.items.length === 1 };
+      return h(
+        "li",
+        { "data-key": `item ${item.key}` },
+        item.role === "option" ? option(item) : field(item, withinChoice),
+      );
+    }),
+  );
+}
+
+function nameOf(row) {
+  if (!row.renamable) return h("span.name", {}, row.name);
+  const subject = `name ${row.key}`;
+  const rename = (name) => type(subject, name, { action: "rename", key: row.key, name });
+  return textBox(state.typed.get(subject) ?? row.name, rename, {
+    "aria-label": `${row.name}: name`,
+    class: "name",
+  });
 }
 
 function option(row) {
-  const subject = `name ${row.key}`;
-  const rename = (name) => type(subject, name, { action: "rename", key: row.key, name });
   const leaves = factsOf(row).leaves;
-  const named = !row.modes.length;
   const maker = (row.bean ?? row.target?.bean)?.maker;
   const nested = row.target && !row.target.bean ? field(row.target, true) : beneath(row);
-  return h("div.option", { "data-key": row.key, role: "group", "aria-label": `option ${row.name}` },
-    h("div.heading", {},
-      named && textBox(state.typed.get(subject) ?? row.name, rename, { "aria-label": `${row.name}: name of the option` }),
-      !named && row.name !== row.value.text?.trim() && h("span.name", {}, row.name),
+  return h(
+    "div.option",
+    { "data-key": row.key, role: "group", "aria-label": `option ${row.name}` },
+    h(
+      "div.heading",
+      {},
+      row.name !== row.value.text?.trim() && nameOf(row),
       maker ? h("span.maker", {}, maker) : controls(row),
       leaves && h("span.badge", {}, counted(leaves, "leaf", "leaves")),
-      itemButtons(row)),
+      itemButtons(row),
+    ),
     sweepControls(row),
     !row.bean && messages(row),
-    nested);
+    nested,
+  );
 }
 
 function itemButtons(row) {
   if (!row.role) return null;
   const act = async (action) => {
-    if (await edit({ action, key: row.key }) && action === "remove") goTo(row.parent, "summary, select, button");
+    if ((await edit({ action, key: row.key })) && action === "remove")
+      goTo(row.parent, "summary, select, button");
   };
   const needed = row.alone && row.role === "option";
-  return h("span.actions", {},
-    row.copyable && button("Duplicate", () => act("copy"), { "aria-label": `Duplicate ${row.name}` }, ".slight"),
-    !needed && button("Remove", () => act("remove"), { "aria-label": `Remove ${row.name}` }, ".slight"));
+  return h(
+    "span.actions",
+    {},
+    row.copyable &&
+      button("Duplicate", () => act("copy"), { "aria-label": `Duplicate ${row.name}` }, ".slight"),
+    !needed &&
+      button("Remove", () => act("remove"), { "aria-label": `Remove ${row.name}` }, ".slight"),
+  );
 }
 
 function messages(row) {
-  const warning = factsOf(row).warning;
-  return h("div.messages", {},
+  // With no type to go by, the check takes "0,5" for text, which is seldom meant.
+  const texts = row.number === "any" ? (row.value.options ?? [row.value.text ?? ""]) : [];
+  const comma = texts.find((text) => /^[+-]?[\d.]+,[\d., ]+$/.test(text.trim()));
+  const warning = comma
+    ? `${comma} is one text, not a number. Write decimals with a point, and each value in a box of its own.`
+    : factsOf(row).warning;
+  return h(
+    "div.messages",
+    {},
     row.notes.map((note) => h("p.note", {}, note)),
     warning && h("p.notice.warning", {}, warning),
-    faultsOf(row).map((fault) => h("p.notice.bad", {}, h("b", {}, "Mistake: "), fault.message)));
+    faultsOf(row).map((fault) => h("p.notice.bad", {}, h("b", {}, "Mistake: "), fault.message)),
+  );
 }

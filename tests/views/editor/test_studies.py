@@ -1,0 +1,94 @@
+import pytest
+
+import psl
+from psl.analysis import Variable
+
+STUDY = """<beans>
+  <bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>
+  <space id="S"/>
+  <bean id="study" class="psl.analysis.ChiSquare">
+    <property name="space" ref="S"/>{}
+  </bean>
+</beans>"""
+LISTED = """
+    <property name="variables">
+      <list>
+        <value>m.rate</value> <!-- the cause -->
+        <bean class="psl.analysis.Variable">
+          <property name="name" value="total"/>
+          <property name="edges"><list><value>0</value><value>5</value><value>9</value></list></property>
+        </bean>
+      </list>
+    </property>"""
+
+
+def variables_of(session):
+    session.editor.save()
+    return psl.load(session.file).get("study").variables
+
+
+def test_variables_and_classes_reach_the_study(editing):
+    session = editing(STUDY.format(""))
+    assert session.row("study", "variables")["variables"] == [{"name": "*"}]
+    chosen = [
+        {"name": "m.rate"},
+        {"name": "total", "classes": "4", "low": "0", "high": "8", "outside": "drop"},
+        {"name": "double", "edges": "0, 1.5, 4"},
+    ]
+    session.do("variables", "study", "variables", variables=chosen)
+    assert variables_of(session) == [
+        "m.rate",
+        Variable("total", classes=4, low=0, high=8, outside="drop"),
+        Variable("double", edges=[0, 1.5, 4]),
+    ]
+    assert session.row("study", "variables")["variables"] == chosen
+
+
+def test_one_variables_edit_changes_only_its_own_line(editing):
+    session = editing(STUDY.format(LISTED))
+    listed = session.row("study", "variables")["variables"]
+    assert listed == [{"name": "m.rate"}, {"name": "total", "edges": "0, 5, 9"}]
+    session.do(
+        "variables",
+        "study",
+        "variables",
+        variables=[listed[0], {"name": "total", "edges": "0, 6, 9"}],
+    )
+    assert session.saved() == STUDY.format(LISTED.replace(">5<", ">6<"))
+
+
+@pytest.mark.parametrize("before", [LISTED, '\n<property name="variables" value="m.rate, total"/>'])
+def test_variables_come_go_and_get_classes_in_one_edit(editing, before):
+    session = editing(STUDY.format(before))
+    session.do(
+        "variables",
+        "study",
+        "variables",
+        variables=[{"name": "m.rate", "classes": "2"}, {"name": "double"}],
+    )
+    assert variables_of(session) == [Variable("m.rate", classes=2), "double"]
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"classes": "1"}, {"low": "3", "high": "2"}, {"edges": "0,5; 1,5"}, {"edges": "3, 2, 1"}],
+)
+def test_wrong_classes_are_a_mistake_shown_at_the_variables(editing, wrong):
+    session = editing(STUDY.format(LISTED))
+    session.do(
+        "variables", "study", "variables", variables=[{"name": "*"}, {"name": "total", **wrong}]
+    )
+    (fault,) = session.shown["faults"]
+    assert fault["keys"] == [session.row("study", "variables")["key"]]
+
+
+def test_a_study_can_be_added_to_a_file_without_a_space_and_removed(editing):
+    session = editing(
+        '<bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>'
+    )
+    session.do("add-study", kind="sweep")
+    session.set("sweep", "replications", text="3")
+    assert session.shown["form"]["targets"][0]["runs"] == "6"
+    assert session.row("sweep", "replications")["modes"] == ["constant"]
+    session.do("remove-study", "sweep")
+    assert "Sweep" not in session.saved()
