@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from psl.analysis.contingency import Counts, Floats, cross, runs_until_valid
+from psl.analysis.contingency import Counts, Floats, cross, p_value, runs_until_valid
+from psl.analysis.observations import joined
 from psl.analysis.survey import Standing
 from psl.container.parameters import Parameter
 
@@ -19,6 +20,7 @@ from psl.container.parameters import Parameter
 _UNBIASED_SHARE = 0.2
 _WORTH_WHILE = 0.75
 """A bias must promise to cut the remaining runs to this share."""
+_EVIDENT = 0.05
 _BINS, _MOST_BINS = 10, 30
 
 
@@ -49,8 +51,7 @@ class Draws:
 
     @property
     def bins(self) -> Counts:
-        self._batches = [np.concatenate(self._batches, axis=1)]
-        return self._batches[0]
+        return joined(self._batches)
 
 
 def choose_bias(standing: Standing, draws: Draws) -> Bias | None:
@@ -60,15 +61,19 @@ def choose_bias(standing: Standing, draws: Draws) -> Bias | None:
     one, other = (side.classed for side in standing.sides)
     high, wide = len(one.labels), len(other.labels)
     cells = np.where(one.codes >= 0, one.codes.astype(np.intp) * wide + other.codes, -1)
-    expected = standing.expected
+    expected, lacking = standing.expected, np.flatnonzero(cells < 0)
     row, column = np.unravel_index(expected.argmin(), expected.shape)
     best, best_share = None, _WORTH_WHILE
     for axis, (bins, size) in enumerate(zip(draws.bins, draws.sizes, strict=True)):
         table = cross(bins, cells, size, high * wide).reshape(size, high, wide)
-        runs = np.maximum(np.bincount(bins, minlength=size), 1)[:, None]
+        runs = np.maximum(table.sum((1, 2)) + np.bincount(bins[lacking], minlength=size), 1)[
+            :, None
+        ]
         chances = table.sum(2) / runs, table.sum(1) / runs
         unbiased = _runs_needed(expected, np.full(size, 1 / size), *chances)
         for scarce in (chances[0][:, row], chances[1][:, column]):
+            if not _differs(scarce, runs[:, 0], _EVIDENT / len(draws.sizes)):
+                continue
             weights = weights_for(scarce)
             share = _runs_needed(expected, weights, *chances) / max(unbiased, 1)
             if share < best_share - 1e-9:
@@ -82,6 +87,13 @@ def weights_for(chances: Floats) -> Floats:
     mixed = (1 - _UNBIASED_SHARE) * scores / scores.sum() + _UNBIASED_SHARE / len(scores)
     weights: Floats = np.round(mixed, 4)  # the same draws on every machine
     return weights
+
+
+def _differs(chances: Floats, runs: Counts, level: float) -> bool:
+    """Whether the bins differ by more than luck. To follow luck would only cost runs."""
+    overall = chances @ runs / runs.sum()
+    spread = float(runs @ (chances - overall) ** 2 / max(overall * (1 - overall), 1e-12))
+    return p_value(spread, len(runs) - 1) < level
 
 
 def _runs_needed(expected: Floats, weights: Floats, rows: Floats, columns: Floats) -> float:

@@ -119,7 +119,7 @@ def _by_number(
     counts = np.bincount(codes + 1, minlength=len(grid) + 1)[1:]
     declared = laid if variable._bounded or domain.is_declared else ()
     if not declared and counts.any():
-        grid = grid.ending_at(numbers[codes >= 0])
+        grid = grid.ending_at(numbers)
     return Classed(
         codes,
         [""] * len(grid),
@@ -163,5 +163,5 @@ def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Co
     )  # the last stays -1, for the runs that have -1
     for number, group in enumerate(groups):
         group_of[list(group)] = number
-    regrouped: Counts = group_of[codes]
+    regrouped: Counts = group_of.take(codes)
     return regrouped

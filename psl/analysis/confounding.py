@@ -24,7 +24,8 @@ from psl.analysis.survey import Survey
 from psl.analysis.variables import MOST_CLASSES, Options
 from psl.analysis.wording import listed, repeats_note
 
-_DEPENDENT = 0.01
+_DEPENDENT = 0.002
+"""The share of sound tables whose parameters are taken for dependent."""
 _CORNER = 2
 """So many runs, expected off both defaults and not there, show a ceteris-paribus design."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, Literal
@@ -40,7 +39,8 @@ class Domain:
 
     @property
     def is_choice(self) -> bool:
-        return not all(type(v) in (int, float) and abs(float(v)) < math.inf for v in self.values)
+        """Whether any value is no finite number, so that the values have no order."""
+        return any(isinstance(v, bool | str) or not abs(v) < 1e308 for v in self.values)
 
 
 @attrs.define

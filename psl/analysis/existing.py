@@ -137,11 +137,12 @@ def _from_study(record: Record) -> _Found:
     if record.summary is None:
         return _from_unfinished_study(record, batch)
     design = Design.from_plain(record.summary["design"])
-    observations, biases, series = design.observations(), record.summary["biases"], False
+    unbiased = {number for number, bias in enumerate(record.summary["biases"]) if not bias}
+    observations, series = design.observations(), False
     remaining = record.runs()
     while runs := list(islice(remaining, _CHUNK)):
         batches = [run.position // batch for run in runs]
-        observations.add_runs(runs, [number if biases[number] else 0 for number in batches])
+        observations.add_runs(runs, [0 if number in unbiased else number for number in batches])
         series = series or any(run.series for run in runs)
     return observations, design, [SERIES_NOTE] if series else []
 

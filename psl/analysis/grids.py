@@ -30,7 +30,7 @@ class Grid:
 
     def ending_at(self, values: Floats) -> Grid:
         """The same classes, shown no wider than the values: a share has no class from -0.03."""
-        low, high = float(values.min()), float(values.max())
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
         if not self.discrete and (width := float(np.median(self.highs - self.lows))) < math.inf:
             digits = 2 - math.floor(math.log10(width)) if width > 0 else 0
             low, high = _outwards(low, digits, ROUND_FLOOR), _outwards(high, digits, ROUND_CEILING)
@@ -106,9 +106,10 @@ def readable(low: float, high: float, count: int) -> tuple[float, float]:
 
 def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, range]:
     """The grid as `outside` leaves it, each value's class or -1, and the classes it began with."""
-    codes = np.searchsorted(grid.lows, values, side="right") - 1
+    codes = np.full(len(values), -1, np.int16)
+    for low in grid.lows:  # with so few edges, this is quicker than a search
+        codes += values >= low
     below, above = values < grid.lows[0], values > grid.highs[-1]
-    codes[np.isnan(values)] = -1
     if outside == "drop":
         codes[above] = -1
         return grid, codes, range(len(grid))
@@ -125,7 +126,7 @@ def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, r
             if below.any():
                 starts = rounded(lows[0] - steps[::-1] * (highs[0] - lows[0] + gap))
                 added = len(starts)
-                codes[codes >= 0] += added
+                codes += np.int16(added) * (codes >= 0)
                 codes[below] = np.searchsorted(starts[1:], values[below], side="right")
                 highs = np.append(np.append(starts[1:], lows[0]) - gap, highs)
                 lows = np.append(starts, lows)

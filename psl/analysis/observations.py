@@ -19,8 +19,8 @@ class Column:
     """One variable. A run has a number, a text, or neither: NaN and -1 mark the gaps."""
 
     def __init__(self, absent: int = 0, *, as_text: bool = False) -> None:
-        self.numbers: Floats = np.full(absent, math.nan)
-        self.texts: Counts = np.full(absent, -1)
+        self._numbers: list[Floats] = [np.full(absent, math.nan)]
+        self._texts: list[Counts] = [np.full(absent, -1)]
         self.labels: dict[str, int] = {}
         """The texts that `texts` numbers."""
         self.not_finite = 0
@@ -41,8 +41,16 @@ class Column:
         numbers = np.array(values, dtype=float)
         finite = np.isfinite(numbers)
         self.not_finite += len(values) - int(finite.sum()) - values.count(None)
-        self.numbers = np.append(self.numbers, rounded(np.where(finite, numbers, math.nan)))
-        self.texts = np.append(self.texts, texts)
+        self._numbers.append(rounded(np.where(finite, numbers, math.nan)))
+        self._texts.append(texts)
+
+    @property
+    def numbers(self) -> Floats:
+        return joined(self._numbers)
+
+    @property
+    def texts(self) -> Counts:
+        return joined(self._texts)
 
     @property
     def present(self) -> Counts:
@@ -53,6 +61,13 @@ class Column:
         """A number for each distinct value, and -1 for a gap."""
         numbered = np.unique(self.numbers, return_inverse=True)[1] + len(self.labels)
         return np.where(np.isnan(self.numbers), self.texts, numbered)
+
+
+def joined(batches: list[Counts]) -> Counts:
+    """The batches end to end. The list keeps the result in their place, so this is done once."""
+    if len(batches) > 1:
+        batches[:] = [np.concatenate(batches, axis=-1)]
+    return batches[0]
 
 
 def rounded(numbers: Floats) -> Floats:

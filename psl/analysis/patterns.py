@@ -48,13 +48,13 @@ def is_steady(values: Counts) -> bool:
 
 def is_counter(numbers: Floats) -> bool:
     """Whether it mostly moves by one and the same step, like a clock or a replication's number."""
-    steps = np.diff(numbers)
+    steps = np.diff(numbers / 2)
     step = np.median(steps) if len(steps) else 0
     return bool(step and np.isclose(steps, step).mean() >= 0.5)
 
 
 def is_sorted(numbers: Floats) -> bool:
-    steps = np.diff(numbers[~np.isnan(numbers)])
+    steps = np.diff(numbers[~np.isnan(numbers)] / 2)  # halved, so that no step overflows
     return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from psl.analysis.variables import find, no_such_variable
-from psl.analysis.wording import listed
+from psl.analysis.wording import listed, runs_text
 from psl.tables.reading import UserTable
 
 _RUN = re.compile(r"\[?(run|sim|simulation)([ _.-]?(id|no|nr|num|number))?\]?", re.IGNORECASE)
@@ -94,7 +94,7 @@ def runs_of(
     last = _last_rows(identities, clock, certain=certain)
     if last and len(last) < len(table):
         by = listed(run[:2] + times)
-        note = f"The {len(table):,} rows are taken as the steps of {len(last):,} runs, by {by}."
+        note = f"The {len(table):,} rows are taken as the steps of {runs_text(len(last))}, by {by}."
         runs = runs.only(last, f"{note} The last row of each counts.")
     for name, cells in list(runs.cells.items()):
         if name not in spoken_for and (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -12,18 +11,16 @@ import numpy as np
 from psl.analysis.bias import Bias, Draws, choose_bias
 from psl.analysis.design import design_of
 from psl.analysis.result import ChiSquareResult, Step
+from psl.analysis.reuse import sample_of, stored_biases
 from psl.analysis.summary import most_wanting, summarise
 from psl.analysis.survey import Standing, Survey
 from psl.analysis.variables import Options, Variable
 from psl.analysis.wording import SERIES_NOTE
 from psl.container import Space
-from psl.container.hashing import digest
 from psl.container.space import check_can_sample, layout_of
 from psl.errors import Error
-from psl.running.outputs import encode_json
-from psl.running.records import Record, Run
+from psl.running.records import Run
 from psl.running.runner import Runner
-from psl.running.store import Store
 from psl.running.study import Study, at_least
 
 _FAIR_TRIAL = 100
@@ -32,6 +29,8 @@ _SMALLEST_STRATUM = 10
 """A biased batch is compared only within itself, so a smaller one would be wasted."""
 _CHEAP_REVIEW = 60_000
 """Up to so many values, every pair is looked at after every batch."""
+_GROWTH = 1.15
+"""Beyond that, only once the runs have grown so much, or the pair that lagged has caught up."""
 
 
 @attrs.define(eq=False)
@@ -93,8 +92,8 @@ class _Loop:
 
     def run(self) -> dict[str, Any]:
         study, observations = self._study, self._observations
-        sample = _sample_of(self._run_batch(None), study)
-        stored = _stored_biases(study, sample) if study.bias else []
+        sample = sample_of(self._run_batch(None))
+        stored = stored_biases(study, sample) if study.bias else []
         borrowed, wanting = False, None
         while True:
             survey = Survey(observations, self._design, self._options)
@@ -139,7 +138,7 @@ class _Loop:
             self._options.check_known(list(self._observations.columns))
         # While one pair is sparse the study goes on, so a large one looks at the rest less often.
         large = runs * len(survey.variables) > _CHEAP_REVIEW
-        if watched and large and not last and runs < 1.05 * self._history[-1].runs:
+        if watched and large and not last and runs < _GROWTH * self._history[-1].runs:
             watched = survey.standing(watched.a, watched.b)
             if watched.status == "sparse":
                 return watched
@@ -166,22 +165,3 @@ class _Loop:
                 "With a new store, this one would draw other runs."
             )
         return notes
-
-
-def _sample_of(first: Sequence[Run], study: ChiSquare) -> str:
-    """Equal for studies that began with the same runs of the same model."""
-    outputs = [run.outputs for run in first if not run.failure][:10]
-    points = [run.point for run in first]
-    return digest(encode_json([int(study.seed), int(study.batch), points, outputs])).hex()
-
-
-def _stored_biases(study: ChiSquare, sample: str) -> list[Bias | None]:
-    """The biases of an earlier study of this sample. Only the same biases give the same runs."""
-    longest: list[Any] = []
-    for path in (Path(given) for given in (study.store, study.reuse) if given):
-        with Store(path, writing=False) as store:
-            for record in Record.all_in(store):
-                summary = record.summary or {}
-                if summary.get("sample") == sample and record.settings.get("bias"):
-                    longest = max(longest, summary["biases"], key=len)
-    return [bias and Bias(**bias) for bias in longest]

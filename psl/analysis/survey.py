@@ -56,6 +56,8 @@ class Standing:
         if not self.sides:
             return self.reason.removesuffix(".")
         expected = self.expected
+        if not expected.any():
+            return f"no stratum has runs that differ in both {self.a} and {self.b}"
         cell = np.unravel_index(expected.argmin(), expected.shape)
         count, name, label = min(
             (int(side.classed.counts[number]), side.name, side.classed.labels[number])

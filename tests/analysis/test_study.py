@@ -109,6 +109,32 @@ def test_an_interrupted_study_resumes_to_the_same_result(space_of, tmp_path):
     assert (resumed.history, resumed.notes) == (whole.history, whole.notes)
 
 
+def test_trying_failed_runs_again_keeps_the_others(space_of, tmp_path):
+    body = f"import os\nassert z < 0.7 or not os.path.exists({str(tmp_path / 'down')!r})\n"
+    space = space_of(body + 'return {"y": x**12}')
+    chi_square = ChiSquare(space, store=tmp_path / "runs.sqlite", progress=Progress(), **RARE)
+    (tmp_path / "down").touch()
+    first = chi_square.run()
+    (tmp_path / "down").unlink()
+    second = chi_square.run()
+    assert first.failed and first.stratified and second.complete
+    shared = min(first.runs, second.runs)
+    kept = [run for run in record_of(second).runs() if run.point["m.z"] < 0.7]
+    assert chi_square.progress.reused == sum(run.position < shared for run in kept)
+
+
+def test_a_changed_model_does_not_inherit_the_old_ones_biases(space_of, tmp_path):
+    ChiSquare(space_of(CORNER), store=tmp_path / "runs.sqlite", **RARE).run()
+    space = space_of(LINEAR)
+    again = ChiSquare(space, store=tmp_path / "runs.sqlite", on_change="fresh", **RARE).run()
+    assert findings(again) == findings(ChiSquare(space, **RARE).run())
+
+
+def test_a_rare_event_that_no_parameter_drives_is_not_chased(space_of):
+    result = ChiSquare(space_of("return rng.random() < 0.05"), classes=3).run()
+    assert result.valid and result.runs > 100 and not result.stratified
+
+
 def test_two_workers_give_the_result_of_one(space_of):
     space = space_of(CORNER)
     assert findings(ChiSquare(space, workers=2, **RARE).run()) == findings(
