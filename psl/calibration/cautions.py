@@ -15,6 +15,7 @@ from psl.container.parameters import Cell
 _APART = 2
 """In standard deviations: how far the two sides of a mixed cluster may lie from each other."""
 _OFF_TARGET = 0.02
+_MOST_LOST = 0.035
 _OUTLYING = 5
 
 
@@ -51,8 +52,8 @@ def about_runs(trials: Trials) -> Iterator[str]:
         )
     if trials.features.cut_series:
         yield (
-            "The model returns a time series, and only its last row was used. To reduce it as a "
-            "human log is, give aggregate."
+            "The model returns a time series, and only its last row was used. Return the "
+            "features instead, or give the humans' logs and an aggregate, which reduces both."
         )
 
 
@@ -85,7 +86,7 @@ def about_clusters(verdict: Verdict, clusters: Sequence[Cluster]) -> Iterator[st
     mixed = [cluster for cluster in clusters if cluster.kind == "mixed"]
     covered = sum(cluster.human_share for cluster in mixed)
     for cluster in mixed:
-        if apart := _apart(cluster):
+        if apart := _apart(cluster, clusters):
             yield (
                 f"Cluster {cluster.number} is mixed, but its humans and agents lie apart in "
                 f"{listed(apart)}. It may hold several behaviours: try a larger number as clusters."
@@ -95,6 +96,14 @@ def about_clusters(verdict: Verdict, clusters: Sequence[Cluster]) -> Iterator[st
         yield (
             "The runs of one parameter set fall in several clusters, so the weights miss the "
             f"humans' shares by up to {max(misses):.0%}. Longer runs are less noisy."
+        )
+    lost = sum(one.human_share for one in clusters if one.kind in ("error", "stray"))
+    lost -= verdict.human_shares[verdict.placing.noise].sum()
+    if lost > _MOST_LOST:
+        yield (
+            f"{lost:.0%} of the humans are scattered over clusters where they are too few to "
+            "count, and the weights leave them out. Try a smaller number as clusters, a lower "
+            "tolerance, or only the features that tell behaviours apart."
         )
     for cluster, noise in zip(clusters, verdict.placing.noise, strict=True):
         if leads := int((verdict.leads & (verdict.homes == cluster.number - 1)).sum()):
@@ -111,12 +120,14 @@ def about_clusters(verdict: Verdict, clusters: Sequence[Cluster]) -> Iterator[st
             )
 
 
-def _apart(cluster: Cluster) -> list[str]:
+def _apart(cluster: Cluster, clusters: Sequence[Cluster]) -> list[str]:
     """The features whose means differ by more than the wider side's spread can account for."""
     apart = []
     for name, humans in cluster.human_features.items():
         agents = cluster.agent_features[name]
-        spread = max(humans.sd or 0, agents.sd or 0, 1e-9 * abs(humans.mean))
+        # A few humans may happen to be alike, so the largest group's spread counts too.
+        usual = clusters[0].human_features[name].sd
+        spread = max(humans.sd or 0, agents.sd or 0, usual or 0, 1e-9 * abs(humans.mean))
         if humans.count > 2 and abs(humans.mean - agents.mean) > _APART * spread:
             apart.append(name)
     return apart

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-from psl.calibration.kmeans import Floats, Labels, best_clusters
+from psl.calibration.choosing import choose
+from psl.calibration.crowd import Crowd
+from psl.calibration.kmeans import Floats, Labels, Mask, k_means
 from psl.errors import Error
-
-Mask = NDArray[np.bool_]
 
 NOISE = -1
 _COUNTS = range(2, 11)
@@ -59,13 +58,17 @@ def standardise(values: Floats, weights: Floats, humans: int) -> Floats:
     return np.ascontiguousarray(points.round(9))
 
 
-def cluster(
-    points: Floats, weights: Floats, humans: int, count: int | None, clusterer: Any, rng: Generator
+def by_k_means(
+    points: Floats, weights: Floats, humans: int, tolerance: float, rng: Generator
 ) -> Labels:
-    """Labels from 0, or `NOISE`: by the user's clusterer, or else by k-means."""
-    if clusterer is None:
-        counts = [count] if count else [k for k in _COUNTS if k < len(points)]
-        return best_clusters(points, weights, counts, rng)
+    partitions = [k_means(points, weights, count, rng) for count in _COUNTS if count < len(points)]
+    return choose(Crowd(points, weights, humans, tolerance), partitions)
+
+
+def by_clusterer(
+    clusterer: Any, points: Floats, weights: Floats, humans: int, rng: Generator
+) -> Labels:
+    """Labels from 0, or `NOISE`. If it takes no weights, the smaller side is repeated instead."""
     if getattr(clusterer, "random_state", 0) is None:  # a resumed study must take the same path
         clusterer = copy.copy(clusterer)
         clusterer.random_state = int(rng.integers(2**31))

@@ -12,6 +12,7 @@ from psl.calibration.exploring import Explorer
 from psl.calibration.features import Features
 from psl.calibration.findings import Cycle, Ending
 from psl.calibration.judging import Placing, Verdict, judge, redraw
+from psl.calibration.kmeans import k_means
 from psl.calibration.trials import Trials
 from psl.container.parameters import Choices
 from psl.errors import Error, RunError
@@ -88,7 +89,12 @@ class Cycling:
         weights = clustering.balanced_weights(humans, trials.owners, current)
         points = clustering.standardise(values, weights, humans)
         rng = np.random.default_rng([method.seed, last, 1])
-        labels = clustering.cluster(points, weights, humans, method.clusters, method.clusterer, rng)
+        if method.clusterer is not None:
+            labels = clustering.by_clusterer(method.clusterer, points, weights, humans, rng)
+        elif method.clusters:
+            labels = k_means(points, weights, method.clusters, rng)
+        else:
+            labels = clustering.by_k_means(points, weights, humans, method.tolerance, rng)
         return Placing.of(points, labels, current)
 
     def _can_explore(self) -> bool:
@@ -113,4 +119,4 @@ class Cycling:
             return new
         fewest = method.tolerance * method.agents + 2
         again = redraw(verdict, method.agents - len(new), fewest, rng)
-        return [self.trials.sets[owner].choices for owner in again] + new
+        return new + [self.trials.sets[owner].choices for owner in again]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,8 @@ class Humans:
         key = participant and log.find(participant)
         self._formulas: dict[str, Formula] = {}
         self._reduced: dict[str, list[Any]] = {}
+        self._changes: dict[str, list[int]] = {}
+        """By column, the first row at which it changes in each log that it does change in."""
         if callable(aggregate):
             self._reduced = self._reduce_with(aggregate)
         elif aggregate is not None:
@@ -81,20 +84,27 @@ class Humans:
 
     def _own(self, name: str) -> list[Any] | None:
         """Each participant's one value in a column, or None if it changes along their log."""
-        cells, own = self._log.column(name), []
+        cells, own, changes = self._log.column(name), [], []
         for rows in self._rows.values():
-            filled = [cells[row] for row in rows if cells[row] is not None]
-            if any(cell != filled[0] for cell in filled):
-                return None
-            own.append(filled[0] if filled else None)
-        return own
+            filled = [row for row in rows if cells[row] is not None]
+            own.append(cells[filled[0]] if filled else None)
+            changes += islice((row for row in filled if cells[row] != own[-1]), 1)
+        if changes:
+            self._changes[name] = changes
+        return None if changes else own
+
+    def _change(self, name: str, remedy: str) -> Error:
+        row = self._changes[name][0]
+        cell = self._log.column(name)[row]
+        return self._log.error(
+            row, f"{name} changes along a participant's log, to {cell!r}. {remedy}"
+        )
 
     def check_has(self, name: str, role: str) -> str:
         """The table's own spelling of a name."""
         found = self.table.find(name)
-        if found is None and self._log.find(name) and self._reduced:
-            message = f"{role} {name!r} changes along a participant's log. Add it to aggregate."
-            raise Error(message, self.place)
+        if found is None and (logged := self._log.find(name)) in self._changes:
+            raise self._change(str(logged), "Reduce it to a number in aggregate, or mend the cell.")
         if found is None:
             remedy = suggest(name, self.table.names, "columns")
             raise Error(f"{role} {name!r} is missing from the human table. {remedy}", self.place)
@@ -106,14 +116,13 @@ class Humans:
 
     def _feature(self, name: str) -> Floats:
         firsts = [rows[0] for rows in self._rows.values()]
-        if name not in self._reduced:
-            self._log.numbers(name, gaps=len(self._log) > len(firsts))  # names the line at fault
         cells = self.table.column(name)
-        if name not in self._reduced and len(self._log) == len(firsts):
-            cells = self._log.numbers(name).tolist()
+        if name not in self._reduced:
+            values = self._log.numbers(name, gaps=len(self._log) > len(firsts))
+            cells = [np.fmax.reduce(values[rows]).item() for rows in self._rows.values()]
         for who, row, cell in zip(self.participants, firsts, cells, strict=True):
             if not isinstance(cell, int | float) or not np.isfinite(float(cell)):
-                what = "has no value" if cell is None else f"is {cell!r}"
+                what = "has no value" if cell is None or cell != cell else f"is {cell!r}"
                 raise self._log.error(
                     row,
                     f"{name} {what} for participant {who}, and a feature needs a finite number. "
@@ -142,6 +151,9 @@ class Humans:
                     f"The humans' {column} is empty in {empty:,} of {len(log):,} rows. "
                     "The aggregation skipped those cells."
                 )
+        for name, changes in self._changes.items():
+            if self.table.find(name) is None and 5 * len(changes) <= len(self._rows):
+                found.append(str(self._change(name, "So it does not describe the clusters.")))
         for name in filter(None, map(log.find, _USUAL_IDS)) if self._unnamed else ():
             if max(Counter(map(str, log.column(name))).values()) > 1:
                 found.append(

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from psl.calibration.clustering import NOISE, Mask
+from psl.calibration.clustering import NOISE
 from psl.calibration.findings import Kind, Scores
-from psl.calibration.kmeans import Floats, Labels
+from psl.calibration.kmeans import Floats, Labels, Mask
 from psl.calibration.scoring import evenly, kind_of, scores_of, set_weights
 
 

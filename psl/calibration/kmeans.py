@@ -1,4 +1,4 @@
-"""Weighted k-means with restarts, and the Calinski-Harabasz index that chooses k.
+"""Weighted k-means with restarts, and the Calinski-Harabasz index.
 
 A weight acts as that many copies of its point.
 """
@@ -6,7 +6,6 @@ A weight acts as that many copies of its point.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.random import Generator
@@ -14,25 +13,13 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Labels = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 _RESTARTS = 10
 _STEPS = 100
 # Restarts only look for the right valley, and a weighted sample shows it as well as all points.
 _SAMPLE = 2_000
 _SETTLED = 1e-5
-
-
-def best_clusters(points: Floats, weights: Floats, counts: Iterable[int], rng: Generator) -> Labels:
-    """The k-means clusters with the highest index, and of equally good ones the fewest."""
-    best, highest = np.zeros(len(points), np.intp), -math.inf
-    for count in counts:
-        labels = k_means(points, weights, count, rng)
-        index = calinski_harabasz(points, weights, labels)
-        if index > highest:
-            best, highest = labels, index
-        if highest == math.inf:
-            break
-    return best
 
 
 def k_means(points: Floats, weights: Floats, count: int, rng: Generator) -> Labels:
@@ -53,11 +40,16 @@ def calinski_harabasz(points: Floats, weights: Floats, labels: Labels) -> float:
     count, total = len(centres), weights.sum()
     if count < 2 or count >= len(points):
         return 0.0
-    within = weights @ _squares(points - centres[labels])
+    within = scatter(points, weights, labels)
     between = masses @ _squares(centres - weights @ points / total)
     if within <= 1e-20 * between:
         return math.inf
     return float(between / (count - 1) * (total - count) / within)
+
+
+def scatter(points: Floats, weights: Floats, labels: Labels) -> float:
+    """The weighted sum of squares about the clusters' means."""
+    return float(weights @ _squares(points - centres_of(points, weights, labels)[0][labels]))
 
 
 def centres_of(points: Floats, weights: Floats, labels: Labels) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +18,7 @@ from psl.calibration.study import as_names
 from psl.container import Space
 from psl.container.conversion import infer
 from psl.container.layout import Layout
-from psl.container.parameters import Parameter, label_key
+from psl.container.parameters import Cell, Parameter, label_key
 from psl.container.ranges import Numbers
 from psl.container.space import layout_of
 from psl.errors import Error, LeafError, Place, suggest
@@ -25,6 +26,8 @@ from psl.running.study import table_of
 from psl.tables.reading import UserTable, read_table
 from psl.tables.writing import csv_cell
 from psl.tree import Fork, walk
+
+_GAPS = ("", "null", "na", "n/a", "nan", "-")
 
 
 class CalibratedPopulation(Sequence[Any]):
@@ -91,8 +94,8 @@ def _table(distribution: Any) -> UserTable:
     table = read_table(distribution)
     if not len(table):
         raise Error(
-            "The distribution has no parameter sets: its calibration found no valid one. "
-            "See that calibration's warnings.",
+            "The distribution has no parameter sets. If its calibration found no valid one, "
+            "its warnings say why.",
             _place(table),
         )
     return table
@@ -156,14 +159,20 @@ def _point(
     return point
 
 
-def _labels(parameter: Parameter) -> dict[object, Any]:
-    """The text labels, by what a CSV file turns them into: 1.50 a number, and null a gap."""
+def _labels(parameter: Parameter) -> dict[object, Cell]:
+    """The labels by what a file may turn them into: the text 1.50 a number, and null a gap."""
     if parameter.distribution or isinstance(parameter.labels, Numbers):
         return {}
-    found: dict[object, list[str]] = {}
+    found: dict[object, set[Cell]] = {}
     for cell in map(parameter.cell, range(parameter.count)):
-        if isinstance(cell, str):
-            gap = cell.strip().lower() in ("", "null", "na", "n/a", "nan")
-            for form in {csv_cell(cell), cell.strip(), None if gap else infer(cell)}:
-                found.setdefault(label_key(form), []).append(cell)
-    return {key: cells[0] for key, cells in found.items() if len(cells) == 1}
+        for form in _forms(cell):
+            found.setdefault(label_key(form), set()).add(cell)
+    return {key: cells.pop() for key, cells in found.items() if len(cells) == 1}
+
+
+def _forms(cell: Cell) -> list[Any]:
+    if not isinstance(cell, str):
+        return [json.dumps(cell)]  # in a column that also holds text
+    word = cell.strip().lower()
+    read = None if word in _GAPS else math.inf if word in ("inf", "infinity") else infer(cell)
+    return [csv_cell(cell), cell.strip(), read]

@@ -15,6 +15,7 @@ from psl.calibration.kmeans import Floats, Labels
 from psl.container.parameters import as_cell
 
 _MOST_LABELS = 12
+_KUIPER_MEAN = math.sqrt(math.pi / 2)
 
 
 def spread_of(values: Floats) -> Spread:
@@ -57,12 +58,24 @@ def _numbers(name: str, inside: Floats, outside: Floats) -> Trait:
     steps = np.concatenate([ours, theirs])
     lead = ours.searchsorted(steps, "right") / len(ours)
     lead -= theirs.searchsorted(steps, "right") / len(theirs)
-    return Trait(name, float(lead.max() - lead.min()), spread_of(inside))
+    chance = _KUIPER_MEAN * math.sqrt(1 / len(ours) + 1 / len(theirs))
+    return Trait(name, _beyond(chance, float(lead.max() - lead.min())), spread_of(inside))
 
 
 def _labels(name: str, inside: Any, outside: Any) -> Trait:
     """The contrast is the total variation distance: the same, for any choice of labels."""
     ours, theirs = Counter(inside), Counter(outside)
     shares = {label: count / len(inside) for label, count in ours.most_common()}
-    excess = [max(0, s - theirs[label] / len(outside)) for label, s in shares.items() if theirs]
-    return Trait(name, math.fsum(excess), shares=dict(list(shares.items())[:_MOST_LABELS]))
+    commonest = dict(list(shares.items())[:_MOST_LABELS])
+    if not theirs:
+        return Trait(name, 0.0, shares=commonest)
+    excess = math.fsum(max(0, s - theirs[label] / len(outside)) for label, s in shares.items())
+    overall = np.array(list((ours + theirs).values())) / (len(inside) + len(outside))
+    variances = overall * (1 - overall) * (1 / len(inside) + 1 / len(outside))
+    chance = float(np.sqrt(variances / (2 * math.pi)).sum())
+    return Trait(name, _beyond(chance, excess), shares=commonest)
+
+
+def _beyond(chance: float, contrast: float) -> float:
+    """A few values always look special. What chance alone gives on average counts as 0."""
+    return min(1.0, (contrast - chance) / (1 - chance)) if chance < min(contrast, 1) else 0.0

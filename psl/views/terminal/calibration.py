@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import Console
-from rich.padding import Padding
 
 from psl.calibration import CalibrationResult
 from psl.calibration.findings import Cluster, Trait
-from psl.views.terminal.text import column_width, counted, new_table, number, printable, say
+from psl.views.terminal.text import column_width, counted, new_table, number, say
 
 ENDINGS = {
     "settled": "The scores settled.",
@@ -24,6 +24,7 @@ _MEANINGS = {
 }
 _MOST_CYCLES, _MOST_CLUSTERS, _MOST_FEATURES, _MOST_TRAITS = 8, 12, 12, 3
 _TELLING = 0.4
+_FEW_SETS = 3  # so few are told by their values, since no contrast can show
 
 
 def show(result: CalibrationResult, console: Console) -> None:
@@ -31,18 +32,23 @@ def show(result: CalibrationResult, console: Console) -> None:
     clusters = result.clusters
     console.print()
     _show_clusters(clusters[:_MOST_CLUSTERS], result.features, console)
+    if len(clusters) > _MOST_CLUSTERS or len(result.features) > _MOST_FEATURES:
+        say(console, "Not all clusters and features are shown. --report has the rest.", "dim")
     console.print()
     for cluster in clusters[:_MOST_CLUSTERS]:
         say(console, f"Cluster {cluster.number}, {cluster.kind}: {_MEANINGS[cluster.kind]}.")
         for line in _account(cluster):
-            console.print(Padding(printable(line), (0, 0, 0, 2), expand=False))
+            say(
+                console,
+                textwrap.fill(line, console.width, initial_indent="  ", subsequent_indent="    "),
+            )
     console.print()
     valid, withdrawn = len(result.distribution), len(result.withdrawn)
     tried = counted(len(result.sets), "parameter set")
     whole = ", the whole space" if result.used_up else ""
     say(console, f"{tried} tried{whole}: {valid:,} valid, {withdrawn:,} withdrawn.")
     for warning in result.warnings:
-        console.print(printable(f"warning: {warning}"), style="yellow")
+        say(console, f"warning: {warning}", "yellow")
 
 
 def trait_text(trait: Trait) -> str:
@@ -68,12 +74,8 @@ def _show_cycles(result: CalibrationResult, console: Console) -> None:
     if len(rows) > _MOST_CYCLES:
         rows[2 : 3 - _MOST_CYCLES] = [[""] * len(rows[0])]
     console.print(new_table(["cycle", "agents", "new sets", "withdrawn", *result.scores], rows))
-    explorers = len(cycles) > 1 and cycles[-1].explored
-    counting = " They include the agents that explore." if explorers else ""
-    ending = ENDINGS[result.ending]
-    if result.ending != "settled" and explorers:
-        counting = " The scores include the agents that explore."
-    say(console, ending + counting, "dim")
+    explorers = " Scores count the explorers too." if cycles[1:] and cycles[-1].explored else ""
+    say(console, ENDINGS[result.ending] + explorers, "dim")
 
 
 def _show_clusters(clusters: Sequence[Cluster], features: Sequence[str], console: Console) -> None:
@@ -97,15 +99,14 @@ def _show_clusters(clusters: Sequence[Cluster], features: Sequence[str], console
             console.print()
         headers, cells = zip(*table, strict=True)
         console.print(new_table(headers, zip(*cells, strict=True)))
-    cut = len(features) > _MOST_FEATURES or len(clusters) == _MOST_CLUSTERS
-    more = " --report shows everything." if cut else ""
-    say(console, f"Features are the humans' means, or in an error the agents'.{more}", "dim")
+    say(console, "Features are the humans' means, or in an error the agents'.", "dim")
 
 
 def _account(cluster: Cluster) -> Iterator[str]:
-    if cluster.kind != "lack" and (parameters := _telling(cluster.parameters)):
+    least = _TELLING if cluster.sets > _FEW_SETS else 0
+    if cluster.kind != "lack" and (parameters := _telling(cluster.parameters, least)):
         yield f"parameters: {parameters}"
-    if answers := _telling(cluster.answers):
+    if answers := _telling(cluster.answers, _TELLING):
         yield f"answers: {answers}"
     if cluster.nearest:
         yield f"nearest run: {_values(cluster.nearest.features)}"
@@ -113,8 +114,8 @@ def _account(cluster: Cluster) -> Iterator[str]:
         yield f"participants: {', '.join(map(str, cluster.participants[:10]))}"
 
 
-def _telling(traits: Sequence[Trait]) -> str:
-    return "; ".join(trait_text(t) for t in traits[:_MOST_TRAITS] if t.contrast >= _TELLING)
+def _telling(traits: Sequence[Trait], least: float) -> str:
+    return "; ".join(trait_text(t) for t in traits[:_MOST_TRAITS] if t.contrast >= least)
 
 
 def _values(features: Mapping[str, float]) -> str:
