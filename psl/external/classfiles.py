@@ -10,6 +10,7 @@ import re
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from psl.external.java import java_type
@@ -43,7 +44,8 @@ def setters(name: str, class_path: Sequence[Path]) -> dict[str, set[str]]:
 
 
 def _bytes_of(file: str, class_path: Sequence[Path]) -> bytes:
-    for entry in class_path:
+    entries = (sorted(e.parent.glob("*.jar")) if e.name == "*" else [e] for e in class_path)
+    for entry in chain.from_iterable(entries):
         with suppress(OSError, KeyError, zipfile.BadZipFile):
             if entry.is_dir():
                 return (entry / file).read_bytes()

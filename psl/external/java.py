@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import attrs
 
+from psl.errors import Error, Place
 from psl.external.launching import program_path, require_file
 from psl.external.parameters import refusal, text_of
 from psl.external.program import as_paths
@@ -43,10 +44,11 @@ class JavaSimulator(Simulator):
     def _classes(self) -> Iterator[Path]:
         """A folder stands for its classes and for the jars in it."""
         for entry in self.class_path:
-            folder = entry.parent if entry.name == "*" else entry
-            yield require_file(folder)
-            if folder.is_dir():
-                yield from sorted(folder.glob("*.jar"))
+            if entry.name == "*":  # a study would not notice that these files have changed
+                raise Error("Give the folder without the *. Its jars are found.", Place(entry))
+            yield require_file(entry)
+            if entry.is_dir() and any(entry.glob("*.jar")):
+                yield entry / "*"
 
     def _java(self, *arguments: str | Path) -> list[str]:
         classes = os.pathsep.join(map(str, self._classes()))

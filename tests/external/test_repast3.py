@@ -51,6 +51,12 @@ def test_a_seed_may_be_the_clocks(probe):
     assert 0 < probe(seed=942167868231).run()["draw"] < 1
 
 
+def test_a_class_path_that_names_nothing_is_refused(repast3, tmp_path):
+    for entry, words in [("absent.jar", "no such file"), ("*", "Give the folder without")]:
+        with pytest.raises(psl.Error, match=words):
+            repast3(options={"class_path": tmp_path / entry}).run()
+
+
 def test_an_old_log_among_the_files_is_not_taken_for_the_new_one(repast3, tmp_path):
     old = tmp_path / "old.txt"
     old.write_text('Timestamp: then\n\n"run","tick","seen"\n1,1.0,stale\n')
@@ -81,6 +87,8 @@ def test_setters_are_read_from_folders_and_jars(classes, tmp_path):
     expected = {"Count": {"int"}, "Mode": {"string"}, "Flag": {"boolean"}, "Rate": {"double"}}
     jar = tmp_path / shutil.make_archive(tmp_path / "model", "zip", classes)
     assert setters("Probe", [tmp_path, classes]) == setters("Probe", [jar]) == expected
+    jar.rename(tmp_path / "model.jar")
+    assert setters("Probe", [tmp_path / "*"]) == expected
     assert setters("Absent", [classes]) == {}
 
 

@@ -20,6 +20,7 @@ from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, wr
 
 MAP = ".batch_param_map"
 
+_OWN = (RUN, "tick")
 _RUN_AGAIN = "repast.simphony.batch.BatchConstantsbatch.name"
 _UNQUOTED = re.compile(r'^[ "]*run[ "]*[,;\t|][ "]*tick\b[ "]*[,;\t|]', re.I | re.MULTILINE)
 _LINE_FORMAT = re.compile(r'[^":]+: (?:"[^"]*"|[\w.+-]*)(?:(\W) |$)')
@@ -35,7 +36,7 @@ def recognises(start: str, file: Path) -> bool:
     first = start.lstrip().partition("\n")[0]
     names = header[0] if (header := quoted_names(first)) else re.findall(r"(\w+): ", first)
     saved_again = _UNQUOTED.search(start[:1000])
-    return {RUN, "tick"} <= set(names) or bool(saved_again) or map_of(file).is_file()
+    return set(_OWN) <= set(names) or bool(saved_again) or map_of(file).is_file()
 
 
 def parse(text: str, file: Path) -> Log:
@@ -57,7 +58,7 @@ def parse(text: str, file: Path) -> Log:
     names = [name for name in parameters.columns if name not in (RUN, _RUN_AGAIN)]
     joined = [(name, [parameters.columns[name][row] for row in source]) for name in names]
     own = dict(sink.columns)
-    leading = [(name, own.pop(name)) for name in (RUN, "tick") if name in own]
+    leading = [(name, own.pop(name)) for name in _OWN if name in own]
     columns = distinct([*leading, *joined, *own.items()])
     added = tuple(columns)[len(leading) : len(leading) + len(joined)]
     return attrs.evolve(sink, columns=columns, parameters=added)
@@ -80,10 +81,9 @@ def parse_one(text: str, file: Path) -> Log:
         lines = [number for number, _ in numbered]
     else:  # it has been through a spreadsheet
         grid = split(text, file)
-        (named, lines), separator = frame(grid), grid.separator
-        columns = distinct(
-            (n.lower() if n.lower() in (RUN, "tick") else n, named[n]) for n in named
-        )
+        (columns, lines), separator = frame(grid), grid.separator
+    if RUN not in columns:
+        columns = distinct((n.lower() if n.lower() in _OWN else n, columns[n]) for n in columns)
     if RUN not in columns:
         raise Error("There is no column 'run'. Give the file of a batch run.", Place(file))
     columns = {RUN: columns[RUN], **columns}
