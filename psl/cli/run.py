@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import signal
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,29 @@ import click
 from rich.console import Console
 
 from psl.cli.options import FILE, experiment_options, load_experiment, output_option, space_option
+from psl.container.space import layout_of
 from psl.errors import Error, Place, RunError
 from psl.running.choosing import study_to_run
-from psl.running.study import Study
+from psl.running.study import Result, Study
 from psl.tables.writing import check_format
 from psl.views.terminal import show_result
 from psl.views.terminal.progress import TerminalProgress
 from psl.views.terminal.text import counted, new_console, say
 
 _INTERRUPTED = 130
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    # A batch system ends a job with SIGTERM, which should save what Ctrl-C saves.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("\nStopped. Finished runs are stored: the same command goes on.", err=True)
+        raise click.exceptions.Exit(_INTERRUPTED) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @click.command()
@@ -48,6 +63,7 @@ _INTERRUPTED = 130
 @click.option("--fail-fast/--keep-going", default=None, help="Stop at the first failure, or never.")
 @output_option("Write the result to a .csv, .jsonl or .parquet file.")
 @click.option("--report", is_flag=True, help="Write an HTML report beside the store.")
+@_stoppable()
 def run(
     file: Path,
     settings: Sequence[str],
@@ -63,6 +79,9 @@ def run(
     """Run the study in FILE, or with none, a sweep of its space. Stored runs are not run again."""
     if keep and fresh:
         raise Error("--keep and --fresh are the two ways on. Give only one.")
+    # Absolute before the model is imported, which may change the working folder.
+    file, output = file.absolute(), output and output.expanduser().absolute()
+    flags["store"] = flags["store"] and flags["store"].expanduser().absolute()
     if output:
         check_format(output)
     flags["on_change"] = "keep" if keep else "fresh" if fresh else None
@@ -73,17 +92,20 @@ def run(
         if not isinstance(chosen, Study):
             _run_users_own(chosen, output, console)
             return
+        if output:
+            _check_output(output, chosen)
         progress = chosen.progress = TerminalProgress(new_console(stderr=True))
         result = _run(chosen, progress)
     if output:
         result.export(output)
     show_result(result, console)
     counts = f"{progress.ran:,} new, {progress.reused:,} from the store, {result.failed:,} failed"
-    say(
-        console, f"{counted(result.runs, 'run')}: {counts}. Store: {Place(Path(str(chosen.store)))}"
-    )
+    kept = f" Store: {Place(Path(chosen.store))}" if chosen.store else ""
+    say(console, f"{counted(result.runs, 'run')}: {counts}.{kept}")
+    if fresh and progress.reused:
+        say(console, "This same code made the stored runs. To run them again, give a new --store.")
     if output:
-        say(console, f"Wrote {output}")
+        say(console, f"Wrote {Place(output)}")
     if report:
         page = Path(chosen.store or file).with_suffix(".html")
         result.report(page)
@@ -92,20 +114,22 @@ def run(
         raise click.exceptions.Exit(1)
 
 
-def _run(study: Study, progress: TerminalProgress) -> Any:
-    # A batch system ends a job with SIGTERM, which should save what Ctrl-C saves.
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _check_output(output: Path, study: Study) -> None:
+    layout = layout_of(study.space)
+    inputs = layout.assembly.describer.describe(layout.root, {}, lambda _: True)[1]
+    for path in (study.store, *inputs):
+        if path and Path(path).resolve() == output.resolve():
+            what = "an input of the model" if path in inputs else "the store"
+            raise Error(f"This is {what}. Give another --output.", Place(output))
+
+
+def _run(study: Study, progress: TerminalProgress) -> Result:
     try:
         return study.run()
-    except KeyboardInterrupt:
-        click.echo("\nStopped. Finished runs are stored: the same command goes on.", err=True)
-        raise click.exceptions.Exit(_INTERRUPTED) from None
     except RunError as stopped:
         for shown in progress.tracebacks:
             stopped.message = stopped.message.replace(f":\n{shown}", " as shown above.")
         raise
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _run_users_own(study: Any, output: Path | None, console: Console) -> None:

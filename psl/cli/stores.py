@@ -36,12 +36,13 @@ def export(store: Path, study: int | None, runs: bool, listing: bool, output: Pa
         _list_studies(store_path(store))
         return
     record = Record.open(store_path(store), study)
+    shortfall = _shortfall(record)  # now, since a sweep under way may end before the table does
     table = record.table() if runs else table_of(result_of(record))
     if output:
         table.write(output)
     else:
         table.write_csv(sys.stdout)
-    if shortfall := _shortfall(record):
+    if shortfall:
         click.echo(f"warning: {shortfall}", err=True)
 
 
@@ -80,4 +81,5 @@ def merge(stores: Sequence[Path], output: Path | None) -> None:
     click.echo(f"{output} holds {counted(total, 'run')} of its last study, {failed:,} failed.")
     if shortfall := _shortfall(record):
         click.echo(f"warning: {shortfall}", err=True)
+    if shortfall or failed:
         raise click.exceptions.Exit(1)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import os
+import sys
 import traceback
-from collections.abc import Generator, Iterable, Iterator, Sequence, Sized
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
+from contextlib import ExitStack, closing, suppress
 from contextvars import ContextVar
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import attrs
 
+from psl.container.building import Build
 from psl.container.layout import Layout
 from psl.container.live import make_root
 from psl.container.parameters import Choices
@@ -77,53 +80,60 @@ class Job:
         time_limit.set(self.timeout)
         return self._run_many(tasks) if self.batched else map(self._run, tasks)
 
+    def _begin(self, task: Task) -> Build:
+        return self.layout.begin(task[0], self.seed, task[1], self.common_random_numbers)
+
     def _run(self, task: Task) -> Outcome:
-        started = perf_counter()
-        build = self.layout.begin(task[0], self.seed, task[1], self.common_random_numbers)
-        try:
-            try:
-                text = encode_outputs(make_root(self.layout, build).run(), self.taken)
-            finally:
-                build.close()
-        except (Exception, SystemExit) as problem:
-            return _raised(problem, perf_counter() - started)
-        return Outcome(True, text, perf_counter() - started)
+        build = self._begin(task)
+        return self._outcome(build, lambda: make_root(self.layout, build).run())
 
     def _run_many(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
         with ExitStack() as stack:
-            builds, built = [], []
-            for choices, replication in tasks:
-                build = self.layout.begin(
-                    choices, self.seed, replication, self.common_random_numbers
-                )
-                stack.callback(build.close)
-                builds.append(build)
+            builds = [stack.enter_context(closing(self._begin(task))) for task in tasks]
+            built = []
+            for build in builds:
                 try:
                     built.append(make_root(self.layout, build))
                 except (Exception, SystemExit) as problem:
                     built.append(problem)
-            results = _results_of([m for m in built if not isinstance(m, BaseException)])
-            started = perf_counter()
+            models = [model for model in built if not isinstance(model, BaseException)]
+            results = stack.enter_context(closing(_results_of(models)))
             for build, model in zip(builds, built, strict=True):
-                try:
-                    try:
-                        result = model if isinstance(model, BaseException) else next(results)
-                        text = (
-                            ""
-                            if isinstance(result, BaseException)
-                            else encode_outputs(result, self.taken)
-                        )
-                    finally:
-                        build.close()
-                except (Exception, SystemExit) as problem:
-                    result = problem
-                seconds, started = perf_counter() - started, perf_counter()
-                yield (
-                    _raised(result, seconds)
-                    if isinstance(result, BaseException)
-                    else Outcome(True, text, seconds)
-                )
-            stack.callback(results.close)
+                unbuilt = isinstance(model, BaseException)
+                yield self._outcome(build, partial(next, iter([model]) if unbuilt else results))
+
+    def _outcome(self, build: Build, result_of: Callable[[], Any]) -> Outcome:
+        """`result_of` may raise the run's exception, or give it."""
+        started, process = perf_counter(), os.getpid()
+        try:
+            try:
+                result = result_of()
+                if isinstance(result, BaseException):
+                    return _raised(result, perf_counter() - started)
+                text = encode_outputs(result, self.taken)
+            finally:
+                if os.getpid() != process:
+                    _end_forked_child()
+                build.close()
+        except KeyboardInterrupt:
+            raise
+        except BaseException as problem:
+            return _raised(problem, perf_counter() - started)
+        return Outcome(True, text, perf_counter() - started)
+
+
+def flush_output() -> None:
+    """For a process that ends abruptly. The model or the reader may have closed the stream."""
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stdout.flush()
+
+
+def _end_forked_child() -> None:
+    """A child that left `run()` would go on with the study, and report under others' points."""
+    problem = sys.exception()
+    status = problem.code if isinstance(problem, SystemExit) else problem
+    flush_output()
+    os._exit(status if isinstance(status, int) else status is not None)
 
 
 def _results_of(models: list[Any]) -> Generator[Any, None, None]:

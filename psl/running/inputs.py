@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
+from psl.container import graph
+from psl.container.assembly import Assembly
+from psl.container.nodes import Bean
 from psl.errors import Error, Place
 
 _STORE_ENDINGS = ("-wal", "-shm", "-journal", ".lock")
+_CLUTTER = re.compile(r"\.(git|hg|svn|DS_Store|ipynb_checkpoints|nfs\w+|.*\.sw.)|__pycache__")
+
+_read_by_shared: WeakKeyDictionary[Assembly, dict[Bean, str]] = WeakKeyDictionary()
 
 
 class Inputs:
@@ -36,24 +44,42 @@ class Inputs:
                     Place(file),
                 )
 
+    def forget_stale_beans(self, assembly: Assembly, root: Bean) -> None:
+        """A shared bean outlives a study, and so might hold what an input was before an edit."""
+        read = _read_by_shared.setdefault(assembly, {})
+        for bean in graph.reachable([root]):
+            if isinstance(bean, Bean) and bean.scope == "shared":
+                contents = self.digest(assembly.describer.describe(bean, {})[1])
+                if contents != read.get(bean, ""):
+                    assembly.suppliers.shared.made.pop(bean, None)
+                read[bean] = contents
+
     def _read(self, path: Path) -> str:
-        if path.is_file():
-            self._states[path] = _state(path)
-            try:
+        try:
+            if path.is_file():
+                self._states[path] = _state(path)
                 with path.open("rb") as stream:
                     return hashlib.file_digest(stream, "sha256").hexdigest()
-            except OSError as problem:
-                raise Error(f"Cannot read this input: {problem.strerror}.", Place(path)) from None
-        # A folder that holds the experiment would change with every edit and every result.
-        if not path.is_dir() or self._experiment.is_relative_to(path):
-            return ""
-        listing = hashlib.sha256()
-        for file in sorted(path.rglob("*")):
-            inside = file.relative_to(path)
-            hidden = any(part.startswith((".", "__pycache__")) for part in inside.parts)
-            if file.is_file() and not hidden and str(file.resolve()) not in self._store_files:
-                listing.update(f"{inside.as_posix()}={self._read(file)};".encode(errors="replace"))
-        return listing.hexdigest()
+            # A folder that holds the experiment would change with every edit and every result.
+            if not path.is_dir() or self._experiment.is_relative_to(path):
+                return ""
+            files = [f for f in _files_in(path, set()) if str(f.resolve()) not in self._store_files]
+        except OSError as problem:
+            raise Error(f"Cannot read this input: {problem.strerror}.", Place(path)) from None
+        listing = "".join(f"{f.relative_to(path).as_posix()}={self._read(f)};" for f in files)
+        return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
+
+
+def _files_in(folder: Path, above: set[Path]) -> Iterator[Path]:
+    """Through links too, but not round in a circle."""
+    if (real := folder.resolve()) not in above:
+        for path in sorted(folder.iterdir()):
+            if _CLUTTER.fullmatch(path.name):
+                continue
+            if path.is_file():
+                yield path
+            elif path.is_dir():
+                yield from _files_in(path, above | {real})
 
 
 def _state(file: Path) -> tuple[int, int] | None:

@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
+from psl.running.home import set_results_apart
 from psl.running.records import Record
 from psl.running.store import KEEP_FINISHED, Store
-from psl.running.versions import choose_model, code_of
+from psl.running.versions import code_of, same_origin, use_model
 
 
-def merge(sources: Iterable[Path], into: Path) -> Record:
+def merge(sources: Sequence[Path], into: Path) -> Record:
     """Add every run and study of `sources` to `into`. Gives the study that ran last."""
-    paths = [path for path in sources if path.resolve() != into.resolve()]
-    for path in paths:
+    for path in sources:
         Store(path, writing=False).close()  # refuse a bad one before anything is written
+    set_results_apart(into)
     with Store(into, writing=True) as target:
-        for path in paths:
-            with Store(path, writing=False) as source:
-                models = {
-                    model: choose_model(target, code_of(source, model), "fresh")
-                    for (model,) in source.fetch("SELECT id FROM models ORDER BY used")
-                }
-            target.fetch("ATTACH ? AS source", [f"{path.absolute().as_uri()}?mode=ro"])
-            with target.transaction():
-                for old, new in models.items():
-                    _copy(target, {"old": old, "new": new})
-            target.fetch("DETACH source")
+        for path in (path for path in sources if path.resolve() != into.resolve()):
+            with Store(path, writing=False) as source, target.attached(source):
+                for (old,) in source.fetch("SELECT id FROM models ORDER BY used"):
+                    code = code_of(source, old)
+                    new = use_model(target, same_origin(target, code), code)
+                    with target.transaction():
+                        _copy(target, {"old": old, "new": new})
         return Record.read(target)
 
 

@@ -29,9 +29,10 @@ def encode_outputs(returned: Any, taken: Set[str]) -> str:
     if hasattr(returned, "to_dict") and hasattr(returned, "columns"):
         returned = _frame_rows(returned)
     if isinstance(returned, Iterable) and not isinstance(returned, str | bytes | Set):
-        records = [_as_record(step) for step in returned]
-        if not any(record is None for record in records):
-            return encode_json([_flat(record or {}, taken) for record in records])
+        # Each step is copied as it comes, since a generator may yield one changing object.
+        steps = [None if step is None else _flat(step, taken) for step in map(_as_record, returned)]
+        if None not in steps:
+            return encode_json(steps)
     raise Error(
         f"run() returned {'None' if returned is None else f'a {type(returned).__name__}'} that "
         "psl cannot record. Return a mapping, a record or a number, or for a time series a "
@@ -52,10 +53,10 @@ def _frame_rows(frame: Any) -> list[dict[Any, Any]]:
         raise Error("The DataFrame has two columns of one name. Rename one.")
     if not hasattr(frame, "index"):  # polars
         return list(frame.to_dicts())
-    names = list(frame.index.names)
-    if names == [None] and list(frame.index) != list(range(len(frame))):
+    if list(frame.index.names) == [None] and list(frame.index) != list(range(len(frame))):
         frame = frame.rename_axis("index" if "step" in frame.columns else "step")
-    named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    names = list(frame.index.names)
+    named = names != [None] and any(name not in frame.columns for name in names)
     return list((frame.reset_index() if named else frame).to_dict("records"))
 
 
@@ -71,7 +72,9 @@ def _as_record(value: Any) -> Mapping[Any, Any] | None:
     if hasattr(value, "_asdict"):
         return dict(value._asdict())
     if hasattr(value, "to_dict") and getattr(value, "ndim", None) == 1:
-        return dict(value.to_dict())
+        if len(record := dict(value.to_dict())) < len(value):
+            raise Error("Two outputs in the Series have one label. Return a DataFrame.")
+        return record
     return None
 
 

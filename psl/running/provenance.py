@@ -27,7 +27,7 @@ def describe_study(layout: Layout, settings: Mapping[str, Any]) -> dict[str, Any
             "files": {portable_path(file, folder): t for file, t in experiment.texts.items()},
             "properties": dict(experiment.properties),
             "profiles": list(experiment.profiles),
-            "versions": versions(),
+            "versions": _versions(),
         },
         "parameters": [
             {
@@ -47,7 +47,16 @@ def describe_study(layout: Layout, settings: Mapping[str, Any]) -> dict[str, Any
     }
 
 
-def versions() -> dict[str, str]:
+def keep_versions(description: dict[str, Any], earlier: Mapping[str, Any]) -> None:
+    """A study that is resumed after an upgrade has runs of both versions, and so names both."""
+    current = description["provenance"]["versions"]
+    for name, listed in earlier["provenance"]["versions"].items():
+        current[name] = ", ".join(
+            dict.fromkeys(f"{listed}, {current.get(name, listed)}".split(", "))
+        )
+
+
+def _versions() -> dict[str, str]:
     found = {"psl": __version__, "python": platform.python_version(), "system": sys.platform}
     for library in (
         "numpy",

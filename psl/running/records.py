@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ import attrs
 
 from psl.container.outline import Outline
 from psl.container.parameters import Cell
-from psl.errors import Place, StoreError
+from psl.running.home import Home
 from psl.running.journal import begin_study, finish_study
 from psl.running.outputs import OWN_COLUMNS, check_names
 from psl.running.store import Store
@@ -66,9 +65,9 @@ def _run(position: int, leaf: int | str, replication: int, point: str, ok: int, 
 
 @attrs.frozen(slots=False, eq=False)
 class Record:
-    """One study in a store. A store with a path is opened only while it is being read."""
+    """One study in a store."""
 
-    _store: Store
+    _home: Home
     number: int
     model: int
     kind: str
@@ -84,16 +83,15 @@ class Record:
     def all_in(cls, store: Store) -> list[Record]:
         """The studies in a store, the one that ran most recently last."""
         found = store.fetch(
-            "SELECT id, model, kind, description, planned, started, finished, summary "
+            "SELECT id, signature, model, kind, description, planned, started, finished, summary "
             "FROM studies ORDER BY resumed, id"
         )
         records = []
-        for number, model, kind, description, planned, started, finished, summary in found:
-            about, concluded = json.loads(description), json.loads(summary or "null")
+        for number, signature, model, kind, about, planned, started, finished, summary in found:
+            home = Home(store, number, signature, started)
+            about, summary = json.loads(about), json.loads(summary or "null")
             runs = planned and int(planned)
-            records.append(
-                cls(store, number, model, kind, about, runs, started, finished, concluded)
-            )
+            records.append(cls(home, number, model, kind, about, runs, started, finished, summary))
         return records
 
     @classmethod
@@ -104,8 +102,9 @@ class Record:
         if not chosen:
             numbers = ", ".join(str(record.number) for record in records)
             held = f"Its studies are {numbers}." if records else "Run an experiment first."
-            place = Place(store.path) if store.path else None
-            raise StoreError(f"This store has no study {number or 'yet'}. {held}", place)
+            raise store.error(
+                f"This store has no study {'yet' if number is None else number}. {held}"
+            )
         return chosen[-1]
 
     @classmethod
@@ -124,7 +123,7 @@ class Record:
 
     @property
     def path(self) -> Path | None:
-        return self._store.path
+        return self._home.path
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -142,15 +141,20 @@ class Record:
     @cached_property
     def counts(self) -> tuple[int, int]:
         """How many rows have a run, and how many of those failed."""
-        with self._reading() as store:
+        with self._home.reading() as store:
             query = f"SELECT count(*), coalesce(sum(NOT ok), 0) {_JOINED}"
             total, failed = store.fetch(query, [self.model, self.number])[0]
         return total, failed
 
-    def runs(self, start: int = 0, *, only_failed: bool = False) -> Iterator[Run]:
-        """The runs from position `start` on, in the order in which the study asked for them."""
-        with self._reading() as store:
-            yield from runs_in(store, self.model, self.number, start, only_failed=only_failed)
+    def hold(self) -> None:
+        """Stay as it is when failed or missing runs are made later. Finished runs never change."""
+        if self.counts != (self.planned, 0):
+            self._home.hold()
+
+    def runs(self, *, only_failed: bool = False) -> Iterator[Run]:
+        """The runs, in the order in which the study asked for them."""
+        with self._home.reading() as store:
+            yield from runs_in(store, self.model, self.number, 0, only_failed=only_failed)
 
     def table(self) -> Table:
         """One row for each run, or for each step of a time series."""
@@ -179,9 +183,6 @@ class Record:
     def _stratum(self, position: int) -> int:
         batch: int = position // self.description["settings"]["batch"]
         return batch if self.summary is None or self.summary["biases"][batch] else 0
-
-    def _reading(self) -> AbstractContextManager[Store]:
-        return Store(self.path, writing=False) if self.path else nullcontext(self._store)
 
 
 def runs_in(

@@ -23,15 +23,16 @@ from psl.running.backlog import Backlog, Executor, Order, Pace
 from psl.running.execution import Job
 from psl.running.exhibits import Exhibits
 from psl.running.failing import FailureRule
+from psl.running.home import set_results_apart
 from psl.running.inputs import Inputs
 from psl.running.journal import Journal, begin_study, finish_study, finished_runs
 from psl.running.outputs import OWN_COLUMNS, encode_json
 from psl.running.progress import Progress
-from psl.running.provenance import describe_study
+from psl.running.provenance import describe_study, keep_versions
 from psl.running.records import Failure, Record, Run, runs_in
 from psl.running.store import Store
 from psl.running.study import Study
-from psl.running.versions import choose_model, matching_model
+from psl.running.versions import choose_model, code_of, matching_model, use_model
 
 Request = tuple[int, int, int, Choices]
 """A row's position in the study, its leaf, its replication, and its choices, drawn or not."""
@@ -64,7 +65,7 @@ class Runner:
             self.layout, operator.index(study.seed), common_random_numbers, study.timeout
         )
         self._settings = {"seed": self._job.seed, **settings}
-        self._path = Path(study.store) if study.store else None
+        self._path = Path(study.store).expanduser() if study.store else None
         self._inputs = Inputs(self.layout.plan.experiment.file, self._path)
         self._rule = FailureRule(study.fail_fast)
         self._pace = Pace(batched=self._job.batched)
@@ -91,21 +92,17 @@ class Runner:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
+            if self._path:
+                set_results_apart(self._path)
             store = self._store = Store(self._path, writing=True)
             if self._path:  # a temporary store lives on in the result
                 stack.enter_context(store)
-            code = [(name, source.text) for name, source in self.layout.plan.sources.items()]
-            self._model = choose_model(store, code, self._study.on_change)
-            self._earlier: tuple[Store, int] | None = None
-            if self._study.reuse:
-                other = stack.enter_context(Store(Path(self._study.reuse), writing=False))
-                model = matching_model(other, code)
-                self._earlier = (other, model) if model else None
-            description = describe_study(self.layout, self._settings)
-            signature = self._signature()
-            self._number = begin_study(
-                store, self._model, signature, self._kind, description, self._planned
+            reuse = self._study.reuse
+            self._choose_models(
+                stack.enter_context(Store(Path(reuse), writing=False)) if reuse else None
             )
+            self._number = self._begin()
+            self._inputs.forget_stale_beans(self.layout.assembly, self.layout.root)
             self._journal = Journal(store, self._model, self._number, self._inputs.check_unchanged)
             stack.callback(self._stop_workers)
             stack.callback(self._journal.close)
@@ -119,6 +116,33 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         self._closing.close()
+
+    def _choose_models(self, other: Store | None) -> None:
+        """The version of the code to store runs under, and the one to reuse from `other`."""
+        code = [(name, source.text) for name, source in self.layout.plan.sources.items()]
+        on_change = self._study.on_change
+        model = choose_model(self._store, code, on_change)
+        self._earlier: tuple[Store, int] | None = None
+        if other:
+            decided = model and on_change == "stop"  # a resumed shard is not asked again
+            theirs = (
+                matching_model(other, code) if decided else choose_model(other, code, on_change)
+            )
+            if theirs:
+                self._earlier = other, theirs
+                code = [
+                    source for source in code_of(other, theirs) if source[0] in dict(code)
+                ] + code
+        self._model = use_model(self._store, model, code)
+
+    def _begin(self) -> int:
+        description, signature = describe_study(self.layout, self._settings), self._signature()
+        query = "SELECT description FROM studies WHERE model = ? AND signature = ?"
+        for (earlier,) in self._store.fetch(query, [self._model, signature]):
+            keep_versions(description, json.loads(earlier))
+        return begin_study(
+            self._store, self._model, signature, self._kind, description, self._planned
+        )
 
     def _signature(self) -> bytes:
         layout = self.layout
@@ -169,7 +193,9 @@ class Runner:
                 query = "DELETE FROM rows WHERE study = ? AND position >= ?"
                 self._store.fetch(query, [self._number, self._position])
             finish_study(self._store, self._number, summary)
-        return Record.read(self._store, self._number)
+        record = Record.read(self._store, self._number)
+        record.hold()
+        return record
 
     def _missing(self, requests: Iterable[Request]) -> Iterator[Order]:
         orders = self._orders(requests)

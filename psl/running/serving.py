@@ -16,10 +16,11 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from psl.running.execution import Job, Outcome, Task
+from psl.running.execution import Job, Outcome, Task, flush_output
 from psl.running.shipping import unpack
 
-READY = b"ready"
+READY = b"ready "
+"""Begins a chunk's first line, which has the number of the process."""
 
 # A chunk that turns out slow is handed back after this long, so that other workers can share it.
 _BUDGET_SECONDS = 0.4
@@ -53,14 +54,14 @@ def run_chunk(job_file: Path, spool_file: Path, tasks: Sequence[Task]) -> None:
     job = _job(job_file)
     deadline = float("inf") if job.batched else time.monotonic() + _BUDGET_SECONDS
     with spool_file.open("ab", buffering=0) as spool:
-        spool.write(READY + b"\n")
+        spool.write(READY + b"%d\n" % os.getpid())
         for ok, text, seconds in job.outcomes(tasks):
             line = f"{ok:d} {seconds:.7f} {text}\n".encode()
             while line:  # a nearly full disk takes only a part
                 line = line[spool.write(line) :]
             if time.monotonic() > deadline:
                 break
-    sys.stdout.flush()  # workers are killed, not asked to exit
+    flush_output()  # workers are killed, not asked to exit
 
 
 def read_outcome(line: bytes) -> Outcome:

@@ -48,7 +48,7 @@ class Store:
     """An open store. With no path it is a temporary one, which goes when it is closed."""
 
     def __init__(self, path: Path | None, *, writing: bool) -> None:
-        self.path = path.absolute() if path else None
+        self.path = path.expanduser().absolute() if path else None
         self._writing = writing
         self._file_lock: Any = None
         self._connection: sqlite3.Connection | None = None
@@ -65,7 +65,7 @@ class Store:
         if self.path and self._writing:
             self._take_file_lock(self.path)
         elif self.path and not self.path.is_file():
-            raise self._error("There is no such store. `psl run` makes one beside the experiment.")
+            raise self.error("There is no such store. `psl run` makes one beside the experiment.")
         address = (
             f"{self.path.as_uri()}?mode={'rwc' if self._writing else 'ro'}" if self.path else ""
         )
@@ -94,7 +94,7 @@ class Store:
         try:
             lock.acquire(timeout=0.5)
         except filelock.Timeout:
-            raise self._error(
+            raise self.error(
                 "This store is in use by another process. Wait for that to end, or give this "
                 "one its own --store. To share out one sweep, use --shard and `psl merge`."
             ) from None
@@ -102,9 +102,9 @@ class Store:
 
     def _check_format(self) -> None:
         if self.fetch("PRAGMA application_id")[0][0] != _APPLICATION_ID:
-            raise self._error("This is not a psl store, and is left as it is. Give another path.")
+            raise self.error("This is not a psl store, and is left as it is. Give another path.")
         if (version := self.fetch("PRAGMA user_version")[0][0]) > FORMAT_VERSION:
-            raise self._error(
+            raise self.error(
                 f"This store has format {version}, from a newer version of psl; this one reads up "
                 f"to format {FORMAT_VERSION}. It is left as it is. Upgrade psl to open it."
             )
@@ -127,6 +127,16 @@ class Store:
         with self._lock, self._explained(), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             yield
+
+    @contextmanager
+    def attached(self, other: Store) -> Iterator[None]:
+        """Let statements read the other store's tables, as `source`."""
+        assert other.path is not None
+        self.fetch("ATTACH ? AS source", [f"{other.path.as_uri()}?mode=ro"])
+        try:
+            yield
+        finally:
+            self.fetch("DETACH source")
 
     def close(self) -> None:
         if self._connection:
@@ -151,7 +161,7 @@ class Store:
         if self.path is None and self._connection:
             self._connection.close()
 
-    def _error(self, message: str) -> StoreError:
+    def error(self, message: str) -> StoreError:
         return StoreError(message, Place(self.path) if self.path else None)
 
     @contextmanager
@@ -159,12 +169,12 @@ class Store:
         try:
             yield
         except OSError as problem:
-            raise self._error(f"Cannot write here: {problem.strerror}. {_ELSEWHERE}") from None
+            raise self.error(f"Cannot write here: {problem.strerror}. {_ELSEWHERE}") from None
         except sqlite3.DatabaseError as problem:
             family = "_".join(getattr(problem, "sqlite_errorname", "").split("_")[:2])
             if family not in _TROUBLES:
                 raise
-            raise self._error(_TROUBLES[family]) from None
+            raise self.error(_TROUBLES[family]) from None
 
 
 _ELSEWHERE = "Free some space, or give another --store."

@@ -36,6 +36,13 @@ class Sweep(Study):
     points: Sequence[Mapping[str, Any]] | None = attrs.field(default=None, kw_only=True, repr=False)
     shard: str | None = attrs.field(default=None, kw_only=True)
 
+    def __attrs_post_init__(self) -> None:
+        parse_shard(self.shard or "1/1")
+        if self.points is not None and self.samples is not None:
+            raise Error("A sweep takes samples or points, not both. Remove one.")
+        if self.method != "random" and self.samples is None:
+            raise Error(f"method is {self.method!r}, but nothing is drawn. Give samples too.")
+
     def run(self) -> SweepResult:
         layout = layout_of(self.space)
         shard, shards = parse_shard(self.shard or "1/1")
@@ -61,8 +68,6 @@ class Sweep(Study):
         return SweepResult(record, expected=share)
 
     def _chosen(self, layout: Layout) -> list[Choices] | None:
-        if self.points is not None and self.samples is not None:
-            raise Error("A sweep takes samples or points, not both. Remove one.")
         if self.points is not None:
             return [layout.locate(point)[1] for point in self.points]
         if self.samples is None:
@@ -100,7 +105,7 @@ def parse_shard(text: str) -> tuple[int, int]:
 
 @attrs.define
 class LeafSummary:
-    """The runs of one leaf. `point` leaves out the random values that differ among them."""
+    """The runs of one leaf or sampled point. `point` has the values that they all share."""
 
     leaf: int
     point: dict[str, Cell]
@@ -134,13 +139,16 @@ class SweepResult(Result):
     def summary(self, leaves: int | None = None) -> list[LeafSummary]:
         """Each numeric output's mean in the first `leaves`. A series counts by its last row."""
         in_leaf_order = "samples" not in self._record.settings
+        by_point = self._has_unlike_points()
+        replications = self._record.settings["replications"]
         found: dict[int, LeafSummary] = {}
         for run in self._record.runs():
-            if run.leaf not in found and len(found) == leaves:
-                if in_leaf_order:
+            line = run.position // replications if by_point else run.leaf
+            if line not in found and len(found) == leaves:
+                if in_leaf_order or by_point:
                     break
                 continue
-            summary = found.setdefault(run.leaf, LeafSummary(run.leaf, run.point))
+            summary = found.setdefault(line, LeafSummary(run.leaf, run.point))
             if summary.runs:
                 summary.point = {n: c for n, c in summary.point.items() if run.point.get(n) == c}
             summary.runs += 1
@@ -150,4 +158,12 @@ class SweepResult(Result):
                     isinstance(value, int) and abs(value) <= sys.float_info.max
                 ):
                     summary.outputs.setdefault(name, Mean()).add(value)
-        return [found[leaf] for leaf in sorted(found)]
+        return [found[line] for line in sorted(found)]
+
+    def _has_unlike_points(self) -> bool:
+        """Whether a leaf's runs are no independent draws from it, and so have no one interval."""
+        settings = self._record.settings
+        if not any(parameter["random"] for parameter in self._record.description["parameters"]):
+            return False
+        related = settings["replications"] > 1 or settings["common_random_numbers"]
+        return "samples" in settings and bool(related)

@@ -8,12 +8,11 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from psl.container.sources import same_code
-from psl.errors import Place, StoreError
 from psl.running.store import Store
 
 OnChange = Literal["stop", "keep", "fresh"]
 Code = Sequence[tuple[str, str]]
-"""(module, text). A module has several texts where results were kept across an edit."""
+"""(module, text). A module has more texts after its first where results were kept across edits."""
 
 
 def now() -> str:
@@ -21,7 +20,7 @@ def now() -> str:
 
 
 def code_of(store: Store, model: int) -> Code:
-    return store.fetch("SELECT module, text FROM sources WHERE model = ?", [model])
+    return store.fetch("SELECT module, text FROM sources WHERE model = ? ORDER BY rowid", [model])
 
 
 def matching_model(store: Store, code: Code) -> int | None:
@@ -29,28 +28,49 @@ def matching_model(store: Store, code: Code) -> int | None:
     return next((m for m in _models(store) if not _changed(code_of(store, m), code)), None)
 
 
-def choose_model(store: Store, code: Code, on_change: OnChange) -> int:
-    """The version to store runs under."""
-    model = matching_model(store, code)
-    for latest in _models(store)[:1] if model is None else ():
-        has_results = store.fetch("SELECT 1 FROM runs WHERE model = ? AND ok LIMIT 1", [latest])
+def same_origin(store: Store, code: Code) -> int | None:
+    """The version that began with the same code as another store's, whatever either kept since."""
+    first = _origin(code)
+    return next(
+        (m for m in _models(store) if not _changed(_origin(code_of(store, m)), first)), None
+    )
+
+
+def choose_model(store: Store, code: Code, on_change: OnChange) -> int | None:
+    """The version whose runs may be reused, if there is one."""
+    if on_change == "fresh":  # not one that has kept the runs of other code
+        for model in _models(store):
+            if not any(_changed([source], code) for source in code_of(store, model)):
+                return model
+        return None
+    matching = matching_model(store, code)
+    for latest in _models(store)[:1] if matching is None else ():
         if on_change == "keep":
-            model = latest
-        elif on_change == "stop" and has_results:
-            raise StoreError(
+            return latest
+        if store.fetch("SELECT 1 FROM runs WHERE model = ? AND ok LIMIT 1", [latest]):
+            raise store.error(
                 f"The source of {', '.join(_changed(code_of(store, latest), code))} has changed "
                 "since these results were stored. There are two ways on:\n"
                 '  --keep   (on_change="keep")   keep the old results, and run what is missing\n'
-                '  --fresh  (on_change="fresh")  run all afresh; the old results stay stored',
-                Place(store.path) if store.path else None,
+                '  --fresh  (on_change="fresh")  run all afresh; the old results stay stored'
             )
+    return matching
+
+
+def use_model(store: Store, model: int | None, code: Code) -> int:
+    """Note that runs of this code go under this version, or with none, under a new one."""
     with store.transaction():
         if model is None:
             model = store.fetch("SELECT coalesce(max(id), 0) + 1 FROM models")[0][0]
         store.fetch("INSERT OR REPLACE INTO models VALUES (?, ?)", [model, now()])
         known = set(code_of(store, model))
-        store.insert("INSERT INTO sources", [(model, *p) for p in code if tuple(p) not in known])
+        new = [(model, *source) for source in dict.fromkeys(code) if source not in known]
+        store.insert("INSERT INTO sources", new)
     return model
+
+
+def _origin(code: Code) -> Code:
+    return [(module, texts[0]) for module, texts in _by_module(code).items()]
 
 
 def _models(store: Store) -> list[int]:

@@ -10,7 +10,7 @@ import re
 import tempfile
 import time
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,8 @@ _THREAD_SETTINGS = (
 # A model that runs programs gets this long beyond its timeout to end them and report.
 _GRACE_SECONDS = 5.0
 _IDLE_SECONDS = 120
+_QUIET_SECONDS = 0.5
+_CRASH = "Crash: the run ended its worker process"
 
 
 class Worker:
@@ -78,6 +80,9 @@ class Worker:
         if ended:
             problem, self.future = self.future.exception(), None
             return outcomes + self._blame(problem) if problem else outcomes
+        if self._has_died_unseen():
+            self._kill()
+            return outcomes + self._read() + self._fail_current(_CRASH, 0.0)
         if self._is_overdue():
             self._kill()
             cause = f"Timeout: the run took more than {self._timeout:g} s"
@@ -94,9 +99,23 @@ class Worker:
         *lines, self._unread = (self._unread + self._spool.read()).split(b"\n")
         if lines:
             self._last_sign = time.monotonic()
-        outcomes = [serving.read_outcome(line) for line in lines if line != serving.READY]
-        self._left -= len(outcomes)
-        return outcomes
+            if lines[0].startswith(serving.READY):
+                self._process = int(lines.pop(0).removeprefix(serving.READY))
+        self._left -= len(lines)
+        return [serving.read_outcome(line) for line in lines]
+
+    def _has_died_unseen(self) -> bool:
+        """loky waits for a pipe to close, which a child that the model forked may hold open."""
+        import psutil
+
+        assert self.future is not None
+        if self._last_sign is None or time.monotonic() - self._last_sign < _QUIET_SECONDS:
+            return False
+        try:
+            dead = psutil.Process(self._process).status() == psutil.STATUS_ZOMBIE
+        except psutil.Error:
+            return False
+        return dead and not wait([self.future], _QUIET_SECONDS).done
 
     def _is_overdue(self) -> bool:
         if self._timeout is None or self._last_sign is None:
@@ -116,8 +135,7 @@ class Worker:
         if not isinstance(problem, BrokenExecutor):
             return self._fail_current(f"{type(problem).__name__}: {problem}", 0.0)
         status = re.search(r"exit codes of the workers are \{(.+?)\}", str(problem))
-        how = f": {status[1]}" if status else ""
-        return self._fail_current(f"Crash: the run ended its worker process{how}", 0.0)
+        return self._fail_current(f"{_CRASH}: {status[1]}" if status else _CRASH, 0.0)
 
     def _fail_current(self, cause: str, seconds: float) -> list[Outcome]:
         known = self._left == 1 or (self._left > 1 and not self._batched)
@@ -140,6 +158,7 @@ def _new_executor() -> Any:
         env={
             **{name: "1" for name in _THREAD_SETTINGS if "OMP_NUM_THREADS" not in os.environ},
             **{name: os.environ[name] for name in _THREAD_SETTINGS if name in os.environ},
+            "PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "0"),  # one order for sets of text
             "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # shared beans are large on purpose
         },
     )

@@ -10,13 +10,17 @@ from pathlib import Path
 
 from psl.errors import Error, Place
 
+_SQLITE = b"SQLite format 3\0"
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which takes the place of `path` if the block succeeds."""
-    target = path.resolve()
+    target = path.expanduser().resolve()
     draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}.part")
     try:
+        if target.exists():
+            _check_replaceable(target, Place(path))
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         with draft.open("rb+") as written:
@@ -33,3 +37,11 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _check_replaceable(target: Path, place: Place) -> None:
+    if not target.is_file():
+        raise Error("This is no ordinary file, so it is not replaced. Give another path.", place)
+    with target.open("rb") as stream:
+        if stream.read(len(_SQLITE)) == _SQLITE:
+            raise Error("This is a store, so it is not replaced. Give another path.", place)

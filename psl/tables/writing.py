@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Literal, TextIO
 
 import attrs
@@ -52,7 +53,9 @@ class Table:
             writer(self, draft)
 
     def write_csv(self, stream: TextIO, *, header: bool = True) -> None:
-        writer = csv.writer(stream, lineterminator="\n")
+        # Before Python 3.13, csv quotes a lone \r only if lines end in \r\n.
+        lines = SimpleNamespace(write=lambda line: stream.write(line[:-2] + "\n"))
+        writer = csv.writer(lines, lineterminator="\r\n")
         if header:
             writer.writerow(map(csv_cell, self.columns))
         names = list(self.columns)
@@ -74,6 +77,9 @@ class Table:
         for row in rows:
             for name, column in cells.items():
                 column.append(row.get(name))
+        for name, kind in self.columns.items():
+            if kind == "text":
+                cells[name] = _as_unicode(cells[name])
         return cells
 
 
@@ -103,6 +109,14 @@ def csv_cell(value: Any) -> Any:
 
 def _as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _as_unicode(cells: Iterable[Any]) -> list[str | None]:
+    """Arrow refuses the lone surrogates that stand for the odd bytes of a file's name."""
+    return [
+        None if cell is None else _as_text(cell).encode(errors="backslashreplace").decode()
+        for cell in cells
+    ]
 
 
 def strict_json(value: Any) -> Any:
@@ -136,7 +150,7 @@ def _write_parquet(table: Table, path: Path) -> None:
             cells = table._by_column(group)
             for name, kind in table.columns.items():
                 if kind == "mixed":
-                    cells[name] = [None if c is None else _as_text(c) for c in cells[name]]
+                    cells[name] = _as_unicode(cells[name])
             writer.write_table(arrow.table(cells, schema=schema))
 
 

@@ -5,6 +5,7 @@ import shutil
 import pytest
 from lxml import etree
 
+import psl
 from psl.running.records import Record
 
 MODEL = """
@@ -139,3 +140,48 @@ def test_a_piped_table_is_utf_8_in_any_locale(write, launch):
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     printed, _ = launch("list", file, "--format", "json", env=ascii_only, text=False).communicate()
     assert [row["m.town"] for row in json.loads(printed)] == ["Zürich", "東京"]
+
+
+def test_no_output_takes_the_place_of_a_store(cli, write, tmp_path):
+    file, store = write(BEAN, MODEL), tmp_path / "results.csv"
+    assert cli("run", file, "--store", store, "--output", store).exit_code == 2
+    psl.Sweep(psl.load(file).space(), store=store).run()
+    for command in (["export", store], ["schema"]):
+        assert cli(*command, "--output", store).exit_code == 2
+    assert Record.open(store).counts == (2, 0)
+
+
+def test_no_output_takes_the_place_of_an_input(cli, write, tmp_path):
+    (tmp_path / "data.csv").write_text("mine")
+    inputs = '<values><value type="path">data.csv</value><null/></values>'
+    file = write(f'<bean class="model.M"><property name="x">{inputs}</property></bean>', MODEL)
+    done = cli("run", file, "--output", tmp_path / "data.csv")
+    assert (done.exit_code, (tmp_path / "data.csv").read_text()) == (2, "mine")
+
+
+def test_paths_stay_put_when_the_model_changes_folder(cli, write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(BEAN, MODEL + "\n    import os; os.chdir(os.path.dirname(__file__))", "é 1/e.xml")
+    assert cli("run", "é 1/e.xml", "--store", "s.db", "-o", "t.csv", "--workers", 1).exit_code == 0
+    assert {"s.db", "t.csv"} <= {file.name for file in tmp_path.iterdir()}
+
+
+def test_fresh_says_when_it_ran_nothing_afresh(cli, write, tmp_path):
+    file = write(BEAN, MODEL)
+    psl.Sweep(psl.load(file).space(), store=file.with_suffix(".sqlite")).run()
+    assert "give a new --store" in cli("run", file, "--fresh").output
+
+
+def test_ctrl_c_while_the_model_is_imported_exits_with_130(cli, write):
+    assert cli("run", write(BEAN, "raise KeyboardInterrupt")).exit_code == 130
+
+
+def test_merging_a_store_that_is_not_there_makes_none(cli, tmp_path):
+    done = cli("merge", tmp_path / "e.shard-*.sqlite")
+    assert ("no such store" in done.output, list(tmp_path.iterdir())) == (True, [])
+
+
+def test_merged_runs_that_failed_give_status_1(cli, write, tmp_path):
+    space = psl.load(write(BEAN, MODEL.replace("return", "return 1 / 0,"))).space()
+    psl.Sweep(space, store=tmp_path / "a.sqlite").run()
+    assert cli("merge", tmp_path / "a.sqlite", "-o", tmp_path / "b.sqlite").exit_code == 1

@@ -74,3 +74,30 @@ def test_a_worker_that_cannot_load_the_model_blames_no_run(lab):
     lab.edit_model("HERE =", f"assert os.getpid() == {os.getpid()}, 'not here'\nHERE =")
     with pytest.raises(psl.Error, match="could not load the experiment: AssertionError: not here"):
         psl.Sweep(psl.load(file).space(), workers=2).run()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_neither_reports_a_run_nor_hides_a_crash(lab):
+    file = lab.over(6)
+    child = "time.sleep(20 * (self.x == 4)); (HERE / f'left{self.x}').touch(); sys.exit()"
+    fork = f"if not os.fork(): {child}\n        if self.x != 4: os.wait()"
+    lab.edit_model("time.sleep(self.pause)", fork)
+    lab.mishap(4, "_exit")
+    result = psl.Sweep(psl.load(file).space(), isolate=True).run()
+    assert [row.get("y") for row in result.rows()] == [0, 1, 2, 3, None, 5]
+    assert not (lab.folder / "left4").exists()
+
+
+def test_any_exception_but_ctrl_c_fails_only_its_run(lab):
+    file = lab.over(2)
+    lab.edit_model('raise ValueError(f"no good: {self.x}")', "raise BaseException('a panic')")
+    lab.mishap(0, "raise")
+    result = psl.Sweep(psl.load(file).space()).run()
+    assert [row["status"] for row in result.rows()] == ["failed", "ok"]
+
+
+def test_a_closed_pipe_is_not_taken_for_a_full_disk(lab):
+    file = lab.over(2)
+    closed = "ends = os.pipe(); os.close(ends[0]); sys.stdout = open(ends[1], 'w'); print(1)"
+    lab.edit_model("time.sleep(self.pause)", closed)
+    assert psl.Sweep(psl.load(file).space(), isolate=True).run().complete

@@ -62,6 +62,14 @@ def outputs(result):
         ),
         ("pd.DataFrame({'a': [1]}, index=[50])", [{"step": 50, "a": 1}]),
         ("[]", [{}]),
+        (
+            "(state.update(a=n) or state for state in [dict()] for n in (5, 6))",
+            [{"step": 0, "a": 5}, {"step": 1, "a": 6}],
+        ),
+        (
+            "pd.DataFrame({'a': [1]}, index=pd.MultiIndex.from_tuples([(7, 'b')]))",
+            [{"step": 0, "level_0": 7, "level_1": "b", "a": 1}],
+        ),
     ],
 )
 def test_what_run_returns_survives_the_store(sweep, returned, expected):
@@ -80,6 +88,7 @@ def test_outputs_may_differ_in_keys_between_leaves(sweep):
         ("{'x': 1}", "'x' is named like a parameter"),
         ("[{'status': 1}]", "'status' is named like one of the table's own"),
         ("None", "returned None"),
+        ("pd.Series([1, 2], index=['a', 'a'])", "Two outputs"),
         ("{'a': object()}", "'a' is a object"),
         ("{'a': {'b': 1}, 'a.b': 2}", "Two outputs"),
     ],

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import psl
+from psl.running.records import Record
 
 
 def sweep(lab, file, **options):
@@ -127,3 +128,69 @@ def test_a_stubs_results_stay_out_of_the_store(lab):
     )
     with container.override("n", None), pytest.raises(psl.Error, match="without a store"):
         psl.Sweep(container.space(), store=lab.store).run()
+
+
+def test_an_input_folder_counts_its_hidden_files_and_what_it_links_to(lab):
+    for folder in ("in/.git", "elsewhere"):
+        (lab.folder / folder).mkdir(parents=True)
+    (lab.folder / "in/link").symlink_to(lab.folder / "elsewhere")
+    (lab.folder / "elsewhere/back").symlink_to(lab.folder / "in")
+    file = lab.experiment('<property name="noise"><value type="path">in</value></property>')
+    sweep(lab, file)
+    for name, counts in (("elsewhere/a.csv", True), ("in/.zattrs", True), ("in/.git/HEAD", False)):
+        lab.take_calls()
+        (lab.folder / name).write_text("new")
+        sweep(lab, file)
+        assert bool(lab.take_calls()) == counts, name
+
+
+def test_a_shared_bean_reads_an_edited_input_again_and_only_then(load, tmp_path):
+    model = """
+    import pathlib
+    READ = []
+    class Data:
+        def __init__(self, file: pathlib.Path): READ.append(file.read_text()); self.text = READ[-1]
+    @attrs.define
+    class M:
+        data: Data
+        def run(self): return {"text": self.data.text, "reads": len(READ)}
+    """
+    data = '<bean id="d" class="model.Data" scope="shared"><property name="file" value="d.txt"/></bean>'
+    space = load(
+        f'{data}<bean class="model.M"><property name="data" ref="d"/></bean>', model
+    ).space()
+    found = []
+    for text in ("one", "two", "two"):
+        (tmp_path / "d.txt").write_text(text)
+        found += [(row["text"], row["reads"]) for row in psl.Sweep(space).run().rows()]
+    assert found == [("one", 1), ("two", 2), ("two", 2)]
+
+
+def test_fresh_undoes_a_keep_that_was_a_mistake(lab):
+    file = lab.experiment(x("1"))
+    sweep(lab, file)
+    lab.edit_model("self.x * self.scale", "self.x * 10")
+    ways = ("keep", "fresh", "stop")
+    assert [sweep(lab, file, on_change=way)[0]["y"] for way in ways] == [1, 10, 10]
+
+
+@pytest.mark.parametrize(("way", "expected"), [("keep", [1, 20]), ("fresh", [10, 20])])
+def test_a_new_shard_too_stops_at_changed_code_and_goes_either_way(lab, cli, way, expected):
+    sweep(lab, lab.experiment(x("1")))
+    lab.edit_model("self.x * self.scale", "self.x * 10")
+    space, shard = psl.load(lab.experiment(x("1, 2"))).space(), lab.folder / "shard.sqlite"
+    with pytest.raises(psl.StoreError, match="source of model has changed"):
+        psl.Sweep(space, store=shard, reuse=lab.store).run()
+    psl.Sweep(space, store=shard, reuse=lab.store, on_change=way).run()
+    cli("merge", shard, "--output", lab.store)
+    lab.take_calls()
+    assert [row["y"] for row in sweep(lab, lab.folder / "experiment.xml")] == expected
+    assert lab.take_calls() == []
+
+
+def test_a_resumed_study_keeps_the_versions_that_made_its_runs(lab, monkeypatch):
+    for version in ("3.11.1", "3.11.2", "3.11.2"):
+        monkeypatch.setattr("platform.python_version", lambda version=version: version)
+        sweep(lab, lab.over(1))
+    versions = Record.open(lab.store).description["provenance"]["versions"]
+    assert versions["python"] == "3.11.1, 3.11.2"

@@ -196,13 +196,16 @@ def test_run_many_with_a_result_missing_is_trusted_for_none(load):
         {"workers": 0},
         {"timeout": 0},
         {"seed": 1.5},
+        {"seed": None},
+        {"replications": None},
+        {"method": "lhs"},
         {"shard": "0/2"},
         {"on_change": "x"},
     ],
 )
 def test_a_bad_option_is_refused_by_name(lab, options):
     with pytest.raises(psl.Error, match=next(iter(options))):
-        psl.Sweep(psl.load(lab.over(1)).space(), **options).run()
+        psl.Sweep(psl.load(lab.over(1)).space(), **options)
 
 
 def test_a_classmethod_factory_shares_its_modules_globals_in_a_worker(load):
@@ -217,3 +220,10 @@ def test_a_classmethod_factory_shares_its_modules_globals_in_a_worker(load):
     """
     space = load('<bean id="m" class="model.M" factory-method="make"/>', model).space()
     assert [row["value"] for row in psl.Sweep(space, isolate=True).run().rows()] == [1]
+
+
+def test_all_workers_go_through_a_set_of_texts_in_one_order(lab, monkeypatch):
+    monkeypatch.delenv("PYTHONHASHSEED", raising=False)
+    file = lab.over(2)
+    lab.edit_model('"text": text', '"text": "".join(set("abcdefghij"))')
+    assert len({row["text"] for row in rows(psl.load(file).space(), workers=2)}) == 1

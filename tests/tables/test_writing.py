@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import os
 import sys
 
 import pyarrow.parquet
@@ -66,3 +67,23 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(psl.Error, match=r'pip install "parameter-sweep-library\[parquet\]"'):
         TABLE.write(tmp_path / "t.parquet")
+
+
+def test_a_carriage_return_stays_in_its_csv_cell(tmp_path):
+    Table.of(lambda: [{"a": "x\r=1", "b": "y\r\nz"}]).write(tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open(newline="") as stream:
+        assert list(csv.reader(stream)) == [["a", "b"], ["x\r=1", "y\r\nz"]]
+
+
+def test_a_file_name_that_is_no_unicode_is_escaped_in_every_format(tmp_path):
+    table = Table.of(lambda: [{"text": "caf\udce9", "any": ["\udce9"]}])
+    table.write(tmp_path / "t.parquet")
+    assert pyarrow.parquet.read_table(tmp_path / "t.parquet")["text"][0].as_py() == "caf\\udce9"
+    assert table.to_frame()["text"][0] == "caf\\udce9"
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_or_a_device_is_not_replaced_by_a_file(tmp_path):
+    os.mkfifo(tmp_path / "t.csv")
+    with pytest.raises(psl.Error, match="no ordinary file"):
+        TABLE.write(tmp_path / "t.csv")

@@ -42,7 +42,7 @@ def show(result: SweepResult, console: Console) -> None:
     alike = len({(leaf.runs, leaf.failed) for leaf in leaves[:room]}) == 1 and not leaves[0].failed
     of = f" of {leaves[0].runs:,} runs" if alike else ""
     notes = [f"Means{of} ± 95% confidence intervals."] if intervals else []
-    if next(record_of(result).runs()).series:
+    if next((run.series for run in record_of(result).runs() if not run.failure), None):
         notes.append("A time series counts by its last row.")
     if notes := notes + cuts + (["--output writes everything."] if cuts else []):
         say(console, " ".join(notes), "dim")
@@ -53,7 +53,7 @@ def _columns(
 ) -> tuple[_Column, list[_Column], list[_Column]]:
     """The leaves' numbers, their parameters, and their outputs."""
     parameters = [
-        (_header(name), [_cell(leaf.point.get(name, "")) for leaf in leaves])
+        (_header(name), _cells([leaf.point.get(name, "") for leaf in leaves]))
         for name in names
         if any(name in leaf.point for leaf in leaves)
     ]
@@ -87,8 +87,11 @@ def _header(name: str) -> str:
     return re.sub(r"(?<=\.)(?=\D)|(?=\[)", "\n", name)
 
 
-def _cell(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+def _cells(values: Sequence[object]) -> list[str]:
+    """Six digits, unless that would make different values look alike."""
+    short = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
+    whole = list(map(str, values))
+    return short if len(set(short)) == len(set(whole)) else whole
 
 
 def _runs(leaf: LeafSummary) -> str:

@@ -1,0 +1,67 @@
+import pytest
+from rich.console import Console
+
+import psl
+from psl.views.terminal import show_result
+
+NOISE = '<property name="noise"><random low="0" high="1"/></property>'
+
+
+def shown(result):
+    console = Console(width=100, markup=False)
+    with console.capture() as captured:
+        show_result(result, console)
+    return captured.get()
+
+
+def test_a_result_stays_as_it_was_when_its_failed_runs_are_tried_again(lab):
+    lab.mishap(1, "raise")
+    space = psl.load(lab.over(3)).space()
+    first = psl.Sweep(space, store=lab.store).run()
+    lab.mishap(1, "")
+    assert psl.Sweep(space, replications=2, store=lab.store).run().complete
+    assert [row["status"] for row in first.rows()] == ["ok", "failed", "ok"]
+    assert (first.failed, len(list(first.failures()))) == (1, 1)
+
+
+def test_shards_on_one_store_each_know_what_they_miss(lab):
+    space = psl.load(lab.over(4)).space()
+    first, second = (psl.Sweep(space, shard=f"{k}/2", store=lab.store).run() for k in (1, 2))
+    assert [row["leaf"] for row in first.rows()] == [0, 2]
+    assert (first.runs, first.complete, second.complete) == (2, True, True)
+
+
+def test_a_result_never_shows_the_runs_of_a_store_that_took_its_place(lab):
+    file = lab.over(2)
+    old = psl.Sweep(psl.load(file).space(), store=lab.store).run()
+    lab.store.unlink()
+    lab.edit_model("self.x * self.scale", "self.x * 10")
+    psl.Sweep(psl.load(file).space(), store=lab.store).run()
+    with pytest.raises(psl.StoreError, match="no longer holds"):
+        list(old.rows())
+
+
+def test_the_replications_of_different_points_are_not_pooled_into_one_interval(lab):
+    space = psl.load(lab.experiment(NOISE)).space()
+    summary = psl.Sweep(space, samples=3, replications=4).run().summary()
+    assert [(line.point, line.runs) for line in summary] == [(p, 4) for p in space.sample(3)]
+    assert [line.runs for line in psl.Sweep(space, samples=3).run().summary()] == [3]
+
+
+def test_the_summary_tells_close_values_apart(lab):
+    file = lab.experiment('<property name="scale" values="1.0000001, 1.0000002"/>')
+    assert "1.0000002" in shown(psl.Sweep(psl.load(file).space()).run())
+
+
+def test_the_summary_names_a_series_though_the_first_run_failed(load):
+    model = "@attrs.define\nclass M:\n    x: int\n    def run(self): return [1, 1 / self.x]"
+    space = load('<bean class="model.M"><property name="x" values="0, 1"/></bean>', model).space()
+    assert "by its last row" in shown(psl.Sweep(space).run())
+
+
+def test_a_tilde_is_the_home_folder(lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(lab.folder / "home"))
+    psl.Sweep(psl.load(lab.over(1)).space(), store="~/s.sqlite").run().export("~/t.csv")
+    assert {"s.sqlite", "t.csv"} <= {file.name for file in lab.folder.glob("home/*")}
