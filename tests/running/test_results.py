@@ -7,8 +7,8 @@ from psl.views.terminal import show_result
 NOISE = '<property name="noise"><random low="0" high="1"/></property>'
 
 
-def shown(result):
-    console = Console(width=100, markup=False)
+def shown(result, width=100):
+    console = Console(width=width, height=24, markup=False)
     with console.capture() as captured:
         show_result(result, console)
     return captured.get()
@@ -65,3 +65,11 @@ def test_a_tilde_is_the_home_folder(lab, monkeypatch):
         monkeypatch.setenv(name, str(lab.folder / "home"))
     psl.Sweep(psl.load(lab.over(1)).space(), store="~/s.sqlite").run().export("~/t.csv")
     assert {"s.sqlite", "t.csv"} <= {file.name for file in lab.folder.glob("home/*")}
+
+
+def test_choices_are_folded_before_any_leaf_is_cut(examples):
+    space = psl.load(examples / "market/experiment.xml").space()
+    printed = shown(psl.Sweep(space, replications=2).run(), width=80)
+    lines = [line.split() for line in printed.splitlines() if "randomness=" in line]
+    assert [(line[0], line.count("±")) for line in lines] == [(str(n), 2) for n in range(16)]
+    assert lines[2][1:5] == ["IMP", "randomness=1", "DIF", "randomness=0.5"]

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import Console
 
+from psl.container.outline import Outline
 from psl.running import SweepResult
 from psl.running.means import Mean
+from psl.running.records import Record
 from psl.running.study import record_of
 from psl.running.sweep import LeafSummary
 from psl.views.terminal.text import column_width, new_table, number, say
 
 _FEWEST_LINES = 16
 _Column = tuple[str, list[str]]
+_Tables = tuple[list[list[_Column]], list[str]]
+"""The columns of each table, and the names that are left out."""
 
 
 def show(result: SweepResult, console: Console) -> None:
@@ -23,12 +27,12 @@ def show(result: SweepResult, console: Console) -> None:
     leaves = result.summary(lines + 1)
     if not leaves:
         return
-    names = record_of(result).names
+    record = record_of(result)
     room = lines
-    tables, left_out = _fit(*_columns(leaves[:room], names), console.width)
+    tables, left_out = _arrange(leaves[:room], record, console.width)
     if len(tables) > 1:
         room = max(_FEWEST_LINES // 2, lines // 2 - 2)
-        tables, left_out = _fit(*_columns(leaves[:room], names), console.width)
+        tables, left_out = _arrange(leaves[:room], record, console.width)
     for position, columns in enumerate(tables):
         if position:
             console.print()
@@ -42,33 +46,63 @@ def show(result: SweepResult, console: Console) -> None:
     alike = len({(leaf.runs, leaf.failed) for leaf in leaves[:room]}) == 1 and not leaves[0].failed
     of = f" of {leaves[0].runs:,} runs" if alike else ""
     notes = [f"Means{of} ± 95% confidence intervals."] if intervals else []
-    if next((run.series for run in record_of(result).runs() if not run.failure), None):
+    if next((run.series for run in record.runs() if not run.failure), None):
         notes.append("A time series counts by its last row.")
     if notes := notes + cuts + (["--output writes everything."] if cuts else []):
         say(console, " ".join(notes), "dim")
 
 
-def _columns(
-    leaves: Sequence[LeafSummary], names: Sequence[str]
-) -> tuple[_Column, list[_Column], list[_Column]]:
-    """The leaves' numbers, their parameters, and their outputs."""
-    parameters = [
-        (_header(name), _cells([leaf.point.get(name, "") for leaf in leaves]))
-        for name in names
+def _arrange(leaves: Sequence[LeafSummary], record: Record, width: int) -> _Tables:
+    """A column for each parameter, or where only that fits, one for each branch of the tree."""
+    index, outputs = ("leaf", [str(leaf.leaf) for leaf in leaves]), _outputs(leaves)
+    cells = {
+        name: _cells([leaf.point.get(name, "") for leaf in leaves])
+        for name in record.names
         if any(name in leaf.point for leaf in leaves)
+    }
+    wide = [(_header(name), column) for name, column in cells.items()]
+    branches = record.tree.children if record.tree else ()
+    folded = [
+        (_header(branch.title), [_folded(branch, cells, line) for line in range(len(leaves))])
+        for branch in branches
+        if branch.title in cells
     ]
+    plain, narrow = (_fit(index, parameters, outputs, width) for parameters in (wide, folded))
+    saves_a_table = len(narrow[0]) < len(plain[0])
+    return narrow if not narrow[1] and (saves_a_table or plain[1]) else plain
+
+
+def _folded(branch: Outline, cells: Mapping[str, Sequence[str]], line: int) -> str:
+    """The choice, and the values in use beneath it: `IMP randomness=1`."""
+    choice = cells[branch.title][line]
+    beneath = [
+        f"{name.removeprefix(choice + '.')}={cells[name][line]}"
+        for name in dict.fromkeys(_names_beneath(branch))
+        if name in cells and cells[name][line]
+    ]
+    return " ".join([choice, *beneath])
+
+
+def _names_beneath(outline: Outline) -> Iterator[str]:
+    for child in outline.children:
+        if child.kind == "parameter":
+            yield child.title
+        yield from _names_beneath(child)
+
+
+def _outputs(leaves: Sequence[LeafSummary]) -> list[_Column]:
     outputs = [
         (name, [_mean(leaf.outputs.get(name), leaf) for leaf in leaves])
         for name in dict.fromkeys(name for leaf in leaves for name in leaf.outputs)
     ]
     if len({_runs(leaf) for leaf in leaves}) > 1 or leaves[0].failed:
         outputs.insert(0, ("runs", [_runs(leaf) for leaf in leaves]))
-    return ("leaf", [str(leaf.leaf) for leaf in leaves]), parameters, outputs
+    return outputs
 
 
 def _fit(
     index: _Column, parameters: Sequence[_Column], outputs: Sequence[_Column], width: int
-) -> tuple[list[list[_Column]], list[str]]:
+) -> _Tables:
     """The columns go into a second table where one is too narrow, and beyond that are left out."""
     tables, left_out = [[index]], []
     for column in (*parameters, *outputs):
