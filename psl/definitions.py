@@ -103,6 +103,7 @@ class Range(Swept):
     step: str | None
     count: str | None
     log: bool
+    type: str | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -110,6 +111,7 @@ class Random(Swept):
     distribution: str | None
     arguments: Mapping[str, str]
     ref: str | None
+    type: str | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -10,6 +10,8 @@ from pathlib import Path
 from types import MethodType
 from typing import Any
 
+import attrs
+
 from psl.container import nodes
 from psl.container.building import Build, Streams
 from psl.container.distributions import Distribution
@@ -72,9 +74,13 @@ class Assembly:
         bean = distribution.bean
         if bean is None:
             return distribution.quantile(share)
-        if bean not in self._quantiles:
-            self._quantiles[bean] = self.suppliers.of(bean)(self.begin_at_defaults()).ppf
-        value = self._quantiles[bean](share)
+        ppf = None if self.overrides else self._quantiles.get(bean)
+        if ppf is None:
+            build = self.begin_at_defaults()
+            ppf = self.suppliers.of(bean)(build).ppf
+            if not build.overrides:
+                self._quantiles[bean] = ppf
+        value = ppf(share)
         return value.item() if hasattr(value, "item") else value
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,6 +94,11 @@ class Assembly:
             and "__main__" not in (dotted.partition(".")[0], getattr(found, "__module__", None))
         }
 
+        # Beans go empty and are filled afterwards, since pickle would follow a cycle by recursion.
+        beans = {
+            n: attrs.asdict(n, recurse=False) for n in self.plan.nodes if type(n) is nodes.Bean
+        }
+
         class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             def persistent_id(self, thing: object) -> str | None:
                 return names.get(id(thing))
@@ -96,11 +107,13 @@ class Assembly:
                 # cloudpickle would copy a classmethod, and with it the globals of its module.
                 if isinstance(thing, MethodType) and isinstance(thing.__self__, type):
                     return getattr, (thing.__self__, thing.__name__)
+                if type(thing) is nodes.Bean and thing in beans:
+                    return object.__new__, (nodes.Bean,)
                 return super().reducer_override(thing)
 
         activate(self.plan.folder)
         packed = io.BytesIO()
-        Pickler(packed).dump((self.plan, self.overrides))
+        Pickler(packed).dump((self.plan, self.overrides, beans))
         return _unpack, (self.plan.folder, packed.getvalue(), self._make_space)
 
 
@@ -111,7 +124,9 @@ def _unpack(folder: Path, packed: bytes, make_space: SpaceMaker) -> Assembly:
         def persistent_load(self, dotted: str) -> Any:
             return importer.find(dotted)
 
-    plan, overrides = Unpickler(io.BytesIO(packed)).load()
+    plan, overrides, beans = Unpickler(io.BytesIO(packed)).load()
+    for bean, fields in beans.items():
+        bean.__init__(**fields)
     assembly = Assembly(plan, make_space)
     assembly.overrides = overrides
     return assembly

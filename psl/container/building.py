@@ -8,11 +8,33 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
+import attrs
+
 from psl.container.hashing import entropy
 from psl.container.nodes import Bean, Node, PerRun
 from psl.container.parameters import Choices
 
 Supplier = Callable[["Build"], Any]
+
+
+@attrs.define
+class Unfinished:
+    """The beans of a cycle that are constructed, and wait for each other."""
+
+    depth: int = 0
+    """How many of the cycle's beans asked, each for the next, for the one being made."""
+    steps: list[tuple[int, Callable[[], None], Callable[[], None]]] = attrs.Factory(list)
+    """For each bean: its depth, what injects the others into it, and what starts it."""
+
+    def finish(self) -> None:
+        """Inject them all, then start each before the one that asked for it."""
+        while self.steps:  # an init method may call a provider, which adds more
+            for depth, inject, _ in self.steps:  # and so may each of these
+                self.depth = depth + 1
+                inject()
+            steps, self.steps = self.steps, []
+            for _, _, start in sorted(steps, key=lambda step: -step[0]):
+                start()
 
 
 class Build:
@@ -36,8 +58,8 @@ class Build:
         return []
 
     @cached_property
-    def unfinished(self) -> dict[int, list[Callable[[], None]]]:
-        """For each cycle that is being constructed, the injections that are put off."""
+    def unfinished(self) -> dict[int, Unfinished]:
+        """By the number of each cycle that is being constructed."""
         return {}
 
     @cached_property

@@ -15,9 +15,10 @@ from psl.container import nodes
 from psl.container.assembly import Assembly
 from psl.container.building import Build
 from psl.container.layout import Extent, Layout
+from psl.container.modules import activate
 from psl.container.planning import make_plan, only_root
 from psl.container.space import Space, declared_space, layout_of
-from psl.definitions import Search
+from psl.definitions import Experiment, Search
 from psl.dialect import read_experiment
 from psl.dialect.commas import split_names
 from psl.errors import Error, Faults, Place, suggest
@@ -33,7 +34,19 @@ def load(
     `properties` give values to `${placeholders}`, and `profiles` switch on nested `<beans>`.
     Raises `ExperimentError` with every mistake that the file shows.
     """
-    return load_drafts(Path(path), {}, properties, profiles)
+    container = load_drafts(Path(path), {}, properties, profiles)
+    refuse_unused_settings(assembly_of(container).plan.experiment)
+    return container
+
+
+def refuse_unused_settings(experiment: Experiment) -> None:
+    for key in experiment.unused_properties:
+        known = suggest(key, experiment.properties, "placeholders")
+        raise Error(
+            f"Setting {key} would change nothing: the file has no ${{{key}}}. {known} "
+            f"To set a value from outside, write it as ${{{key}:default}}.",
+            Place(experiment.file),
+        )
 
 
 def load_drafts(
@@ -44,7 +57,7 @@ def load_drafts(
 ) -> Container:
     """`load`, with `drafts` read in place of the files at those absolute paths."""
     faults = Faults()
-    texts = {key: str(value) for key, value in (properties or {}).items()}
+    texts = {key: _as_text(value) for key, value in (properties or {}).items()}
     active = split_names(profiles) if isinstance(profiles, str) else profiles
     plan = make_plan(read_experiment(path, faults, texts, active, drafts), faults)
     assembly = Assembly(plan, declared_space)
@@ -54,6 +67,10 @@ def load_drafts(
     return Container(assembly)
 
 
+def _as_text(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
+
+
 class Container:
     """A loaded experiment. Get one from `psl.load`."""
 
@@ -61,11 +78,13 @@ class Container:
         self._assembly = assembly
         self._plan = assembly.plan
         self._builds: list[Build] = [assembly.begin_at_defaults()]
+        self._stubs: dict[Build, tuple[nodes.Bean, Any]] = {}
         self._lock = threading.RLock()
 
     def get(self, name: str) -> Any:
         """One bean, with every swept value at its default. Singletons last until `close`."""
         with self._lock:
+            activate(self._plan.folder)
             return self._assembly.suppliers.of(self._named(name))(self._builds[-1])
 
     @contextmanager
@@ -74,18 +93,23 @@ class Container:
         bean = self._plan.beans.get(name) or self._named(name)
         if not isinstance(bean, nodes.Bean):
             raise self._error(f"{name!r} is a value, and only a bean can be overridden.")
+        build = Build({}, self._builds[0].streams)
         with self._lock:
-            before = self._assembly.overrides
-            self._assembly.overrides = {**before, bean: stub}
-            build = self._assembly.begin_at_defaults()
+            self._stubs[build] = (bean, stub)
             self._builds.append(build)
+            self._apply_stubs()
         try:
             yield stub
         finally:
-            with self._lock:
-                self._assembly.overrides = before
+            with self._lock:  # blocks in several threads end in any order
+                del self._stubs[build]
                 self._builds.remove(build)
+                self._apply_stubs()
             build.close()
+
+    def _apply_stubs(self) -> None:
+        overrides = self._assembly.overrides = dict(self._stubs.values())
+        self._builds[-1].overrides, self._builds[-1].watched = overrides, bool(overrides)
 
     def space(
         self,

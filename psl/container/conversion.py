@@ -17,6 +17,7 @@ from fractions import Fraction
 from pathlib import Path, PurePath
 from typing import Any
 
+from psl.container.hints import evaluated
 from psl.errors import Error, suggest
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,4000}")
@@ -39,7 +40,6 @@ _SEQUENCES: dict[Any, Any] = {
     **{tuple: tuple, frozenset: frozenset, collections.deque: collections.deque},
     **dict.fromkeys((abc.Iterable, abc.Collection), None),
 }
-_MAPPINGS = (dict, abc.Mapping, abc.MutableMapping, collections.OrderedDict)
 
 Finder = Callable[[str], Any]
 
@@ -65,11 +65,38 @@ def alternatives(annotation: Any) -> list[Any]:
         return alternatives(annotation.__supertype__)
     if type(annotation).__name__ == "TypeAliasType":
         return alternatives(annotation.__value__)
+    if type(origin).__name__ == "TypeAliasType":
+        given = dict(zip(origin.__type_params__, typing.get_args(annotation), strict=False))
+        free = tuple(given.get(one, Any) for one in getattr(origin.__value__, "__parameters__", ()))
+        return alternatives(origin.__value__[free] if free else origin.__value__)
     if type(annotation).__name__ == "InitVar":
         return alternatives(annotation.type)
     if annotation is object or isinstance(annotation, typing.TypeVar | typing.ForwardRef | str):
         return [Any]
     return [annotation]
+
+
+def number_types(annotation: Any) -> list[Any]:
+    """`alternatives` for computed numbers: numpy's are int or float, and `Real` is `Any`."""
+    return [
+        Any if _is_vague(_plain(one)) else _family(_plain(one)) or one
+        for one in alternatives(annotation)
+    ]
+
+
+def _is_vague(cls: Any) -> bool:
+    """Whether a type leaves open what text becomes."""
+    if not isinstance(cls, type):
+        return cls is not typing.Literal
+    protocol = cls is abc.Hashable or getattr(cls, "_is_protocol", False)
+    return protocol or cls.__module__ in ("numbers", "typing")
+
+
+def _family(cls: Any) -> type | None:
+    if not isinstance(cls, type) or issubclass(cls, bool | enum.Enum):
+        return None
+    names = {base.__name__ for base in cls.__mro__}
+    return int if names & {"int", "integer"} else float if names & {"float", "floating"} else None
 
 
 def type_name(annotation: Any) -> str:
@@ -89,14 +116,21 @@ def _array(items: list[Any]) -> Any:
     return numpy.array(items)
 
 
+def _array_item(dtype: tuple[Any, ...]) -> Any:
+    """What an item of an array is: a number of its dtype, or a row of them."""
+    name = getattr(dtype[0], "__name__", "") if dtype else ""
+    if re.fullmatch(r"float(64|ing)?", name):
+        return float | list[float] | list[Any]
+    return dtype[0] | list[dtype[0]] if re.fullmatch(r"(u?int|float)\d+|bool", name) else Any  # type: ignore[valid-type]
+
+
 def sequence_type(annotation: Any, length: int | None) -> tuple[Any, list[Any]] | None:
     """For a sequence annotation: what makes it from a list, and the type of each item."""
     for one in alternatives(annotation):
         origin, arguments = typing.get_origin(one) or one, typing.get_args(one)
         if getattr(origin, "__name__", "") == "ndarray":
-            scalar = typing.get_args(arguments[1]) if len(arguments) == 2 else ()
-            floats = scalar and "float" in getattr(scalar[0], "__name__", "")
-            return _array, [float | list[float] | list[Any] if floats else Any] * (length or 0)
+            item = _array_item(typing.get_args(arguments[1]) if len(arguments) == 2 else ())
+            return _array, [item] * (length or 0)
         if origin is tuple and arguments and arguments[-1] is not ...:
             if length not in (None, len(arguments)):
                 raise Error(f"{type_name(one)} takes {len(arguments)} items, not {length}.")
@@ -106,13 +140,15 @@ def sequence_type(annotation: Any, length: int | None) -> tuple[Any, list[Any]] 
     return None
 
 
-def mapping_types(annotation: Any) -> tuple[Any, Any] | None:
-    """For a mapping annotation: the types of its keys and of its values."""
+def mapping_types(annotation: Any, key: str | None) -> tuple[Any, Any]:
+    """The types of a mapping's keys, and of its value under this key."""
     for one in alternatives(annotation):
-        if (typing.get_origin(one) or one) in _MAPPINGS:
-            key, value = typing.get_args(one) or (Any, Any)
-            return key, value
-    return None
+        cls, arguments = typing.get_origin(one) or one, typing.get_args(one)
+        if typing.is_typeddict(cls):
+            return str, evaluated(cls.__annotations__.get(key, Any), cls)
+        if isinstance(cls, type) and issubclass(cls, abc.Mapping) and len(arguments) == 2:
+            return arguments[0], arguments[1]
+    return Any, Any
 
 
 def exact_number(text: str) -> Fraction:
@@ -147,12 +183,15 @@ def convert(text: str, annotation: Any, folder: Path, find: Finder) -> Any:
     if type(None) in members:
         members = [one for one in members if one is not type(None)]
         if text.strip().lower() in ("none", "null") and str not in members:
-            return None
+            members = [*filter(_choices, members), type(None)]
+    # 1 and 1.0 may mean different things to a field that takes both.
+    if int in members and float in members:
+        members.remove(float if type(infer(text)) is int else int)
     problems = []
     # Text fits anything that is tried last, and 1 should stay a number where it can.
     for one in sorted(members, key=lambda one: {bool: 1, Any: 2, str: 3}.get(_plain(one), 0)):
         try:
-            return _convert(text, one, folder, find)
+            return None if one is type(None) else _convert(text, one, folder, find)
         except Error as problem:
             problems.append(problem)
     raise problems[0] if problems else Error("Only <null/> fits here. Write that.")
@@ -165,25 +204,22 @@ def _plain(annotation: Any) -> Any:
 def _convert(text: str, kind: Any, folder: Path, find: Finder) -> Any:
     word = text.strip()
     cls = _plain(kind)
-    if cls is typing.Literal:
-        return _choose(word, [(value, (value,)) for value in typing.get_args(kind)])
+    if choices := _choices(kind):
+        return _choose(word, choices)
     if cls in (type, abc.Callable):
         return find(word)
-    if not isinstance(cls, type) or cls is Any or cls.__module__ in ("numbers", "typing"):
+    if _is_vague(cls):
         return infer(text)
-    if issubclass(cls, enum.Enum):
-        members = cls.__members__.items()
-        return _choose(word, [(member, (name, member.value)) for name, member in members])
     if cls is str:
         return text
-    if cls is bool:
+    if cls.__name__ == "bool":  # numpy's too
         if word.lower() not in _BOOLEANS:
             raise Error(f"{text!r} is not a bool. Write true or false (on/off, yes/no, 1/0).")
-        return _BOOLEANS[word.lower()]
+        return cls(_BOOLEANS[word.lower()])
     if issubclass(cls, PurePath) or cls is os.PathLike:
         if not word:
             raise Error("The path is empty. Write one relative to this file.")
-        return Path(os.path.normpath(folder / Path(word.replace("\\", "/")).expanduser()))
+        return Path(os.path.normpath(folder / os.path.expanduser(word.replace("\\", "/"))))  # noqa: PTH111 (~$a.xlsx is a file)
     if cls in (datetime.date, datetime.datetime, datetime.time):
         try:
             return cls.fromisoformat(word)
@@ -194,17 +230,23 @@ def _convert(text: str, kind: Any, folder: Path, find: Finder) -> Any:
 
 
 def _number(text: str, cls: type) -> Any:
-    family = [base.__name__ for base in cls.__mro__]
-    if "int" in family or "integer" in family:
+    if _family(cls) is int:
         number = exact_number(text)
         if number.denominator != 1:
             raise Error(
                 f"{text.strip()} is not an int, and psl never truncates. "
                 "Write a whole number, or make the field a float."
             )
-        return cls(number.numerator)
-    if "float" in family or "floating" in family:
+        try:
+            return cls(number.numerator)
+        except OverflowError:
+            raise Error(
+                f"{text.strip()} is beyond what {cls.__name__} can hold. Widen the type."
+            ) from None
+    if _family(cls) is float:
         return cls(_float(text))
+    if cls is Fraction and "/" not in text:
+        return exact_number(text)
     if cls in (Decimal, Fraction, complex):
         refuse_decimal_comma(text)
         try:
@@ -215,8 +257,6 @@ def _number(text: str, cls: type) -> Any:
         return cls(text)
     if cls is bytes:
         return text.encode()
-    if cls is abc.Hashable or getattr(cls, "_is_protocol", False):
-        return infer(text)
     raise Error(f'The text {text!r} cannot become a {cls.__name__}. Give a <bean>, or ref="…".')
 
 
@@ -229,11 +269,20 @@ def _float(text: str) -> float:
     return number
 
 
-def _choose(word: str, choices: list[tuple[Any, tuple[Any, ...]]]) -> Any:
-    spelled = [(str(form), value) for value, forms in choices for form in forms]
+def _choices(kind: Any) -> list[tuple[str, Any]]:
+    """The spellings of a Literal's or an Enum's members. Names come before values."""
+    if typing.get_origin(kind) is typing.Literal:
+        return [(getattr(value, "name", str(value)), value) for value in typing.get_args(kind)]
+    if isinstance(kind, enum.EnumType):
+        members: list[tuple[str, Any]] = list(kind.__members__.items())
+        return members + [(str(member.value), member) for _, member in members]
+    return []
+
+
+def _choose(word: str, spelled: list[tuple[str, Any]]) -> Any:
     for same in (str, str.casefold):
         matches = {id(value): value for form, value in spelled if same(form) == same(word)}
         if matches and (same is str or len(matches) == 1):
             return next(iter(matches.values()))
-    names = [str(forms[0]) for _, forms in choices]
+    names = dict.fromkeys(getattr(value, "name", form) for form, value in spelled)
     raise Error(f"{word!r} is not one of the choices. {suggest(word, names, 'choices')}")

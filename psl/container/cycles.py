@@ -16,12 +16,21 @@ def eager(node: Node) -> Iterable[Node]:
     return () if isinstance(node, nodes.Provider | nodes.Space) else graph.children(node)
 
 
-def settle_cycles(everything: Iterable[Node], faults: Faults) -> None:
+def settle_cycles(groups: list[list[Node]], faults: Faults) -> None:
     """Let singletons in a cycle get each other after construction; refuse any other cycle."""
+    _limit_depth([(group, 1) for group in groups], graph.children)
+    built_together = graph.components((node for group in groups for node in group), eager)
+    lengths = [
+        (group, _untie(group, number, faults) if graph.circular(group, eager) else 1)
+        for number, group in enumerate(built_together)
+    ]
+    _limit_depth(lengths, eager)
+
+
+def _limit_depth(lengths: list[tuple[list[Node], int]], edges: graph.Edges) -> None:
     depths: dict[Node, int] = {}
-    for number, group in enumerate(graph.components(everything, eager)):
-        length = _untie(group, number, faults) if graph.circular(group, eager) else 1
-        below = max((depths.get(child, 0) for node in group for child in eager(node)), default=0)
+    for group, length in lengths:
+        below = max((depths.get(child, 0) for node in group for child in edges(node)), default=0)
         depths.update(dict.fromkeys(group, below + length))
         if below + length > MAX_DEPTH:
             bean = next((node for node in group if isinstance(node, Bean)), None)
@@ -48,9 +57,6 @@ def _untie(group: list[Node], number: int, faults: Faults) -> int:
             report_cycle(graph.circle(group, bean, eager), reason, faults)
             return 1
         bean.cycle = number
-        for argument in bean.arguments:
-            if argument.can_wait and argument.node in members:
-                argument.route = "attribute"
 
     def before_construction(node: Node) -> Iterator[Node]:
         needs: Iterable[Node | None] = eager(node)
@@ -58,6 +64,17 @@ def _untie(group: list[Node], number: int, faults: Faults) -> int:
             given = [argument.node for argument in node.arguments if argument.route != "attribute"]
             needs = [*node.depends_on, node.factory_bean, *given]
         return (need for need in needs if need is not None and need in members)
+
+    # A constructor should get what it can. Plain refs give way first, as they lead back to owners.
+    for only_refs in (True, False):
+        for knot in graph.components(group, before_construction):
+            tied = set(knot)
+            for argument in (a for node in knot if isinstance(node, Bean) for a in node.arguments):
+                is_ref = isinstance(argument.node, Bean) and argument.node.scope != "inner"
+                if argument.can_wait and argument.node in tied and (is_ref or not only_refs):
+                    argument.route = "attribute"
+    for argument in (argument for bean in beans for argument in bean.arguments):
+        argument.waits = argument.route == "attribute" and argument.node in members
 
     lengths: dict[Node, int] = {}
     for knot in graph.components(group, before_construction):

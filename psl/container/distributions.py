@@ -68,8 +68,9 @@ def distribution_of(written: d.Random) -> Distribution:
     if not takes - {"mode"} <= given <= takes:
         raise Error(f"A {kind} takes {' and '.join(_ARGUMENTS[kind])}. Give those and no others.")
     exact = {name: exact_number(text) for name, text in written.arguments.items()}
-    if any(abs(number) > 1e308 for number in exact.values()):
-        raise Error("This is beyond what a float can hold. Use smaller numbers.")
+    # So that the product or the ratio of two of them is a float too.
+    if any(number and not 1e-150 <= abs(number) <= 1e150 for number in exact.values()):
+        raise Error("This is beyond what psl can draw in floats. Keep within 1e-150 and 1e150.")
     if kind == "normal":
         if exact["sd"] <= 0:
             raise Error("sd must be above 0. For a constant, write value= instead.")

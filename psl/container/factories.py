@@ -7,7 +7,7 @@ time, with a memo per build for singletons, so no provider is ever changed after
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -15,13 +15,14 @@ import attrs
 from dependency_injector import providers
 
 from psl.container import cycles, graph, nodes
-from psl.container.building import Build, Supplier
+from psl.container.building import Build, Supplier, Unfinished
 from psl.container.nodes import Argument, Bean, Node
 from psl.dialect.inheritance import snake_case
 from psl.errors import Error, suggest
 
 _UNDER_CONSTRUCTION = object()
 _NO_KEYWORDS: Mapping[str, Any] = {}
+_Linked = tuple[Argument, str, Supplier]
 
 
 @attrs.define
@@ -47,7 +48,12 @@ class Maker:
         bean = self.bean
         self._depends_on = [of(node) for node in bean.depends_on]
         self._owner = of(bean.factory_bean) if bean.factory_bean else None
-        self._arguments = [(a, a.field.name, of(a.node)) for a in bean.arguments]
+        self._arguments = linked = [(a, a.field.name, of(a.node)) for a in bean.arguments]
+        self._to_constructor = [one for one in linked if one[0].route != "attribute"]
+        self._attributes = [
+            one for one in linked if one[0].route == "attribute" and not one[0].waits
+        ]
+        self._waiting = [one for one in linked if one[0].waits]
         # Bound keywords would arrive last, and `**keywords` can see their order.
         constants = {
             argument.field.name: providers.Object(argument.node.value)
@@ -57,10 +63,10 @@ class Maker:
             and argument.field.name in bean.signature.parameters
         }
         self._keywords = [(name, s) for _, name, s in self._arguments if name not in constants]
-        self._factory = providers.Factory(_call)
+        self._factory = _INDIRECT
         if self._is_direct():
             self._factory = providers.Factory(bean.signature.factory).set_kwargs(**constants)
-        self._factory.disable_async_mode()
+            self._factory.disable_async_mode()
 
     def _is_direct(self) -> bool:
         """dependency-injector silently drops call-time keywords that hold `__`."""
@@ -80,7 +86,8 @@ class Maker:
 
         def supply(build: Build) -> Any:
             if build.watched:
-                return self.provide(build)
+                found = self._at_hand(build)  # not through `provide`: long chains need the stack
+                return found[0] if found else self.make(build, remember=once)
             if once and bean in build.made:
                 return build.made[bean]
             keywords = {}
@@ -98,11 +105,17 @@ class Maker:
         return supply
 
     def provide(self, build: Build) -> Any:
+        if found := self._at_hand(build):
+            return found[0]
+        return self.make(build, remember=self.bean.scope in ("singleton", "shared"))
+
+    def _at_hand(self, build: Build) -> tuple[Any] | None:
+        """The object, unless this build has to make it."""
         bean = self.bean
         if bean in build.overrides:
-            return build.overrides[bean]
+            return (build.overrides[bean],)
         if build.watcher and (kept := build.watcher.reuse(bean)):
-            return kept[0]
+            return (kept[0],)
         if bean in build.made:
             if build.made[bean] is _UNDER_CONSTRUCTION:
                 raise Error(
@@ -111,13 +124,14 @@ class Maker:
                     bean.place,
                     bean.path,
                 )
-            return build.made[bean]
+            return (build.made[bean],)
         if bean.scope == "shared" and not self._has_stub(build):
             with self._shared.lock:
                 if bean not in self._shared.made:
-                    self._shared.made[bean] = self.make(build)
-                return self._shared.made[bean]
-        return self.make(build, remember=bean.scope in ("singleton", "shared"))
+                    # A build of its own, so that it holds no collection that a run may change.
+                    self._shared.made[bean] = self.make(Build({}, build.streams))
+                return (self._shared.made[bean],)
+        return None
 
     def _has_stub(self, build: Build) -> bool:
         beneath = graph.reachable([self.bean], cycles.eager) if build.overrides else {}
@@ -128,9 +142,11 @@ class Maker:
     ) -> Any:
         """A new object. `given` holds values that replace the file's, by Python name."""
         bean = self.bean
-        leads = bean.cycle is not None and bean.cycle not in build.unfinished
-        if leads and bean.cycle is not None:
-            build.unfinished[bean.cycle] = []
+        cycle, leads = None, False
+        if bean.cycle is not None:
+            leads = bean.cycle not in build.unfinished
+            cycle = build.unfinished.setdefault(bean.cycle, Unfinished())
+            cycle.depth += 1
         if remember:
             build.made[bean] = _UNDER_CONSTRUCTION
         try:
@@ -138,13 +154,17 @@ class Maker:
             made = self._construct(build, given, record)
             if remember:
                 build.made[bean] = made
-            finish = partial(self._finish, made, build, given, record)
-            if bean.cycle is None:
-                finish()
-            else:
-                build.unfinished[bean.cycle].append(finish)
-                for step in build.unfinished[bean.cycle] if leads else ():
-                    step()
+            self._inject(made, build, given, record, self._attributes)
+            if cycle is None:
+                self._start(made, build, given, record)
+                return made
+            cycle.depth -= 1
+            inject = partial(self._inject, made, build, given, record, self._waiting)
+            cycle.steps.append(
+                (cycle.depth, inject, partial(self._start, made, build, given, record))
+            )
+            if leads:
+                cycle.finish()
         except BaseException:
             if remember:
                 del build.made[bean]
@@ -154,16 +174,6 @@ class Maker:
                 del build.unfinished[bean.cycle]
         return made
 
-    def _values(
-        self, build: Build, given: Mapping[str, Any], record: Any, *, attributes: bool
-    ) -> Iterator[tuple[Argument, Any]]:
-        for argument, name, supply in self._arguments:
-            if (argument.route == "attribute") == attributes:
-                if name in given:
-                    yield argument, given[name]
-                else:
-                    yield argument, record.supply(argument, supply) if record else supply(build)
-
     def _construct(self, build: Build, given: Mapping[str, Any], record: Any) -> Any:
         for supply in self._depends_on:
             supply(build)
@@ -172,17 +182,20 @@ class Maker:
         if self._owner:
             factory = self._method(self._owner(build), self.bean.factory_method or "")
         by_position, keywords = {}, {}
-        for argument, value in self._values(build, given, record, attributes=False):
+        for argument, name, supply in self._to_constructor:
+            if name in given:
+                value = given[name]
+            else:
+                value = record.supply(argument, supply) if record else supply(build)
             if argument.route == "position":
                 by_position[argument.position] = value
             else:
-                keywords[argument.field.name] = value
-        keywords |= {name: given[name] for name in self._unwritten(given, to_constructor=True)}
+                keywords[name] = value
+        unwritten = self._unwritten(given, to_constructor=True)
+        keywords |= {name: given[name] for name in unwritten}
         try:
-            if self._factory.provides is _call:
-                return self._factory(
-                    factory, [by_position[p] for p in sorted(by_position)], keywords
-                )
+            if self._factory is _INDIRECT or "__" in " ".join(unwritten):
+                return _INDIRECT(factory, [by_position[p] for p in sorted(by_position)], keywords)
             return self._factory(**keywords)
         except Exception as problem:
             self._note(problem)
@@ -203,10 +216,19 @@ class Maker:
             ]
         return self._unwritten_by_call[key]
 
-    def _finish(self, made: Any, build: Build, given: Mapping[str, Any], record: Any) -> None:
+    def _inject(
+        self, made: Any, build: Build, given: Mapping[str, Any], record: Any, these: list[_Linked]
+    ) -> None:
+        for argument, name, supply in these:
+            if name in given:
+                self._assign(made, name, given[name])
+            else:
+                self._assign(
+                    made, name, record.supply(argument, supply) if record else supply(build)
+                )
+
+    def _start(self, made: Any, build: Build, given: Mapping[str, Any], record: Any) -> None:
         bean = self.bean
-        for argument, value in self._values(build, given, record, attributes=True):
-            self._assign(made, argument.field.name, value)
         for name in self._unwritten(given, to_constructor=False):
             self._assign(made, name, given[name])
         if record:
@@ -247,6 +269,10 @@ def _attribute(made: Any, written: str) -> str | None:
 
 def _call(factory: Any, positions: list[Any], keywords: dict[str, Any]) -> Any:
     return factory(*positions, **keywords)
+
+
+_INDIRECT = providers.Factory(_call)
+_INDIRECT.disable_async_mode()
 
 
 def _lifetime(bean: Bean) -> str:

@@ -225,14 +225,22 @@ def _bean(bean: nodes.Bean) -> Iterator[_Piece]:
     parts = dict(_managed_defaults(bean.signature)) | parts
     scope = "singleton" if bean.scope == "shared" else bean.scope
     yield f"{scope} {bean.maker}("
-    # The order of named arguments makes no difference, but `**keywords` can see theirs.
-    keywords = [a.field.name for a in bean.arguments if a.route == "keyword"]
-    ordered = dict.fromkeys(name for name in keywords if name not in bean.signature.parameters)
+    ordered = dict.fromkeys(_seen_in_order(bean))
     for name in [*sorted(parts.keys() - ordered.keys()), *ordered]:
         yield f"{name}="
         yield from _reference(parts[name])
         yield ","
     yield f"){bean.init.name if bean.init else ''}"
+
+
+def _seen_in_order(bean: nodes.Bean) -> Iterator[str]:
+    """The order of named arguments makes no difference, but `**keywords` and setters can see it."""
+    signature = bean.signature
+    keywords = [a.field.name for a in bean.arguments if a.route == "keyword"]
+    yield from (name for name in keywords if name not in signature.parameters)
+    attributes = [a.field.name for a in bean.arguments if a.route == "attribute"]
+    if any(isinstance(getattr(signature.product, name, None), property) for name in attributes):
+        yield from attributes
 
 
 def _managed_defaults(signature: Signature) -> Iterator[tuple[str, Node]]:

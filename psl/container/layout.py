@@ -20,7 +20,7 @@ from psl.container.distributions import Distribution
 from psl.container.forking import forks_from
 from psl.container.hashing import digest, entropy, share
 from psl.container.parameters import Cell, Choices, Drawn, Parameter
-from psl.container.planning import unequal_zip
+from psl.container.swept import unequal_zip
 from psl.definitions import SEARCHES, Search
 from psl.errors import Error, LeafError, LimitError, Place, suggest
 from psl.tree import Fork, Tree, in_walk_order, walk
@@ -184,10 +184,12 @@ class Layout:
         describe = self.assembly.describer.describe
         text, paths, live = describe(self.root, choices)
         if live:  # the model may choose any option outside the space, so they all count
-            text, paths, _ = describe(
-                self.root, choices, lambda p: p.dimension not in self.searches
-            )
+            text, paths, _ = describe(self.root, choices, self._is_outside)
         return digest(text), paths
+
+    def _is_outside(self, parameter: Parameter) -> bool:
+        fork = self.forks.get(parameter.slot)
+        return parameter.dimension not in self.searches and not (fork and fork.search)
 
     def begin(self, drawn: Choices, seed: int, replication: int, common: bool) -> Build:
         configuration = bytes if common else partial(self._hash, drawn)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any, Self
 
 import attrs
@@ -128,6 +130,8 @@ class _Instance:
     watcher: _Watcher
     object: Any = None
     applied: dict[Argument, tuple[Supplier, Choices, _Parts]] = attrs.Factory(dict)
+    altered: dict[Argument, float] = attrs.Factory(dict)
+    """The numbers that the constructor was given. Once it is made, only those that it altered."""
 
     def supply(self, argument: Argument, supply: Supplier) -> Any:
         """The argument's value now. Beans that it already held are kept, with their state."""
@@ -143,27 +147,51 @@ class _Instance:
             watcher.under_way.pop()
         if choices := dict(_direct_choices(argument.node, watcher.build.choices)):
             self.applied[argument] = (supply, choices, parts)
+            if (
+                self.object is None
+                and argument.route != "attribute"
+                and type(value) in (int, float)
+            ):
+                self.altered[argument] = value
         return value
 
     def made(self, made: Any) -> None:
         self.object = made
+        self.altered = {a: n for a, n in self.altered.items() if self._alters(a.field.name, n)}
         if self.watcher.under_way:
             self.watcher.under_way[-1][0].append((self.bean, made))
         if self.applied:
             self.watcher.instances.append(self)
 
+    def _alters(self, name: str, given: float) -> bool:
+        """Whether the constructor works on a number, as `setattr` would not."""
+        cls: Any = type(self.object)
+        field = attrs.fields_dict(cls).get(name) if attrs.has(cls) else None
+        converts = field and field.converter and cls.__setattr__ is not object.__setattr__
+        if converts or isinstance(getattr(cls, name, None), property):
+            return False
+        kept = getattr(self.object, name, given)
+        return given == given and not (
+            isinstance(kept, Real) and math.isclose(kept, given, rel_tol=1e-6)
+        )
+
     def attribute(self, argument: Argument) -> str:
         signature = self.bean.signature
         name = signature.stored_as(argument.field.name)
-        if signature.frozen or not (argument.route == "attribute" or hasattr(self.object, name)):
-            why = "is frozen" if signature.frozen else f"keeps no attribute {name!r}"
-            raise Error(
-                f"{name} cannot be changed on the live object: {type(self.object).__name__} {why}. "
-                "Make it an attribute that can be set, or sweep a choice of whole beans.",
-                argument.place,
-                self.bean.path,
-            )
-        return name
+        if signature.frozen:
+            why = "is frozen"
+        elif argument.route != "attribute" and not hasattr(self.object, name):
+            why = f"keeps no attribute {name!r}"
+        elif argument in self.altered:
+            why = "stores another value there than it is given"
+        else:
+            return name
+        raise Error(
+            f"{name} cannot be changed on the live object: {type(self.object).__name__} {why}. "
+            "Make it an attribute that can be set, or sweep a choice of whole beans.",
+            argument.place,
+            self.bean.path,
+        )
 
 
 class _Watcher:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from functools import lru_cache
 from types import FunctionType
 from typing import Any
 
@@ -17,6 +18,7 @@ from psl.errors import Error, suggest
 
 # Past this many factory beans in a row, the types are left to be found at build time.
 _MAX_FACTORY_CHAIN = 50
+_UNCOLLECTED_FIELD = type(attrs.field())
 
 
 class Makers:
@@ -36,6 +38,8 @@ class Makers:
         class_name = "" if written.factory_bean else (written.class_name or "").replace("$", ".")
         bean.maker = ".".join(filter(None, (class_name, written.factory_method)))
         bean.signature = self._signature(written, _MAX_FACTORY_CHAIN)
+        if isinstance(bean.signature.factory, type) and not written.abstract:
+            _check_class(bean.signature.factory)
         bean.factory_method = written.factory_method
         bean.init = _callback(written.init, bean.signature)
         bean.destroy = _callback(written.destroy, bean.signature)
@@ -69,6 +73,22 @@ class Makers:
             return self._signature(self._lineage.complete(owner), reach - 1).product
         except Error:  # reported at the factory bean itself
             return None
+
+
+@lru_cache(maxsize=256)
+def _check_class(cls: type) -> None:
+    if inspect.isabstract(cls):
+        lacking = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
+        raise Error(
+            f"{cls.__name__} is abstract: it lacks {lacking}. Name a subclass that has all."
+        )
+    for base in cls.__mro__:
+        for name, member in vars(base).items():
+            if type(member) is _UNCOLLECTED_FIELD:
+                raise Error(
+                    f"{base.__name__}.{name} is an attrs field, as psl.managed() makes, in a class "
+                    "that is not an attrs class. Decorate the class with @attrs.define."
+                )
 
 
 def _member(owner: Any, written: str) -> str:

@@ -105,6 +105,8 @@ class Argument:
     position: int = 0
     can_wait: bool = False
     """Whether it could be set after construction instead, to close a cycle."""
+    waits: bool = False
+    """Whether it is set only once the other beans of its cycle are constructed."""
 
 
 @attrs.define(eq=False, repr=False)

@@ -8,7 +8,7 @@ import attrs
 
 from psl import definitions as d
 from psl.container import cycles, graph, nodes
-from psl.container.conversion import is_scalar, type_name
+from psl.container.fitting import check_beans_fit
 from psl.container.hashing import Describer
 from psl.container.modules import Importer
 from psl.container.nodes import Bean, Node, Plan
@@ -35,17 +35,19 @@ def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
 
     groups = graph.components(node for node in named.values() if type(node) is not nodes.Fixed)
     everything = [node for group in groups for node in group]
-    cycles.settle_cycles(everything, faults)
+    cycles.settle_cycles(groups, faults)
     for rank, group in enumerate(groups):
         for node in group:
             if isinstance(node, Bean):
                 node.rank = rank
-                _check_bean(node, faults)
+                _check_shared(node, faults)
+                check_beans_fit(node, faults)
             elif isinstance(node, nodes.Space) and len(group) > 1:
                 reason = "A space cannot hold the bean that uses it. Give it another root."
                 cycles.report_cycle(graph.circle(group, node, graph.children), reason, faults)
     varying = _varying(groups)
-    _check_parameters(resolver.swept.parameters, experiment, faults)
+    _check_names(resolver.swept.parameters, faults)
+    resolver.swept.settle_zips()
     for node in everything:
         if isinstance(node, nodes.PerRun) and node.kind == "live" and not resolver.spaces:
             remedy = 'Add <space id="…" dimensions="…"/>, leaving the time dimension out.'
@@ -163,7 +165,7 @@ def _per_run_part(bean: Bean, *, singletons: bool) -> str | None:
     return None
 
 
-def _check_bean(bean: Bean, faults: Faults) -> None:
+def _check_shared(bean: Bean, faults: Faults) -> None:
     if bean.scope == "shared" and (part := _per_run_part(bean, singletons=True)):
         faults.add(
             f"A shared bean serves every run, but {part} is beneath it. "
@@ -171,21 +173,6 @@ def _check_bean(bean: Bean, faults: Faults) -> None:
             bean.place,
             bean.path,
         )
-    for argument in bean.arguments:
-        made = argument.node.signature.product if isinstance(argument.node, Bean) else None
-        field = argument.field
-        if (
-            made
-            and is_scalar(field.type)
-            and not hasattr(made, "__float__")
-            and not issubclass(made, str)
-        ):
-            faults.add(
-                f"{field.name} takes {type_name(field.type)}, but this is a {made.__name__}. "
-                "Change the value or the annotation.",
-                argument.place,
-                (*bean.path, argument.written),
-            )
 
 
 def _check_distribution(parameter: Parameter, faults: Faults) -> None:
@@ -198,27 +185,12 @@ def _check_distribution(parameter: Parameter, faults: Faults) -> None:
         faults.add(message, parameter.place, parameter.path)
 
 
-def _check_parameters(
-    parameters: list[Parameter], experiment: d.Experiment, faults: Faults
-) -> None:
+def _check_names(parameters: list[Parameter], faults: Faults) -> None:
     by_name: dict[str, Parameter] = {}
-    leaders: dict[str, Parameter] = {}
     for parameter in parameters:
         if (first := by_name.setdefault(parameter.name, parameter)) is not parameter and not faults:
             message = f"The value on line {first.place.line} is also named {first.name!r}."
             faults.add(f"{message} Change an id.", parameter.place, parameter.path)
-        zipped = experiment.dimensions.get(parameter.dimension) == "zip"
-        if zipped and not parameter.distribution and parameter.count:
-            leader = leaders.setdefault(parameter.dimension, parameter)
-            if leader.count != parameter.count:
-                faults.add(unequal_zip(leader, parameter), parameter.place, parameter.path)
-
-
-def unequal_zip(leader: Parameter, follower: Parameter) -> str:
-    return (
-        f"Values in a zip need equal lengths, but {follower.name} has {follower.count} options "
-        f"and {leader.name} has {leader.count}. Make them equal."
-    )
 
 
 def _check_equal_options(everything: list[Node], experiment: d.Experiment, faults: Faults) -> None:

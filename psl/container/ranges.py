@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from psl import definitions as d
-from psl.container.conversion import alternatives, exact_number, infer, type_name
+from psl.container.conversion import exact_number, infer, number_types, type_name
 from psl.errors import Error
 
 _PRECISE = decimal.Context(prec=40)
@@ -57,6 +57,8 @@ class Numbers:
         """Where `number` stands, if it is one of these."""
         if isinstance(number, bool) or not hasattr(number, "__float__"):
             return None
+        if type(number) is float and self.kind in (Decimal, Fraction):  # as a table holds it
+            return attrs.evolve(self, kind=float).position(number)
         sign = 1 if self.last >= self.first else -1
         low, high = 0, self.count - 1
         while low < high:  # bisect cannot go past 2**63
@@ -111,9 +113,10 @@ def numbers_of(written: d.Range, annotation: Any) -> Numbers:
 
 
 def _kind(exact: Numbers, written: d.Range, annotation: Any) -> type:
-    telling = range(exact.count if exact.log else min(2, exact.count))
+    # So many whole numbers in a row span more than a float can hold, unless they are rounded.
+    telling = range(min(2100 if exact.log else 2, exact.count))
     broken = next((n for n in map(exact.exact, telling) if n.denominator != 1), None)
-    members = alternatives(annotation)
+    members = number_types(annotation)
     if Any in members or (int in members and float in members):
         texts = (written.start, written.step or written.stop)
         return int if broken is None and all(type(infer(t)) is int for t in texts) else float

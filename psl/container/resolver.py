@@ -12,12 +12,13 @@ import attrs
 from psl import definitions as d
 from psl.container import conversion, nodes
 from psl.container.binding import bind, missing
-from psl.container.conversion import alternatives, is_scalar, type_name
+from psl.container.conversion import alternatives, number_types
+from psl.container.fitting import check_fit, check_key, check_untyped
 from psl.container.hashing import constant_text
 from psl.container.makers import Makers
 from psl.container.modules import Importer
 from psl.container.nodes import BROKEN, Node
-from psl.container.signatures import Field
+from psl.container.signatures import EMPTY, Field
 from psl.container.sites import Site
 from psl.container.swept import SweptValues
 from psl.dialect.commas import split_commas
@@ -50,6 +51,7 @@ class Resolver:
         self._makers = Makers(experiment, importer, self._inheritance)
         self._inner: dict[tuple[Any, ...], nodes.Bean] = {}
         self._referred: dict[tuple[str, str], Node] = {}
+        self._collections: dict[tuple[object, ...], Node] = {}
         self._open: dict[d.Definition, str] = {}
         self._resolved = 0
 
@@ -91,7 +93,7 @@ class Resolver:
         self._open[definition] = site.name
         try:
             node = self._resolve(definition, site)
-            _check_fit(node, site.field)
+            check_fit(node, site.field)
         except LimitError:
             raise
         except Error as problem:
@@ -115,6 +117,11 @@ class Resolver:
                 return self._inner_bean(definition, site)
             case d.Ref():
                 return self.reference(definition.name, site)
+            case d.Range(type=str(name)) | d.Random(type=str(name)):
+                field = attrs.evolve(
+                    site.field, type=conversion.named_type(name, self._importer.find)
+                )
+                return self.swept.resolve(definition, site._replace(field=field))
             case d.Swept():
                 return self.swept.resolve(definition, site)
             case d.Items():
@@ -161,27 +168,35 @@ class Resolver:
         field = site.field
         key = (name, repr((field.type, field.managed, field.sweepable)))
         if key not in self._referred:
-            self._referred[key] = self.resolve(definition, _top(name)._replace(field=field))
+            node = self.resolve(definition, _top(name)._replace(field=field))
+            if isinstance(node, nodes.Collection) and not isinstance(definition, d.Ref):
+                node = self._collections.setdefault(
+                    (name, node.make, *map(_shape, node.items)), node
+                )
+            self._referred[key] = node
         return self._referred[key]
 
     def _text(self, text: d.Text, site: Site) -> Node:
         find, field = self._importer.find, site.field
         kind = conversion.named_type(text.type, find) if text.type else field.type
-        if kind is Any and type(field.default) in (int, float):
-            conversion.refuse_decimal_comma(text.text)
+        if alternatives(kind) == [Any]:
+            check_untyped(text.text, field.default)
         try:
             value = conversion.convert(text.text, kind, text.place.file.parent, find)
         except Error:
             if conversion.sequence_type(kind, None) is None:
                 raise
+            if float in number_types(kind):
+                conversion.refuse_decimal_comma(text.text)
             parts = split_commas(text.text) if text.text.strip() else []
             items = tuple(d.Text(text=part, place=text.place) for part in parts)
             return self._items(d.Items(kind="list", items=items, place=text.place), site)
         field.check_bounds(value)
-        if isinstance(value, Path) and Path(text.text.strip()).is_absolute():
-            inside = value.is_relative_to(self.experiment.file.parent)
-            return self._fixed(value) if inside else nodes.Fixed(value, f"path:{value.as_posix()}")
-        return self._fixed(value, text.text.strip())
+        word = text.text.strip()
+        anchored = isinstance(value, Path) and (word[:1] == "~" or Path(word).is_absolute())
+        if anchored and not value.is_relative_to(self.experiment.file.parent):
+            return nodes.Fixed(value, f"path:{Path(word).as_posix()}")  # it stays where it is
+        return self._fixed(value, word)
 
     def _items(self, written: d.Items, site: Site) -> Node:
         count = len(written.items)
@@ -192,22 +207,26 @@ class Resolver:
         ]
         if written.kind == "set" and make not in (set, frozenset):
             items = list({getattr(item, "text", item): item for item in items}.values())
-        default = set if written.kind == "set" else list
-        return nodes.Collection(make or default, tuple(items), once=len(site.key) == 1)
+        make = make or (set if written.kind == "set" else list)
+        for item in items if make in (set, frozenset) else ():
+            check_key(item)
+        return nodes.Collection(make, tuple(items), once=len(site.key) == 1)
 
     def _entries(self, written: d.Entries, site: Site) -> Node:
-        key_type, value_type = conversion.mapping_types(site.field.type) or (Any, Any)
         items: list[Node] = []
         seen: set[object] = set()
         for position, (key, value) in enumerate(written.entries):
+            word = key.text if isinstance(key, d.Text) else None
+            key_type, value_type = conversion.mapping_types(site.field.type, word)
             key_field = Field(site.field.name, key_type, sweepable=site.field.sweepable)
             items.append(self.resolve(key, site.item(f"key {position}", key_field)))
+            check_key(items[-1])
             identity = items[-1].value if isinstance(items[-1], nodes.Fixed) else items[-1]
             if identity in seen and items[-1] is not BROKEN:
                 message = "This key is already in the map. Remove one of the two entries."
                 self.faults.add(message, key.place, site.path)
             seen.add(identity)
-            step = key.text if isinstance(key, d.Text) else getattr(key, "name", position)
+            step = getattr(key, "name", position) if word is None else word
             items.append(self.resolve(value, site.item(step, _part(site.field, value_type))))
         return nodes.Collection(nodes.pairs, tuple(items), once=len(site.key) == 1)
 
@@ -231,6 +250,8 @@ class Resolver:
         return space
 
     def _inner_bean(self, written: d.Bean, site: Site) -> Node:
+        if written.abstract:
+            raise Error("An inner bean cannot be abstract. Move it to the top, or remove abstract.")
         if site.key not in self._inner:
             if written.id and not site.unused:
                 self.uses_of_id[written.id] += 1
@@ -259,7 +280,8 @@ class Resolver:
             self._makers.assign(bean, written)
         except Error as problem:
             report(problem.message, written.place)
-        bean.scope = cast(nodes.Scope, written.scope or ("inner" if site.bean else "singleton"))
+        scope = written.scope or "singleton"
+        bean.scope = cast(nodes.Scope, "inner" if site.bean and scope == "singleton" else scope)
         bean.depends_on = tuple(map(refer, written.depends_on))
         bean.factory_bean = refer(written.factory_bean) if written.factory_bean else None
         arguments = []
@@ -290,28 +312,23 @@ def _top(name: str) -> Site:
 
 def _part(field: Field, kind: Any) -> Field:
     """An item of a collection has the field's bounds and dimension."""
-    return attrs.evolve(field, type=kind, default=None if kind is Any else field.default)
-
-
-def _check_fit(node: Node, field: Field) -> None:
-    """Refuse what plainly cannot be the number, truth value or text that a field takes."""
-    if isinstance(node, nodes.Swept) or node is BROKEN or not is_scalar(field.type):
-        return
-    members = alternatives(field.type)
-    match node:
-        case nodes.Fixed(value=None) if type(None) not in members and field.default is not None:
-            given = "<null/>"
-        case nodes.Fixed(value=float()) if members == [int]:
-            given = "a float"
-        case nodes.Collection():
-            given = "a collection (to sweep its items, write <values>)"
-        case nodes.PerRun(kind="rng" | "live" as kind):
-            given = f"<{kind}/>"
-        case nodes.Provider() | nodes.Space():
-            given = f"<{type(node).__name__.lower()}>"
-        case _:
-            return
-    raise Error(
-        f"{field.name} takes {type_name(field.type)}, but this is {given}. "
-        "Change the value or the annotation."
+    return attrs.evolve(
+        field, type=kind, default=EMPTY if alternatives(kind) == [Any] else field.default
     )
+
+
+def _shape(node: Node) -> object:
+    """Equal for the parts of a top-level collection that two fields convert alike."""
+    match node:
+        case nodes.Fixed():
+            return node.text
+        case nodes.Collection(once=False):
+            return (node.make, *map(_shape, node.items))
+        case nodes.Swept(parameter=parameter, field=field):
+            bounds = parameter.distribution and field.managed  # a draw is checked at each build
+            return (parameter, repr(alternatives(field.type)), bounds)
+        case nodes.PerRun():
+            return node.site
+        case nodes.Provider():
+            return (_shape(node.target),)
+    return node

@@ -2,35 +2,25 @@
 
 from __future__ import annotations
 
-import collections.abc
 import dataclasses
-import datetime
-import decimal
-import dis
 import inspect
-import pathlib
-import sys
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
-from types import FunctionType, SimpleNamespace
+from types import FunctionType
 from typing import Any
 
 import attrs
 
+from psl.container import bytecode
+from psl.container.hints import evaluated
 from psl.dialect.inheritance import snake_case
 from psl.errors import Error
 from psl.fields import Managed, declaration
 
 EMPTY = inspect.Parameter.empty
-
-# Stand-ins for names that a module imports only for type checkers.
-_USUAL_NAMES = {
-    **vars(typing),
-    **vars(collections.abc),
-    **{"Path": pathlib.Path, "pathlib": pathlib, "Decimal": decimal.Decimal},
-    **{"date": datetime.date, "datetime": datetime.datetime},
-}
 
 
 @attrs.frozen
@@ -47,9 +37,11 @@ class Field:
         low, high = self.managed.low, self.managed.high
         if (low is None and high is None) or not hasattr(value, "__float__"):
             return
-        if low is not None and not value >= low:
+        # The bound 0.1 is a float, a little above the decimal 0.1.
+        number = float(value) if isinstance(value, Decimal | Fraction) else value
+        if low is not None and not number >= low:
             raise Error(f"{value} is out of bounds: {self.name} must be at least {low}. Raise it.")
-        if high is not None and not value <= high:
+        if high is not None and not number <= high:
             raise Error(f"{value} is out of bounds: {self.name} must be at most {high}. Lower it.")
 
 
@@ -63,13 +55,19 @@ class Signature:
             parameters = list(inspect.signature(factory).parameters.values())[skip_self:]
         except (TypeError, ValueError):  # many built-ins do not say
             parameters = list(inspect.signature(lambda *_, **__: None).parameters.values())
-        kinds = {parameter.kind for parameter in parameters}
-        self.more_positions = inspect.Parameter.VAR_POSITIONAL in kinds
-        self.more_keywords = inspect.Parameter.VAR_KEYWORD in kinds
-        self.parameters = {
-            p.name: p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        self._variadic = {
+            p.kind: p for p in parameters if p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
         }
-        self.positions = [p.name for p in self.parameters.values() if p.kind != p.KEYWORD_ONLY]
+        self.more_positions = inspect.Parameter.VAR_POSITIONAL in self._variadic
+        self.more_keywords = inspect.Parameter.VAR_KEYWORD in self._variadic
+        self._aliases = _pydantic_aliases(factory) if isinstance(factory, type) else {}
+        self.parameters = {
+            self._aliases.get(p.name, p.name): p for p in parameters if p.kind not in self._variadic
+        }
+        self.positions = [n for n, p in self.parameters.items() if p.kind != p.KEYWORD_ONLY]
+        self._writers: dict[str, FunctionType] = {}
+        if self.more_keywords and isinstance(factory, type):
+            self._take_from_bases(bytecode.constructors(factory))
         self.product = factory if isinstance(factory, type) else self._returned()
         self.title = getattr(factory, "__qualname__", type(factory).__name__).rpartition(">.")[2]
         self._fields: dict[str, Field] = {}
@@ -77,22 +75,36 @@ class Signature:
     def __reduce__(self) -> tuple[Any, ...]:
         return Signature, (self.factory, self._skip_self)
 
+    def _take_from_bases(self, constructors: list[FunctionType]) -> None:
+        self.more_keywords = not constructors
+        for init in constructors[1:]:
+            for name, p in list(inspect.signature(init).parameters.items())[1:]:
+                by_name = p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+                if by_name and name not in self.parameters:
+                    default = ... if p.default is EMPTY else p.default  # a subclass may give it
+                    self.parameters[name] = p.replace(kind=p.KEYWORD_ONLY, default=default)
+                    self._writers[name] = init
+
     def stored_as(self, name: str) -> str:
         """The attribute that holds an argument: attrs takes `_rate` as `rate`."""
         return self._declared[name].name if name in self._declared else name
 
     def _returned(self) -> type | None:
         annotation = getattr(self.factory, "__annotations__", {}).get("return")
-        returned = _evaluated(annotation, self.factory)
+        returned = evaluated(annotation, self.factory)
         if returned is typing.Self:
             returned = getattr(self.factory, "__self__", None)
         known = isinstance(returned, type) and returned not in (Any, object, type(None))
         return returned if known else None
 
     @cached_property
-    def attributes(self) -> list[str]:
-        """The names that can be read from, and maybe set on, what is made."""
-        return list(dict.fromkeys(_attributes(self.product))) if self.product else []
+    def attributes(self) -> dict[str, Any]:
+        """What can be read from, and maybe set on, what is made, with any constant it starts as."""
+        found: dict[str, Any] = {}
+        for name, value in _attributes(self.product) if self.product else ():
+            if found.get(name, EMPTY) is EMPTY:
+                found[name] = value if isinstance(value, int | float | None) else EMPTY
+        return found
 
     @cached_property
     def frozen(self) -> bool:
@@ -108,12 +120,10 @@ class Signature:
 
     def find(self, written: str, *, as_attribute: bool) -> tuple[str, bool] | None:
         """The Python name for a written one, and whether the constructor takes it."""
-        spellings = (written, snake_case(written))
-        for name in spellings:
-            if name in self.parameters:
-                return name, True
-        for name in spellings if as_attribute else ():
-            if name in self.attributes:
+        for name in (written, snake_case(written)):
+            if self._aliases.get(name, name) in self.parameters:
+                return self._aliases.get(name, name), True
+            if as_attribute and name in self.attributes:
                 return name, self.more_keywords
         if self.more_keywords or (as_attribute and self.product is None):
             return written, self.more_keywords
@@ -144,7 +154,7 @@ class Signature:
             self._fields[name] = Field(
                 name=name,
                 type=self._type(name),
-                default=parameter.default if parameter else EMPTY,
+                default=parameter.default if parameter else self.attributes.get(name, EMPTY),
                 managed=self.managed.get(name, Managed()),
                 sweepable=not self.managed
                 or name in self.managed
@@ -157,7 +167,7 @@ class Signature:
         lineage = self.product.__mro__ if self.product else ()
         stored = self.stored_as(name)
         on_class = [(inspect.get_annotations(cls).get(stored, EMPTY), cls) for cls in lineage]
-        writer = self.factory
+        writer = self._writers.get(name, self.factory)
         if writer is self.product:
             writer = inspect.getattr_static(writer, "__init__")
         on_parameter = [(parameter.annotation, writer)] if parameter else []
@@ -165,57 +175,46 @@ class Signature:
         generated = not getattr(writer, "__code__", None) or writer.__code__.co_filename[0] == "<"
         candidates = on_class + on_parameter if generated else on_parameter + on_class
         for cls in lineage:
-            if isinstance(member := vars(cls).get(name), property) and member.fget:
-                candidates.append((member.fget.__annotations__.get("return", EMPTY), member.fget))
+            if isinstance(member := vars(cls).get(name), property):
+                for method in filter(inspect.isfunction, (member.fset, member.fget)):
+                    hints = method.__annotations__.items()
+                    gets = method is member.fget
+                    candidates += [
+                        (h, method) for n, h in hints if (n == "return") == gets and n != "self"
+                    ]
             elif self.more_keywords and isinstance(init := vars(cls).get("__init__"), FunctionType):
                 candidates.append((init.__annotations__.get(name, EMPTY), init))
+        kind = (
+            inspect.Parameter.VAR_POSITIONAL if name.isdecimal() else inspect.Parameter.VAR_KEYWORD
+        )
+        if parameter is None and kind in self._variadic:
+            candidates.append((self._variadic[kind].annotation, writer))
         for annotation, owner in candidates:
             if annotation is not EMPTY:
-                return _evaluated(annotation, owner)
+                return evaluated(annotation, owner, self.product)
         return Any
 
 
-def _evaluated(annotation: Any, owner: Any) -> Any:
-    """One annotation at a time, so that a name which cannot be found spoils no other field."""
-    module = sys.modules.get(getattr(owner, "__module__", ""))
-    names: Mapping[str, Any] = getattr(owner, "__globals__", None) or getattr(
-        module, "__dict__", {}
-    )
-    nested = vars(owner).items() if isinstance(owner, type) else ()
-    stand_ins = {name: member for name, member in nested if isinstance(member, type)}
-    holder = SimpleNamespace(__annotations__={"value": annotation})
-    while True:
-        try:
-            return typing.get_type_hints(holder, dict(names), stand_ins)["value"]
-        except NameError as missing:
-            if not missing.name or missing.name in stand_ins:
-                return Any
-            stand_ins[missing.name] = _USUAL_NAMES.get(missing.name, Any)
-        except (AttributeError, SyntaxError, TypeError):
-            return Any
-
-
-def _attributes(product: type) -> Iterator[str]:
+def _attributes(product: type) -> Iterator[tuple[str, Any]]:
     for cls in product.__mro__[:-1]:
-        yield from inspect.get_annotations(cls)
+        yield from dict.fromkeys(inspect.get_annotations(cls), EMPTY).items()
         for name, member in vars(cls).items():
             if isinstance(member, FunctionType):
-                yield from _assigned_to_self(inspect.unwrap(member))
+                yield from bytecode.assigned_to_self(member)
             elif isinstance(member, property):
-                yield from [name] if member.fset else []
+                yield from [(name, EMPTY)] if member.fset else []
             elif not name.startswith("__") and not isinstance(member, classmethod | staticmethod):
-                yield name
+                yield name, member
 
 
-def _assigned_to_self(method: FunctionType) -> Iterator[str]:
-    """Plain classes declare attributes only by `self.x = …`, and a load builds nothing."""
-    this = method.__code__.co_varnames[:1]
-    loaded: Any = None
-    for step in dis.get_instructions(method):
-        if step.opname == "STORE_ATTR" and (loaded,) == this:
-            yield step.argval
-        if step.opname != "EXTENDED_ARG":
-            loaded = step.argval[-1] if step.argval and type(step.argval) is tuple else step.argval
+def _pydantic_aliases(factory: Any) -> dict[str, str]:
+    """pydantic ignores a keyword that is a field's name, where the field has an alias."""
+    aliases = {}
+    for name, field in getattr(factory, "__pydantic_fields__", {}).items():
+        spellings = getattr(field.validation_alias, "choices", [field.validation_alias])
+        if getattr(factory, "model_config", {}).get("validate_by_alias", True):
+            aliases[name] = next((one for one in spellings if isinstance(one, str)), name)
+    return aliases
 
 
 UNKNOWN = Signature(None)

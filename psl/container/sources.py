@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import ast
-import hashlib
 import importlib.util
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, FunctionType
-from typing import Any
 
 import attrs
 
 from psl.container.modules import Importer, file_of, imported_source, is_library
+from psl.container.scripts import describe_code
 
 
 @attrs.frozen
@@ -29,7 +27,7 @@ def model_sources(importer: Importer) -> dict[str, Source]:
     waiting = sorted(importer.modules - {"__main__"})
     for dotted, found in importer.found.items():
         if getattr(found, "__module__", None) == "__main__" or dotted.startswith("__main__."):
-            lines = list(_describe(found, {}, waiting))
+            lines = list(describe_code(found, waiting))
             sources[dotted] = Source("\n".join(map(repr, ["script", *lines])), None)
     named = set(importer.modules)
     seen: set[str] = {"", "__main__"}
@@ -98,54 +96,3 @@ def _imports(text: str, package: str) -> Iterator[str]:
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             yield base
             yield from (f"{base}.{alias.name}" for alias in node.names)
-
-
-def _describe(thing: Any, seen: dict[int, Any], modules: list[str]) -> Iterator[str]:
-    """The code of a class or function from a script or notebook, and the constants it reads.
-
-    The script's text would not do: a notebook has none, and a script's also holds the driver.
-    """
-    if isinstance(thing, str | bytes | int | float | complex | None):
-        yield repr(thing)
-    elif isinstance(thing, tuple):
-        for item in thing:
-            yield from _describe(item, seen, modules)
-    elif isinstance(thing, frozenset):
-        yield repr(sorted(map(repr, thing)))
-    elif id(thing) not in seen:
-        seen[id(thing)] = thing
-        yield from _describe(_parts(thing, modules), seen, modules)
-
-
-def _parts(thing: Any, modules: list[str]) -> tuple[Any, ...]:
-    if isinstance(thing, list | dict):
-        return tuple(thing.items() if isinstance(thing, dict) else thing)
-    if isinstance(thing, CodeType):
-        return (thing.co_code, thing.co_names, thing.co_consts)
-    if isinstance(thing, staticmethod | classmethod):
-        return (thing.__func__,)
-    if isinstance(thing, property):
-        return (thing.fget, thing.fset)
-    if isinstance(thing, type | FunctionType) and thing.__module__ != "__main__":
-        modules.append(thing.__module__ or "")
-    elif isinstance(thing, type):
-        members = [(n, m) for n, m in vars(thing).items() if n in _SPECIAL or n[:2] != "__"]
-        return (thing.__bases__, *members)
-    elif isinstance(thing, FunctionType):
-        used = [thing.__globals__.get(name) for name in _names(thing.__code__)]
-        return (thing.__code__, thing.__defaults__, thing.__kwdefaults__, *used)
-    elif isinstance(thing, type(sys)):
-        modules.append(thing.__name__)
-    elif hasattr(thing, "tobytes"):
-        return (hashlib.sha256(thing.tobytes()).hexdigest(),)
-    return ()
-
-
-_SPECIAL = ("__init__", "__call__", "__post_init__", "__attrs_post_init__", "__iter__")
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)

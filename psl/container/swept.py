@@ -9,7 +9,7 @@ import attrs
 
 from psl import definitions as d
 from psl.container import nodes
-from psl.container.conversion import alternatives, exact_number, infer, type_name
+from psl.container.conversion import exact_number, infer, number_types, type_name
 from psl.container.distributions import Distribution, distribution_of
 from psl.container.nodes import BROKEN, Node
 from psl.container.parameters import Parameter, as_cell, label_key
@@ -25,7 +25,7 @@ class _Origin:
 
     written: str | None
     enclosing: Parameter | None
-    unused: bool
+    has_default: bool
     from_fields: dict[str, None] = attrs.Factory(dict)
 
 
@@ -79,7 +79,9 @@ class SweptValues:
             slot = -1 if site.unused else len(self.parameters)
             parameter = Parameter(site.name, slot, site.stream, written.place, site.path, folder)
             self._at[site.key] = parameter
-            self._origins[parameter] = _Origin(written.dimension, site.swept, site.unused)
+            self._origins[parameter] = _Origin(
+                written.dimension, site.swept, written.default is not None
+            )
             if not site.unused:
                 self.parameters.append(parameter)
         parameter = self._at[site.key]
@@ -132,7 +134,7 @@ class SweptValues:
         else:
             distribution = distribution_of(written)
         parameter.distribution = distribution
-        members = alternatives(site.field.type)
+        members = number_types(site.field.type)
         whole = distribution.kind == "integer"
         if Any in members or (int in members and float in members):
             numeric = None if written.ref else int if whole else float
@@ -181,6 +183,34 @@ class SweptValues:
                 inherited = None
             parameter.dimension = named[0] if named else inherited or d.DEFAULT_DIMENSION
             self.check_dimension(parameter.dimension, parameter.place, parameter.path)
+
+    def settle_zips(self) -> None:
+        """A zip moves in step, so its members have one length, and one default position."""
+        zips: dict[str, list[Parameter]] = {}
+        for parameter in self.parameters:
+            zipped = self._experiment.dimensions.get(parameter.dimension) == "zip"
+            if zipped and not parameter.distribution and parameter.count:
+                zips.setdefault(parameter.dimension, []).append(parameter)
+        for members in zips.values():
+            leader = next((p for p in members if self._origins[p].has_default), members[0])
+            for member in members:
+                if member.count != leader.count:
+                    self._faults.add(unequal_zip(leader, member), member.place, member.path)
+                elif self._origins[member].has_default and member.default != leader.default:
+                    message = (
+                        f"The values of a zip move in step, but {leader.name} has its default at "
+                        "another position. Give only one of them a default."
+                    )
+                    self._faults.add(message, member.place, member.path)
+                else:
+                    member.default = leader.default
+
+
+def unequal_zip(leader: Parameter, follower: Parameter) -> str:
+    return (
+        f"Values in a zip need equal lengths, but {follower.name} has {follower.count} options "
+        f"and {leader.name} has {leader.count}. Make them equal."
+    )
 
 
 def _written_label(option: d.Definition) -> str | None:

@@ -23,6 +23,11 @@ def split_commas(text: str) -> list[str]:
             )
         if other_separator:
             raise Error(f'Only commas separate values, but this is {text!r}. Write "1, 2, 3".')
+        if re.fullmatch(r"[+-]?(0|[1-9]\d*),0\d+", text):
+            raise Error(
+                f"{text!r} seems to hold a decimal comma, or one between thousands. Write "
+                f'decimals with a point, or for two values "{text.replace(",", ", ")}".'
+            )
     parts = [part.strip() for part in text.split(",")]
     if "" in parts:
         raise Error(f"{text!r} has an empty option. Remove the extra comma, or add the value.")

@@ -125,6 +125,7 @@ class ElementReader:
                 step=self.word(element, "step"),
                 count=self.word(element, "count"),
                 log=self.one_of(element, "scale", ("linear", "log")) == "log",
+                type=type_name,
                 **common,
             )
         if element.tag == "random":
@@ -133,6 +134,7 @@ class ElementReader:
                 distribution=self.word(element, "distribution"),
                 arguments={name: text for name, text in given.items() if text is not None},
                 ref=self.word(element, "ref"),
+                type=type_name,
                 **common,
             )
         type_name = self.word(element, "type") or type_name

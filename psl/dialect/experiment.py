@@ -80,11 +80,17 @@ class _Reading:
             unused_properties=tuple(
                 key
                 for key in self._properties
-                if key not in self._placeholders.used
-                and not any(re.search(rf"\$\{{{re.escape(key)}[:}}]", t) for t in texts.values())
+                if key not in self._placeholders.used and not self._mentions(key)
             ),
             profiles=self._profiles,
         )
+
+    def _mentions(self, key: str) -> bool:
+        """Whether the key is in a part that another profile or setting would use."""
+        written = re.compile(rf"\$\{{{re.escape(key)}[:}}]")
+        elements = (e for document in self._documents.values() for e in document.root.iter())
+        texts = (t for e in elements if e.tag != "description" for t in (e.text, *e.values()))
+        return any(written.search(str(text)) for text in texts)
 
     def _document(self, file: Path) -> Document:
         if file not in self._documents:

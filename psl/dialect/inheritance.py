@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from functools import cache
 
 import attrs
 
@@ -10,6 +12,7 @@ from psl import definitions as d
 from psl.errors import Error, suggest
 
 
+@cache
 def snake_case(name: str) -> str:
     """`firmDecisionRule` as `firm_decision_rule`, and `maxURLCount` as `max_url_count`."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name).lower()
@@ -47,8 +50,7 @@ def _inherit(parent: d.Bean, child: d.Bean) -> d.Bean:
     arguments = list(parent.arguments)
     inherited = {_identity(argument): position for position, argument in enumerate(arguments)}
     for argument in child.arguments:
-        identity = _identity(argument)
-        position = inherited.pop(identity, None) if identity else None
+        position = inherited.pop(_overridden(argument, inherited), None)
         if position is None:
             arguments.append(argument)
         else:
@@ -66,10 +68,17 @@ def _inherit(parent: d.Bean, child: d.Bean) -> d.Bean:
     )
 
 
-def _identity(argument: d.Argument) -> tuple[int | str, ...]:
-    if argument.index is not None:
-        return (argument.index,)
-    return (snake_case(argument.name),) if argument.name else ()
+def _identity(argument: d.Argument) -> object:
+    return argument.index if argument.index is not None else argument.name or argument
+
+
+def _overridden(argument: d.Argument, inherited: Mapping[object, int]) -> object:
+    """`firmRule` replaces `firm_rule`, but `K` and `k` are two fields."""
+    own = _identity(argument)
+    if own in inherited or not isinstance(own, str):
+        return own
+    names = (name for name in inherited if isinstance(name, str) and name.lower() != own.lower())
+    return next((name for name in names if snake_case(name) == snake_case(own)), own)
 
 
 def _merged(old: d.Definition, new: d.Definition) -> d.Definition:

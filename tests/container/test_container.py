@@ -1,5 +1,6 @@
 import pickle
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -224,3 +225,142 @@ def test_only_a_bean_that_providers_alone_use_may_leave_arguments_to_them(load):
     assert (new(trust=0.5).trust, new.sweeps("mood"), new.sweeps("trust")) == (0.5, True, False)
     with pytest.raises(psl.Error, match="Agent needs 'trust'"):
         load(beans.format('<property name="one" ref="kind"/>'), model)
+
+
+HOLDERS = """
+    @attrs.define
+    class M:
+        a: list
+        b: list[object] = psl.managed()
+        c: tuple[float, ...] = ()
+"""
+
+
+def test_a_top_level_collection_is_one_object_in_every_field_that_converts_it_alike(load):
+    refs = "".join(f'<property name="{name}" ref="log"/>' for name in "abc")
+    beans = f'<list id="log"><value>1</value></list><bean id="m" class="model.M">{refs}</bean>'
+    built = load(beans, HOLDERS).space().build(0)
+    assert built.a is built.b
+    assert repr(built.c) == "(1.0,)"
+
+
+def test_a_run_cannot_change_a_shared_bean_through_a_top_level_collection(load):
+    items = '<property name="items" ref="items"/>'
+    space = load(
+        f'<list id="items"/><bean id="data" class="dict" scope="shared">{items}</bean>'
+        f'<bean id="m" class="dict">{items}<property name="data" ref="data"/></bean>'
+    ).space()
+    space.build(0)["items"].append(1)
+    assert space.build(0)["data"] == {"items": []}
+
+
+def test_an_inner_bean_belongs_to_its_owner_though_its_parent_is_a_singleton(load):
+    container = load(
+        '<bean id="base" class="list" scope="singleton" abstract="true"/>'
+        '<bean id="agent" class="dict" scope="prototype">'
+        '<property name="memory"><bean parent="base"/></property></bean>'
+    )
+    assert container.get("agent")["memory"] is not container.get("agent")["memory"]
+
+
+MARKET = """
+    started = []
+
+    class Firm:
+        market = None
+        cost = 0
+        def start(self): started.append((self.cost, self.market is not None))
+
+    class Market:
+        def __init__(self, first=None):
+            self.seen, self.firms = first and first.cost, []
+        def start(self): started.append([firm.cost for firm in self.firms])
+"""
+
+
+def firm(cost):
+    return (
+        f'<bean class="model.Firm" label="{cost}" init-method="start">'
+        f'<property name="market" ref="m"/><property name="cost" value="{cost}"/></bean>'
+    )
+
+
+def test_beans_in_a_cycle_are_complete_before_any_starts_and_their_owner_starts_last(load):
+    firms = f'<property name="firms"><list>{firm(1)}{firm(2)}</list></property>'
+    load(f'<bean id="m" class="model.Market" init-method="start">{firms}</bean>', MARKET).get("m")
+    assert sys.modules["model"].started == [(1, True), (2, True), [1, 2]]
+
+
+def test_a_cycle_keeps_no_more_from_a_constructor_than_it_must(load):
+    plain = '<bean class="model.Firm"><property name="cost" value="1"/></bean>'
+    first = f'<property name="first"><values>{plain}{firm(2)}</values></property>'
+    model = MARKET.replace("self.seen,", "self.first = first; self.seen,")
+    space = load(f'<bean id="m" class="model.Market">{first}</bean>', model).space(root="m")
+    assert [market.seen for market in space] == [1, 2]
+
+
+def test_overrides_that_end_out_of_order_leave_nothing_behind(load):
+    container = load('<bean id="a" class="list"/><bean id="b" class="dict"/>')
+    first, second = container.override("a", 1), container.override("b", 2)
+    first.__enter__(), second.__enter__()
+    first.__exit__(None, None, None)
+    assert (container.get("a"), container.get("b")) == ([], 2)
+    second.__exit__(None, None, None)
+    assert container.space(root="a").build(0) == []
+
+
+def test_a_distribution_is_overridden_within_the_block_and_no_longer(load):
+    container = load(
+        '<bean id="d" class="model.D"/>'
+        '<bean id="m" class="dict"><property name="x"><random ref="d"/></property></bean>',
+        "class D:\n    def ppf(self, share): return 1",
+    )
+    with container.override("d", SimpleNamespace(ppf=lambda _: 2)):
+        assert container.space().build(0) == {"x": 2}
+    assert container.space().build(0) == {"x": 1}
+
+
+def test_a_provider_passes_on_a_keyword_with_two_underscores(load):
+    new = '<property name="new"><provider bean="a"/></property>'
+    built = load(f'<bean id="a" class="dict"/><bean id="m" class="dict">{new}</bean>').get("m")
+    assert built["new"](tree__depth=3) == {"tree__depth": 3}
+
+
+PLACEHOLDER = '<bean id="m" class="dict"><property name="x" values="${rate:1}"/></bean>'
+
+
+@pytest.mark.parametrize("key", ["rat", "old"])
+def test_a_property_that_would_change_nothing_is_refused(load, key):
+    with pytest.raises(psl.Error, match=key):
+        load("<!-- ${old} -->" + PLACEHOLDER, properties={key: 2})
+
+
+def test_a_property_may_be_a_list(load):
+    assert list(load(PLACEHOLDER, properties={"rate": [2, 3]}).space()) == [{"x": 2}, {"x": 3}]
+
+
+def chain(length, link, last=None):
+    bean = '<bean id="b{}" class="model.Link"><property name="next">{}</property></bean>'
+    links = [link.format(n + 1) for n in range(length)] + [last or "<null/>"]
+    return "".join(bean.format(n, inside) for n, inside in enumerate(links))
+
+
+LINK = "@attrs.define(eq=False)\nclass Link: next: object = None"
+
+
+def test_a_ring_of_hundreds_of_beans_pickles(load):
+    space = load(chain(500, '<ref bean="b{}"/>', '<ref bean="b0"/>'), LINK).space(root="b0")
+    link = first = pickle.loads(pickle.dumps(space)).build(0)
+    for _ in range(501):
+        link = link.next
+    assert link is first
+
+
+def test_the_longest_chain_of_refs_can_be_live(load):
+    assert load(chain(199, '<ref bean="b{}"/>'), LINK).space().live(0).root.next
+
+
+@pytest.mark.parametrize("link", ['<provider bean="b{}"/>', '<space root="b{}"/>'])
+def test_the_limit_on_chains_counts_providers_and_spaces(load, link):
+    with pytest.raises(psl.Error, match="more than 200 deep"):
+        load(chain(201, link), LINK)

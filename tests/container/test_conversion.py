@@ -1,5 +1,7 @@
 import datetime
+import sys
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -8,12 +10,21 @@ import psl
 
 PREAMBLE = """\
 from __future__ import annotations
-import dataclasses, datetime, decimal, enum, typing
+import collections, dataclasses, datetime, decimal, enum, typing
 import attrs, psl
 import numpy.typing
 if typing.TYPE_CHECKING:
     from pathlib import Path
     from nowhere import Missing
+    import numpy as np
+    from numpy.typing import NDArray
+    from fractions import Fraction
+class Row(typing.TypedDict):
+    code: str
+class Swap(enum.Enum):
+    A = "B"
+    B = "A"
+    NONE = 0
 class Colour(enum.Enum):
     RED = "r"
     DARK_BLUE = 2
@@ -59,6 +70,13 @@ def test_every_kind_of_class_converts_by_its_annotation(converted, style, tmp_pa
         ("str | int", "3", 3),
         ("bool | int", "1", 1),
         ("int | float", "2.5", 2.5),
+        ("int | float", "1.0", 1.0),
+        ("float | int", "1", 1),
+        ("typing.Literal['l1', 'none'] | None", "none", "none"),
+        ("Fraction", "1/3", Fraction(1, 3)),
+        ("numpy.float64", '<range from="1" to="2" step="1"/>', 1.0),
+        ("typing.SupportsFloat", '<random low="0" high="1" default="0.5"/>', 0.5),
+        ("decimal.Decimal = psl.managed(low=0.1)", "0.1", Decimal("0.1")),
         ("typing.Annotated[float, 'm']", "2", 2.0),
         ("typing.Literal['1', 2]", "1", "1"),
         ("typing.Literal['a', 2]", "2", 2),
@@ -73,6 +91,9 @@ def test_every_kind_of_class_converts_by_its_annotation(converted, style, tmp_pa
         ("typing.Any", '<list value-type="java.lang.Double"><value>1</value></list>', [1.0]),
         ("typing.Any", '<value type="str">1</value>', "1"),
         ("typing.Any", '<constant static-field="math.inf"/>', float("inf")),
+        ("Row", '<map><entry key="code" value="007"/></map>', {"code": "007"}),
+        ("collections.defaultdict[str, str]", '<map><entry key="1" value="2"/></map>', {"1": "2"}),
+        ("object", '<list value-type="float"><range from="1" to="2" step="1"/></list>', [1.0]),
         ("Missing", "1.5", 1.5),
         ("object", "TRUE", True),
         ("object", "yes", "yes"),
@@ -89,9 +110,32 @@ def test_an_enum_is_found_by_name_or_value(converted, text):
     assert converted("Colour", text).name == "DARK_BLUE"
 
 
-def test_a_list_becomes_an_array(converted):
-    array = converted("numpy.typing.NDArray[numpy.float64]", "1, 2")
-    assert (array.dtype.name, array.tolist()) == ("float64", [1, 2])
+@pytest.mark.parametrize("text", ["B", "NONE"])
+def test_a_members_name_comes_before_any_other_meaning(converted, text):
+    assert converted("Swap | None", text).name == text
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int8", "bool"])
+@pytest.mark.parametrize("annotation", ["numpy.typing.NDArray[numpy.{}]", "NDArray[np.{}]"])
+def test_a_list_becomes_an_array(converted, annotation, dtype):
+    array = converted(annotation.format(dtype), "1, 0")
+    assert (array.dtype.name, array.tolist()) == (dtype, [1, 0])
+
+
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="the type statement is new in 3.12")
+def test_a_generic_alias_converts_as_what_it_stands_for(load):
+    model = "type Row[T] = list[T]\ndef M(x: Row[float]): return x"
+    bean = '<bean id="m" class="model.M"><property name="x" value="1, 2"/></bean>'
+    assert repr(load(bean, model).get("m")) == "[1.0, 2.0]"
+
+
+@pytest.mark.parametrize(("default", "text"), [("False", "no"), ("None", "None")])
+def test_a_word_that_would_stay_text_and_so_be_true_is_refused(load, default, text):
+    bean = f'<bean id="m" class="model.M"><property name="x" value="{text}"/></bean>'
+    model = f"def M(x={default}): return x"
+    with pytest.raises(psl.Error, match="would stay text"):
+        load(bean, model)
+    assert load(bean.replace("value=", 'type="str" value='), model).get("m") == text
 
 
 @pytest.mark.parametrize(
@@ -106,6 +150,26 @@ def test_a_list_becomes_an_array(converted):
         ("int", '<random low="0" high="9"/>', 'distribution="integer"'),
         ("str", '<range from="0" to="1" step="1"/>', "Use <values>"),
         ("float", "0,5", "decimal comma. Write 0.5"),
+        ("float | list[float]", "0,5", "decimal comma"),
+        ("list[float]", "0,05", "decimal comma"),
+        ("int | None", '<value type="float">2.5</value>', "takes int"),
+        ("float", '<constant static-field="os.sep"/>', "takes float"),
+        ("list[float]", '<map><entry key="a" value="1"/></map>', "takes list"),
+        ("dict[str, float]", "<list><value>1</value></list>", "takes dict"),
+        ("numpy.int8", "300", "int8"),
+        ("NDArray[np.int64]", "1, 2.5", "never truncates"),
+        ("Fraction", "1e99999", "not a"),
+        (
+            "object",
+            '<map><entry value="1"><key><constant static-field="sys.path"/></key></entry></map>',
+            "cannot be a key",
+        ),
+        ("object", "<set><list/></set>", "cannot be a key"),
+        ("float", '<random distribution="loguniform" low="1e-200" high="1e200"/>', "beyond"),
+        ("float", '<random distribution="loguniform" low="1e-999" high="1"/>', "beyond"),
+        ("object", '<bean abstract="true"/>', "cannot be abstract"),
+        ("object", '<set><bean class="dict"/></set>', "cannot be a key"),
+        ("int", '<values><value>1</value><bean class="dict"/></values>', "takes int"),
         ("float", "1+1", "not a number"),
         ("float", "1e999", "beyond"),
         ("bool", "2", "true or false"),

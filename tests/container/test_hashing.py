@@ -165,3 +165,29 @@ def test_instances_of_a_prototype_share_a_random_value(space):
     one, two = space(y('<list><ref bean="a"/><ref bean="a"/></list>'), agent).build(0).y
     assert one == two
     assert one is not two
+
+
+def test_a_live_models_hash_holds_a_draw_from_outside_its_space(space):
+    drawn = '<property name="x"><random low="0" high="1" dimension="T"/></property>'
+    live = space(drawn + y("<live/>"), '<dimension id="T"/><space dimensions="default"/>')
+    assert live.build({"m.x": 0.25}).seed != live.build({"m.x": 0.5}).seed
+
+
+def test_a_path_from_home_does_not_tie_the_hash_to_the_experiments_folder(space):
+    path = y('<value type="Path">~/data.csv</value>')
+    assert hash_of(space(path)) == hash_of(space(path, folder="b/deeper"))
+
+
+def test_the_order_of_properties_counts_only_where_a_setter_could_see_it(load):
+    model = """
+        class M:
+            a = b = 0
+            c = property(fset=lambda self, value: setattr(self, "a", self.a * value))
+    """
+
+    def hashed(names):
+        given = "".join(f'<property name="{name}" value="2"/>' for name in names)
+        return hash_of(load(f'<bean id="m" class="model.M">{given}</bean>', model).space())
+
+    assert hashed("ab") == hashed("ba")
+    assert hashed("ac") != hashed("ca")

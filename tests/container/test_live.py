@@ -113,3 +113,10 @@ def test_a_model_may_shock_itself_but_only_outside_the_space(space):
         built.live.select(1, "default")
     with pytest.raises(psl.Error, match="no leaf 3"):
         built.live.select(3, "TIME")
+
+
+def test_an_argument_that_is_stored_changed_is_refused_rather_than_set_raw(load):
+    model = "class M:\n    def __init__(self, shock: float): self.shock = 1 + shock / 100"
+    live = load(f'{DIMENSIONS}<bean id="m" class="model.M">{SHOCK}</bean>', model).space().live(0)
+    with pytest.raises(psl.Error, match="stores another value"):
+        live.select(1, "TIME")

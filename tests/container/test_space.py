@@ -318,3 +318,24 @@ def test_an_entry_takes_the_short_form_of_values(load):
     entry = '<map><entry key="a" values="1, 2"/><entry key="b" value="\\#{x}"/></map>'
     space = load(f'<bean id="m" class="dict"><property name="x">{entry}</property></bean>').space()
     assert [built["x"] for built in space] == [{"a": 1, "b": "#{x}"}, {"a": 2, "b": "#{x}"}]
+
+
+def tied(one, other):
+    return (
+        '<dimension id="Z" search="zip"/><bean id="m" class="dict">'
+        f'<property name="a" values="1, 2" dimension="Z" {one}/>'
+        f'<property name="b" values="3, 4" dimension="Z" {other}/></bean>'
+    )
+
+
+def test_a_zip_stays_in_step_at_its_default(load):
+    assert list(load(tied("", 'default="4"')).space(dimensions=[])) == [{"a": 2, "b": 4}]
+    with pytest.raises(psl.Error, match="move in step"):
+        load(tied('default="1"', 'default="4"'))
+
+
+def test_a_tables_cell_finds_its_leaf_in_a_range_of_decimals(load):
+    swept = '<property name="x"><range from="0.1" to="0.9" step="0.1"/></property>'
+    model = "import decimal\ndef M(x: decimal.Decimal): return x"
+    space = load(f'<bean id="m" class="model.M">{swept}</bean>', model).space()
+    assert [space.index({"m.x": n / 10}) for n in range(1, 10)] == list(range(9))
