@@ -15,6 +15,7 @@ from psl.running import merging
 from psl.running.records import Record
 from psl.running.store import Store
 from psl.running.study import table_of
+from psl.tables.writing import Table
 from psl.views.results import result_of
 from psl.views.terminal.text import counted, new_console, new_table
 
@@ -41,9 +42,19 @@ def export(store: Path, study: int | None, runs: bool, listing: bool, output: Pa
     if output:
         table.write(output)
     else:
-        table.write_csv(sys.stdout)
+        _print(table)
     if shortfall:
         click.echo(f"warning: {shortfall}", err=True)
+
+
+def _print(table: Table) -> None:
+    try:
+        table.write_csv(sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough, and click ends quietly
+        raise
+    except OSError as problem:
+        raise Error(f"The table is cut short: {problem.strerror}. Free some space.") from None
 
 
 def _list_studies(path: Path) -> None:

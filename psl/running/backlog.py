@@ -11,6 +11,8 @@ from typing import NamedTuple, Protocol
 from psl.container.parameters import Choices
 from psl.running.execution import Outcome, Task
 
+_MOST_AHEAD, _AHEAD_AT_ONCE = 12_000, 100
+
 
 class Order(NamedTuple):
     """One run that a study asks for."""
@@ -59,6 +61,13 @@ class Backlog:
             self._last_share = math.ceil(len(self._waiting) / workers)
         size = min(self.pace.size, self._last_share or wanted, len(self._waiting))
         return [self._waiting.popleft() for _ in range(size)]
+
+    def read_ahead(self) -> bool:
+        """Use a moment in which the workers start or work. False if there was nothing to do."""
+        before = len(self._waiting)
+        if before < _MOST_AHEAD:
+            self._waiting.extend(islice(self._coming, _AHEAD_AT_ONCE))
+        return len(self._waiting) > before
 
     def put_back(self, orders: Sequence[Order]) -> None:
         # A launch that was cut short does not say which run was to blame, so each goes alone.

@@ -12,17 +12,19 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from psl.errors import Error
 from psl.extras import require
 from psl.running.backlog import Backlog, Order
 from psl.running.execution import Job, Outcome, Task
+from psl.running.progress import Progress
 from psl.running.shipping import pack
 from psl.running.worker import POLL_SECONDS, Worker
 
 _CONNECT_SECONDS = 10
+_NO_WORKERS = "waiting for a Dask worker"
 
 # On a Dask worker: thread -> (the study that it last served, its process), and the ended studies.
 _processes: dict[int, tuple[str, Worker]] = {}
@@ -32,9 +34,10 @@ _lock = threading.Lock()
 
 
 class Cluster:
-    def __init__(self, job: Job, scheduler: Any) -> None:
+    def __init__(self, job: Job, scheduler: Any, progress: Progress) -> None:
         self._distributed = require("distributed", "dask", "A scheduler")
         self._job = job
+        self._progress = progress
         self._study = uuid.uuid4().hex
         self._owns_client = False
         try:
@@ -56,7 +59,7 @@ class Cluster:
         threads, counted = 1, 0.0
         while True:
             if time.monotonic() - counted > 1:  # workers of a batch system come and go
-                threads, counted = max(1, sum(self._client.nthreads().values())), time.monotonic()
+                threads, counted = self._count_threads(), time.monotonic()
             while len(self._in_flight) < 2 * threads and (chunk := backlog.take(threads)):
                 arrivals.add(self._submit(chunk))
             if not self._in_flight:
@@ -65,30 +68,28 @@ class Cluster:
                 time.sleep(0.002)
                 continue
             for future in arrivals.next_batch():
-                chunk, outcomes = self._in_flight.pop(future), self._result(future)
+                with _explained():
+                    chunk, outcomes = self._in_flight.pop(future), future.result()
                 backlog.pace.observe(outcomes)
                 backlog.put_back(chunk[len(outcomes) :])
                 yield from zip(chunk, outcomes, strict=False)
 
+    def _count_threads(self) -> int:
+        with _explained():
+            threads: int = sum(self._client.nthreads().values())
+        if not threads or self._progress.note == _NO_WORKERS:
+            self._progress.note = "" if threads else _NO_WORKERS
+        return max(1, threads)
+
     def _submit(self, chunk: list[Order]) -> Any:
         tasks = _Tasks([order.task for order in chunk])
         job = self._job
-        future = self._client.submit(
-            _run_chunk, self._study, self._packed, tasks, job.timeout, job.batched, pure=False
-        )
+        with _explained():
+            future = self._client.submit(
+                _run_chunk, self._study, self._packed, tasks, job.timeout, job.batched, pure=False
+            )
         self._in_flight[future] = chunk
         return future
-
-    def _result(self, future: Any) -> list[Outcome]:
-        try:
-            return list(future.result())
-        except Error:
-            raise
-        except Exception as problem:
-            raise Error(
-                f"The cluster failed: {type(problem).__name__}: {problem}\nFinished runs are kept. "
-                "Check that it is up and has psl installed, and run the same command again."
-            ) from problem
 
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone, and its own error is the one to show
@@ -96,6 +97,19 @@ class Cluster:
             self._client.run(_end_study, self._study)
         if self._owns_client:
             self._client.close()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except Error:
+        raise
+    except Exception as problem:
+        raise Error(
+            f"The cluster failed: {type(problem).__name__}: {problem}\nFinished runs are kept. "
+            "Check that it is up and has psl installed, and run the same command again."
+        ) from problem
 
 
 class _Tasks:
@@ -120,15 +134,26 @@ def _run_chunk(
     outcomes: list[Outcome] = []
     try:
         worker.start(chunk.tasks)
-        while worker.future and study not in _ended:
+        while worker.future and study not in _ended and not _is_cancelled():
             wait([worker.future], POLL_SECONDS)
             outcomes += worker.poll()
     finally:
         with _lock:
             _serving.discard(thread)
+            if worker.future:
+                _processes.pop(thread)[1].close()
         if study in _ended:
             _end_study(study)
     return outcomes
+
+
+def _is_cancelled() -> bool:
+    """As when the study's own process was killed. Dask tells a task nothing of that."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
 
 
 def _end_study(study: str) -> None:

@@ -49,7 +49,8 @@ class Pool:
             finished = []
             if not busy:
                 return
-            wait([w.future for w in busy if w.future], POLL_SECONDS, FIRST_COMPLETED)
+            if not backlog.read_ahead():
+                wait([w.future for w in busy if w.future], POLL_SECONDS, FIRST_COMPLETED)
             for worker, (orders, outcomes) in list(busy.items()):
                 news = worker.poll()
                 outcomes += news

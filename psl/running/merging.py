@@ -33,6 +33,15 @@ def _copy(target: Store, model: dict[str, int]) -> None:
         f"WHERE model = :old {KEEP_FINISHED}",
         model,
     )
+    # A study with no plan may have gone another way in each store: its rows go with its summary.
+    target.fetch(
+        """DELETE FROM main.rows WHERE study IN (
+            SELECT ours.id FROM main.studies AS ours JOIN source.studies AS theirs USING (signature)
+            WHERE ours.model = :new AND theirs.model = :old
+            AND ours.planned IS NULL AND ours.summary IS NULL
+        )""",
+        model,
+    )
     target.fetch(
         """INSERT INTO main.studies
             (model, signature, kind, description, planned, started, resumed, finished, summary)
@@ -51,6 +60,7 @@ def _copy(target: Store, model: dict[str, int]) -> None:
         FROM source.studies AS theirs
         JOIN main.studies AS ours ON ours.model = :new AND ours.signature = theirs.signature
         JOIN source.rows ON source.rows.study = theirs.id
-        WHERE theirs.model = :old""",
+        WHERE theirs.model = :old
+        AND (ours.planned IS NOT NULL OR ours.summary IS theirs.summary)""",
         model,
     )

@@ -64,7 +64,8 @@ def _as_record(value: Any) -> Mapping[Any, Any] | None:
     if type(value) is dict or isinstance(value, Mapping):
         return value
     if isinstance(value, numbers.Real | Decimal) or getattr(value, "ndim", None) == 0:
-        return {"value": value}
+        fields = getattr(getattr(value, "dtype", None), "names", None)  # of a structured array
+        return {name: value[name] for name in fields} if fields else {"value": value}
     if attrs.has(type(value)):
         return attrs.asdict(value, recurse=False)
     if dataclasses.is_dataclass(value):
@@ -79,7 +80,7 @@ def _as_record(value: Any) -> Mapping[Any, Any] | None:
 
 
 def _flat(record: Mapping[Any, Any], taken: Set[str], prefix: str = "") -> dict[str, Any]:
-    """Nested mappings become dotted names."""
+    """Nested mappings and records become dotted names."""
     flat: dict[str, Any] = {}
     for key, value in record.items():
         name = prefix + (key if type(key) is str else str(as_cell(key, Path())))
@@ -87,7 +88,7 @@ def _flat(record: Mapping[Any, Any], taken: Set[str], prefix: str = "") -> dict[
             flat[name] = value
             continue
         nested = isinstance(value, Mapping) or attrs.has(type(value))
-        if nested or dataclasses.is_dataclass(value):
+        if nested or dataclasses.is_dataclass(value) or hasattr(value, "_asdict"):
             cells = _flat(_as_record(value) or {}, taken, name + ".")
         else:
             cells = {name: _plain(value, name)}

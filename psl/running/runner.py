@@ -32,7 +32,7 @@ from psl.running.provenance import describe_study, keep_versions
 from psl.running.records import Failure, Record, Run, runs_in
 from psl.running.store import Store
 from psl.running.study import Study
-from psl.running.versions import choose_model, code_of, matching_model, use_model
+from psl.running.versions import choose_model, code_of, has_results, matching_model, use_model
 
 Request = tuple[int, int, int, Choices]
 """A row's position in the study, its leaf, its replication, and its choices, drawn or not."""
@@ -134,6 +134,7 @@ class Runner:
                     source for source in code_of(other, theirs) if source[0] in dict(code)
                 ] + code
         self._model = use_model(self._store, model, code)
+        self._has_runs = has_results(self._store, self._model)
 
     def _begin(self) -> int:
         description, signature = describe_study(self.layout, self._settings), self._signature()
@@ -200,9 +201,11 @@ class Runner:
     def _missing(self, requests: Iterable[Request]) -> Iterator[Order]:
         orders = self._orders(requests)
         while group := list(islice(orders, _LOOKUP)):
-            done = finished_runs(self._store, self._model, [order.key for order in group])
+            # A look-up waits for the commit under way, which a first sweep need not.
+            keys = [order.key for order in group]
+            done = finished_runs(self._store, self._model, keys) if self._has_runs else {}
             if self._earlier:
-                keys = [order.key for order in group if order.key not in done]
+                keys = [key for key in keys if key not in done]
                 for key, outcome in finished_runs(*self._earlier, keys).items():
                     self._journal.add_run(key, outcome)
                     done[key] = outcome
@@ -230,7 +233,7 @@ class Runner:
     def _start_workers(self) -> Executor:
         study = self._study
         if study.scheduler is not None:
-            return cluster.Cluster(self._job, study.scheduler)
+            return cluster.Cluster(self._job, study.scheduler, self.progress)
         if study.workers == 1 and not study.isolate and study.timeout is None:
             return local.InProcess(self._job)
         import loky

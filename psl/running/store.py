@@ -116,8 +116,12 @@ class Store:
 
     def insert(self, verb: str, rows: Sequence[tuple[Any, ...]], ending: str = "") -> None:
         """Many rows to a statement: `executemany` would wait for the interpreter at each row."""
-        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-            part = rows[start : start + _ROWS_PER_STATEMENT]
+        assert self._connection is not None
+        # The SQLite of many a cluster takes only 999 values at once.
+        most = self._connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)
+        size = min(_ROWS_PER_STATEMENT, most // len(rows[0]) if rows else 1)
+        for start in range(0, len(rows), size):
+            part = rows[start : start + size]
             marks = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
             self.fetch(f"{verb} VALUES {marks} {ending}", list(chain.from_iterable(part)))
 
@@ -169,7 +173,9 @@ class Store:
         try:
             yield
         except OSError as problem:
-            raise self.error(f"Cannot write here: {problem.strerror}. {_ELSEWHERE}") from None
+            raise self.error(
+                f"Cannot write here: {problem.strerror}. Give another --store."
+            ) from None
         except sqlite3.DatabaseError as problem:
             family = "_".join(getattr(problem, "sqlite_errorname", "").split("_")[:2])
             if family not in _TROUBLES:
@@ -177,7 +183,6 @@ class Store:
             raise self.error(_TROUBLES[family]) from None
 
 
-_ELSEWHERE = "Free some space, or give another --store."
 _TROUBLES = {
     "SQLITE_FULL": "The disk is full. Stored runs are safe: free some space and run again.",
     "SQLITE_IOERR": "The disk is full or failing. Stored runs are safe: free space and run again.",

@@ -23,6 +23,10 @@ def code_of(store: Store, model: int) -> Code:
     return store.fetch("SELECT module, text FROM sources WHERE model = ? ORDER BY rowid", [model])
 
 
+def has_results(store: Store, model: int) -> bool:
+    return bool(store.fetch("SELECT 1 FROM runs WHERE model = ? AND ok LIMIT 1", [model]))
+
+
 def matching_model(store: Store, code: Code) -> int | None:
     """The most recently used version from which this code does not differ."""
     return next((m for m in _models(store) if not _changed(code_of(store, m), code)), None)
@@ -47,7 +51,7 @@ def choose_model(store: Store, code: Code, on_change: OnChange) -> int | None:
     for latest in _models(store)[:1] if matching is None else ():
         if on_change == "keep":
             return latest
-        if store.fetch("SELECT 1 FROM runs WHERE model = ? AND ok LIMIT 1", [latest]):
+        if has_results(store, latest):
             raise store.error(
                 f"The source of {', '.join(_changed(code_of(store, latest), code))} has changed "
                 "since these results were stored. There are two ways on:\n"

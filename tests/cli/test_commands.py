@@ -185,3 +185,13 @@ def test_merged_runs_that_failed_give_status_1(cli, write, tmp_path):
     space = psl.load(write(BEAN, MODEL.replace("return", "return 1 / 0,"))).space()
     psl.Sweep(space, store=tmp_path / "a.sqlite").run()
     assert cli("merge", tmp_path / "a.sqlite", "-o", tmp_path / "b.sqlite").exit_code == 1
+
+
+def test_a_printed_table_that_fills_the_disk_gives_a_message(cli, write, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    file = write(BEAN, MODEL)
+    psl.Sweep(psl.load(file).space(), store=file.with_suffix(".sqlite")).run()
+    monkeypatch.setattr("psl.tables.writing.Table.write_csv", full)
+    assert "cut short: No space left" in cli("export", file).output

@@ -133,3 +133,14 @@ def test_a_store_that_is_not_ours_to_write_is_left_as_it_is(lab, cli, damage, me
         done = cli(*command)
         assert (done.exit_code, message in done.output) == (2, True)
     assert lab.store.read_bytes() == before
+
+
+def test_an_sqlite_that_takes_only_999_values_at_once_will_do(lab, monkeypatch):
+    def as_before_3_32(*arguments, connect=sqlite3.connect, **options):
+        connection = connect(*arguments, **options)
+        connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", as_before_3_32)
+    sweep = psl.Sweep(psl.load(lab.over(1)).space(), replications=600, store=lab.store)
+    assert (sweep.run().runs, sweep.run().runs) == (600, 600)

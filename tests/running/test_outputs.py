@@ -62,6 +62,8 @@ def outputs(result):
         ),
         ("pd.DataFrame({'a': [1]}, index=[50])", [{"step": 50, "a": 1}]),
         ("[]", [{}]),
+        ("np.array([(1, 0.5)], [('a', int), ('b', float)])", [{"step": 0, "a": 1, "b": 0.5}]),
+        ("{'p': collections.namedtuple('N', 'a b')(1, 2)}", [{"p.a": 1, "p.b": 2}]),
         (
             "(state.update(a=n) or state for state in [dict()] for n in (5, 6))",
             [{"step": 0, "a": 5}, {"step": 1, "a": 6}],

@@ -2,6 +2,8 @@ import pytest
 from rich.console import Console
 
 import psl
+from psl.running.merging import merge
+from psl.running.runner import Runner
 from psl.views.terminal import show_result
 
 NOISE = '<property name="noise"><random low="0" high="1"/></property>'
@@ -73,3 +75,15 @@ def test_choices_are_folded_before_any_leaf_is_cut(examples):
     lines = [line.split() for line in printed.splitlines() if "randomness=" in line]
     assert [(line[0], line.count("±")) for line in lines] == [(str(n), 2) for n in range(16)]
     assert lines[2][1:5] == ["IMP", "randomness=1", "DIF", "randomness=0.5"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_merged_study_has_the_rows_that_its_summary_rests_on(lab, order):
+    space = psl.load(lab.over(3)).space()
+    stores = [lab.folder / "stopped.sqlite", lab.folder / "ended.sqlite"]
+    for store, leaves in zip(stores, ([0, 1, 2], [0, 2]), strict=True):
+        with Runner(psl.Sweep(space, store=store), "adaptive", {}) as runner:
+            runner.run(map(runner.layout.leaf, leaves))
+            if store.stem == "ended":
+                runner.finish({})
+    assert [run.leaf for run in merge(stores[::order], lab.store).runs()] == [0, 2]

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
@@ -48,7 +49,7 @@ def test_build_reproduces_any_row(lab, common):
         assert len({row[column] for row in table}) == (3 if common else 9)
 
 
-def test_workers_a_cluster_and_merged_shards_give_one_result(lab, cli):
+def test_workers_a_cluster_and_merged_shards_give_one_result(lab, cli, launch):
     from distributed import Client, LocalCluster
 
     file = lab.over(20, NOISE)
@@ -74,6 +75,14 @@ def test_workers_a_cluster_and_merged_shards_give_one_result(lab, cli):
         address = ["--scheduler", cluster.scheduler_address, "--store", lab.folder / "dask.sqlite"]
         assert cli("run", file, *options, *address, *output).exit_code == 0
         assert lab.table() == expected
+
+        lab.take_calls()
+        lab.mishap(0, "hang")
+        client_process = launch("run", file, *address)
+        lab.wait_until(lambda: 0 in dict(lab.calls()))
+        client_process.kill()
+        lab.wait_until(lambda: not psutil.pid_exists(dict(lab.calls())[0]))
+        lab.mishap(0, "")
 
         (lab.folder / "model.py").unlink()  # so the workers can have it only from us
         lab.mishap(2, "segfault")
