@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import pickle
 import threading
@@ -21,6 +22,7 @@ from psl.container.parameters import Choices, Drawn, Parameter
 from psl.container.providers import Suppliers
 
 SpaceMaker = Callable[["Assembly", nodes.Space], Any]
+_CACHED_FUNCTION = type(functools.cache(len))
 
 
 class Assembly:
@@ -107,6 +109,9 @@ class Assembly:
                 # cloudpickle would copy a classmethod, and with it the globals of its module.
                 if isinstance(thing, MethodType) and isinstance(thing.__self__, type):
                     return getattr, (thing.__self__, thing.__name__)
+                # It would be sent by name, and a worker does not have the script.
+                if type(thing) is _CACHED_FUNCTION and thing.__module__ == "__main__":
+                    return _cached, (thing.__wrapped__, thing.cache_parameters())
                 if type(thing) is nodes.Bean and thing in beans:
                     return object.__new__, (nodes.Bean,)
                 return super().reducer_override(thing)
@@ -115,6 +120,10 @@ class Assembly:
         packed = io.BytesIO()
         Pickler(packed).dump((self.plan, self.overrides, beans))
         return _unpack, (self.plan.folder, packed.getvalue(), self._make_space)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
 
 
 def _unpack(folder: Path, packed: bytes, make_space: SpaceMaker) -> Assembly:

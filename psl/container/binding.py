@@ -114,5 +114,6 @@ def missing(arguments: Sequence[Argument], signature: Signature) -> Iterator[str
             # A constant seed would give every replication the same stream.
             source = f"><{name}/></property>" if name in ("seed", "rng") else ' value="…"/>'
             yield f'{signature.title} needs {name!r}. Add <property name="{name}"{source}.'
-    for gap in set(range(max(by_position, default=0))) - by_position:
+    gap = min(set(range(len(by_position) + 1)) - by_position)
+    if gap < len(by_position):
         yield f'{signature.title} needs argument {gap}. Add <constructor-arg index="{gap}"/>.'

@@ -155,6 +155,8 @@ def exact_number(text: str) -> Fraction:
     word = text.strip().replace("−", "-")
     if not _DECIMAL.fullmatch(word) or len(word) > 4000:
         refuse_decimal_comma(text)
+        if "," in word and all(_DECIMAL.fullmatch(part.strip()) for part in word.split(",")):
+            raise Error(f'{text!r} is several numbers. To sweep them, write values="{word}".')
         raise Error(f"{text!r} is not a number. Write it like 12, 0.5 or 1e-3.")
     return Fraction(Decimal(word))
 

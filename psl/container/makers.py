@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from functools import lru_cache
-from types import FunctionType
+from types import FunctionType, MethodDescriptorType
 from typing import Any
 
 import attrs
@@ -12,7 +12,7 @@ import attrs
 from psl import definitions as d
 from psl.container import nodes
 from psl.container.modules import Importer
-from psl.container.signatures import UNKNOWN, Signature
+from psl.container.signatures import EMPTY, UNKNOWN, Signature
 from psl.dialect.inheritance import Inheritance, snake_case
 from psl.errors import Error, suggest
 
@@ -104,10 +104,22 @@ def _no_method(owner: Any, written: str) -> Error:
     return Error(f"{title} has no method {written!r}. {suggest(written, methods, 'methods')}")
 
 
+@lru_cache(maxsize=256)
 def _callback(written: d.Callback | None, signature: Signature) -> d.Callback | None:
     if written is None or not written.name:
         return None
     name = signature.method(written.name)
     if name is None and written.required:
         raise _no_method(signature.product, written.name)
+    method = inspect.getattr_static(signature.product, name or "", None)
+    if (
+        name
+        and isinstance(method, FunctionType | MethodDescriptorType)
+        and not hasattr(method, "__wrapped__")
+    ):
+        for parameter in Signature(method, skip_self=True).parameters.values():
+            if parameter.default is EMPTY:
+                raise Error(
+                    f"{name} needs {parameter.name!r}, but psl passes nothing. Give it a default."
+                )
     return attrs.evolve(written, name=name) if name else None

@@ -93,11 +93,8 @@ def _is_users(cls: type) -> bool:
 
 def _matters(name: str, member: Any) -> bool:
     """attrs writes a number into `__hash__` that differs from process to process."""
-    special = isinstance(member, FunctionType | staticmethod) and name not in (
-        "__hash__",
-        "__repr__",
-    )
-    return special or name[:2] != "__"
+    is_method = isinstance(member, FunctionType | staticmethod)
+    return name[:2] != "__" or (is_method and name not in ("__hash__", "__repr__"))
 
 
 def _names(code: CodeType) -> Iterator[str]:

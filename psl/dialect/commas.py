@@ -28,6 +28,11 @@ def split_commas(text: str) -> list[str]:
                 f"{text!r} seems to hold a decimal comma, or one between thousands. Write "
                 f'decimals with a point, or for two values "{text.replace(",", ", ")}".'
             )
+    if "," in text and re.fullmatch(r"[\[(][\d\s.,eE+\[\]()-]*[\])]", text):
+        raise Error(
+            f"A comma always separates, so write {text!r} without brackets. "
+            'For a choice of lists, put each <list label="…"> in a <values>.'
+        )
     parts = [part.strip() for part in text.split(",")]
     if "" in parts:
         raise Error(f"{text!r} has an empty option. Remove the extra comma, or add the value.")

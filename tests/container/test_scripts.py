@@ -1,5 +1,6 @@
 """A store reuses runs while the code is the same, so every edit of a notebook must show."""
 
+import pickle
 import sys
 import types
 
@@ -42,3 +43,13 @@ def test_an_edit_of_what_a_scripts_model_uses_changes_its_source(write, monkeypa
         return assembly_of(psl.load(file)).plan.sources["__main__.M"].text
 
     assert source(1) == source(1) != source(2)
+
+
+def test_a_scripts_cached_function_travels_with_its_model(write, monkeypatch):
+    script = types.ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", script)
+    code = "@functools.cache\ndef fib(n): return n if n < 2 else fib(n - 1) + fib(n - 2)\n"
+    exec(HEAD + code + "def M(): return fib(50)", vars(script))
+    packed = pickle.dumps(psl.load(write('<bean id="m" class="__main__.M"/>')))
+    monkeypatch.setitem(sys.modules, "__main__", types.ModuleType("__main__"))
+    assert pickle.loads(packed).get("m") == 12586269025
