@@ -32,7 +32,7 @@ from psl.running.provenance import describe_study, keep_versions
 from psl.running.records import Failure, Record, Run, runs_in
 from psl.running.store import Store
 from psl.running.study import Study
-from psl.running.versions import choose_model, code_of, has_results, matching_model, use_model
+from psl.running.versions import choose_models, has_results
 
 Request = tuple[int, int, int, Choices]
 """A row's position in the study, its leaf, its replication, and its choices, drawn or not."""
@@ -97,10 +97,14 @@ class Runner:
             store = self._store = Store(self._path, writing=True)
             if self._path:  # a temporary store lives on in the result
                 stack.enter_context(store)
-            reuse = self._study.reuse
-            self._choose_models(
-                stack.enter_context(Store(Path(reuse), writing=False)) if reuse else None
+            reuse, other = self._study.reuse, None
+            if reuse:
+                other = stack.enter_context(Store(Path(reuse), writing=False))
+            self._model, theirs = choose_models(
+                store, other, self.layout.plan, self._study.on_change
             )
+            self._earlier = (other, theirs) if other and theirs else None
+            self._has_runs = has_results(store, self._model)
             self._number = self._begin()
             self._inputs.forget_stale_beans(self.layout.assembly, self.layout.root)
             self._journal = Journal(store, self._model, self._number, self._inputs.check_unchanged)
@@ -116,25 +120,6 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         self._closing.close()
-
-    def _choose_models(self, other: Store | None) -> None:
-        """The version of the code to store runs under, and the one to reuse from `other`."""
-        code = [(name, source.text) for name, source in self.layout.plan.sources.items()]
-        on_change = self._study.on_change
-        model = choose_model(self._store, code, on_change)
-        self._earlier: tuple[Store, int] | None = None
-        if other:
-            decided = model and on_change == "stop"  # a resumed shard is not asked again
-            theirs = (
-                matching_model(other, code) if decided else choose_model(other, code, on_change)
-            )
-            if theirs:
-                self._earlier = other, theirs
-                code = [
-                    source for source in code_of(other, theirs) if source[0] in dict(code)
-                ] + code
-        self._model = use_model(self._store, model, code)
-        self._has_runs = has_results(self._store, self._model)
 
     def _begin(self) -> int:
         description, signature = describe_study(self.layout, self._settings), self._signature()

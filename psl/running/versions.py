@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Literal
 
+from psl.container.nodes import Plan
+from psl.container.scripts import describe_code
 from psl.container.sources import same_code
 from psl.running.store import Store
 
@@ -19,6 +21,29 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="microseconds")
 
 
+def choose_models(
+    store: Store, other: Store | None, plan: Plan, on_change: OnChange
+) -> tuple[int, int | None]:
+    """The version to store runs under, and the one whose runs may be taken from `other`."""
+    code = _current_code(plan)
+    ours, theirs = _choose_model(store, code, on_change), None
+    if other:
+        resumed = ours and on_change == "stop"  # and so was asked before
+        theirs = _matching_model(other, code) if resumed else _choose_model(other, code, on_change)
+    if other and theirs:  # with the runs comes the code that made them
+        code = [source for source in code_of(other, theirs) if source[0] in dict(code)] + code
+    return use_model(store, ours, code), theirs
+
+
+def _current_code(plan: Plan) -> list[tuple[str, str]]:
+    """A notebook's classes are described again, as a cell may have set a global after the load."""
+    code = {name: source.text for name, source in plan.sources.items()}
+    for name, found in plan.imported.items():
+        if name.startswith("__main__.") or getattr(found, "__module__", None) == "__main__":
+            code[name] = repr(list(describe_code(found, [])))
+    return list(code.items())
+
+
 def code_of(store: Store, model: int) -> Code:
     return store.fetch("SELECT module, text FROM sources WHERE model = ? ORDER BY rowid", [model])
 
@@ -27,7 +52,7 @@ def has_results(store: Store, model: int) -> bool:
     return bool(store.fetch("SELECT 1 FROM runs WHERE model = ? AND ok LIMIT 1", [model]))
 
 
-def matching_model(store: Store, code: Code) -> int | None:
+def _matching_model(store: Store, code: Code) -> int | None:
     """The most recently used version from which this code does not differ."""
     return next((m for m in _models(store) if not _changed(code_of(store, m), code)), None)
 
@@ -40,14 +65,14 @@ def same_origin(store: Store, code: Code) -> int | None:
     )
 
 
-def choose_model(store: Store, code: Code, on_change: OnChange) -> int | None:
+def _choose_model(store: Store, code: Code, on_change: OnChange) -> int | None:
     """The version whose runs may be reused, if there is one."""
     if on_change == "fresh":  # not one that has kept the runs of other code
         for model in _models(store):
             if not any(_changed([source], code) for source in code_of(store, model)):
                 return model
         return None
-    matching = matching_model(store, code)
+    matching = _matching_model(store, code)
     for latest in _models(store)[:1] if matching is None else ():
         if on_change == "keep":
             return latest

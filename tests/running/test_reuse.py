@@ -1,4 +1,6 @@
 import shutil
+import sys
+import types
 
 import pytest
 
@@ -194,3 +196,14 @@ def test_a_resumed_study_keeps_the_versions_that_made_its_runs(lab, monkeypatch)
         sweep(lab, lab.over(1))
     versions = Record.open(lab.store).description["provenance"]["versions"]
     assert versions["python"] == "3.11.1, 3.11.2"
+
+
+def test_a_notebooks_constant_counts_as_it_is_when_the_study_runs(lab, load, monkeypatch):
+    notebook = types.ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", notebook)
+    exec("RATE = 1\nclass M:\n    def run(self): return RATE", vars(notebook))
+    space = load('<bean class="__main__.M"/>').space()
+    psl.Sweep(space, store=lab.store).run()
+    notebook.RATE = 2
+    with pytest.raises(psl.StoreError, match="source of __main__.M has changed"):
+        psl.Sweep(space, store=lab.store).run()
