@@ -1,9 +1,9 @@
 """The paper's Table 3 for our labour market: the runs needed with and without each heuristic.
 
-    python benchmarks/chi_square_market.py [STUDIES [MAX_RUNS]]
+    python benchmarks/chi_square_market.py [STUDIES]
 
 Each cell is the mean of STUDIES studies, 10 by default, one on each core. As in the paper a
-variable has ten classes, so the end ones are open. A study stops at MAX_RUNS, 25,000 by default.
+variable has ten classes, so the end ones are open.
 """
 
 import statistics
@@ -31,23 +31,22 @@ class Outcome(NamedTuple):
     drivers: dict[str, list[str]]
 
 
-def study(merge: bool, bias: bool, seed: int, max_runs: int) -> Outcome:
+def study(merge: bool, bias: bool, seed: int) -> Outcome:
     space = psl.load(EXPERIMENT).space()
-    options = {"variables": [Variable("*", outside="open")], "batch": 102, "max_runs": max_runs}
-    result = ChiSquare(space, merge=merge, bias=bias, seed=seed, **options).run()
+    variables = [Variable("*", outside="open")]
+    result = ChiSquare(
+        space, merge=merge, bias=bias, variables=variables, batch=102, seed=seed
+    ).run()
     outputs = [variable.name for variable in result.variables if variable.role == "output"]
     drivers = {name: [pair.a for pair in result.drivers(name)] for name in outputs}
     return Outcome(result.runs, result.valid, drivers)
 
 
-def main(studies: int = 10, max_runs: int = 25_000) -> None:
+def main(studies: int = 10) -> None:
     started = time.perf_counter()
     pool = loky.get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     cells = list(product((False, True), repeat=2))
-    futures = {
-        cell: [pool.submit(study, *cell, seed, max_runs) for seed in range(studies)]
-        for cell in cells
-    }
+    futures = {cell: [pool.submit(study, *cell, seed) for seed in range(studies)] for cell in cells}
     outcomes = {cell: [future.result() for future in futures[cell]] for cell in cells}
     means = {cell: statistics.mean(o.runs for o in outcomes[cell]) for cell in cells}
     print("merge  bias     runs      sd  valid   paper")
