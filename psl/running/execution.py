@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import sys
 import traceback
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from contextvars import ContextVar
 from functools import cached_property, partial
+from itertools import islice, repeat
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -71,6 +72,12 @@ class Job:
         """Whether the model is costly to start, and runs many configurations at once."""
         return hasattr(self.layout.root.signature.product, "run_many")
 
+    @property
+    def _streams(self) -> bool:
+        """psl's own simulators match results to runs, so each may be stored as it comes."""
+        run_many = getattr(self.layout.root.signature.product, "run_many", None)
+        return getattr(run_many, "__module__", "").startswith("psl.")
+
     @cached_property
     def taken(self) -> frozenset[str]:
         return frozenset((*OWN_COLUMNS, *(p.name for p in self.layout.parameters.values())))
@@ -98,9 +105,17 @@ class Job:
                     built.append(problem)
             models = [model for model in built if not isinstance(model, BaseException)]
             results = stack.enter_context(closing(_results_of(models)))
-            for build, model in zip(builds, built, strict=True):
-                unbuilt = isinstance(model, BaseException)
-                yield self._outcome(build, partial(next, iter([model]) if unbuilt else results))
+            sources = (iter([m]) if isinstance(m, BaseException) else results for m in built)
+            outcomes = (
+                self._outcome(build, partial(next, source))
+                for build, source in zip(builds, sources, strict=True)
+            )
+            if self._streams:
+                yield from outcomes
+                return
+            # Only their number shows whether a result was skipped, and the rest have moved up.
+            known, miscount = list(outcomes), next(results, None)
+            yield from [_raised(miscount, 0.0)] * len(known) if miscount else known
 
     def _outcome(self, build: Build, result_of: Callable[[], Any]) -> Outcome:
         """`result_of` may raise the run's exception, or give it."""
@@ -137,16 +152,16 @@ def _end_forked_child() -> None:
 
 
 def _results_of(models: list[Any]) -> Generator[Any, None, None]:
-    """A result or an exception for each model. If `run_many` itself fails, so do the rest."""
+    """A result or an exception for each model, and if their number was wrong, errors for ever."""
     given = 0
     try:
-        results: Iterable[Any] = type(models[0]).run_many(models)
-        if not isinstance(results, Sized) or len(results) == len(models):
-            for result in results:
-                given += 1
+        for result in islice(type(models[0]).run_many(models), len(models) + 1):
+            given += 1
+            if given <= len(models):
                 yield result
-        count = len(results) if isinstance(results, Sized) else given
-        raise Error(f"run_many gave {count} results for {len(models)} models. Give one for each.")
-    except (Exception, SystemExit) as problem:
-        for _ in models[given:]:
-            yield problem
+    except (Exception, SystemExit) as problem:  # if `run_many` itself fails, so do the rest
+        yield from repeat(problem, len(models) - given)
+        return
+    if given != len(models):
+        counts = f"{given} results{' or more' * (given > len(models))} for {len(models)} models"
+        yield from repeat(Error(f"run_many gave {counts}. Give one for each."))

@@ -13,6 +13,8 @@ from psl.running.store import KEEP_FINISHED, Store
 from psl.running.versions import now
 
 _COMMIT_SECONDS = 0.3
+# Beyond this the study waits for the disk, or memory and what a kill loses would grow without end.
+_MOST_WAITING = 15_000
 
 
 def finished_runs(store: Store, model: int, keys: Sequence[bytes]) -> dict[bytes, Outcome]:
@@ -71,11 +73,15 @@ class Journal:
     def add_row(self, position: int, leaf: int, replication: int, key: bytes, point: str) -> None:
         stored = leaf if leaf < 2**63 else str(leaf)
         self._rows.append((self._study, position, stored, replication, key, point))
+        if len(self._rows) >= _MOST_WAITING:
+            self.commit()
 
     def add_run(self, key: bytes, outcome: Outcome) -> None:
         if self._trouble:
             raise self._trouble
         self._runs.append((self._model, key, *outcome))
+        if len(self._runs) >= _MOST_WAITING:
+            self.commit()
 
     def commit(self) -> None:
         """Entries leave the queues only once they are stored, so an interruption loses none."""

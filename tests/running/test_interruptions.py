@@ -144,3 +144,13 @@ def test_an_sqlite_that_takes_only_999_values_at_once_will_do(lab, monkeypatch):
     monkeypatch.setattr(sqlite3, "connect", as_before_3_32)
     sweep = psl.Sweep(psl.load(lab.over(1)).space(), replications=600, store=lab.store)
     assert (sweep.run().runs, sweep.run().runs) == (600, 600)
+
+
+def test_a_sweep_never_gets_far_ahead_of_its_store(lab, monkeypatch):
+    monkeypatch.setattr("psl.running.journal._COMMIT_SECONDS", 3600)
+    monkeypatch.setattr("psl.running.journal._MOST_WAITING", 10)
+    file = lab.over(1)
+    lab.edit_model("self.x * self.scale", "Record.open(HERE / 'experiment.sqlite').counts[0]")
+    lab.edit_model("HERE =", "from psl.running.records import Record\nHERE =")
+    result = psl.Sweep(psl.load(file).space(), replications=30, store=lab.store).run()
+    assert max(row["replication"] - row["y"] for row in result.rows()) <= 10

@@ -188,14 +188,14 @@ def test_a_costly_model_runs_many_at_once_and_fails_one_by_one(load, count, work
     assert table[0]["of"] == count // workers
 
 
-def test_run_many_with_a_result_missing_is_trusted_for_none(load):
-    model = BATCHED.replace("for m in models]", "for m in models][1:]")
-    result = psl.Sweep(
-        load('<bean class="model.M"><property name="x" values="0, 1"/></bean>', model).space()
-    ).run()
-    assert ["1 results for 2 models" in failure.cause for failure in result.failures()] == [
-        True
-    ] * 2
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [("[5]", "1 results for 2"), ("iter([5])", "1 results for 2"), ("iter(int, 1)", "3 results")],
+)
+def test_run_many_with_a_result_missing_or_over_is_trusted_for_none(load, given, message):
+    model = BATCHED.replace("return [", f"return {given} or [")
+    space = load('<bean class="model.M"><property name="x" values="0, 1"/></bean>', model).space()
+    assert [message in failure.cause for failure in psl.Sweep(space).run().failures()] == [True] * 2
 
 
 @pytest.mark.parametrize(
