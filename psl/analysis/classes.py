@@ -152,7 +152,7 @@ def _grid(
         return grids.equal_widths(low, high, count, log=domain.log)
     if domain.low is None and len(first) <= count:
         return grids.of_values(first, count)
-    if max(-low, high) < 1e15 and not (numbers > np.floor(numbers)).any():
+    if max(-low, high) < 1e15 and not any((n > np.floor(n)).any() for n in (first, numbers)):
         return grids.whole_widths(low, high, count)
     return grids.equal_widths(*grids.readable(low, high, count), count)
 

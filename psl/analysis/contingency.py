@@ -165,7 +165,8 @@ def holm(p_values: ArrayLike) -> Floats:
 
 def cross(a: Counts, b: Counts, high: int, wide: int) -> Counts:
     """The table of two arrays of class numbers. A run with -1 in either is left out."""
-    cells = np.bincount(
-        (a.astype(np.intp) + 1) * (wide + 1) + b + 1, minlength=(high + 1) * (wide + 1)
-    )
+    numbers = np.multiply(a, wide + 1, dtype=np.intp)
+    numbers += b
+    numbers += wide + 2
+    cells = np.bincount(numbers, minlength=(high + 1) * (wide + 1))
     return cells.reshape(high + 1, wide + 1)[1:, 1:]

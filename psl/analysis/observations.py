@@ -19,7 +19,8 @@ class Column:
     """One variable. A run has a number, a text, or neither: NaN and -1 mark the gaps."""
 
     def __init__(self, absent: int = 0, *, as_text: bool = False) -> None:
-        self._numbers: list[Floats] = [np.full(absent, math.nan)]
+        self._numbers: Floats = np.full(absent, math.nan)
+        self._unrounded: list[Floats] = []
         self._texts: list[Counts] = [np.full(absent, -1)]
         self.labels: dict[str, int] = {}
         """The texts that `texts` numbers."""
@@ -40,13 +41,18 @@ class Column:
                     values[row] = None
         numbers = np.array(values, dtype=float)
         finite = np.isfinite(numbers)
-        self.not_finite += len(values) - int(finite.sum()) - values.count(None)
-        self._numbers.append(rounded(np.where(finite, numbers, math.nan)))
+        if not finite.all():
+            self.not_finite += len(values) - int(finite.sum()) - values.count(None)
+            numbers[~finite] = math.nan
+        self._unrounded.append(numbers)
         self._texts.append(texts)
 
     @property
     def numbers(self) -> Floats:
-        return joined(self._numbers)
+        if self._unrounded:  # late and in bulk: most batches ask for two columns only
+            self._numbers = np.append(self._numbers, rounded(joined(self._unrounded)))
+            self._unrounded.clear()
+        return self._numbers
 
     @property
     def texts(self) -> Counts:

@@ -83,7 +83,7 @@ class Survey:
         self.variables = options.select(list(observations.columns), design.held)
         self._classed: dict[str, Classed] = {}
         self._sides: dict[tuple[str, bytes], Side] = {}
-        self._strata = np.unique(observations.strata, return_inverse=True)[1]
+        self._strata = (np.cumsum(np.bincount(observations.strata) > 0) - 1)[observations.strata]
 
     def classed(self, name: str) -> Classed:
         if name not in self._classed:
