@@ -140,15 +140,15 @@ def sequence_type(annotation: Any, length: int | None) -> tuple[Any, list[Any]] 
     return None
 
 
-def mapping_types(annotation: Any, key: str | None) -> tuple[Any, Any]:
-    """The types of a mapping's keys, and of its value under this key."""
+def mapping_types(annotation: Any, key: str | None = None) -> tuple[Any, Any] | None:
+    """For a mapping annotation: the types of its keys, and of its value under this key."""
     for one in alternatives(annotation):
         cls, arguments = typing.get_origin(one) or one, typing.get_args(one)
         if typing.is_typeddict(cls):
             return str, evaluated(cls.__annotations__.get(key, Any), cls)
-        if isinstance(cls, type) and issubclass(cls, abc.Mapping) and len(arguments) == 2:
-            return arguments[0], arguments[1]
-    return Any, Any
+        if isinstance(cls, type) and issubclass(cls, abc.Mapping):
+            return (arguments[0], arguments[1]) if len(arguments) == 2 else (Any, Any)
+    return None
 
 
 def exact_number(text: str) -> Fraction:

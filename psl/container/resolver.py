@@ -217,7 +217,7 @@ class Resolver:
         seen: set[object] = set()
         for position, (key, value) in enumerate(written.entries):
             word = key.text if isinstance(key, d.Text) else None
-            key_type, value_type = conversion.mapping_types(site.field.type, word)
+            key_type, value_type = conversion.mapping_types(site.field.type, word) or (Any, Any)
             key_field = Field(site.field.name, key_type, sweepable=site.field.sweepable)
             items.append(self.resolve(key, site.item(f"key {position}", key_field)))
             check_key(items[-1])

@@ -92,9 +92,12 @@ def _is_users(cls: type) -> bool:
 
 
 def _matters(name: str, member: Any) -> bool:
-    """attrs writes a number into `__hash__` that differs from process to process."""
-    is_method = isinstance(member, FunctionType | staticmethod)
-    return name[:2] != "__" or (is_method and name not in ("__hash__", "__repr__"))
+    """Of the special methods that libraries write, only constructors hold the user's defaults."""
+    if name[:2] != "__" or name in ("__init__", "__new__"):
+        return True
+    if not isinstance(member, FunctionType) or name == "__hash__":  # attrs' differs by process
+        return False
+    return getattr(inspect.unwrap(member), "__globals__", {}).get("__name__") == "__main__"
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -53,3 +53,13 @@ def test_a_scripts_cached_function_travels_with_its_model(write, monkeypatch):
     packed = pickle.dumps(psl.load(write('<bean id="m" class="__main__.M"/>')))
     monkeypatch.setitem(sys.modules, "__main__", types.ModuleType("__main__"))
     assert pickle.loads(packed).get("m") == 12586269025
+
+
+def test_a_scripts_source_does_not_change_when_a_library_defines_a_class(write, monkeypatch):
+    script = types.ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", script)
+    exec(HEAD + "@attrs.frozen(order=True)\nclass M: x: int = 1", vars(script))
+    file = write('<bean id="m" class="__main__.M"/>')
+    before = assembly_of(psl.load(file)).plan.sources
+    exec(HEAD + "@attrs.frozen(order=True)\nclass Other: x: int = 1", {"__name__": "library"})
+    assert assembly_of(psl.load(file)).plan.sources == before
