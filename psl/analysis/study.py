@@ -52,8 +52,6 @@ class ChiSquare(Study):
     around: float | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if self.batch is None or self.max_runs is None:
-            raise Error("batch and max_runs cannot be None. Give a whole number, or leave it out.")
         self._options()
         check_can_sample(layout_of(self._space()))
 

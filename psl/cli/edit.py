@@ -12,7 +12,8 @@ from pathlib import Path
 
 import click
 
-from psl.cli.options import experiment_options, parse_settings, refuse_unused_settings
+from psl.cli.options import experiment_options, parse_settings
+from psl.container.container import refuse_unused_settings
 from psl.dialect import read_experiment
 from psl.errors import Faults, Place
 from psl.extras import require

@@ -63,7 +63,8 @@ def warnings_of(layouts: Sequence[Layout]) -> Iterator[Error]:
     for parameter in layouts[0].plan.parameters if layouts else ():
         slot = parameter.slot
         fixed = [r.get(slot) for r, at in zip(remedies, layouts, strict=True) if slot in at.forks]
-        if all(fixed) and not any(layout.has_live for layout in layouts):
+        live = any(at.has_live and parameter.dimension not in at.searches for at in layouts)
+        if all(fixed) and not live:
             remedy = (
                 fixed[0] if fixed else "No leaf uses it. Refer to it, or sweep the choice above it."
             )

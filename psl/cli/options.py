@@ -9,9 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from psl.container import Container, load
-from psl.container.container import assembly_of
-from psl.definitions import Experiment
-from psl.errors import Error, Place, suggest
+from psl.errors import Error
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -52,16 +50,4 @@ def parse_settings(settings: Sequence[str]) -> dict[str, str]:
 
 
 def load_experiment(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> Container:
-    container = load(file, parse_settings(settings), profiles)
-    refuse_unused_settings(assembly_of(container).plan.experiment)
-    return container
-
-
-def refuse_unused_settings(experiment: Experiment) -> None:
-    for key in experiment.unused_properties:
-        known = suggest(key, experiment.properties, "placeholders")
-        raise Error(
-            f"--set {key} would change nothing: the file has no ${{{key}}}. {known} "
-            f"To set a value from outside, write it as ${{{key}:default}}.",
-            Place(experiment.file),
-        )
+    return load(file, parse_settings(settings), profiles)
