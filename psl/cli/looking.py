@@ -15,7 +15,7 @@ from psl.cli.options import experiment_options, load_experiment, output_option, 
 from psl.container import Container, nodes
 from psl.container.container import assembly_of
 from psl.container.layout import Layout
-from psl.container.outline import never_varied
+from psl.container.outline import never_varied, out_of_step
 from psl.container.space import layout_of
 from psl.container.trials import trials
 from psl.errors import Error, ExperimentError
@@ -39,7 +39,7 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     faults = {str(f): f for at in layouts for tried in trials(at) for f in tried if f}
     if faults:
         raise ExperimentError(list(faults.values()))
-    for warning in warnings_of(layouts):
+    for warning in _warnings(layouts):
         say(console, str(warning), "yellow")
     sizes = [
         f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
@@ -57,7 +57,7 @@ def _layouts(container: Container) -> list[Layout]:
     return [layout_of(space) for space in spaces]
 
 
-def warnings_of(layouts: Sequence[Layout]) -> Iterator[Error]:
+def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
     """A value that any of the spaces varies needs no warning."""
     remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
     for parameter in layouts[0].plan.parameters if layouts else ():
@@ -70,6 +70,12 @@ def warnings_of(layouts: Sequence[Layout]) -> Iterator[Error]:
             )
             message = f"warning: {parameter.name} is never varied. {remedy}"
             yield Error(message, parameter.place, parameter.path)
+    for leader, member in dict.fromkeys(pair for at in layouts for pair in out_of_step(at)):
+        message = (
+            f"warning: {member.name} moves in step with {leader.name}, but they are held at "
+            "defaults in different positions. Give both a default, at the same position."
+        )
+        yield Error(message, member.place, member.path)
 
 
 @click.command()

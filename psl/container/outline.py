@@ -102,3 +102,14 @@ def never_varied(layout: Layout) -> Iterator[tuple[Parameter, str]]:
                     "It lies under an option that is not a default, and ceteris paribus leaves "
                     "one default at a time. Move it, or the choice above it, to another dimension.",
                 )
+
+
+def out_of_step(layout: Layout) -> Iterator[tuple[Parameter, Parameter]]:
+    """Pairs of values of a zip that the space holds at defaults in different positions."""
+    leaders: dict[str, Parameter] = {}
+    for slot, parameter in layout.parameters.items():
+        zipped = layout.plan.experiment.dimensions[parameter.dimension] == "zip"
+        if zipped and not layout.forks[slot].search and not parameter.distribution:
+            leader = leaders.setdefault(parameter.dimension, parameter)
+            if leader.default != parameter.default:
+                yield leader, parameter

@@ -47,7 +47,7 @@ def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
                 cycles.report_cycle(graph.circle(group, node, graph.children), reason, faults)
     varying = _varying(groups)
     _check_names(resolver.swept.parameters, faults)
-    resolver.swept.settle_zips()
+    resolver.swept.check_zips()
     for node in everything:
         if isinstance(node, nodes.PerRun) and node.kind == "live" and not resolver.spaces:
             remedy = 'Add <space id="…" dimensions="…"/>, leaving the time dimension out.'

@@ -25,7 +25,6 @@ class _Origin:
 
     written: str | None
     enclosing: Parameter | None
-    has_default: bool
     from_fields: dict[str, None] = attrs.Factory(dict)
 
 
@@ -79,9 +78,7 @@ class SweptValues:
             slot = -1 if site.unused else len(self.parameters)
             parameter = Parameter(site.name, slot, site.stream, written.place, site.path, folder)
             self._at[site.key] = parameter
-            self._origins[parameter] = _Origin(
-                written.dimension, site.swept, written.default is not None
-            )
+            self._origins[parameter] = _Origin(written.dimension, site.swept)
             if not site.unused:
                 self.parameters.append(parameter)
         parameter = self._at[site.key]
@@ -184,26 +181,14 @@ class SweptValues:
             parameter.dimension = named[0] if named else inherited or d.DEFAULT_DIMENSION
             self.check_dimension(parameter.dimension, parameter.place, parameter.path)
 
-    def settle_zips(self) -> None:
-        """A zip moves in step, so its members have one length, and one default position."""
-        zips: dict[str, list[Parameter]] = {}
-        for parameter in self.parameters:
-            zipped = self._experiment.dimensions.get(parameter.dimension) == "zip"
-            if zipped and not parameter.distribution and parameter.count:
-                zips.setdefault(parameter.dimension, []).append(parameter)
-        for members in zips.values():
-            leader = next((p for p in members if self._origins[p].has_default), members[0])
-            for member in members:
+    def check_zips(self) -> None:
+        leaders: dict[str, Parameter] = {}
+        for member in self.parameters:
+            zipped = self._experiment.dimensions.get(member.dimension) == "zip"
+            if zipped and not member.distribution and member.count:
+                leader = leaders.setdefault(member.dimension, member)
                 if member.count != leader.count:
                     self._faults.add(unequal_zip(leader, member), member.place, member.path)
-                elif self._origins[member].has_default and member.default != leader.default:
-                    message = (
-                        f"The values of a zip move in step, but {leader.name} has its default at "
-                        "another position. Give only one of them a default."
-                    )
-                    self._faults.add(message, member.place, member.path)
-                else:
-                    member.default = leader.default
 
 
 def unequal_zip(leader: Parameter, follower: Parameter) -> str:

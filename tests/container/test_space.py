@@ -328,10 +328,11 @@ def tied(one, other):
     )
 
 
-def test_a_zip_stays_in_step_at_its_default(load):
-    assert list(load(tied("", 'default="4"')).space(dimensions=[])) == [{"a": 2, "b": 4}]
-    with pytest.raises(psl.Error, match="move in step"):
-        load(tied('default="1"', 'default="4"'))
+@pytest.mark.parametrize(("first", "held", "warned"), [("", 1, True), ('default="2"', 2, False)])
+def test_check_warns_of_a_zip_that_is_held_out_of_step(write, cli, first, held, warned):
+    file = write(tied(first, 'default="4"') + '<space dimensions="default"/>')
+    assert list(psl.load(file).space()) == [{"a": held, "b": 4}]
+    assert ("different positions" in cli("check", file).output) == warned
 
 
 def test_a_tables_cell_finds_its_leaf_in_a_range_of_decimals(load):

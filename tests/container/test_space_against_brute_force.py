@@ -37,7 +37,6 @@ def experiments(draw):
     top = []
     budget = [draw(st.integers(1, 8))]
     numbers = iter(range(1000))
-    zip_defaults = {name: draw(st.integers(0, count - 1)) for name, count in ZIP_LENGTHS.items()}
 
     def bean(depth):
         name = f"b{next(numbers)}"
@@ -56,8 +55,7 @@ def experiments(draw):
                 options.append(bean(depth - 1))
             else:
                 options.append(draw(st.sampled_from(free)) if kind == 2 and free else next(numbers))
-        default = zip_defaults.get(dimension, draw(st.integers(0, count - 1)))
-        return Swept(name, dimension, default, options)
+        return Swept(name, dimension, draw(st.integers(0, count - 1)), options)
 
     def value(name, depth):
         kind = draw(st.integers(0, 5))
