@@ -182,7 +182,8 @@ class Record:
 
     def _stratum(self, position: int) -> int:
         batch: int = position // self.description["settings"]["batch"]
-        return batch if self.summary is None or self.summary["biases"][batch] else 0
+        biases = self.summary["biases"] if self.summary else ()  # a stopped rerun may have more
+        return batch if batch >= len(biases) or biases[batch] else 0
 
 
 def runs_in(

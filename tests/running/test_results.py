@@ -3,6 +3,7 @@ from rich.console import Console
 
 import psl
 from psl.running.merging import merge
+from psl.running.records import Record
 from psl.running.runner import Runner
 from psl.views.terminal import show_result
 
@@ -87,3 +88,13 @@ def test_a_merged_study_has_the_rows_that_its_summary_rests_on(lab, order):
             if store.stem == "ended":
                 runner.finish({})
     assert [run.leaf for run in merge(stores[::order], lab.store).runs()] == [0, 2]
+
+
+def test_batches_beyond_an_earlier_summary_are_each_a_stratum(lab):
+    study = psl.Sweep(psl.load(lab.over(3)).space(), store=lab.store)
+    for leaves in (2, 3):
+        with Runner(study, "adaptive", {"bias": True, "batch": 1}) as runner:
+            runner.run(map(runner.layout.leaf, range(leaves)))
+            if leaves == 2:
+                runner.finish({"biases": [None, None]})
+    assert [row["stratum"] for row in Record.open(lab.store).rows()] == [0, 0, 2]
