@@ -83,7 +83,8 @@ def _parts(thing: Any, modules: list[str]) -> tuple[Any, ...]:
         return (hashlib.sha256(thing.to_csv().encode()).hexdigest(),)
     elif isinstance(thing, SimpleNamespace) or _is_users(type(thing)):
         return (type(thing), object.__getstate__(thing))
-    return (inspect.getattr_static(thing, "__wrapped__", None),)
+    name = getattr(thing, "__name__", None) if callable(thing) else None  # a built-in or a ufunc
+    return (name, inspect.getattr_static(thing, "__wrapped__", None))
 
 
 def _is_users(cls: type) -> bool:

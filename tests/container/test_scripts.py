@@ -25,6 +25,7 @@ EDITS = [
     "RATE = {{'a', {}}}",
     "RATE = datetime.date(2024, 1, {})",
     "RATE = range({})",
+    "import math\nRATE = [0, math.sin, math.cos][{}]",
     "import http\nRATE = http.HTTPStatus(200 + {})",
     "class Link: ...\nRATE = {}\nfor _ in range(2000): last, RATE = RATE, Link(); RATE.next = last",
 ]
