@@ -84,7 +84,8 @@ class Humans:
 
     def _own(self, name: str) -> list[Any] | None:
         """Each participant's one value in a column, or None if it changes along their log."""
-        cells, own, changes = self._log.column(name), [], []
+        cells, own = self._log.column(name), []
+        changes: list[int] = []
         for rows in self._rows.values():
             filled = [row for row in rows if cells[row] is not None]
             own.append(cells[filled[0]] if filled else None)
@@ -151,8 +152,10 @@ class Humans:
                     f"The humans' {column} is empty in {empty:,} of {len(log):,} rows. "
                     "The aggregation skipped those cells."
                 )
+        used = {*self.table.names, *(log.find(f.column) for f in self._formulas.values())}
         for name, changes in self._changes.items():
-            if self.table.find(name) is None and 5 * len(changes) <= len(self._rows):
+            # What changes for only a few participants is an answer with a slip, not a measurement.
+            if name not in used and 5 * len(changes) <= len(self._rows):
                 found.append(str(self._change(name, "So it does not describe the clusters.")))
         for name in filter(None, map(log.find, _USUAL_IDS)) if self._unnamed else ():
             if max(Counter(map(str, log.column(name))).values()) > 1:
