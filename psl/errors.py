@@ -65,6 +65,10 @@ class RunError(Error):
     """A study stopped because its runs fail. The message holds the run's traceback."""
 
 
+class InputWarning(UserWarning):
+    """A file was read, but maybe not as it was meant. The message has its place."""
+
+
 class Faults:
     """Collects mistakes, so that one load reports them all."""
 

@@ -50,7 +50,7 @@ class Cycle:
     withdrawn: int
 
     @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> Self:
+    def _from_plain(cls, plain: Mapping[str, Any]) -> Self:
         return cls(**{**plain, "scores": Scores(**plain["scores"])})
 
 
@@ -79,7 +79,7 @@ class Trait:
     shares: Mapping[str, float] | None = None
 
     @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> Self:
+    def _from_plain(cls, plain: Mapping[str, Any]) -> Self:
         return cls(**{**plain, "spread": plain["spread"] and Spread(**plain["spread"])})
 
 
@@ -125,12 +125,12 @@ class Cluster:
         return {name: spread.mean for name, spread in (own or self.agent_features).items()}
 
     @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> Self:
+    def _from_plain(cls, plain: Mapping[str, Any]) -> Self:
         fields = dict(plain)
         for key in ("human_features", "agent_features"):
             fields[key] = {name: Spread(**spread) for name, spread in plain[key].items()}
         for key in ("parameters", "answers"):
-            fields[key] = tuple(map(Trait.from_plain, plain[key]))
+            fields[key] = tuple(map(Trait._from_plain, plain[key]))
         fields["participants"] = tuple(plain["participants"])
         fields["nearest"] = plain["nearest"] and Nearest(**plain["nearest"])
         return cls(**fields)

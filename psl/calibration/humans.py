@@ -143,7 +143,7 @@ class Humans:
             if name not in taken and not _is_identifier(name, cells)
         }
 
-    def warnings(self, features: Sequence[str]) -> list[str]:
+    def notes(self, features: Sequence[str]) -> list[str]:
         log, found = self._log, []
         formulas = [self._formulas.get(self.table.find(name) or "") for name in features]
         for column in dict.fromkeys(formula.column for formula in formulas if formula):

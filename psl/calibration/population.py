@@ -95,7 +95,7 @@ def _table(distribution: Any) -> UserTable:
     if not len(table):
         raise Error(
             "The distribution has no parameter sets. If its calibration found no valid one, "
-            "its warnings say why.",
+            "its notes say why.",
             _place(table),
         )
     return table

@@ -27,7 +27,7 @@ class CalibrationResult(Result):
 
     @property
     def cycles(self) -> list[Cycle]:
-        return [Cycle.from_plain(cycle) for cycle in self._summary["cycles"]]
+        return [Cycle._from_plain(cycle) for cycle in self._summary["cycles"]]
 
     @property
     def ending(self) -> Ending:
@@ -48,7 +48,7 @@ class CalibrationResult(Result):
     @property
     def clusters(self) -> list[Cluster]:
         """The last cycle's, by their share of humans."""
-        return [Cluster.from_plain(cluster) for cluster in self._summary["clusters"]]
+        return [Cluster._from_plain(cluster) for cluster in self._summary["clusters"]]
 
     @property
     def lacks(self) -> list[Cluster]:
@@ -81,9 +81,9 @@ class CalibrationResult(Result):
         return [Member(side, cluster, tuple(features)) for side, cluster, features in stored]
 
     @property
-    def warnings(self) -> list[str]:
+    def notes(self) -> tuple[str, ...]:
         """What to know before trusting the result, as sentences."""
-        return list(self._summary["warnings"])
+        return tuple(self._summary["notes"])
 
     @property
     def complete(self) -> bool:
@@ -96,7 +96,7 @@ class CalibrationResult(Result):
 
         valid = self.distribution
         if not valid:
-            raise Error(f"There is no distribution to draw from. {self.warnings[0]}")
+            raise Error(f"There is no distribution to draw from. {self.notes[0]}")
         if n < 0 or seed < 0:
             raise Error("The size of a sample and its seed cannot be negative. Give 0 or more.")
         drawn = np.random.default_rng(seed).choice(len(valid), n, p=[one.weight for one in valid])
@@ -116,5 +116,5 @@ class CalibrationResult(Result):
 
     def __repr__(self) -> str:
         scores = ", ".join(f"{name} {score:.2f}" for name, score in self.scores.items())
-        see = "; see .warnings" if self.warnings else ""
+        see = "; see .notes" if self.notes else ""
         return f"<CalibrationResult: {scores}; {self.runs:,} runs, {self.failed:,} failed{see}>"

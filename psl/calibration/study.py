@@ -104,8 +104,6 @@ class Calibration(Study):
             if parameter.name in OWN_COLUMNS:
                 message = f"{parameter.name!r} is one of the distribution's own columns."
                 raise Error(f"{message} Change the id.", parameter.place, parameter.path)
-        if self.agents is None or self.cycles is None:
-            raise Error("agents and cycles cannot be empty. Give whole numbers, or leave them out.")
         if self.aggregate is not None and self.participant is None:
             raise Error("aggregate needs participant, the column that says whose each row is.")
         features, answers = as_names(self.features), as_names(self.answers)
@@ -141,16 +139,16 @@ class Calibration(Study):
         trials, names, parameters = cycling.trials, cycling.trials.features.names, self.space.names
         answers = humans.answers(names, as_names(self.answers))
         clusters = explaining.clusters_of(verdict, trials, parameters, humans.participants, answers)
-        warnings = [
+        notes = [
             *cautions.about_distribution(verdict),
             *cautions.about_runs(trials),
-            *humans.warnings(names),
+            *humans.notes(names),
             *cautions.about_features(trials, humans.participants),
             *cautions.about_clusters(verdict, clusters),
         ]
         left = [name for name, cells in answers.items() if has_numbers(cells)]
         if left and self.features is None and self.answers is None:
-            warnings.append(
+            notes.append(
                 f"The model does not return {cautions.listed(left)}, so the humans' values only "
                 "describe the clusters. If that is meant, say so by giving answers or features."
             )
@@ -164,5 +162,5 @@ class Calibration(Study):
             "sets": explaining.sets_of(verdict, trials, parameters),
             "members": explaining.members_of(verdict, trials),
             "featureless": trials.featureless,
-            "warnings": warnings,
+            "notes": notes,
         }

@@ -5,11 +5,14 @@ from __future__ import annotations
 import io
 import pkgutil
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from psl.errors import Error, RunError
+from psl.errors import Error, InputWarning, RunError
 from psl.version import __version__
 
 # By name, so that a command imports only what it needs.
@@ -29,6 +32,22 @@ _COMMANDS = {
 }
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """A doubt about the user's file is shown without the line of psl that raised it."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
+        if issubclass(category, InputWarning):
+            click.echo(f"warning: {message}", err=True)
+        else:
+            usual(message, category, *where, **named)
+
+    with warnings.catch_warnings(action="default", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -38,7 +57,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _plain_warnings():
+                return super().invoke(ctx)
         except Error as problem:
             click.echo(str(problem), err=True)
             ctx.exit(1 if isinstance(problem, RunError) else 2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import shlex
 import sys
-import warnings
 from pathlib import Path
 
 import click
@@ -42,11 +41,7 @@ def import_experiment(
                 Place(output),
             )
     console = new_console(stderr=output is None)
-    with warnings.catch_warnings(record=True) as doubts:  # a guessed encoding, a log cut short
-        warnings.simplefilter("always", UserWarning)
-        imported = import_file(file, output.parent if output else Path(), results, experiment)
-    for doubt in doubts:
-        say(console, str(doubt.message), "yellow")
+    imported = import_file(file, output.parent if output else Path(), results, experiment)
     if output:
         with replacing(output) as draft:
             draft.write_bytes(imported.xml)

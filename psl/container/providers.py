@@ -125,26 +125,28 @@ class Provider:
         given = {}
         for written, value in properties.items():
             if (field := self._fields.get((maker, written))) is None:
-                field = self._fields[maker, written] = self.field(written)
+                field = self._fields[maker, written] = field_of(self, written)
             field.check_bounds(value)
             given[field.name] = value
         return maker.make(self._build, given)
-
-    def field(self, name: str) -> Field:
-        """The name, type and bounds of one of the bean's fields."""
-        signature = self._maker().bean.signature
-        found = signature.find(name, as_attribute=True)
-        if found is None:
-            raise unknown_field(name, signature)
-        return signature.field(found[0])
-
-    def sweeps(self, name: str) -> bool:
-        """Whether the file gives this field a swept or random value, which a keyword would hide."""
-        wanted, arguments = self.field(name).name, self._maker().bean.arguments
-        return any(a.field.name == wanted and isinstance(a.node, nodes.Swept) for a in arguments)
 
     def _maker(self) -> Maker:
         target: Any = self._target
         while isinstance(target, nodes.Swept):
             target = target.options[self._suppliers.choice_of(target.parameter, self._build)]  # type: ignore[index]
         return self._suppliers.makers[target]
+
+
+def field_of(provider: Provider, name: str) -> Field:
+    """The name, type and bounds of a field of what the provider builds."""
+    signature = provider._maker().bean.signature
+    found = signature.find(name, as_attribute=True)
+    if found is None:
+        raise unknown_field(name, signature)
+    return signature.field(found[0])
+
+
+def is_swept(provider: Provider, name: str) -> bool:
+    """Whether the file gives this field a swept or random value, which a keyword would hide."""
+    wanted, arguments = field_of(provider, name).name, provider._maker().bean.arguments
+    return any(a.field.name == wanted and isinstance(a.node, nodes.Swept) for a in arguments)

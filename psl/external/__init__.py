@@ -7,5 +7,15 @@ from psl.external.netlogo import NetLogo
 from psl.external.parameters import Parameters
 from psl.external.repast3 import Repast3
 from psl.external.simphony import Simphony
+from psl.tables.logs import read_log
 
-__all__ = ["Command", "Mesa", "NetLogo", "Parameters", "ProgramError", "Repast3", "Simphony"]
+__all__ = [
+    "Command",
+    "Mesa",
+    "NetLogo",
+    "Parameters",
+    "ProgramError",
+    "Repast3",
+    "Simphony",
+    "read_log",
+]

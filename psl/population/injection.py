@@ -10,6 +10,7 @@ from typing import Any
 from psl.container import Provider
 from psl.container.binding import unknown_field
 from psl.container.conversion import alternatives, convert, type_name
+from psl.container.providers import field_of, is_swept
 from psl.container.signatures import Field, Signature
 from psl.errors import Error
 
@@ -21,7 +22,7 @@ def keywords(agent: Callable[..., Any], columns: Mapping[str, list[Any]]) -> dic
         field = _field(agent, trait)
         if field.name in found:
             raise Error(f"Two traits go to the field {field.name!r}. Rename or remove {trait!r}.")
-        if isinstance(agent, Provider) and agent.sweeps(field.name):
+        if isinstance(agent, Provider) and is_swept(agent, field.name):
             raise Error(
                 f"The agent's {field.name} is swept, but the trait {trait!r} would replace every "
                 "one of its values. Sweep the trait's mean, or remove the trait."
@@ -36,7 +37,9 @@ def _field(agent: Callable[..., Any], trait: str) -> Field:
     problems = []
     for spelling in (name, name.lower()):
         try:
-            return agent.field(spelling) if isinstance(agent, Provider) else _own(agent, spelling)
+            if isinstance(agent, Provider):
+                return field_of(agent, spelling)
+            return _own(agent, spelling)
         except Error as problem:
             problems.append(problem.message)
     raise Error(

@@ -9,7 +9,7 @@ import warnings
 from itertools import pairwise
 from pathlib import Path
 
-from psl.errors import Error, Place
+from psl.errors import Error, InputWarning, Place
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,10 +47,6 @@ _LANGUAGES = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "euc_kr", "cp950"]
 _SIGNS = "\xa0–—‘’“”„«»…•·°±×€£¥§©®™µ²³½¼¾†‡‰"
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
-
-
-class EncodingGuess(UserWarning):
-    """A file's letters read well in several code pages. Its numbers are the same in all."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -127,7 +123,7 @@ def _from_code_page(data: bytes, place: Place) -> str:
             warnings.warn(
                 f"{place}: The file does not name its encoding. It was read as {page}, which "
                 f"gives {(doubtful or words)[0]!r}. If that is wrong: {_REMEDY}",
-                EncodingGuess,
+                InputWarning,
                 stacklevel=4,
             )
         return text

@@ -29,12 +29,12 @@ def test_a_feature_that_the_model_lacks_is_named(agents, people, calibrate):
     humans = people() | {"braking": list(range(50))}
     with pytest.raises(psl.Error, match="'braking' is missing from the model's runs"):
         calibrate(agents(), humans, features=["speed", "braking"])
-    assert "The model does not return braking" in calibrate(agents(), humans).warnings[0]
+    assert "The model does not return braking" in calibrate(agents(), humans).notes[0]
 
 
 def test_a_constant_feature_is_left_out(agents, people, calibrate):
     result = calibrate(agents(fault="lanes"), people() | {"lanes": [2] * 50})
-    assert result.warnings == ["The feature lanes is constant, at 2, so it was left out."]
+    assert result.notes == ("The feature lanes is constant, at 2, so it was left out.",)
     assert [cluster.humans for cluster in result.clusters] == [30, 15, 5, 0]
     with pytest.raises(psl.Error, match=r"Every feature is constant \(lanes\)"):
         calibrate(agents(fault="lanes"), people() | {"lanes": [2] * 50}, features="lanes")
@@ -42,10 +42,10 @@ def test_a_constant_feature_is_left_out(agents, people, calibrate):
 
 def test_a_feature_that_is_constant_on_one_side_counts(agents, people, calibrate):
     result = calibrate(agents(fault="lanes"), people() | {"lanes": [2] * 45 + [9] * 5})
-    assert "lanes is constant among the agents" in result.warnings[0]
+    assert "lanes is constant among the agents" in result.notes[0]
     assert result.lacks[0].features["lanes"] == 9
     result = calibrate(agents(noise=0), people(calm=30, fast=20) | {"gap": [100] * 50})
-    assert "gap is constant among the humans" in result.warnings[0]
+    assert "gap is constant among the humans" in result.notes[0]
     assert result.withdrawn == [one for one in result.sets if one.point["agent.x"] > 0.45]
 
 
@@ -60,7 +60,7 @@ def test_runs_without_features_are_counted_and_kept_out(agents, calibrate, fault
     result = calibrate(agents(fault=fault))
     failed = [one for one in result.sets if one.point["agent.x"] > 0.9]
     assert {(one.status, one.weight, one.cluster) for one in failed} == {("failed", 0, None)}
-    assert result.warnings[0].startswith(f"{len(failed)} of 200 {message}")
+    assert result.notes[0].startswith(f"{len(failed)} of 200 {message}")
     assert result.scores.error == len(result.withdrawn) / (200 - len(failed))
     assert not result.complete
 
@@ -81,7 +81,7 @@ def test_a_cycle_whose_runs_all_fail_has_no_scores(agents, calibrate):
 def test_without_a_mixed_cluster_there_is_no_distribution(agents, calibrate):
     space = agents("wild", ())
     result = calibrate(space, cycles=2)
-    assert result.warnings[0].startswith("No cluster is mixed")
+    assert result.notes[0].startswith("No cluster is mixed")
     assert dict(result.scores) == {"capability": 0, "lack": 1, "error": 1, "reproduction": 0}
     assert (result.distribution, result.complete) == ([], False)
     with pytest.raises(psl.Error, match="No cluster is mixed"):
@@ -93,7 +93,7 @@ def test_without_a_mixed_cluster_there_is_no_distribution(agents, calibrate):
 def test_a_mistyped_human_is_pointed_out(agents, people, calibrate):
     humans = people()
     humans["gap"][6] = 99999
-    assert "In gap, participant 7 (99999) lies so far" in calibrate(agents(), humans).warnings[0]
+    assert "In gap, participant 7 (99999) lies so far" in calibrate(agents(), humans).notes[0]
 
 
 def test_a_mixed_cluster_whose_sides_lie_apart_is_pointed_out(agents, people, calibrate):
@@ -102,15 +102,15 @@ def test_a_mixed_cluster_whose_sides_lie_apart_is_pointed_out(agents, people, ca
             return [0] * len(points)
 
     result = calibrate(agents("fast", ()), people(calm=20), clusterer=AllOne())
-    assert "humans and agents lie apart in speed." in result.warnings[0]
+    assert "humans and agents lie apart in speed." in result.notes[0]
 
 
 def test_humans_who_are_scattered_too_thinly_are_counted(agents, people, calibrate):
     result = calibrate(agents(), people(calm=46, fast=2, distant=2), tolerance=0.05, clusters=4)
-    assert result.warnings[-1].startswith("8% of the humans are scattered")
+    assert result.notes[-1].startswith("8% of the humans are scattered")
 
 
 def test_shares_that_noisy_sets_cannot_reach_are_pointed_out(agents, people, calibrate):
     space = agents("calm", (), "<values><value>0</value></values>", noise=8)
     result = calibrate(space, people(calm=10, fast=40), features="speed", clusters=2)
-    assert any("the weights miss the humans' shares" in warning for warning in result.warnings)
+    assert any("the weights miss the humans' shares" in note for note in result.notes)

@@ -125,7 +125,7 @@ def test_a_clusterers_noise_is_no_behaviour(agents, people):
     overlap = sum(min(cluster.human_share, cluster.agent_share) for cluster in found)
     assert result.scores.reproduction == pytest.approx(overlap)
     assert {one.status for one in result.sets if one.cluster == noise.number} == {"unconfirmed"}
-    assert any("as noise" in warning for warning in result.warnings)
+    assert any("as noise" in note for note in result.notes)
 
 
 def test_a_clusterer_that_gives_too_few_labels_is_refused(agents, people):

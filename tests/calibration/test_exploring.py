@@ -25,7 +25,7 @@ def test_a_find_in_the_last_cycle_is_reported_though_it_does_not_count(agents, p
     result = Calibration(space, humans=people(), agents=400, cycles=1).run()
     found = [one for one in result.sets if one.point["agent.x"] > 0.99]
     assert {(one.status, one.weight) for one in found} == {("unconfirmed", 0)}
-    assert f"counts as a lack, yet {len(found)} of the parameter sets" in result.warnings[0]
+    assert f"counts as a lack, yet {len(found)} of the parameter sets" in result.notes[0]
     assert result.lacks[0].nearest.point["agent.x"] > 0.99
 
 

@@ -24,7 +24,7 @@ def test_a_stated_aggregation_agrees_with_pandas(log, statistic):
     known = {"sd": "std", "p97.5": lambda values: values.quantile(0.975)}
     expected = log.groupby("who").speed.agg(known.get(statistic, statistic))[humans.participants]
     assert humans.values(["feature"])[:, 0] == pytest.approx(expected.to_numpy())
-    assert "speed is empty in 3 of 54 rows" in humans.warnings(["feature"])[0]
+    assert "speed is empty in 3 of 54 rows" in humans.notes(["feature"])[0]
 
 
 @pytest.mark.parametrize(
@@ -65,13 +65,13 @@ def test_a_participant_without_any_value_is_named(log):
 
 def test_an_answer_that_is_mistyped_in_one_row_is_not_dropped_silently(log):
     log.loc[53, "mood"] = "clam"
-    [warning] = Humans(log, "who", "mean").warnings(["speed"])
+    [warning] = Humans(log, "who", "mean").notes(["speed"])
     assert warning.startswith("row 54: mood changes along a participant's log, to 'clam'.")
 
 
 def test_a_log_that_is_taken_for_a_table_of_humans_is_noticed(log):
     humans = Humans(log.rename(columns={"who": "Subject"}), None, None)
-    assert 'give participant="Subject"' in humans.warnings(["speed"])[0]
+    assert 'give participant="Subject"' in humans.notes(["speed"])[0]
 
 
 @pytest.mark.filterwarnings("ignore:.*does not name its encoding")

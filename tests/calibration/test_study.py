@@ -16,7 +16,7 @@ def test_one_cycle_withdraws_the_invalid_and_restores_the_planted_shares(agents,
     result = Calibration(space, humans=people(seed), agents=1000, cycles=1, seed=seed).run()
     assert result.withdrawn == [one for one in result.sets if one.point["agent.x"] > 0.75]
     assert result.scores.error == len(result.withdrawn) / 1000
-    assert (result.scores.capability, result.scores.lack, result.warnings) == (1, 0, [])
+    assert (result.scores.capability, result.scores.lack, result.notes) == (1, 0, ())
     fresh = CalibratedPopulation(space, distribution=result, size=2000, rng=seed)
     shares = {style: n / 2000 for style, n in Counter(agent.style for agent in fresh).items()}
     assert shares == pytest.approx({"calm": 0.6, "fast": 0.3, "distant": 0.1}, abs=0.04)

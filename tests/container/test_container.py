@@ -222,7 +222,7 @@ def test_only_a_bean_that_providers_alone_use_may_leave_arguments_to_them(load):
     beans = """<bean id="m" class="dict"><property name="new"><provider bean="kind"/></property>{}</bean>
         <values id="kind"><bean class="model.Agent"><property name="mood" values="1, 2"/></bean></values>"""
     new = load(beans.format(""), model).space().build(1)["new"]
-    assert (new(trust=0.5).trust, new.sweeps("mood"), new.sweeps("trust")) == (0.5, True, False)
+    assert (new(trust=0.5).trust, new(trust=0).mood) == (0.5, 2)
     with pytest.raises(psl.Error, match="Agent needs 'trust'"):
         load(beans.format('<property name="one" ref="kind"/>'), model)
 

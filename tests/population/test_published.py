@@ -86,7 +86,7 @@ def test_a_table_as_people_copy_it_gives_the_clean_one(table, text):
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
-@pytest.mark.filterwarnings("ignore::psl.tables.decoding.EncodingGuess")
+@pytest.mark.filterwarnings("ignore::psl.errors.InputWarning")
 def test_any_usual_encoding_serves(table, encoding):
     assert_is_the_table(Correlated.from_table(table(CLEAN.replace("-", "–"), encoding)))
 

@@ -5,7 +5,8 @@ import zipfile
 import pytest
 
 import psl
-from psl.tables.decoding import EncodingGuess, read_text
+from psl.errors import InputWarning
+from psl.tables.decoding import read_text
 
 
 @pytest.fixture
@@ -45,7 +46,7 @@ def test_unicode_reads_with_or_without_a_mark_and_with_any_line_end(decoded, enc
         ("cp949", "나이,경영진에 대한 신뢰,직무 만족도"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::psl.tables.decoding.EncodingGuess")
+@pytest.mark.filterwarnings("ignore::psl.errors.InputWarning")
 def test_a_code_page_is_told_by_its_letters(decoded, encoding, words):
     text = words + "\n" + "1.5,2,3\n" * 50
     assert decoded(text.encode(encoding)) == text
@@ -54,7 +55,7 @@ def test_a_code_page_is_told_by_its_letters(decoded, encoding, words):
 def test_only_a_code_page_that_is_in_doubt_warns(decoded):
     with warnings.catch_warnings(action="error"):
         decoded("Größe,Zürich,Orléans\n".encode("cp1252"))
-    with pytest.warns(EncodingGuess, match=r"t.csv:2: .* cp1252, which gives 'Vìk'.*UTF-8"):
+    with pytest.warns(InputWarning, match=r"t.csv:2: .* cp1252, which gives 'Vìk'.*UTF-8"):
         decoded("id\nVěk\n".encode("cp1250"))
 
 

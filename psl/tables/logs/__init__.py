@@ -6,7 +6,7 @@ import os
 import warnings
 from pathlib import Path
 
-from psl.errors import Error, Place
+from psl.errors import Error, InputWarning, Place
 from psl.tables.decoding import read_text
 from psl.tables.logs import netlogo, repast3, simphony
 from psl.tables.logs.log import Log
@@ -38,7 +38,7 @@ def open_log(path: str | os.PathLike[str]) -> Log:
             log: Log = reader.parse(text, file)
             if log.cut_short:
                 message = "The log has no End Time, so its last run may not have finished."
-                warnings.warn(f"{Place(file)}: {message}", stacklevel=2)
+                warnings.warn(f"{Place(file)}: {message}", InputWarning, stacklevel=2)
             return log
     raise Error(
         "This is not a log of RePast 3, Repast Simphony or NetLogo. Give the file that the "

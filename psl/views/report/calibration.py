@@ -29,7 +29,7 @@ def view(result: CalibrationResult, room: int) -> dict[str, Any]:
     """For calibration.html."""
     clusters, cycles = result.clusters, result.cycles
     shown = clusters
-    warnings = list(result.warnings)
+    warnings = list(result.notes)
     if len(clusters) > _MOST_CLUSTERS:
         largest = sorted(clusters, key=lambda c: -max(c.human_share, c.agent_share))
         shown = sorted(largest[:_MOST_CLUSTERS], key=lambda cluster: cluster.number)

@@ -47,8 +47,8 @@ def show(result: CalibrationResult, console: Console) -> None:
     tried = counted(len(result.sets), "parameter set")
     whole = ", the whole space" if result.used_up else ""
     say(console, f"{tried} tried{whole}: {valid:,} valid, {withdrawn:,} withdrawn.")
-    for warning in result.warnings:
-        say(console, f"warning: {warning}", "yellow")
+    for note in result.notes:
+        say(console, f"note: {note}", "yellow")
 
 
 def trait_text(trait: Trait) -> str:

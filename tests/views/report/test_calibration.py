@@ -61,8 +61,8 @@ def test_the_clusters_and_scores_are_those_of_the_result(calibrate, report_of):
 def test_a_calibration_with_no_mixed_cluster_shows_its_warnings(calibrate, report_of):
     result = calibrate("fg", centres=[50] * 20, cycles=1)
     page = report_of(result)
-    assert result.warnings
-    assert all(warning in page.text for warning in result.warnings)
+    assert result.notes
+    assert all(note in page.text for note in result.notes)
     assert "0 valid" in page.text
 
 
