@@ -18,11 +18,12 @@ import numpy as np
 from psl.analysis import patterns
 from psl.analysis.contingency import LEVEL, Counts
 from psl.analysis.design import Design, Domain
+from psl.analysis.notes import repeats_note
 from psl.analysis.observations import Column, Observations
 from psl.analysis.rows import Runs
 from psl.analysis.survey import Survey
 from psl.analysis.variables import MOST_CLASSES, Options
-from psl.analysis.wording import listed, repeats_note
+from psl.wording import listed
 
 _DEPENDENT = 0.002
 """The share of sound tables whose parameters are taken for dependent."""

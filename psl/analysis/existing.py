@@ -13,18 +13,19 @@ import attrs
 
 from psl.analysis.confounding import examine
 from psl.analysis.design import Design
+from psl.analysis.notes import SERIES_NOTE, repeats_note
 from psl.analysis.observations import Observations
 from psl.analysis.result import ChiSquareResult
 from psl.analysis.rows import SEED, Runs, columns_named, numbered, runs_of
 from psl.analysis.summary import summarise
 from psl.analysis.survey import Survey
 from psl.analysis.variables import Options, Variable
-from psl.analysis.wording import SERIES_NOTE, repeats_note, runs_text
 from psl.errors import Error, Place
 from psl.running.records import Record
 from psl.running.study import Result, record_of
 from psl.tables.logs import is_log, open_log
 from psl.tables.reading import read_table
+from psl.wording import counted, names_in
 
 Names = Sequence[str] | str
 _Found = tuple[Observations, Design, list[str]]
@@ -58,7 +59,8 @@ def analyse(
         "merge_below": merge_below,
     }
     given = {name: value for name, value in asked.items() if value is not None}
-    columns = {"parameters": _names(parameters), "strata": _names(strata), "run": _names(run)}
+    roles = {"parameters": parameters, "strata": strata, "run": run}
+    columns = {role: list(names_in(names)) for role, names in roles.items()}
     record = _record_in(source)
     if record is None:
         options = Options(**_DEFAULTS | given, first=1)
@@ -96,10 +98,6 @@ def _record_in(source: Any) -> Record | None:
     if isinstance(source, str | os.PathLike) and is_store(Path(source)):
         return Record.open(Path(source))
     return source if isinstance(source, Record) else None
-
-
-def _names(given: Names) -> list[str]:
-    return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given)
 
 
 def _error(record: Record, message: str) -> Error:
@@ -175,7 +173,7 @@ def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
     runs.parameters = [name for name in runs.parameters if name not in within]
     runs.streams = {name: runs.cells[name] for name in runs.parameters if SEED.fullmatch(name)}
     if missing := (record.planned or 0) - len(positions):
-        runs.notes.append(f"The sweep still lacks {runs_text(missing)}.")
+        runs.notes.append(f"The sweep still lacks {counted(missing, 'run')}.")
     replications = record.settings["replications"]
     if replications > 1 and record.settings.get("method", "given") != "given":
         last = {position // replications: row for row, position in enumerate(positions)}

@@ -12,8 +12,8 @@ from typing import Any
 import attrs
 
 from psl.analysis.variables import find, no_such_variable
-from psl.analysis.wording import listed, runs_text
 from psl.tables.reading import UserTable
+from psl.wording import counted, listed
 
 _RUN = re.compile(r"\[?(run|sim|simulation)([ _.-]?(id|no|nr|num|number))?\]?", re.IGNORECASE)
 _TIME = re.compile(r"\[?(series_step|(time_?)?steps?|ticks?|time|t|period)\]?", re.IGNORECASE)
@@ -93,8 +93,8 @@ def runs_of(
     identities = numbered(list(map(table.column, run)), len(table)) if run else None
     last = _last_rows(identities, clock, certain=certain)
     if last and len(last) < len(table):
-        by = listed(run[:2] + times)
-        note = f"The {len(table):,} rows are taken as the steps of {runs_text(len(last))}, by {by}."
+        found, by = counted(len(last), "run"), listed(run[:2] + times)
+        note = f"The {len(table):,} rows are taken as the steps of {found}, by {by}."
         runs = runs.only(last, f"{note} The last row of each counts.")
     for name, cells in list(runs.cells.items()):
         if name not in spoken_for and (

@@ -10,12 +10,12 @@ import numpy as np
 
 from psl.analysis.bias import Bias, Draws, choose_bias
 from psl.analysis.design import design_of
+from psl.analysis.notes import SERIES_NOTE
 from psl.analysis.result import ChiSquareResult, Step
 from psl.analysis.reuse import sample_of, stored_biases
 from psl.analysis.summary import most_wanting, summarise
 from psl.analysis.survey import Standing, Survey
 from psl.analysis.variables import Options, Variable
-from psl.analysis.wording import SERIES_NOTE
 from psl.container import Space
 from psl.container.space import check_can_sample, layout_of
 from psl.errors import Error

@@ -11,7 +11,7 @@ import numpy as np
 
 from psl.analysis import contingency
 from psl.analysis.survey import Standing, Survey
-from psl.analysis.wording import listed, runs_text
+from psl.wording import counted, listed
 
 _TELLING = 0.01
 
@@ -74,7 +74,7 @@ def _caveats(survey: Survey, a: str, b: str) -> Iterator[str]:
 
 def _verdict(survey: Survey, remedy: str) -> str:
     count = Counter(standing.status for standing in survey.standings)
-    runs = runs_text(len(survey.observations))
+    runs = counted(len(survey.observations), "run")
     tests = count["valid"] + count["sparse"] + count["confounded"]
     if not tests:
         return f"No pair could be tested in {runs}."
@@ -106,7 +106,7 @@ def _notes(survey: Survey) -> Iterator[str]:
         yield f"Held at one value, so not tested: {listed(held)}."
     if failed := int(observations.failed.sum()):
         where = _where(survey, observations.failed, np.ones(len(observations), bool))
-        yield f"{runs_text(failed)} failed, and the tests of outputs leave them out.{where}"
+        yield f"{counted(failed, 'run')} failed, and the tests of outputs leave them out.{where}"
     for name, variable in survey.variables.items():
         classed, column = survey.classed(name), observations.columns[name]
         if classed.reason:
@@ -120,11 +120,13 @@ def _notes(survey: Survey) -> Iterator[str]:
             "not a number": classed.not_numbers,
             "outside its classes": classed.dropped,
         }
-        if gaps := [f"{cause} in {runs_text(runs)}" for cause, runs in causes.items() if runs > 0]:
+        if gaps := [
+            f"{cause} in {counted(runs, 'run')}" for cause, runs in causes.items() if runs > 0
+        ]:
             where = _where(survey, classed.codes < 0, ~observations.failed) if is_output else ""
             yield f"{name} is {' and '.join(gaps)}, which its tests leave out.{where}"
         if classed.unreached:
-            classes = listed(classed.unreached, "or")
+            classes = listed(classed.unreached, word="or")
             yield f"No run has {name} at {classes}, so its tests say nothing of that."
         asked = variable._bounded or variable.classes
         if asked and column.labels and not classed.not_numbers:

@@ -15,7 +15,7 @@ from psl.analysis.contingency import Counts, Floats, Independence, cross
 from psl.analysis.design import Design, Domain, Status
 from psl.analysis.observations import Observations
 from psl.analysis.variables import Options
-from psl.analysis.wording import runs_text
+from psl.wording import counted
 
 _ENOUGH_TO_VARY = 30
 _MOST_CELLS = 2_600
@@ -63,7 +63,7 @@ class Standing:
             (int(side.classed.counts[number]), side.name, side.classed.labels[number])
             for side, number in zip(self.sides, cell, strict=True)
         )
-        return f"{name} is {label} in only {runs_text(count)}"
+        return f"{name} is {label} in only {counted(count, 'run')}"
 
     def test(self) -> Independence:
         assert self.sides

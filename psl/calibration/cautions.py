@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,17 +11,13 @@ from psl.calibration.findings import Cluster
 from psl.calibration.judging import Verdict
 from psl.calibration.trials import Trials
 from psl.container.parameters import Cell
+from psl.wording import listed
 
 _APART = 2
 """In standard deviations: how far the two sides of a mixed cluster may lie from each other."""
 _OFF_TARGET = 0.02
 _MOST_LOST = 0.035
 _OUTLYING = 5
-
-
-def listed(names: Iterable[object], most: int = 5) -> str:
-    words = list(map(str, names))
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if words[most:] else "")
 
 
 def about_distribution(verdict: Verdict) -> Iterator[str]:

@@ -17,6 +17,7 @@ from psl.calibration.trials import Trials
 from psl.container.parameters import Choices
 from psl.errors import Error, RunError
 from psl.running.runner import Runner
+from psl.wording import listed
 
 _SETTLED = 0.02
 
@@ -82,7 +83,7 @@ class Cycling:
         values = np.concatenate([trials.features.of_humans, trials.values])
         if clustering.constant(values).all():
             raise Error(
-                f"Every feature is constant ({cautions.listed(trials.features.names)}), so there "
+                f"Every feature is constant ({listed(trials.features.names)}), so there "
                 "are no behaviours to tell apart. Add a feature that varies."
             )
         current = trials.cycles == last

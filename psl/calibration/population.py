@@ -14,7 +14,6 @@ from numpy.random import Generator
 from psl.calibration.kmeans import Floats
 from psl.calibration.result import OWN_COLUMNS, CalibrationResult
 from psl.calibration.scoring import evenly
-from psl.calibration.study import as_names
 from psl.container import Space
 from psl.container.conversion import infer
 from psl.container.layout import Layout
@@ -26,6 +25,7 @@ from psl.running.study import table_of
 from psl.tables.reading import UserTable, read_table
 from psl.tables.writing import csv_cell
 from psl.tree import Fork, walk
+from psl.wording import names_in
 
 _GAPS = ("", "null", "na", "n/a", "nan", "-")
 
@@ -59,7 +59,7 @@ class CalibratedPopulation(Sequence[Any]):
             raise Error(f"rng is {rng!r}. Give <rng/>, or in Python a Generator or a seed.")
         table = _table(distribution)
         weights = _weights(table)
-        points = _points(table, layout_of(space), as_names(ignore) or ())
+        points = _points(table, layout_of(space), names_in(ignore or ()))
         clusters = table.column("cluster") if table.find("cluster") else [None] * len(table)
         rng = np.random.default_rng(rng)
         if exact:

@@ -20,14 +20,11 @@ from psl.container.space import check_can_sample, layout_of
 from psl.errors import Error
 from psl.running.runner import Runner
 from psl.running.study import Study, at_least
+from psl.wording import listed, names_in
 
 
-def as_names(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
-    """A list of names, which may be written as one text with commas."""
-    if given is None:
-        return None
-    names = given.split(",") if isinstance(given, str) else map(str, given)
-    return tuple(dict.fromkeys(name.strip() for name in names if name.strip()))
+def _names(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    return None if given is None else names_in(given)
 
 
 @attrs.define(eq=False)
@@ -82,7 +79,7 @@ class Calibration(Study):
 
     def run(self) -> CalibrationResult:
         humans = self._read_humans()
-        features = Features(humans, as_names(self.features), as_names(self.answers), self.aggregate)
+        features = Features(humans, _names(self.features), _names(self.answers), self.aggregate)
         method = Method(
             int(self.agents),
             int(self.cycles),
@@ -106,7 +103,7 @@ class Calibration(Study):
                 raise Error(f"{message} Change the id.", parameter.place, parameter.path)
         if self.aggregate is not None and self.participant is None:
             raise Error("aggregate needs participant, the column that says whose each row is.")
-        features, answers = as_names(self.features), as_names(self.answers)
+        features, answers = _names(self.features), _names(self.answers)
         if features == ():
             raise Error("features is empty. Name at least one, or leave it out.")
         humans = Humans(self.humans, self.participant, self.aggregate)
@@ -128,8 +125,8 @@ class Calibration(Study):
             "clusterer": None if self.clusterer is None else clustering.describe(self.clusterer),
             "humans": humans.place and humans.place.file.name,
             "table": digest(ascii(cells)).hex(),
-            "features": as_names(self.features),
-            "answers": as_names(self.answers),
+            "features": _names(self.features),
+            "answers": _names(self.answers),
             "participant": self.participant,
             "aggregate": dict(aggregate) if isinstance(aggregate, Mapping) else aggregate,
         }
@@ -137,7 +134,7 @@ class Calibration(Study):
     def _conclude(self, cycling: Cycling, humans: Humans) -> dict[str, Any]:
         verdict, ending = cycling.run()
         trials, names, parameters = cycling.trials, cycling.trials.features.names, self.space.names
-        answers = humans.answers(names, as_names(self.answers))
+        answers = humans.answers(names, _names(self.answers))
         clusters = explaining.clusters_of(verdict, trials, parameters, humans.participants, answers)
         notes = [
             *cautions.about_distribution(verdict),
@@ -149,7 +146,7 @@ class Calibration(Study):
         left = [name for name, cells in answers.items() if has_numbers(cells)]
         if left and self.features is None and self.answers is None:
             notes.append(
-                f"The model does not return {cautions.listed(left)}, so the humans' values only "
+                f"The model does not return {listed(left)}, so the humans' values only "
                 "describe the clusters. If that is meant, say so by giving answers or features."
             )
         return {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from psl.errors import Error, Place
 from psl.running.records import Record
 from psl.tables.writing import check_format
 from psl.views.terminal.text import new_console, say
+from psl.wording import names_in
 
 
 def _columns_option(flag: str, what: str) -> Callable[[Command], Command]:
@@ -52,7 +53,7 @@ def analyse(
         if output.exists() and source.exists() and output.samefile(source):
             raise Error("The pairs would replace the runs. Give another --output.", Place(output))
     for name in ("variables", "parameters", "strata", "run"):
-        options[name] = _split(options[name])
+        options[name] = names_in(",".join(options[name]))
     options["variables"] = options["variables"] or None
     result = existing.analyse(source if study is None else Record.open(source, study), **options)
     console = new_console()
@@ -72,7 +73,3 @@ def analyse(
         say(console, f"Wrote {Place(page)}")
     if not result.complete:
         raise click.exceptions.Exit(1)
-
-
-def _split(given: Sequence[str]) -> list[str]:
-    return [name.strip() for names in given for name in names.split(",") if name.strip()]

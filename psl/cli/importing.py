@@ -13,7 +13,8 @@ from psl.cli.options import FILE, output_option
 from psl.errors import Error, Place
 from psl.external.importing.experiment import Imported, import_file
 from psl.tables.files import replacing
-from psl.views.terminal.text import counted, new_console, new_table, say
+from psl.views.terminal.text import new_console, new_table, say
+from psl.wording import counted
 
 
 @click.command("import")

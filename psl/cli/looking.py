@@ -20,8 +20,9 @@ from psl.container.space import layout_of
 from psl.container.trials import trials
 from psl.errors import Error, ExperimentError
 from psl.tables.writing import Table, strict_json
-from psl.views.terminal.text import counted, new_console, new_table, say
+from psl.views.terminal.text import new_console, new_table, say
 from psl.views.terminal.tree import show_tree
+from psl.wording import counted
 
 _TABLE_LINES = 200
 

@@ -19,7 +19,8 @@ from psl.running.study import Result, Study
 from psl.tables.writing import check_format
 from psl.views.terminal import show_result
 from psl.views.terminal.progress import TerminalProgress
-from psl.views.terminal.text import counted, new_console, say
+from psl.views.terminal.text import new_console, say
+from psl.wording import counted
 
 _INTERRUPTED = 130
 

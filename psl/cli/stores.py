@@ -17,7 +17,8 @@ from psl.running.store import Store
 from psl.running.study import table_of
 from psl.tables.writing import Table
 from psl.views.results import result_of
-from psl.views.terminal.text import counted, new_console, new_table
+from psl.views.terminal.text import new_console, new_table
+from psl.wording import counted
 
 
 def store_path(given: Path) -> Path:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import attrs
 from lxml import etree
 
 from psl.errors import Error, LimitError, Place
+from psl.tables.decoding import marked_encoding
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 100
@@ -18,15 +18,7 @@ Element = etree._Element
 
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\A\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
+_WIDE_STARTS = {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
 _TOO_DEEP = f"Elements nest more than {MAX_DEPTH} deep, the limit. Move inner beans to the top."
 
 
@@ -61,9 +53,8 @@ def read_bytes(file: Path) -> bytes:
 
 def encoding_of(data: bytes) -> str:
     """A byte-order mark wins, then valid UTF-8: editors save anew but keep the declaration."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if marked := marked_encoding(data) or _WIDE_STARTS.get(data[:2]):
+        return marked
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
@@ -75,7 +66,7 @@ def encoding_of(data: bytes) -> str:
 def decode(data: bytes, file: Path) -> str:
     encoding = encoding_of(data)
     try:
-        return re.sub(r"\r\n?", "\n", data.decode(encoding))
+        return re.sub(r"\r\n?", "\n", data.decode(encoding).removeprefix("\ufeff"))
     except LookupError:
         message = f"The encoding {encoding!r} is unknown. Save the file as UTF-8."
         raise Error(message, Place(file, 1)) from None

@@ -12,11 +12,11 @@ from pathlib import Path
 from psl.errors import Error, InputWarning, Place
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook (.xlsx or .ods) or a zip archive",
@@ -61,11 +61,16 @@ def read_text(path: Path | str) -> str:
     return decode(read_bytes(Path(path)), Path(path))
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The codec that a byte-order mark names. It keeps the mark, as U+FEFF."""
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
 def decode(data: bytes, file: Path) -> str:
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise Error(f"This is {what}, not text. Save or export the table as CSV.", Place(file))
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide(data)
+    marked = marked_encoding(data) or _wide(data)
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as problem:

@@ -17,7 +17,7 @@ from psl.tables.files import replacing
 from psl.views.report import drawing
 from psl.views.report.drawing import element, stroke, text, text_width
 from psl.views.report.numbers import shortened
-from psl.views.terminal.text import counted
+from psl.wording import counted
 
 MOST_LEAVES = 2000
 _SIZE, _MARGIN, _GAP, _PADDING, _LINE = 12, 14, 26, 8, 15

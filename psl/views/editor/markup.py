@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -15,13 +14,6 @@ from psl.dialect import documents
 from psl.errors import Error, Place
 from psl.views.editor.tags import Tag, tags_in
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _REST_OF_LINE = re.compile(r"(?:[ \t]|<!--(?:(?!-->).)*-->)*(?=[\r\n])", re.DOTALL)
@@ -48,9 +40,6 @@ def escaped(text: str, quote: str = "") -> str:
 
 def _codec(data: bytes) -> str:
     """One that neither drops nor adds a byte-order mark. ASCII goes by its declaration."""
-    for mark, codec in _MARKS:
-        if data.startswith(mark):
-            return codec
     if data.isascii() and (declared := _DECLARED.match(data)):
         with suppress(LookupError, UnicodeError):
             if data.decode(declared[1].decode()) == data.decode():

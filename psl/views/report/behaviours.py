@@ -16,7 +16,7 @@ from psl.views.report.drawing import Style, element, key, marks, stroke, text, t
 from psl.views.report.figures import Figure, Grid, Line, Point, draw_curves, legend_of
 from psl.views.report.numbers import fixed, percent
 from psl.views.report.projection import Floats, outline, principal_components
-from psl.views.terminal.text import counted
+from psl.wording import counted
 
 _HUMAN = Style(drawing.CONTRAST, None, "m-2.2-2.2h4.4v4.4h-4.4z")
 _AGENT = Style(drawing.ACCENT, None, "m-2.2 0a2.2 2.2 0 1 0 4.4 0a2.2 2.2 0 1 0-4.4 0")

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from psl.analysis.result import ChiSquareResult, Classes, Pair, Step
 from psl.views.report.axes import Plot, linear
 from psl.views.report.figures import Figure, Grid, Line, Point, draw_curves, legend_of
-from psl.views.report.numbers import fixed, listed, shortened
+from psl.views.report.numbers import fixed, shortened
 from psl.views.report.pairs import NOT_VALID, details_of, p_text
-from psl.views.terminal.text import counted
+from psl.wording import counted, listed
 
 _SHADES = (0.1, 0.2, 0.35, 0.5)
 """The values of V at which a cell gets darker."""

@@ -20,7 +20,8 @@ from psl.version import __version__
 from psl.views.report import numbers, provenance
 from psl.views.report.failures import causes_of
 from psl.views.report.population import populations_of
-from psl.views.terminal.text import counted, printable
+from psl.views.terminal.text import printable
+from psl.wording import counted
 
 _ROOM = 3_500_000
 """Bytes for a study's own figures. With the rest, a report stays under 5 MB."""

@@ -10,7 +10,7 @@ from typing import Any
 from psl.analysis.contingency import LEVEL
 from psl.analysis.result import Pair
 from psl.views.report.numbers import fixed, number
-from psl.views.terminal.text import counted
+from psl.wording import counted
 
 NOT_VALID = {
     "sparse": ("?", "too few runs for a valid test"),

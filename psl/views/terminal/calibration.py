@@ -9,7 +9,8 @@ from rich.console import Console
 
 from psl.calibration import CalibrationResult
 from psl.calibration.findings import Cluster, Trait
-from psl.views.terminal.text import column_width, counted, new_table, number, say
+from psl.views.terminal.text import column_width, new_table, number, say
+from psl.wording import counted
 
 ENDINGS = {
     "settled": "The scores settled.",

@@ -10,7 +10,8 @@ from rich.console import Console
 from psl.analysis.contingency import LEVEL
 from psl.analysis.design import Status
 from psl.analysis.result import ChiSquareResult, Pair
-from psl.views.terminal.text import column_width, counted, new_table, number, say
+from psl.views.terminal.text import column_width, new_table, number, say
+from psl.wording import counted
 
 _Column = tuple[str, list[str]]
 

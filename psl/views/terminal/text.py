@@ -39,10 +39,6 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def new_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     """Columns of numbers are set to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]

@@ -8,7 +8,8 @@ from rich.tree import Tree
 
 from psl.container.layout import Layout
 from psl.container.outline import Outline, flat_size, outline_of
-from psl.views.terminal.text import counted, printable, say
+from psl.views.terminal.text import printable, say
+from psl.wording import counted
 
 
 def show_tree(layout: Layout, console: Console) -> None:

@@ -249,7 +249,7 @@ def test_what_does_not_fit_is_named(run):
     shown = sum(len(section.figures) == 2 for section in view["sections"])
     assert 0 < shown < 30
     assert f"figures of y{shown}, " in view["warnings"][0]
-    assert f"{30 - shown - 4} others" in view["warnings"][0]
+    assert f"{30 - shown - 5} others" in view["warnings"][0]
 
 
 def random_tree(rng, names, depth=0):

@@ -11,7 +11,7 @@ from psl.running import SweepResult
 from psl.running.study import record_of
 from psl.views.report.axes import linear
 from psl.views.report.figures import Figure, Grid, heights
-from psl.views.report.numbers import label, listed, number
+from psl.views.report.numbers import label, number
 from psl.views.report.sweep.columns import UNUSED, Columns, Output
 from psl.views.report.sweep.comparisons import Comparison, comparisons
 from psl.views.report.sweep.design import Design
@@ -19,7 +19,7 @@ from psl.views.report.sweep.effects import effect_figure, lines_of, mean_cells
 from psl.views.report.sweep.explaining import what_is_shown
 from psl.views.report.sweep.intervals import Means, Units
 from psl.views.report.sweep.tornado import Swing, swings_of, tornado_figure
-from psl.views.terminal.text import counted
+from psl.wording import counted, listed
 
 _MOST_LEAVES = 200
 _MOST_COLUMNS = 20

@@ -13,9 +13,10 @@ from psl.views.report import drawing
 from psl.views.report.axes import linear
 from psl.views.report.drawing import element, stroke, text
 from psl.views.report.figures import Figure, Grid
-from psl.views.report.numbers import NOTHING, listed, shortened, with_margin
+from psl.views.report.numbers import NOTHING, shortened, with_margin
 from psl.views.report.sweep.comparisons import Comparison, Effect
 from psl.views.report.sweep.effects import mean_cells, warnings_of
+from psl.wording import listed
 
 _MOST_ROWS = 24
 _WIDTH, _SIDE, _ROW = 400, 66, 38
