@@ -18,7 +18,7 @@ import loky
 from measuring import verdict
 
 import psl
-from psl.analysis import ChiSquare, Variable
+from psl.analysis import ChiSquare, Variable, independence
 
 MODEL = """
 import attrs
@@ -68,6 +68,8 @@ class Outcome(NamedTuple):
     valid: bool
     independent: list[float]
     """The p of each pair that is independent."""
+    pooled: list[float]
+    """The same, had the batches been pooled as in the paper."""
     found: int
     any_alarm: bool
 
@@ -81,6 +83,7 @@ def study(file: Path, root: str, links: Collection[Any], seed: int, options: Any
         result.runs,
         result.valid,
         [pair.p_value for pair in independent],
+        [independence(pair.observed).p_value for pair in independent],
         sum(pair.significant for pair in pairs if (pair.a, pair.b) in links),
         any(pair.significant for pair in independent),
     )
@@ -101,6 +104,8 @@ def measure(
     )
     flagged = 100 * sum(p < 0.05 for p in p_values) / len(p_values)
     verdict(f"% of {len(p_values):,} independent pairs flagged at 5%", flagged, most=7)
+    pooled = statistics.mean(p < 0.05 for outcome in outcomes for p in outcome.pooled)
+    print(f"a test that pooled the batches would flag {pooled:.1%}")
     if links:
         found = 100 * sum(outcome.found for outcome in outcomes) / (len(links) * studies)
         verdict("% of real links found, after Holm's adjustment", found, least=100)
