@@ -17,7 +17,7 @@ from psl.container.container import assembly_of
 from psl.container.layout import Layout
 from psl.container.outline import never_varied, out_of_step
 from psl.container.space import layout_of
-from psl.container.trials import trials
+from psl.container.trials import early_faults
 from psl.errors import Error, ExperimentError
 from psl.tables.writing import Table, strict_json
 from psl.views.terminal.text import new_console, new_table, say
@@ -37,7 +37,7 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
         assembly.suppliers.of(study)(assembly.begin_at_defaults())  # its own checks of its options
     console = new_console()
     layouts = _layouts(container)
-    faults = {str(f): f for at in layouts for tried in trials(at) for f in tried if f}
+    faults = {str(f): f for at in layouts for f in early_faults(at)}
     if faults:
         raise ExperimentError(list(faults.values()))
     for warning in _warnings(layouts):

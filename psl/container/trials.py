@@ -1,34 +1,38 @@
-"""Trying psl's own beans that read users' tables, so that a bad table shows before any run.
+"""Trying some of psl's own beans before any run, so that a bad table or value stops a study early.
 
-Such a class has `_tried_early`. It must be quick to build, and do nothing else.
+Such a class is quick to build. Its `_try()` raises what its run would, and starts nothing.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
+import attrs
+
 from psl.container import graph, nodes
-from psl.container.layout import Extent, Layout
+from psl.container.layout import Layout
 from psl.container.space import Space
 from psl.errors import Error
 
 _MOST_LEAVES = 50
 
 
-def trials(layout: Layout) -> Iterator[list[Error | None]]:
-    """For each such bean beneath the root, the fault in each of some leaves, if it has one."""
+def early_faults(layout: Layout) -> Iterator[Error]:
+    """Those in leaves that change one value at a time, and in others from all over the space."""
     for bean in graph.reachable([layout.root]):
-        if isinstance(bean, nodes.Bean) and hasattr(bean.signature.product, "_tried_early"):
-            extent = Extent(bean.name, layout.extent.dimensions, around=layout.extent.around)
-            space = Space(Layout(layout.assembly, extent))
-            count = min(space.size, _MOST_LEAVES)
-            leaves = [n * (space.size - 1) // max(count - 1, 1) for n in range(count)]
-            yield [_fault(space, leaf) for leaf in leaves]
+        if isinstance(bean, nodes.Bean) and hasattr(bean.signature.product, "_try"):
+            own = attrs.evolve(layout.extent, root=bean.name)
+            for extent in dict.fromkeys((attrs.evolve(own, search="ceteris-paribus"), own)):
+                yield from _faults(Space(Layout(layout.assembly, extent)))
 
 
-def _fault(space: Space, leaf: int) -> Error | None:
-    try:
-        with space.open(leaf):
-            return None
-    except Error as fault:
-        return fault
+def _faults(space: Space) -> Iterator[Error]:
+    count = min(space.size, _MOST_LEAVES)
+    for number in range(count):
+        try:
+            with space.open(number * (space.size - 1) // max(count - 1, 1)) as built:
+                built._try()
+        except Error as fault:
+            yield fault
+        except Exception:  # the user's own code, whose run will fail with its traceback
+            continue

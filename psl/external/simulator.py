@@ -46,6 +46,13 @@ class Simulator(Program):
         """The run in the simulator's spelling. A value that it cannot hold is refused."""
         raise NotImplementedError
 
+    def _try(self) -> None:
+        try:
+            declared = self._declared()
+        except Error:  # the model may be only where the workers are
+            return
+        self._point(declared)
+
     def _batch(self, launch: Launch, points: Sequence[Point], declared: Any) -> Batch:
         """Write the files for these runs."""
         raise NotImplementedError

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -35,8 +35,6 @@ class Correlated:
 
     The attributes hold what the traits will have. `notes` says where that is not what was given.
     """
-
-    _tried_early: ClassVar[bool] = True
 
     names: tuple[str, ...]
     means: Floats = attrs.field(repr=False)
@@ -135,6 +133,9 @@ class Correlated:
     def export(self, sample: Floats, path: Path | str, *, header: bool = True) -> None:
         """Write a sample for another simulator. A CSV file may go without its header."""
         exporting.write(self._columns(self._checked(sample)), Path(path), header=header)
+
+    def _try(self) -> None:
+        """Building it has checked everything."""
 
     def _columns(self, sample: Floats) -> dict[str, list[Any]]:
         """Each trait's values: ints where it can only be whole."""

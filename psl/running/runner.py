@@ -16,7 +16,7 @@ import attrs
 from psl.container.hashing import digest
 from psl.container.parameters import Choices
 from psl.container.space import layout_of
-from psl.container.trials import trials
+from psl.container.trials import early_faults
 from psl.errors import Error
 from psl.running import cluster, local
 from psl.running.backlog import Backlog, Executor, Order, Pace
@@ -84,9 +84,8 @@ class Runner:
             if parameter.name in OWN_COLUMNS:
                 message = f"{parameter.name!r} is one of the table's own columns. Change the id."
                 raise Error(message, parameter.place, parameter.path)
-        for first, *others in trials(self.layout):
-            if first and all(others):  # with some that work, only the other runs fail
-                raise first
+        for fault in early_faults(self.layout) if self._study.fail_fast is not False else ():
+            raise fault
         if self.layout.assembly.overrides and (self._path or self._study.reuse):
             raise Error("A stub's results must not mix with the model's. Run without a store.")
 

@@ -124,3 +124,21 @@ def test_the_examples_chi_square_study_ends_on_real_repast(real_repast3, example
 
 def test_the_example_is_checked_without_repast(cli, examples):
     assert cli("check", examples / "external/repast/experiment.xml").exit_code == 0
+
+
+def test_a_study_with_one_such_value_stops_before_anything_starts(repast3, write, cli):
+    options = {"model": "Probe", "class_path": "classes", "java": repast3.options["java"]}
+    file = write(
+        f"""<bean class="psl.external.Repast3">
+        {"".join(f'<property name="{name}" value="{value}"/>' for name, value in options.items())}
+        <property name="seed"><seed/></property>
+        <property name="parameters"><map>
+          <entry key="Mode" values="plain, two words, other"/>
+          <entry key="Count"><range from="1" to="1000" step="1"/></entry>
+        </map></property></bean>"""
+    )
+    file.with_name("classes").mkdir(exist_ok=True)
+    for command in ("check", "run"):
+        done = cli(command, file)
+        assert (done.exit_code, "'Mode' is 'two words'" in done.output) == (2, True)
+    assert repast3.launches == []
