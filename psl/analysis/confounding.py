@@ -130,7 +130,7 @@ class _Examination:
 
     def without_steps(self) -> Runs | None:
         names, points = self._points()
-        if points is None or self.declared or not patterns.is_steady(points):
+        if points is None or self.declared or self.runs.whole or not patterns.is_steady(points):
             return None
         last = np.flatnonzero(np.append(np.diff(points) != 0, True)).tolist()
         if set(self.sorted_by) - set(names) and len(last) > 2 * patterns.distinct(points):

@@ -6,7 +6,6 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import takewhile
 from typing import Any
 
 import attrs
@@ -34,6 +33,8 @@ class Runs:
     notes: list[str] = attrs.Factory(list)
     streams: dict[str, list[Any]] = attrs.Factory(dict)
     """The columns that may tell which runs share their random numbers."""
+    whole: bool = False
+    """Whether each row is known to be a run, and no step of one."""
 
     def only(self, rows: Sequence[int], note: str) -> Runs:
         def kept(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -41,7 +42,8 @@ class Runs:
 
         strata, failed = [self.strata[row] for row in rows], [self.failed[row] for row in rows]
         notes = [*self.notes, note]
-        return Runs(kept(self.cells), self.parameters, strata, failed, notes, kept(self.streams))
+        cells, streams = kept(self.cells), kept(self.streams)
+        return Runs(cells, self.parameters, strata, failed, notes, streams, self.whole)
 
 
 def runs_of(
@@ -75,12 +77,12 @@ def runs_of(
         times = [name for name in _EXPORTED_STEPS if name in names][:1]
         ahead = names[: names.index(times[0])] if times else []
         run = run or (["leaf", "replication", *ahead] if times else [])
-        if not parameters and (parameters := list(takewhile(lambda name: "." in name, names))):
+        if not parameters and (parameters := _exported_parameters(table, names)):
             notes.append(f"Taken as parameters: {listed(parameters)}. If not so, give parameters.")
     runs = Runs(
         {name: table.column(name) for name in names},
         [name for name in parameters if name in names],
-        numbered(list(map(table.column, strata)), len(table)),
+        numbered(list(map(table.identifiers, strata)), len(table)),
         [cell == "failed" for cell in table.column("status")] if exported else [False] * len(table),
         notes,
         {
@@ -88,9 +90,10 @@ def runs_of(
             for name in (*seeds, *(("leaf", "replication") if exported else ()))
             if name != "replication" or name not in strata
         },
+        whole=certain and (bool(run) or _count(table, ["leaf", "replication"]) == len(table)),
     )
     clock = table.column(times[0]) if times else None
-    identities = numbered(list(map(table.column, run)), len(table)) if run else None
+    identities = numbered(list(map(table.identifiers, run)), len(table)) if run else None
     last = _last_rows(identities, clock, certain=certain)
     if last and len(last) < len(table):
         found, by = counted(len(last), "run"), listed(run[:2] + times)
@@ -105,6 +108,29 @@ def runs_of(
                 runs.notes.append(f"{name} only counts the rows, so it was not tested.")
     runs.parameters = [name for name in runs.parameters if name in runs.cells]
     return runs
+
+
+def _exported_parameters(table: UserTable, names: Sequence[str]) -> list[str]:
+    """They come first, and have dotted names but for the values at the top of a file.
+
+    Until the columns so far tell the leaves apart, the next one cannot be an output.
+    """
+    leaves, found = _count(table, ["leaf"]), list[str]()
+    for name in names:
+        if "." not in name and (
+            name in _EXPORTED_STEPS
+            or _count(table, found) >= leaves
+            or _count(table, ["leaf", name]) > leaves
+            or 2 * _count(table, [name]) > len(table)
+        ):
+            break
+        found.append(name)
+    return found
+
+
+def _count(table: UserTable, names: Sequence[str]) -> int:
+    """How many combinations of values these columns have."""
+    return len(set(numbered(list(map(table.column, names)), len(table))))
 
 
 def columns_named(asked: Sequence[str], known: Sequence[str]) -> list[str]:

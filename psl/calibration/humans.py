@@ -56,7 +56,7 @@ class Humans:
         if participant is None:
             return {row + 1: [row] for row in range(len(log))}
         rows: dict[Cell, list[int]] = {}
-        for row, cell in enumerate(log.column(participant)):
+        for row, cell in enumerate(log.identifiers(participant)):
             if cell is None:
                 raise log.error(row, f"{participant} has no value. Fill it in, or remove the row.")
             name = as_cell(cell, Path())

@@ -94,6 +94,17 @@ class UserTable:
                 raise self._unclear(name, doubt) from None
         return list(self._typed[name])
 
+    def identifiers(self, name: str) -> list[Any]:
+        """A column that tells rows apart. It stays text where it has both 1.1 and 1.10."""
+        cells, texts = self.column(name), self._cells[self._known(name)]
+        if self._notation is None:
+            return cells
+        pairs = zip(texts, cells, strict=True)
+        fractions = {text: cell for text, cell in pairs if type(cell) is float and cell % 1}
+        if len(set(fractions.values())) == len(fractions):
+            return cells
+        return [None if cell is None else text for text, cell in zip(texts, cells, strict=True)]
+
     def numbers(self, name: str, *, gaps: bool = False) -> NDArray[np.float64]:
         """A column as floats. An empty cell is an error, or with `gaps` NaN."""
         import numpy as np

@@ -233,3 +233,33 @@ def test_a_swept_seed_is_tested_within(space_of):
 def test_a_single_parameter_that_counts_up_is_tested(rng):
     table = {"x": range(400), "y": np.arange(400) + rng.normal(0, 50, 400)}
     assert analyse(table, parameters="x", classes=4).pair("x", "y").significant
+
+
+def exported_grid(rng):
+    """As psl exports a sweep whose `tax` and `wage` are top-level values, so have no dot."""
+    frame = pandas.MultiIndex.from_product(
+        [["a", "b"], [0, 1, 2], [5, 7], range(20)], names=["m.rule", "tax", "wage", "replication"]
+    ).to_frame(index=False)
+    frame.insert(0, "replication", frame.pop("replication"))
+    frame.insert(0, "leaf", frame.index // 20)
+    return frame.assign(rich=frame.tax > 1, y=frame.tax + rng.normal(0, 0.3, 240), status="ok")
+
+
+def test_an_exports_parameters_include_those_without_a_dot(rng):
+    result = analyse(exported_grid(rng), classes=3)
+    assert "Taken as parameters: m.rule, tax and wage." in notes(result)
+    assert result.runs == 240 and [driver.a for driver in result.drivers("y")] == ["tax"]
+
+
+def test_rows_known_to_be_runs_are_not_taken_for_a_time_series(rng):
+    frame = exported_grid(rng)
+    assert analyse(frame, parameters=["m.rule"]).runs == 240
+    plain = frame.drop(columns=["leaf", "replication", "status"]).assign(name=range(240))
+    assert "name the column that tells them apart" in notes(analyse(plain, parameters=["m.rule"]))
+    assert analyse(plain, parameters=["m.rule"], run=["name"]).runs == 240
+
+
+def test_runs_named_1_1_and_1_10_are_two(tmp_path):
+    rows = [f"1.{run},{tick},{run % 2},{run % 3}" for run in range(1, 21) for tick in range(3)]
+    (tmp_path / "log.csv").write_text("\n".join(["trial,step,x,y", *rows]))
+    assert analyse(tmp_path / "log.csv", run=["trial"]).runs == 20

@@ -129,3 +129,13 @@ def test_a_models_time_series_is_reduced_like_the_logs(load):
             5: 0.25,
         }
         assert result.clusters[2].features == {"sway": 9}
+
+
+def test_participants_1_1_and_1_10_are_two_but_1_and_1_0_are_one(tmp_path):
+    file = tmp_path / "log.csv"
+    file.write_text("who,speed\n" + "".join(f"1.{n},{n}\n" * 2 for n in range(1, 12)))
+    humans = Humans(file, "who", "mean")
+    assert humans.participants == [f"1.{n}" for n in range(1, 12)]
+    assert humans.values(["speed"])[:, 0].tolist() == list(range(1, 12))
+    file.write_text("who,speed\n" + "".join(f"{n},1\n{n}.0,2\n" for n in range(1, 7)))
+    assert Humans(file, "who", "mean").values(["speed"])[:, 0].tolist() == [1.5] * 6
