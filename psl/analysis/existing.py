@@ -24,6 +24,7 @@ from psl.errors import Error, Place
 from psl.running.records import Record
 from psl.running.study import Result, record_of
 from psl.tables.logs import is_log, open_log
+from psl.tables.logs.log import RUN
 from psl.tables.reading import read_table
 from psl.wording import counted, names_in
 
@@ -118,7 +119,8 @@ def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
     if isinstance(source, str | os.PathLike) and is_log(source):
         with warnings.catch_warnings(action="ignore"):  # the result's notes say it
             log = open_log(source)
-    table = log.table(last=True) if log else read_table(source)
+    numbers_tell_runs = all(name.lower() == RUN for name in columns["run"])
+    table = log.table(last=numbers_tell_runs) if log else read_table(source)
     if not len(table):
         raise Error("The table has no rows.", Place(table.file) if table.file else None)
     wanted = [*(variable.name for variable in options.variables), *(log.parameters if log else ())]

@@ -71,7 +71,7 @@ def runs_of(
     times = [name for name in named(_TIME) if _is_numeric(table.column(name))][:1]
     certain = bool(run) or exported
     run = run or ([] if exported else named(_RUN)[:1])
-    aside = {*strata, *run, *(_EXPORTED if exported else ()), *named(SEED)}
+    aside = {*strata, *(set(run) - set(parameters)), *(_EXPORTED if exported else ()), *named(SEED)}
     names = [name for name in table.names if name not in aside]
     if exported:
         times = [name for name in _EXPORTED_STEPS if name in names][:1]

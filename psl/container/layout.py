@@ -11,7 +11,7 @@ from typing import Any
 
 import attrs
 
-from psl.container import graph
+from psl.container import graph, nodes
 from psl.container.around import near
 from psl.container.assembly import Assembly
 from psl.container.building import Build, Streams
@@ -39,6 +39,11 @@ class Extent:
     around: float | None = None
     name: str | None = None
 
+    @classmethod
+    def of(cls, node: nodes.Space) -> Extent:
+        assert node.root is not None
+        return cls(node.root.name, node.written.dimensions, node.written.search, name=node.name)
+
 
 class Layout:
     def __init__(self, assembly: Assembly, extent: Extent) -> None:
@@ -60,6 +65,9 @@ class Layout:
             raise LimitError(problem.message, self.root.place, self.root.path) from None
         beneath = graph.reachable([self.root])
         self.has_live = any(getattr(node, "kind", None) == "live" for node in beneath)
+        for node in beneath:
+            if isinstance(node, nodes.Space):
+                self._check_inner(Layout(assembly, Extent.of(node)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Layout, (self.assembly, self.extent)
@@ -108,6 +116,20 @@ class Layout:
             for follower in followers:
                 if follower.count != leader.count:
                     raise Error(unequal_zip(leader, follower), follower.place, follower.path)
+
+    def _check_inner(self, inner: Layout) -> None:
+        """A space that the model is given builds its objects without this one's choices."""
+        for slot, held in inner.forks.items():
+            if not held.search and slot in self.forks and self.forks[slot].search:
+                parameter = self.parameters[slot]
+                raise Error(
+                    f"{parameter.name} varies in the space of {self.root.name}, but the space "
+                    f"{inner.extent.name or 'within it'} holds it at its default in every "
+                    f"{inner.root.name} that it builds. Take it out of {inner.root.name}, and "
+                    "let the model pass it on.",
+                    parameter.place,
+                    parameter.path,
+                )
 
     @cached_property
     def axes(self) -> list[tuple[Parameter, ...]]:

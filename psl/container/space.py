@@ -151,9 +151,7 @@ def layout_of(space: Space) -> Layout:
 
 
 def declared_space(assembly: Assembly, node: nodes.Space) -> Space:
-    assert node.root is not None
-    extent = Extent(node.root.name, node.written.dimensions, node.written.search, name=node.name)
-    return Space(Layout(assembly, extent))
+    return Space(Layout(assembly, Extent.of(node)))
 
 
 def check_can_sample(layout: Layout) -> None:

@@ -263,3 +263,13 @@ def test_runs_named_1_1_and_1_10_are_two(tmp_path):
     rows = [f"1.{run},{tick},{run % 2},{run % 3}" for run in range(1, 21) for tick in range(3)]
     (tmp_path / "log.csv").write_text("\n".join(["trial,step,x,y", *rows]))
     assert analyse(tmp_path / "log.csv", run=["trial"]).runs == 20
+
+
+@pytest.mark.parametrize("ticks", [[9], [0, 1, 2]])
+def test_run_numbers_that_start_again_are_not_taken_for_one_runs_rows(tmp_path, ticks):
+    rows = [f"{run},{tick},{x},{run % 3}" for x in (1, 2) for run in range(20) for tick in ticks]
+    (tmp_path / "log.csv").write_text("\n".join(["run,tick,x,y", *rows]))
+    with pytest.raises(psl.Error, match=r"several rows for one tick.* name the columns"):
+        analyse(tmp_path / "log.csv")
+    result = analyse(tmp_path / "log.csv", run=["run", "x"], parameters=["x"])
+    assert result.runs == result.pair("x", "y").runs == 40

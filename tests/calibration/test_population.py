@@ -82,3 +82,28 @@ def test_the_parameters_of_the_trial_can_be_ignored(agents):
     table = TABLE | {"trial.length": [1, 2, 3, 4]}
     fleet = CalibratedPopulation(agents(), distribution=table, size=3, rng=0, ignore="trial.length")
     assert [list(point) for point in fleet.points] == [["agent.x"]] * 3
+
+
+def test_a_swept_value_that_would_not_reach_the_agents_is_refused(load, tmp_path):
+    (tmp_path / "sets.csv").write_text("weight,driver.gap\n1,2\n")
+    container = load(
+        """<dimension id="SCENE"/><dimension id="AGENT"/>
+        <values id="rain" dimension="SCENE"><value>0</value><value>1</value></values>
+        <bean id="driver" class="types.SimpleNamespace">
+          <property name="gap" values="1, 2" dimension="AGENT"/><property name="rain" ref="rain"/>
+        </bean>
+        <bean id="road" class="types.SimpleNamespace">
+          <property name="leader" ref="driver"/>
+          <property name="queue">
+            <bean class="psl.calibration.CalibratedPopulation">
+              <property name="space" ref="DRIVERS"/><property name="distribution" value="sets.csv"/>
+              <property name="size" value="1"/><property name="rng"><rng/></property>
+            </bean>
+          </property>
+        </bean>
+        <space id="DRIVERS" root="driver" dimensions="AGENT"/>"""
+    )
+    with pytest.raises(psl.Error, match="rain varies .* DRIVERS holds it at its default"):
+        container.space(root="road")
+    road = container.space(root="road", dimensions=["AGENT"]).build(0)
+    assert (road.leader.gap, road.queue[0].gap) == (1, 2)

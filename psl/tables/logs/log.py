@@ -60,13 +60,18 @@ class Log:
         end = max(times)  # the file may have been sorted
         # A model that records at every tick and again at its end has the last tick twice.
         earlier = [time for time in times if time != end]
-        if len(set(earlier)) < len(earlier) or len(times) - len(earlier) > 2:
+        apart = not earlier and rows[-1] - rows[0] > 1 and self._differ(rows[0], rows[-1])
+        if len(set(earlier)) < len(earlier) or len(times) - len(earlier) > 2 or apart:
             raise Error(
                 f"Run {self.columns[RUN][rows[0]]} has several rows for one {self.clock}, as if "
-                "each were an agent's, so no one row sums it up. Record the run's totals.",
+                "each were an agent's, so no one row sums it up. Record the run's totals. If run "
+                "numbers start again, name the columns that tell runs apart in psl analyse --run.",
                 Place(self.file, self.lines[rows[0]]),
             )
         return max(zip(times, rows, strict=True))[1]
+
+    def _differ(self, one: int, other: int) -> bool:
+        return any(cells[one] != cells[other] for cells in self.columns.values())
 
     def _time(self, row: int) -> float:
         text = self.columns[self.clock][row]
