@@ -75,9 +75,11 @@ def runs_of(
     names = [name for name in table.names if name not in aside]
     if exported:
         times = [name for name in _EXPORTED_STEPS if name in names][:1]
-        ahead = names[: names.index(times[0])] if times else []
+        # What stands before leaf was added later, as pandas adds its index.
+        own = [name for name in table.names[table.names.index("leaf") :] if name in names]
+        ahead = own[: own.index(times[0])] if times and times[0] in own else []
         run = run or (["leaf", "replication", *ahead] if times else [])
-        if not parameters and (parameters := _exported_parameters(table, names)):
+        if not parameters and (parameters := _exported_parameters(table, own, times)):
             notes.append(f"Taken as parameters: {listed(parameters)}. If not so, give parameters.")
     runs = Runs(
         {name: table.column(name) for name in names},
@@ -101,7 +103,9 @@ def runs_of(
         runs = runs.only(last, f"{note} The last row of each counts.")
     for name, cells in list(runs.cells.items()):
         if name not in spoken_for and (
-            _counts_rows(cells) or (name in times and len(set(cells)) < 2)
+            _counts_rows(cells)
+            or _counts_rows(table.column(name))
+            or (name in times and len(set(cells)) < 2)
         ):
             del runs.cells[name]
             if name not in times:
@@ -110,19 +114,22 @@ def runs_of(
     return runs
 
 
-def _exported_parameters(table: UserTable, names: Sequence[str]) -> list[str]:
+def _exported_parameters(table: UserTable, names: Sequence[str], times: list[str]) -> list[str]:
     """They come first, and have dotted names but for the values at the top of a file.
 
-    Until the columns so far tell the leaves apart, the next one cannot be an output.
+    Such a value shows by repeating, and by telling apart leaves or runs that no earlier one does.
     """
-    leaves, found = _count(table, ["leaf"]), list[str]()
+    leaves, rows, found = _count(table, ["leaf"]), len(table), list[str]()
+
+    def tells_apart(name: str) -> bool:
+        run = ["leaf", "replication", *times, *found]
+        return 2 * _count(table, [name]) <= rows and (
+            _count(table, found) < leaves == _count(table, ["leaf", name])
+            or _count(table, run) < rows == _count(table, [*run, name])
+        )
+
     for name in names:
-        if "." not in name and (
-            name in _EXPORTED_STEPS
-            or _count(table, found) >= leaves
-            or _count(table, ["leaf", name]) > leaves
-            or 2 * _count(table, [name]) > len(table)
-        ):
+        if name in times or not ("." in name or tells_apart(name)):
             break
         found.append(name)
     return found

@@ -273,3 +273,25 @@ def test_run_numbers_that_start_again_are_not_taken_for_one_runs_rows(tmp_path, 
         analyse(tmp_path / "log.csv")
     result = analyse(tmp_path / "log.csv", run=["run", "x"], parameters=["x"])
     assert result.runs == result.pair("x", "y").runs == 40
+
+
+def test_an_exported_samples_random_value_without_a_dot_is_a_parameter(rng):
+    leaf, tax = rng.integers(3, size=60).repeat(3), rng.random(60).repeat(3)
+    frame = pandas.DataFrame({"leaf": leaf, "replication": [0, 1, 2] * 60, "m.a": leaf, "tax": tax})
+    result = analyse(frame.assign(y=tax + rng.random(180), status="ok"))
+    assert "Taken as parameters: m.a and tax." in notes(result)
+    assert not result.pair("m.a", "tax").significant  # as replications would make it
+
+
+def test_joined_exports_have_no_further_parameters(rng):
+    result = analyse(pandas.concat([exported_grid(rng), exported_grid(rng)]).drop(columns="rich"))
+    assert "Taken as parameters: m.rule, tax and wage." in notes(result) and result.runs == 480
+
+
+def test_an_exported_series_may_have_gained_the_index_of_pandas(rng, tmp_path):
+    frame = exported_grid(rng).loc[np.arange(240).repeat(3)].reset_index(drop=True)
+    frame.insert(5, "step", [0, 1, 2] * 240)
+    frame.to_csv(tmp_path / "saved.csv")
+    result = analyse(tmp_path / "saved.csv")
+    assert "column 1 only counts the rows" in notes(result)
+    assert "Taken as parameters: m.rule, tax and wage." in notes(result) and result.runs == 240
