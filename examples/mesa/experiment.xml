@@ -1,19 +1,22 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <beans xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"
        xsi:noNamespaceSchemaLocation="../../schemas/psl.xsd">
-  <description>Schelling's segregation model, just as the mesa package ships it.</description>
+  <description>
+    The prisoner's dilemma on a grid, just as the mesa package ships it: how many cooperate depends
+    on the order in which the agents move.
+  </description>
 
-  <bean id="schelling" class="mesa.examples.basic.schelling.model.Schelling">
-    <property name="seed"><seed/></property>
-    <property name="width" value="12"/>
-    <property name="height" value="12"/>
-    <property name="density" values="0.6, 0.8"/>
-    <property name="homophily" values="0.3, 0.5, 0.7"/>
+  <bean id="dilemma" class="mesa.examples.advanced.pd_grid.model.PdGrid">
+    <!-- By position, since Mesa 3.3 calls this argument seed and Mesa 3.5 calls it rng. -->
+    <constructor-arg index="4"><seed/></constructor-arg>
+    <property name="width" values="10, 15"/>
+    <property name="height" value="10"/>
+    <property name="activation_order" values="Sequential, Random, Simultaneous"/>
   </bean>
 
   <bean id="stepper" class="psl.external.Mesa">
-    <property name="model" ref="schelling"/>
-    <property name="steps" value="20"/>
+    <property name="model" ref="dilemma"/>
+    <property name="steps" value="10"/>
   </bean>
 
   <space id="PARAM" root="stepper"/>

@@ -1,6 +1,6 @@
 import mesa
 import pytest
-from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
+from mesa.examples.advanced.pd_grid.model import PdGrid
 
 import psl
 from psl.external import Mesa
@@ -8,7 +8,7 @@ from psl.external import Mesa
 
 class Counting(mesa.Model):
     def __init__(self, every=1, until=99):
-        super().__init__(seed=1)
+        super().__init__(rng=1)
         self.every, self.until, self.trail = every, until, []
         self.data = mesa.DataCollector({"square": lambda model: model.steps**2})
 
@@ -22,14 +22,18 @@ class Counting(mesa.Model):
         return sum(self.trail)
 
 
+def dilemma():
+    return PdGrid(10, 10, "Random", None, 3)
+
+
 def test_a_series_is_what_the_model_collects_on_its_own():
-    alone = BoltzmannWealth(n=20, seed=3)
+    alone = dilemma()
     for _ in range(8):
         alone.step()
-    expected = alone.datacollector.get_model_vars_dataframe()["Gini"]
-    rows = Mesa(BoltzmannWealth(n=20, seed=3), steps=8, series=True).run()
-    assert rows == [{"step": step, "Gini": gini} for step, gini in expected.items()]
-    assert Mesa(BoltzmannWealth(n=20, seed=3), steps=8).run() == rows[-1]
+    expected = alone.datacollector.get_model_vars_dataframe()["Cooperating_Agents"]
+    rows = Mesa(dilemma(), steps=8, series=True).run()
+    assert rows == [{"step": step, "Cooperating_Agents": count} for step, count in expected.items()]
+    assert Mesa(dilemma(), steps=8).run() == rows[-1]
 
 
 def test_a_model_that_stops_running_is_not_stepped_again():
@@ -59,6 +63,22 @@ def test_a_model_with_nothing_to_report_is_told_so():
 
 def test_the_examples_runs_differ_by_replication_and_can_be_repeated(examples):
     space = psl.load(examples / "mesa/experiment.xml").space()
-    first, again, other = (space.build(0, replication=r).run() for r in (0, 0, 1))
-    assert first == again != other
-    assert first["pct_happy"] == pytest.approx(100 * first["happy"] / first["population"])
+    first, again = ([space.build(2, replication=r).run() for r in range(5)] for _ in range(2))
+    assert first == again
+    assert len({run["Cooperating_Agents"] for run in first}) > 1
+
+
+def test_a_scenario_is_an_inner_bean(load):
+    schelling = "mesa.examples.basic.schelling.model"
+    if not hasattr(pytest.importorskip(schelling), "SchellingScenario"):
+        pytest.skip("this Mesa's models take no scenario")
+    space = load(
+        f"""<bean class="psl.external.Mesa"><property name="steps" value="2"/>
+        <property name="model"><bean class="{schelling}.Schelling"><property name="scenario">
+          <bean class="{schelling}.SchellingScenario">
+            <property name="rng"><seed/></property><property name="density" values="0.2, 0.8"/>
+          </bean></property></bean></property></bean>"""
+    ).space()
+    sparse, dense = (space.build(leaf).run() for leaf in (0, 1))
+    assert sparse["population"] < 150 < 250 < dense["population"]
+    assert space.build(0).run() == sparse
