@@ -9,14 +9,14 @@
   <bean id="dilemma" class="mesa.examples.advanced.pd_grid.model.PdGrid">
     <!-- By position, since Mesa 3.3 calls this argument seed and Mesa 3.5 calls it rng. -->
     <constructor-arg index="4"><seed/></constructor-arg>
-    <property name="width" values="10, 15"/>
-    <property name="height" value="10"/>
+    <property name="width" value="25"/>
+    <property name="height" value="25"/>
     <property name="activation_order" values="Sequential, Random, Simultaneous"/>
   </bean>
 
   <bean id="stepper" class="psl.external.Mesa">
     <property name="model" ref="dilemma"/>
-    <property name="steps" value="10"/>
+    <property name="steps" values="2, 10"/>
   </bean>
 
   <space id="PARAM" root="stepper"/>
