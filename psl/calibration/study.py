@@ -146,7 +146,7 @@ class Calibration(Study):
         left = [name for name, cells in answers.items() if has_numbers(cells)]
         if left and self.features is None and self.answers is None:
             notes.append(
-                f"The model does not return {listed(left)}, so the humans' values only "
+                f"The features do not include {listed(left)}, so the humans' values only "
                 "describe the clusters. If that is meant, say so by giving answers or features."
             )
         return {

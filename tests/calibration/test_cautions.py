@@ -29,7 +29,7 @@ def test_a_feature_that_the_model_lacks_is_named(agents, people, calibrate):
     humans = people() | {"braking": list(range(50))}
     with pytest.raises(psl.Error, match="'braking' is missing from the model's runs"):
         calibrate(agents(), humans, features=["speed", "braking"])
-    assert "The model does not return braking" in calibrate(agents(), humans).notes[0]
+    assert "The features do not include braking" in calibrate(agents(), humans).notes[0]
 
 
 def test_a_constant_feature_is_left_out(agents, people, calibrate):

@@ -63,7 +63,7 @@ def test_a_model_with_nothing_to_report_is_told_so():
 
 def test_the_examples_runs_differ_by_replication_and_can_be_repeated(examples):
     space = psl.load(examples / "mesa/experiment.xml").space()
-    first, again = ([space.build(0, replication=r).run() for r in range(3)] for _ in range(2))
+    first, again = ([space.build(2, replication=r).run() for r in range(3)] for _ in range(2))
     assert first == again
     assert len({run["Cooperating_Agents"] for run in first}) > 1
 
