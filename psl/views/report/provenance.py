@@ -66,4 +66,7 @@ def _value(value: Any) -> str:
 
 
 def _inner(value: Any) -> str:
+    if isinstance(value, Mapping) and isinstance(name := value.get("name"), str):
+        rest = {key: item for key, item in value.items() if key != "name"}
+        return f"{name} ({_value(rest)})" if rest else name
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
