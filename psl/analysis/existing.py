@@ -133,25 +133,22 @@ def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
 
 
 def _from_study(record: Record) -> _Found:
-    batch = record.settings["batch"]
     if record.summary is None:
-        return _from_unfinished_study(record, batch)
+        return _from_unfinished_study(record)
     design = Design.from_plain(record.summary["design"])
-    unbiased = {number for number, bias in enumerate(record.summary["biases"]) if not bias}
     observations, series = design.observations(), False
     remaining = record.runs()
     while runs := list(islice(remaining, _CHUNK)):
-        batches = [run.position // batch for run in runs]
-        observations.add_runs(runs, [0 if number in unbiased else number for number in batches])
+        observations.add_runs(runs, [record.stratum_of(run.position) for run in runs])
         series = series or any(run.series for run in runs)
     return observations, design, [SERIES_NOTE] if series else []
 
 
-def _from_unfinished_study(record: Record, batch: int) -> _Found:
+def _from_unfinished_study(record: Record) -> _Found:
     """Which batches were biased is not yet stored, so each is a stratum."""
     runs, positions = _runs_in(record)
     if record.settings["bias"]:
-        runs.strata = [position // batch for position in positions]
+        runs.strata = list(map(record.stratum_of, positions))
     runs.notes.append("The study has not yet run to its end. Run it again to finish it.")
     return examine(runs, record.description["parameters"])
 

@@ -16,6 +16,8 @@ MAX_DEPTH = 100
 
 Element = etree._Element
 
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\A\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 _WIDE_STARTS = {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}

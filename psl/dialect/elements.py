@@ -14,8 +14,8 @@ from psl.dialect.placeholders import Placeholders
 from psl.dialect.spring import ARGUMENT_PREFIX, PROPERTY_PREFIX, bean_path
 from psl.errors import Error, Faults, LimitError, suggest
 
-_REMARKS = ("description", "meta")
-_PAPER_CLASSES = ("dynsimconfig.arrays.ArrayValue", "dynsimconfig.arrays.ArrayValueD")
+REMARKS = ("description", "meta")
+PAPER_CLASSES = ("dynsimconfig.arrays.ArrayValue", "dynsimconfig.arrays.ArrayValueD")
 _SCOPES = ("singleton", "simulation", "prototype", "shared")
 _RANDOM_ARGUMENTS = ("low", "high", "mean", "sd", "mode")
 
@@ -199,7 +199,7 @@ class ElementReader:
     def _bean(self, element: Element, common: dict[str, Any]) -> d.Definition:
         arguments = self._arguments(element)
         class_name = self.word(element, "class")
-        if class_name in _PAPER_CLASSES:
+        if class_name in PAPER_CLASSES:
             return self._paper_values(arguments, common)
         scope = self.one_of(element, "scope", _SCOPES)
         names = split_names(self.word(element, "name") or "")
@@ -287,4 +287,4 @@ class ElementReader:
 
 
 def _content(element: Element) -> list[Element]:
-    return [child for child in element if child.tag not in _REMARKS]
+    return [child for child in element if child.tag not in REMARKS]

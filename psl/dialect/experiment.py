@@ -12,7 +12,7 @@ from psl import definitions as d
 from psl.dialect import documents, schema, spring
 from psl.dialect.commas import split_names
 from psl.dialect.documents import Document, Element
-from psl.dialect.elements import ElementReader
+from psl.dialect.elements import REMARKS, ElementReader
 from psl.dialect.placeholders import Placeholders, parse_properties
 from psl.errors import Error, Faults, LimitError, Place, suggest
 
@@ -129,7 +129,7 @@ class _Reading:
                 elif element.tag == "property-placeholder":
                     for location in reader.needed(element, "location").split(","):
                         self._read_properties(_locate(location.strip(), document))
-                elif element.tag not in ("description", "meta"):
+                elif element.tag not in REMARKS:
                     self._elements.pop(element, None)  # a file imported again counts as later
                     self._elements[element] = reader
             except Error as problem:

@@ -12,10 +12,11 @@ from typing import Any, ClassVar
 import attrs
 from lxml import etree
 
+from psl.dialect.documents import NOT_IN_XML
 from psl.errors import Error
 from psl.external.batch import Batch, Point, whole_lines
 from psl.external.launching import Launch, ProgramError, program_path, require_file
-from psl.external.parameters import NOT_IN_XML, refusal, text_of
+from psl.external.parameters import refusal, text_of
 from psl.external.program import as_path
 from psl.external.simulator import Simulator
 from psl.running.study import at_least

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime
 import enum
 import math
@@ -14,11 +13,8 @@ from pathlib import Path, PurePath
 from types import SimpleNamespace
 from typing import Any
 
-import attrs
-
 from psl.errors import Error
-
-NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from psl.tables.objects import fields_of
 
 _WHOLE = re.compile(r"[+-]?(?:0|[1-9][0-9]{0,3999})")
 _DECIMAL = re.compile(r"[+-]?(?:(?:0|[1-9][0-9]*)\.?|[0-9]*\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -56,13 +52,7 @@ def flat(parameters: Any) -> dict[str, Any]:
 
 
 def _group(value: Any) -> Mapping[Any, Any] | None:
-    if isinstance(value, Parameters):
-        return vars(value)
-    if attrs.has(type(value)):
-        return attrs.asdict(value, recurse=False)
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    return value if isinstance(value, Mapping) else None
+    return vars(value) if isinstance(value, Parameters) else fields_of(value)
 
 
 def _entries(group: Any) -> Iterator[tuple[str, Any]]:

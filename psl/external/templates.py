@@ -16,8 +16,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from xml.sax.saxutils import escape
 
+from psl.dialect.documents import NOT_IN_XML
 from psl.errors import Error, suggest
-from psl.external.parameters import NOT_IN_XML, refusal, text_of
+from psl.external.parameters import refusal, text_of
 
 _THE_REST = "{{*}}"
 _PLACEHOLDER = re.compile(r"\{\{ *(\?)? *([^{}|\n]+?) *(?:\|([^{}\n]*))?\}\}")

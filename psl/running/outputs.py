@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import numbers
 from collections.abc import Iterable, Mapping, Set
@@ -10,10 +9,9 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-import attrs
-
 from psl.container.parameters import NAMED_TYPES, as_cell
 from psl.errors import Error
+from psl.tables.objects import row_of
 
 OWN_COLUMNS = ("leaf", "replication", "status")
 
@@ -66,12 +64,8 @@ def _as_record(value: Any) -> Mapping[Any, Any] | None:
     if isinstance(value, numbers.Real | Decimal) or getattr(value, "ndim", None) == 0:
         fields = getattr(getattr(value, "dtype", None), "names", None)  # of a structured array
         return {name: value[name] for name in fields} if fields else {"value": value}
-    if attrs.has(type(value)):
-        return attrs.asdict(value, recurse=False)
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if hasattr(value, "_asdict"):
-        return dict(value._asdict())
+    if (row := row_of(value)) is not None:
+        return row
     if hasattr(value, "to_dict") and getattr(value, "ndim", None) == 1:
         if len(record := dict(value.to_dict())) < len(value):
             raise Error("Two outputs in the Series have one label. Return a DataFrame.")
@@ -87,9 +81,8 @@ def _flat(record: Mapping[Any, Any], taken: Set[str], prefix: str = "") -> dict[
         if type(value) in _PLAIN and name not in flat:
             flat[name] = value
             continue
-        nested = isinstance(value, Mapping) or attrs.has(type(value))
-        if nested or dataclasses.is_dataclass(value) or hasattr(value, "_asdict"):
-            cells = _flat(_as_record(value) or {}, taken, name + ".")
+        if (nested := row_of(value)) is not None:
+            cells = _flat(nested, taken, name + ".")
         else:
             cells = {name: _plain(value, name)}
         for twice in cells.keys() & flat.keys():

@@ -167,7 +167,7 @@ class Record:
         for run in self.runs():
             head = {"leaf": run.leaf, "replication": run.replication, **run.point}
             if stratified:
-                head["stratum"] = self._stratum(run.position)
+                head["stratum"] = self.stratum_of(run.position)
             status = "failed" if run.failure else "ok"
             for step, outputs in enumerate(run.series or [run.outputs]):
                 if not taken.isdisjoint(outputs):  # a parameter that was named after the run
@@ -180,7 +180,8 @@ class Record:
         """Pooling batches that were drawn with different biases would show links that are not."""
         return bool(self.settings.get("bias"))
 
-    def _stratum(self, position: int) -> int:
+    def stratum_of(self, position: int) -> int:
+        """In a chi-square study: 0 for a batch that is known to be unbiased, else its number."""
         batch: int = position // self.description["settings"]["batch"]
         biases = self.summary["biases"] if self.summary else ()  # a stopped rerun may have more
         return batch if batch >= len(biases) or biases[batch] else 0

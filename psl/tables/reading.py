@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import json
 import math
@@ -13,14 +12,13 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import attrs
-
 from psl.errors import Error, Place, suggest
 from psl.extras import require
 from psl.tables.cells import Notation, Unclear, decimal_marks
 from psl.tables.decoding import folded, plain, read_bytes, read_text
 from psl.tables.delimited import split
 from psl.tables.framing import frame
+from psl.tables.objects import row_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -245,14 +243,8 @@ def _of_frame(source: Any) -> UserTable:
 
 
 def _record(item: Any) -> Mapping[Any, Any]:
-    if isinstance(item, Mapping):
-        return item
-    if attrs.has(type(item)):
-        return attrs.asdict(item, recurse=False)
-    if dataclasses.is_dataclass(item):
-        return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
-    if hasattr(item, "_asdict"):
-        return dict(item._asdict())
+    if (row := row_of(item)) is not None:
+        return row
     raise Error(
         f"A {type(item).__name__} is not a record, so its columns have no names. Give each row as "
         "a mapping, a named tuple, or an attrs or dataclass object."

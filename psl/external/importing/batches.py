@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from psl.container.parameters import label_key
 from psl.errors import Error, Place
 
 Value: TypeAlias = "bool | int | float | str | tuple[Value, ...]"
@@ -18,7 +19,7 @@ def identity(value: Value) -> object:
     """Equal for values that psl takes for the same option: 1 is 1.0, but not true."""
     if isinstance(value, tuple):
         return tuple(map(identity, value))
-    return (isinstance(value, bool), value if value == value else None)
+    return label_key(value)
 
 
 def plain(number: float) -> int | float:

@@ -15,7 +15,6 @@ from psl.errors import Error, Place
 from psl.views.editor.tags import Tag, tags_in
 
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)""")
-_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _REST_OF_LINE = re.compile(r"(?:[ \t]|<!--(?:(?!-->).)*-->)*(?=[\r\n])", re.DOTALL)
 
 
@@ -30,7 +29,7 @@ class New:
 
 def escaped(text: str, quote: str = "") -> str:
     """`text` as the content of an element, or as an attribute within `quote`."""
-    if unfit := _NOT_XML.search(text):
+    if unfit := documents.NOT_IN_XML.search(text):
         raise Error(f"XML cannot hold the character U+{ord(unfit[0]):04X}. Remove it.")
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     if quote:

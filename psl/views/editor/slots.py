@@ -11,6 +11,7 @@ from typing import Any
 
 import attrs
 
+from psl.dialect.elements import PAPER_CLASSES
 from psl.views.editor.tags import Tag
 
 Json = dict[str, Any]
@@ -21,7 +22,6 @@ ATTRIBUTES = {
     "random": ("distribution", "low", "high", "mode", "mean", "sd", "ref", *SWEPT),
 }
 _HOLDERS = ("property", "constructor-arg", "entry")
-_PAPER_CLASSES = ("dynsimconfig.arrays.ArrayValue", "dynsimconfig.arrays.ArrayValueD")
 
 
 @attrs.frozen
@@ -57,7 +57,7 @@ class Slot:
 
 
 def is_paper_array(tag: Tag | None) -> bool:
-    return tag is not None and tag.kind == "bean" and tag.get("class") in _PAPER_CLASSES
+    return tag is not None and tag.kind == "bean" and tag.get("class") in PAPER_CLASSES
 
 
 def property_of(bean: Tag, name: str) -> Tag | None:

@@ -8,6 +8,8 @@ from xml.parsers import expat
 
 import attrs
 
+from psl.dialect.elements import REMARKS
+
 Span = tuple[int, int]
 
 _DECLARATION = re.compile(r"\A\ufeff?(\s*<\?xml\s[^>]*\?>)?")
@@ -17,7 +19,6 @@ _ATTRIBUTE = re.compile(
 )
 _NO_BREAK = re.compile(r"[ \t]*")
 _ONE_BREAK = re.compile(r"[ \t]*(\r\n?|\n)?[ \t]*")
-_REMARKS = ("description", "meta")
 
 
 @attrs.define(eq=False, repr=False)
@@ -46,7 +47,7 @@ class Tag:
 
     @property
     def content(self) -> list[Tag]:
-        return [child for child in self.children if child.kind not in _REMARKS]
+        return [child for child in self.children if child.kind not in REMARKS]
 
     @property
     def description(self) -> str:
