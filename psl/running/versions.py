@@ -10,11 +10,24 @@ from typing import Literal
 from psl.container.nodes import Plan
 from psl.container.scripts import describe_code
 from psl.container.sources import same_code
+from psl.errors import Place, StoreError
 from psl.running.store import Store
 
 OnChange = Literal["stop", "keep", "fresh"]
 Code = Sequence[tuple[str, str]]
 """(module, text). A module has more texts after its first where results were kept across edits."""
+
+_WAYS_ON = (
+    "There are two ways on:\n"
+    '  --keep   (on_change="keep")   keep the old results, and run what is missing\n'
+    '  --fresh  (on_change="fresh")  run all afresh; the old results stay stored'
+)
+
+
+class CodeChanged(StoreError):
+    """The user must choose a way on. `cause` is the message without those ways."""
+
+    cause: str
 
 
 def now() -> str:
@@ -77,12 +90,11 @@ def _choose_model(store: Store, code: Code, on_change: OnChange) -> int | None:
         if on_change == "keep":
             return latest
         if has_results(store, latest):
-            raise store.error(
-                f"The source of {', '.join(_changed(code_of(store, latest), code))} has changed "
-                "since these results were stored. There are two ways on:\n"
-                '  --keep   (on_change="keep")   keep the old results, and run what is missing\n'
-                '  --fresh  (on_change="fresh")  run all afresh; the old results stay stored'
-            )
+            modules = ", ".join(_changed(code_of(store, latest), code))
+            cause = f"The source of {modules} has changed since these results were stored."
+            problem = CodeChanged(f"{cause} {_WAYS_ON}", Place(store.path) if store.path else None)
+            problem.cause = cause
+            raise problem
     return matching
 
 

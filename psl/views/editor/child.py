@@ -21,11 +21,12 @@ from typing import Any
 
 from psl.container import load
 from psl.container.space import layout_of
-from psl.errors import Error, StoreError
+from psl.errors import Error
 from psl.running import Failure, Progress, Sweep
 from psl.running.choosing import study_to_run
 from psl.running.records import Record
 from psl.running.study import Study, record_of
+from psl.running.versions import CodeChanged
 
 _NEWS_SECONDS = 0.2
 _LISTED_FAILURES = 5
@@ -93,10 +94,9 @@ def _trial(study: Study, counts: _Counts) -> dict[str, Any]:
 def _outcome(order: dict[str, Any], counts: _Counts, tell: Tell) -> dict[str, Any]:
     try:
         return _work(order, counts, tell)
+    except CodeChanged as problem:
+        return {"state": "changed", "message": problem.cause}
     except Error as problem:
-        if isinstance(problem, StoreError) and 'on_change="keep"' in problem.message:
-            cause = problem.message.partition(" There are two ways on")[0]
-            return {"state": "changed", "message": cause}
         return {"state": "failed", "message": str(problem)}
     except (Exception, SystemExit):
         return {"state": "failed", "message": traceback.format_exc()}
