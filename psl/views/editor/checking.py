@@ -1,4 +1,4 @@
-"""Loading the drafts as `psl check` loads a file: their faults, and what they would run."""
+"""Loading the drafts and their studies: their faults, and what they would run."""
 
 from __future__ import annotations
 
