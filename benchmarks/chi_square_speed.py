@@ -22,9 +22,9 @@ from scipy.stats import chi2_contingency
 
 import psl
 from psl.analysis import ChiSquare, analyse
-from psl.container.layout import Layout
-from psl.running.runner import Runner
-from psl.running.study import record_of
+from psl.space import Space
+from psl.studies.result import table_of
+from psl.studies.runner import Runner
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "labour_market"
 PARAMETERS, OUTPUTS = 10, 30
@@ -80,13 +80,13 @@ def large_study(folder: Path, runs: int) -> None:
     started = time.perf_counter()
     with (
         mock.patch.object(Runner, "run", timed(Runner.run, running)),
-        mock.patch.object(Layout, "at_shares", timed(Layout.at_shares, running)),
+        mock.patch.object(Space, "at", timed(Space.at, running)),
     ):
         result = study.run()
     analysing = time.perf_counter() - started - sum(running)
     print(f"\n{len(result.variables)} variables, {result.runs:,} runs, bias, no merging")
     verdict("seconds of analysis in the study, over all its batches", analysing, most=10)
-    frame = record_of(result).table().to_frame()
+    frame = table_of(result, runs=True).to_frame()
     plain = frame[[variable.name for variable in result.variables]]
     seconds = best_times(
         {

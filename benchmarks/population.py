@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from measuring import best_times, verdict
 
-from psl.population import Binary, Bounded, Correlated, published, solving
+from psl.population import Binary, Bounded, Correlated, latent_matrix, published
 
 TABLE = Path(__file__).parent.parent / "examples" / "organisation" / "oreg-2006.csv"
 AGENTS, TRAITS, RUNS = 50_000, 100, 200
@@ -50,13 +50,22 @@ def sweeping() -> None:
         seconds.append(time.perf_counter() - started)
     later = np.median(seconds[1:])
     print(f"A swept mean: the first run {seconds[0]:.3f} s, each later one {later * 1e3:.2f} ms")
-    steps = {"parsed": published._read, "repaired": solving._valid_target, "solved": solving.solve}
+    steps = {
+        "parsed": published._read,
+        "repaired": latent_matrix._valid_target,
+        "solved": latent_matrix.solve,
+    }
     for step, cached in steps.items():
         verdict(f"times {step} in {RUNS} runs", cached.cache_info().misses, most=1)
 
 
 def forget() -> None:
-    for cached in (published._read, published._targets, solving._valid_target, solving.solve):
+    for cached in (
+        published._read,
+        published._targets,
+        latent_matrix._valid_target,
+        latent_matrix.solve,
+    ):
         cached.cache_clear()
 
 

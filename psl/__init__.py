@@ -2,30 +2,42 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
-from psl.container import Container, Live, Provider, Space, load
 from psl.errors import Error, ExperimentError, RunError, StoreError
 from psl.fields import managed
+from psl.hooks import Batched, Checkable, Reportable
+from psl.injection import Provider
+from psl.space import Container, Live, ParameterInfo, Space, load
 from psl.version import __version__
 
 if TYPE_CHECKING:
-    from psl.running import Failure, Progress, Sweep, SweepResult
+    from psl.studies import Failure, Progress, Result, Run, Runner, Study, Sweep, SweepResult
+    from psl.views import Section, View
 
 __all__ = [
+    "Batched",
+    "Checkable",
     "Container",
     "Error",
     "ExperimentError",
     "Failure",
     "Live",
+    "ParameterInfo",
     "Progress",
     "Provider",
+    "Reportable",
+    "Result",
+    "Run",
     "RunError",
+    "Runner",
+    "Section",
     "Space",
     "StoreError",
+    "Study",
     "Sweep",
     "SweepResult",
+    "View",
     "__version__",
     "load",
     "managed",
@@ -33,12 +45,27 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """The studies load on first use, so that a model's `import psl` stays quick."""
-    if name in ("Failure", "Progress", "Sweep", "SweepResult"):
-        return getattr(importlib.import_module("psl.running"), name)
-    if name in ("analysis", "calibration", "external", "population"):
-        return importlib.import_module(f"psl.{name}")
-    raise AttributeError(f"module 'psl' has no attribute {name!r}")
+    """Studies and views are imported on first use, so that a model's `import psl` stays quick."""
+    if name in __all__:
+        import psl.studies
+
+        if name in psl.studies.__all__:
+            return getattr(psl.studies, name)
+        import psl.views
+
+        return getattr(psl.views, name)
+    match name:
+        case "analysis":
+            import psl.analysis
+        case "calibration":
+            import psl.calibration
+        case "external":
+            import psl.external
+        case "population":
+            import psl.population
+        case _:
+            raise AttributeError(f"module 'psl' has no attribute {name!r}")
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

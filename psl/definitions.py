@@ -57,7 +57,7 @@ class IdRef(Definition):
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Provider(Definition):
+class ProviderDefinition(Definition):
     name: str
 
 
@@ -115,7 +115,7 @@ class Random(Swept):
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Space(Definition):
+class SpaceDefinition(Definition):
     root: str | None = None
     dimensions: tuple[str, ...] | None = None
     search: Search | None = None

@@ -11,6 +11,8 @@ from hypothesis import HealthCheck, settings
 import psl
 from psl.cli import main
 
+pytest_plugins = ["tests.support.browser", "tests.support.lab"]
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile(

@@ -12,23 +12,34 @@ import attrs
 import click
 from lxml import etree
 
+from psl.analysis import chi_square_result as chi_square
 from psl.analysis import contingency
-from psl.analysis import result as chi_square
-from psl.calibration import findings
+from psl.calibration import records
 from psl.cli import main
 from psl.dialect import schema_path
 from psl.population.comparison import Moments
-from psl.running.means import Mean
-from psl.running.sweep import LeafSummary
+from psl.studies.means import Mean
+from psl.studies.sweep import LeafSummary
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 PACKAGES = ["psl", "psl.analysis", "psl.calibration", "psl.population", "psl.external"]
 # Users get these from psl, and never make them.
-GIVEN = ["Comparison", "Container", "Failure", "Live", "Provider", "Space", ".*Result", ".*Error"]
+GIVEN = [
+    "Comparison",
+    "Container",
+    "Failure",
+    "Live",
+    "ParameterInfo",
+    "Provider",
+    "Run",
+    "Space",
+    ".*Result",
+    ".*Error",
+]
 RECORDS = [
     *(Mean, LeafSummary, Moments, contingency.Independence),
     *(chi_square.Pair, chi_square.Classes, chi_square.Step),
-    *(cls for cls in vars(findings).values() if isinstance(cls, type) and attrs.has(cls)),
+    *(cls for cls in vars(records).values() if isinstance(cls, type) and attrs.has(cls)),
 ]
 XS = "{http://www.w3.org/2001/XMLSchema}"
 

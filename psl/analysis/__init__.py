@@ -3,10 +3,16 @@
 docs/chi-square.md is the manual.
 """
 
+from psl.analysis.chi_square import ChiSquare
+from psl.analysis.chi_square_result import ChiSquareResult
+from psl.analysis.chi_square_result import Classes as Classes
+from psl.analysis.chi_square_result import Pair as Pair
+from psl.analysis.chi_square_result import Step as Step
+from psl.analysis.contingency import LEVEL as LEVEL
 from psl.analysis.contingency import independence
-from psl.analysis.existing import analyse
-from psl.analysis.result import ChiSquareResult
-from psl.analysis.study import ChiSquare
+from psl.analysis.design import Status as Status
+from psl.analysis.existing_runs import analyse
 from psl.analysis.variables import Variable
 
+# The other names above are for psl's views.
 __all__ = ["ChiSquare", "ChiSquareResult", "Variable", "analyse", "independence"]

@@ -6,15 +6,13 @@ serves every distribution, list and zip alike.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import attrs
 import numpy as np
 
 from psl.analysis.contingency import Counts, Floats, cross, p_value, runs_until_valid
 from psl.analysis.observations import joined
-from psl.analysis.survey import Standing
-from psl.container.parameters import Parameter
+from psl.analysis.pair_status import PairStatus
+from psl.space import Space
 
 # A stratum adds nothing to a class that it lacks, so some draws always stay unbiased.
 _UNBIASED_SHARE = 0.2
@@ -40,8 +38,9 @@ class Bias:
 class Draws:
     """The bin in which each run's share lay, on each axis."""
 
-    def __init__(self, axes: Sequence[Sequence[Parameter]]) -> None:
-        leaders = [members[0] for members in axes]
+    def __init__(self, space: Space) -> None:
+        first = {parameter.axis: parameter for parameter in reversed(space.parameters)}
+        leaders = [first[axis] for axis in space.axes]
         self.names = [parameter.name for parameter in leaders]
         self.sizes = [_BINS if p.distribution or p.count > _MOST_BINS else p.count for p in leaders]
         self._batches: list[Counts] = []
@@ -54,7 +53,7 @@ class Draws:
         return joined(self._batches)
 
 
-def choose_bias(standing: Standing, draws: Draws) -> Bias | None:
+def choose_bias(standing: PairStatus, draws: Draws) -> Bias | None:
     """The bias that would soonest make this pair valid, if any is clearly better than none."""
     if not standing.sides:
         return None

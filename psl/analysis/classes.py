@@ -12,7 +12,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from psl.analysis import grids
+from psl.analysis import bins
 from psl.analysis.contingency import Counts, Floats
 from psl.analysis.design import Domain
 from psl.analysis.observations import Column, as_label, rounded
@@ -32,7 +32,7 @@ class Classed:
     """Values outside the classes."""
     not_numbers: int = 0
     unreached: list[str] = attrs.Factory(list)
-    grid: grids.Grid | None = None
+    grid: bins.Grid | None = None
     """Only ordered classes have one."""
     fixed: Collection[int] = ()
 
@@ -40,7 +40,7 @@ class Classed:
         """The classes of some runs, or of all: the empty ones go, and the rare ones are merged."""
         codes = self.codes if runs is None else np.where(runs, self.codes, -1)
         counts = np.bincount(codes + 1, minlength=len(self.labels) + 1)[1:]
-        groups = grids.merge_rare(counts, merge_below if self.grid else 0, self.fixed)
+        groups = bins.merge_rare(counts, merge_below if self.grid else 0, self.fixed)
         grid = self.grid.joined(groups) if self.grid else None
         return attrs.evolve(
             self,
@@ -115,7 +115,7 @@ def _by_number(
 ) -> Classed:
     grid = _grid(first, numbers, variable, domain, variable.classes or options.classes)
     outside = variable.outside or ("open" if variable._bounded else "extend")
-    grid, codes, laid = grids.place(numbers, grid, outside)
+    grid, codes, laid = bins.place(numbers, grid, outside)
     counts = np.bincount(codes + 1, minlength=len(grid) + 1)[1:]
     declared = laid if variable._bounded or domain.is_declared else ()
     if not declared and counts.any():
@@ -132,29 +132,29 @@ def _by_number(
 
 def _grid(
     first: Floats, numbers: Floats, variable: Variable, domain: Domain, count: int
-) -> grids.Grid:
+) -> bins.Grid:
     if variable.edges is not None:
-        return grids.between(variable.edges)
+        return bins.between(variable.edges)
     listed = np.unique(rounded(np.array(domain.values, dtype=float)))
     if len(listed):
         low, high = float(listed[0]), float(listed[-1])
     elif domain.low is not None and domain.high is not None:
         low, high = float(domain.low), float(domain.high)
     else:
-        low, high = grids.bulk(first)
+        low, high = bins.bulk(first)
     if variable._bounded:
         low = low if variable.low is None else float(variable.low)
         high = max(low, high) if variable.high is None else float(variable.high)
-        return grids.equal_widths(min(low, high), high, count)
+        return bins.equal_widths(min(low, high), high, count)
     if len(listed):
-        return grids.of_values(listed, count)
+        return bins.of_values(listed, count)
     if domain.low is not None and not domain.whole:
-        return grids.equal_widths(low, high, count, log=domain.log)
+        return bins.equal_widths(low, high, count, log=domain.log)
     if domain.low is None and len(first) <= count:
-        return grids.of_values(first, count)
+        return bins.of_values(first, count)
     if max(-low, high) < 1e15 and not any((n > np.floor(n)).any() for n in (first, numbers)):
-        return grids.whole_widths(low, high, count)
-    return grids.equal_widths(*grids.readable(low, high, count), count)
+        return bins.whole_widths(low, high, count)
+    return bins.equal_widths(*bins.readable(low, high, count), count)
 
 
 def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:

@@ -15,13 +15,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from psl.analysis import patterns
+from psl.analysis import dependence_checks
 from psl.analysis.contingency import LEVEL, Counts
 from psl.analysis.design import Design, Domain
 from psl.analysis.notes import repeats_note
 from psl.analysis.observations import Column, Observations
-from psl.analysis.rows import Runs
-from psl.analysis.survey import Survey
+from psl.analysis.pair_status import PairSurvey
+from psl.analysis.table_runs import Runs
 from psl.analysis.variables import MOST_CLASSES, Options
 from psl.wording import listed
 
@@ -72,21 +72,21 @@ class _Examination:
         self.observations = self.design.observations()
         self.observations.add(runs.cells, runs.strata, runs.failed)
         self.values = {n: column.identities() for n, column in self.observations.columns.items()}
-        varying = [n for n, v in self.values.items() if patterns.distinct(v[v >= 0]) > 1]
+        varying = [n for n, v in self.values.items() if dependence_checks.distinct(v[v >= 0]) > 1]
         self.design.held = [name for name in runs.parameters if name not in varying]
         self.parameters = [name for name in varying if name in runs.parameters]
         self.outputs = [name for name in varying if name not in runs.parameters]
-        self.steady = [name for name in varying if patterns.is_steady(self.values[name])]
+        self.steady = [name for name in varying if dependence_checks.is_steady(self.values[name])]
         columns = self.observations.columns
         self.sorted_by = [
             name
             for name in varying
-            if patterns.is_sorted(columns[name].numbers)
-            and (name in runs.parameters or not patterns.is_counter(columns[name].numbers))
+            if dependence_checks.is_sorted(columns[name].numbers)
+            and (name in runs.parameters or not dependence_checks.is_counter(columns[name].numbers))
         ]
         # The checks have classes of their own, so that the user's cannot hide anything from them.
         options = Options(["*"], 5, True, 0.25, len(self.observations))
-        self.survey = Survey(self.observations, Design(self.design.domains), options)
+        self.survey = PairSurvey(self.observations, Design(self.design.domains), options)
 
     def _together(self, a: str, b: str) -> tuple[Counts, Counts]:
         both = (self.values[a] >= 0) & (self.values[b] >= 0)
@@ -94,14 +94,14 @@ class _Examination:
 
     def _crossed(self, a: str, b: str) -> bool:
         one, other = self._together(a, b)
-        corner = patterns.missing_corner(one, other) if len(one) else 0
+        corner = dependence_checks.missing_corner(one, other) if len(one) else 0
         searches = {self.declared.get(name, {}).get("search") for name in (a, b)}
         return corner > 0 if searches == {"ceteris-paribus"} else corner >= _CORNER
 
     def _in_step(self, a: str, b: str) -> bool:
         one, other = self._together(a, b)
         if not self.declared:
-            return len(one) > 0 and patterns.in_step(one, other)
+            return len(one) > 0 and dependence_checks.in_step(one, other)
         zips = {
             (self.declared[name]["search"], self.declared[name]["dimension"]) for name in (a, b)
         }
@@ -116,7 +116,9 @@ class _Examination:
 
     def _points(self) -> tuple[list[str], Counts | None]:
         names = self.parameters or self.steady
-        return names, patterns.combined([self.values[name] for name in names]) if names else None
+        return names, dependence_checks.combined(
+            [self.values[name] for name in names]
+        ) if names else None
 
     def with_crossed_parameters(self) -> Runs | None:
         pairs = combinations(() if self.parameters or self.declared else self.steady, 2)
@@ -130,14 +132,19 @@ class _Examination:
 
     def without_steps(self) -> Runs | None:
         names, points = self._points()
-        if points is None or self.declared or self.runs.whole or not patterns.is_steady(points):
+        if (
+            points is None
+            or self.declared
+            or self.runs.whole
+            or not dependence_checks.is_steady(points)
+        ):
             return None
         last = np.flatnonzero(np.append(np.diff(points) != 0, True)).tolist()
-        if set(self.sorted_by) - set(names) and len(last) > 2 * patterns.distinct(points):
+        if set(self.sorted_by) - set(names) and len(last) > 2 * dependence_checks.distinct(points):
             return None
         for name in (name for name in self.outputs if name not in names):
-            counter = patterns.is_counter(self.observations.columns[name].numbers)
-            if not counter and patterns.follows_on(self.values[name], points):
+            counter = dependence_checks.is_counter(self.observations.columns[name].numbers)
+            if not counter and dependence_checks.follows_on(self.values[name], points):
                 return self.runs.only(
                     last,
                     f"{name} carries on from row to row like a time series, so only the last row "
@@ -148,7 +155,7 @@ class _Examination:
 
     def _by_chance(self, names: Sequence[str], points: Counts) -> list[tuple[str, str]]:
         """The pairs whose chance imbalance replications have blown up, if they have."""
-        if not patterns.is_replicated(points):
+        if not dependence_checks.is_replicated(points):
             return []
         pairs = [p for p in combinations(names, 2) if not (self._crossed(*p) or self._in_step(*p))]
         figures = [self._figures(*pair) for pair in pairs]
@@ -162,8 +169,8 @@ class _Examination:
         if points is None or not (pairs := self._by_chance(names, points)):
             return None
         uneven = [self.values[name] for name in {name for pair in pairs for name in pair}]
-        grid = math.prod(map(patterns.distinct, uneven))
-        if 4 * patterns.distinct(patterns.combined(uneven)) >= grid:
+        grid = math.prod(map(dependence_checks.distinct, uneven))
+        if 4 * dependence_checks.distinct(dependence_checks.combined(uneven)) >= grid:
             return None
         last = sorted({point: row for row, point in enumerate(points.tolist())}.values())
         return self.runs.only(last, repeats_note(len(last))) if len(last) < len(points) else None
@@ -208,7 +215,7 @@ class _Examination:
     def _strata_within(self, name: str, others: Sequence[str]) -> Counts:
         """-1 in the strata where the parameter does not vary."""
         own = self.values[name]
-        strata = patterns.combined(
+        strata = dependence_checks.combined(
             [self.observations.strata, *map(self.values.__getitem__, others)]
         )
         seen = np.unique(np.column_stack([strata, own])[own >= 0], axis=0)[:, 0]
@@ -223,7 +230,7 @@ class _Examination:
         leaves, replications = streams.pop("leaf", None), streams.pop("replication", None)
         shared = []
         for name, seeds in streams.items():
-            count = patterns.distinct(seeds[seeds >= 0])
+            count = dependence_checks.distinct(seeds[seeds >= 0])
             if count == 1 < len(seeds):
                 self.runs.notes.append(
                     f"Every run has the same {name}: the tests hold for it only."
@@ -232,7 +239,9 @@ class _Examination:
                 shared.append(name)
         if leaves is not None and replications is not None:
             groups = leaves + 1, replications + 1
-            if any(patterns.shares_noise(self.values[name], *groups) for name in self.outputs):
+            if any(
+                dependence_checks.shares_noise(self.values[name], *groups) for name in self.outputs
+            ):
                 shared.append("replication")
         for name in shared[:1]:
             reason = f"Runs with the same {name} share their random numbers."
@@ -245,7 +254,9 @@ class _Examination:
         if self.observations.strata.any() or set(self.steady) & set(self._points()[0]):
             return
         names = [name for name in (*self.parameters, *self.outputs) if name not in self.sorted_by]
-        drifting = [name for name in names if patterns.drifts(self.survey.classed(name).codes)]
+        drifting = [
+            name for name in names if dependence_checks.drifts(self.survey.classed(name).codes)
+        ]
         if len(drifting) > 1 and self.sorted_by:
             self.runs.notes.append(
                 f"The table is sorted by {self.sorted_by[0]}, which would hide biased batches or a "

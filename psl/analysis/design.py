@@ -10,17 +10,11 @@ import attrs
 
 from psl.analysis.contingency import Counts
 from psl.analysis.observations import Observations
-from psl.container.layout import Layout
-from psl.container.parameters import Cell, Parameter
-from psl.container.ranges import Numbers
-from psl.tree import Fork
+from psl.labels import Cell
+from psl.space import ParameterInfo, Space
 
 Status = Literal["valid", "sparse", "confounded", "linked", "apart", "untestable"]
-Path = frozenset[tuple[int, int]]
-"""The options on the way down to a parameter, each as its axis and its number."""
-
 _LISTED = 200
-_PATHS = 200
 
 
 @attrs.frozen
@@ -84,62 +78,37 @@ class Design:
         return cls(domains, plain["held"], ties, plain["twins"], drawn=True)
 
 
-def design_of(layout: Layout) -> Design:
+def design_of(space: Space) -> Design:
     design = Design(drawn=True)
-    axes = {p.slot: axis for axis, members in enumerate(layout.axes) for p in members}
-    for slot, parameter in layout.parameters.items():
+    varied = []
+    for parameter in space.parameters:
         design.domains[parameter.name] = _domain(parameter)
-        if slot not in axes or (parameter.count == 1 and not parameter.distribution):
+        if parameter.axis is None or (parameter.count == 1 and not parameter.distribution):
             design.held.append(parameter.name)
-    paths = _paths(layout, axes)
-    varied = [p for p in layout.parameters.values() if p.name not in design.held]
+        else:
+            varied.append(parameter)
+    conditions = {parameter: parameter.conditions for parameter in varied}
     for a, b in combinations(varied, 2):
-        ways = paths[a.slot], paths[b.slot]
-        if not any(_compatible(one, other) for one in ways[0] for other in ways[1]):
+        if not any(_compatible(one, other) for one in conditions[a] for other in conditions[b]):
             design.tie(a.name, b.name, "apart", f"{a.name} and {b.name} are never in use together.")
-        elif axes[a.slot] == axes[b.slot]:
+        elif a.axis == b.axis:
             design.tie_in_step(a.name, b.name)
         for upper, lower in ((a, b), (b, a)):
-            above = [dict(path) for path in paths[lower.slot]]
-            if all(above) and any(axes[upper.slot] in path for path in above):
+            if all(conditions[lower]) and any(upper.axis in way for way in conditions[lower]):
                 reason = f"{upper.name} decides whether {lower.name} is in use."
                 design.tie(a.name, b.name, "linked", reason)
     return design
 
 
-def _domain(parameter: Parameter) -> Domain:
-    if drawn := parameter.distribution:
-        if drawn.kind == "integer" and drawn.high - drawn.low < _LISTED:
-            return Domain(tuple(range(drawn.low, drawn.high + 1)))
-        return Domain(
-            (), drawn.low, drawn.high, drawn.kind == "loguniform", drawn.kind == "integer"
-        )
-    labels = parameter.labels
-    if isinstance(labels, Numbers) and labels.count > _LISTED:
-        low, high = sorted((float(labels.first), float(labels.last)))
-        return Domain((), low, high, labels.log, labels.kind is int and not labels.log)
-    return Domain(tuple(parameter.cell(option) for option in range(parameter.count)))
+def _domain(parameter: ParameterInfo) -> Domain:
+    low, high = parameter.bounds or (None, None)
+    if parameter.distribution:
+        if parameter.whole and low is not None and high is not None and high - low < _LISTED:
+            return Domain(tuple(range(int(low), int(high) + 1)))
+    elif parameter.count <= _LISTED or low is None:
+        return Domain(tuple(map(parameter.option, range(parameter.count))))
+    return Domain((), low, high, parameter.log, parameter.whole and not parameter.log)
 
 
-def _paths(layout: Layout, axes: Mapping[int, int]) -> dict[int, set[Path]]:
-    """The ways to each parameter. A shared one has several."""
-    paths: dict[int, set[Path]] = {slot: set() for slot in layout.forks}
-    waiting: list[tuple[Fork, Path]] = [(fork, frozenset()) for fork in layout.top]
-    while waiting:
-        fork, path = waiting.pop()
-        known = paths[fork.slot]
-        if len(known) >= _PATHS:  # the ways can multiply without end: take it as always in use
-            path = frozenset()
-        if any(shorter <= path for shorter in known):
-            continue
-        known.add(path)
-        for option, beneath in fork.beneath.items():
-            step = frozenset([(axes[fork.slot], option)] if fork.slot in axes else [])
-            if _compatible(path, step):
-                waiting.extend((child, path | step) for child in beneath)
-    return paths
-
-
-def _compatible(one: Path, other: Path) -> bool:
-    both = one | other
-    return len(dict(both)) == len(both)
+def _compatible(one: Mapping[str, int], other: Mapping[str, int]) -> bool:
+    return all(other.get(axis, option) == option for axis, option in one.items())

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from psl.analysis import contingency
-from psl.analysis.survey import Standing, Survey
+from psl.analysis.pair_status import PairStatus, PairSurvey
 from psl.wording import counted, listed
 
 _TELLING = 0.01
 
 
-def summarise(survey: Survey, notes: Sequence[str] = (), remedy: str = "") -> dict[str, Any]:
+def summarise(survey: PairSurvey, notes: Sequence[str] = (), remedy: str = "") -> dict[str, Any]:
     """`remedy` is what to do about pairs that have too few runs."""
     pairs = [_pair(survey, standing) for standing in survey.standings]
     valid = [pair for pair in pairs if pair["status"] == "valid"]
@@ -42,7 +42,7 @@ def summarise(survey: Survey, notes: Sequence[str] = (), remedy: str = "") -> di
     }
 
 
-def _pair(survey: Survey, standing: Standing) -> dict[str, Any]:
+def _pair(survey: PairSurvey, standing: PairStatus) -> dict[str, Any]:
     pair: dict[str, Any] = {"a": standing.a, "b": standing.b, "status": standing.status}
     if not standing.sides:
         return pair | {"reason": standing.reason}
@@ -63,7 +63,7 @@ def _pair(survey: Survey, standing: Standing) -> dict[str, Any]:
     }
 
 
-def _caveats(survey: Survey, a: str, b: str) -> Iterator[str]:
+def _caveats(survey: PairSurvey, a: str, b: str) -> Iterator[str]:
     design = survey.design
     for name, other in ((a, b), (b, a)):
         if twins := design.twins.get(name):
@@ -72,7 +72,7 @@ def _caveats(survey: Survey, a: str, b: str) -> Iterator[str]:
             yield f"Tested among runs that agree in {listed(design.within[name][1])}."
 
 
-def _verdict(survey: Survey, remedy: str) -> str:
+def _verdict(survey: PairSurvey, remedy: str) -> str:
     count = Counter(standing.status for standing in survey.standings)
     runs = counted(len(survey.observations), "run")
     tests = count["valid"] + count["sparse"] + count["confounded"]
@@ -94,13 +94,13 @@ def _verdict(survey: Survey, remedy: str) -> str:
     return verdict.strip()
 
 
-def most_wanting(survey: Survey) -> Standing | None:
+def most_wanting(survey: PairSurvey) -> PairStatus | None:
     """The pair that is furthest from valid. One with a table comes first: a bias can help it."""
     sparse = [standing for standing in survey.standings if standing.status == "sparse"]
     return max(sparse, key=lambda s: (bool(s.sides), round(s.shortfall, 9)), default=None)
 
 
-def _notes(survey: Survey) -> Iterator[str]:
+def _notes(survey: PairSurvey) -> Iterator[str]:
     observations, design = survey.observations, survey.design
     if held := [name for name in design.held if name not in survey.variables]:
         yield f"Held at one value, so not tested: {listed(held)}."
@@ -133,7 +133,7 @@ def _notes(survey: Survey) -> Iterator[str]:
             yield f"{name} is not a number, so it has one class for each value."
 
 
-def _where(survey: Survey, lost: contingency.Counts, among: contingency.Counts) -> str:
+def _where(survey: PairSurvey, lost: contingency.Counts, among: contingency.Counts) -> str:
     """Losing runs by their parameters can itself make links among the runs that are left."""
     parameters = [name for name in survey.variables if name in survey.design.domains]
     causes = []

@@ -13,7 +13,7 @@ import numpy as np
 
 from psl.calibration.kmeans import Floats
 from psl.errors import Error, suggest
-from psl.tables.reading import UserTable
+from psl.tables import UserTable
 
 Statistic = Callable[[Floats], Any]
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from psl.calibration.clustering import constant
-from psl.calibration.findings import Cluster
-from psl.calibration.judging import Verdict
-from psl.calibration.trials import Trials
-from psl.container.parameters import Cell
+from psl.calibration.records import Cluster
+from psl.calibration.tried_sets import TriedSets
+from psl.calibration.verdicts import Verdict
+from psl.labels import Cell
 from psl.wording import listed
 
 _APART = 2
@@ -34,7 +34,7 @@ def about_distribution(verdict: Verdict) -> Iterator[str]:
         )
 
 
-def about_runs(trials: Trials) -> Iterator[str]:
+def about_runs(trials: TriedSets) -> Iterator[str]:
     if trials.failed:
         yield (
             f"{trials.failed:,} of {trials.runs:,} runs failed, and are in no cluster and no "
@@ -53,7 +53,7 @@ def about_runs(trials: Trials) -> Iterator[str]:
         )
 
 
-def about_features(trials: Trials, participants: Sequence[Cell]) -> Iterator[str]:
+def about_features(trials: TriedSets, participants: Sequence[Cell]) -> Iterator[str]:
     names, humans, runs = trials.features.names, trials.features.of_humans, trials.values
     for name, ours, theirs in zip(names, humans.T, runs.T, strict=True):
         if constant(np.concatenate([ours, theirs])):

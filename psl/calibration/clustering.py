@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from psl.calibration.choosing import choose
-from psl.calibration.crowd import Crowd
+from psl.calibration.cluster_count import choose
 from psl.calibration.kmeans import Floats, Labels, Mask, k_means
+from psl.calibration.weighted_points import WeightedPoints
 from psl.errors import Error
 
 NOISE = -1
@@ -32,7 +32,8 @@ def balanced_weights(humans: int, owners: Labels, current: Mask) -> Floats:
         repeats = np.bincount(earlier)
         agents[~current] = 1 / repeats[earlier] / np.count_nonzero(repeats)
     weights = np.concatenate([np.full(humans, 1 / humans), agents / agents.sum()])
-    return weights * len(weights) / 2
+    scaled: Floats = weights * len(weights) / 2
+    return scaled
 
 
 def constant(values: Floats) -> Mask:
@@ -62,7 +63,7 @@ def by_k_means(
     points: Floats, weights: Floats, humans: int, tolerance: float, rng: Generator
 ) -> Labels:
     partitions = [k_means(points, weights, count, rng) for count in _COUNTS if count < len(points)]
-    return choose(Crowd(points, weights, humans, tolerance), partitions)
+    return choose(WeightedPoints(points, weights, humans, tolerance), partitions)
 
 
 def by_clusterer(

@@ -12,7 +12,7 @@ from psl.calibration.aggregation import reduce_series
 from psl.calibration.humans import Humans
 from psl.calibration.kmeans import Floats
 from psl.errors import Error, suggest
-from psl.running.records import Run
+from psl.studies import Run
 
 _NUMBERS = (float, int, bool)
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from psl.calibration.aggregation import Formula, arrays_of, call, formulas_of, has_numbers
 from psl.calibration.kmeans import Floats
-from psl.container.parameters import Cell, as_cell
 from psl.errors import Error, Place, suggest
-from psl.tables.reading import UserTable, read_table
+from psl.labels import Cell, as_cell
+from psl.tables import UserTable, read_table
 
 _FEWEST = 5
 _USUAL_IDS = ("participant", "subject", "id", "participant_id", "subject_id", "person", "user")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +12,11 @@ from numpy.random import Generator
 
 from psl.calibration.kmeans import Floats
 from psl.calibration.result import OWN_COLUMNS, CalibrationResult
-from psl.calibration.scoring import evenly
-from psl.container import Space
-from psl.container.conversion import infer
-from psl.container.layout import Layout
-from psl.container.parameters import Cell, Parameter, label_key
-from psl.container.ranges import Numbers
-from psl.container.space import layout_of
+from psl.calibration.scores import evenly
 from psl.errors import Error, LeafError, Place, suggest
-from psl.running.study import table_of
-from psl.tables.reading import UserTable, read_table
-from psl.tables.writing import csv_cell
-from psl.tree import Fork, walk
+from psl.space import Space
+from psl.tables import UserTable, read_table
 from psl.wording import names_in
-
-_GAPS = ("", "null", "na", "n/a", "nan", "-")
 
 
 class CalibratedPopulation(Sequence[Any]):
@@ -59,7 +48,7 @@ class CalibratedPopulation(Sequence[Any]):
             raise Error(f"rng is {rng!r}. Give <rng/>, or in Python a Generator or a seed.")
         table = _table(distribution)
         weights = _weights(table)
-        points = _points(table, layout_of(space), names_in(ignore or ()))
+        points = _points(table, space, names_in(ignore or ()))
         clusters = table.column("cluster") if table.find("cluster") else [None] * len(table)
         rng = np.random.default_rng(rng)
         if exact:
@@ -90,7 +79,7 @@ class CalibratedPopulation(Sequence[Any]):
 
 def _table(distribution: Any) -> UserTable:
     if isinstance(distribution, CalibrationResult):
-        distribution = list(table_of(distribution).rows())
+        distribution = list(distribution.rows())
     table = read_table(distribution)
     if not len(table):
         raise Error(
@@ -116,9 +105,9 @@ def _weights(table: UserTable) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _points(table: UserTable, layout: Layout, ignored: Sequence[str]) -> list[dict[str, Any]]:
+def _points(table: UserTable, space: Space, ignored: Sequence[str]) -> list[dict[str, Any]]:
     """Every row is checked, so that a fault does not wait for the seed that draws it."""
-    names = [parameter.name for parameter in layout.parameters.values()]
+    names = space.names
     known = {table.find(name) for name in (*OWN_COLUMNS, *names, *ignored)}
     for name in (name for name in table.names if name not in known):
         raise Error(
@@ -127,52 +116,10 @@ def _points(table: UserTable, layout: Layout, ignored: Sequence[str]) -> list[di
             _place(table),
         )
     columns = {name: table.column(name) for name in names if table.find(name)}
-    labels = {parameter.slot: _labels(parameter) for parameter in layout.parameters.values()}
     points = []
     for row in range(len(table)):
         try:
-            points.append(_point({n: cells[row] for n, cells in columns.items()}, layout, labels))
+            points.append(space.read_point({n: cells[row] for n, cells in columns.items()}))
         except LeafError as problem:
             raise table.error(row, problem.message) from None
     return points
-
-
-def _point(
-    cells: Mapping[str, Any], layout: Layout, labels: Mapping[int, Mapping[object, Any]]
-) -> dict[str, Any]:
-    point = {name: cell for name, cell in cells.items() if cell is not None}
-
-    def option(fork: Fork) -> int:
-        parameter = layout.parameters[fork.slot]
-        if parameter.name not in cells:
-            return fork.default
-        cell = cells[parameter.name]
-        if not parameter.distribution and (cell is None or parameter.option(cell) is None):
-            cell = labels[fork.slot].get(label_key(cell), cell)
-        if cell is None:
-            raise LeafError(f"{parameter.name} has no value. Fill it in, or remove the row.")
-        point[parameter.name] = cell
-        return 0 if parameter.distribution else parameter.option(cell) or 0
-
-    walk(layout.top, option)
-    layout.locate(point)
-    return point
-
-
-def _labels(parameter: Parameter) -> dict[object, Cell]:
-    """The labels by what a file may turn them into: the text 1.50 a number, and null a gap."""
-    if parameter.distribution or isinstance(parameter.labels, Numbers):
-        return {}
-    found: dict[object, set[Cell]] = {}
-    for cell in map(parameter.cell, range(parameter.count)):
-        for form in _forms(cell):
-            found.setdefault(label_key(form), set()).add(cell)
-    return {key: cells.pop() for key, cells in found.items() if len(cells) == 1}
-
-
-def _forms(cell: Cell) -> list[Any]:
-    if not isinstance(cell, str):
-        return [json.dumps(cell)]  # in a column that also holds text
-    word = cell.strip().lower()
-    read = None if word in _GAPS else math.inf if word in ("inf", "infinity") else infer(cell)
-    return [csv_cell(cell), cell.strip(), read]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
-from psl.calibration.findings import Cluster, Cycle, Ending, Member, ParameterSet, Scores
-from psl.container.parameters import Cell
+from psl.calibration.records import Cluster, Cycle, Ending, Member, ParameterSet, Scores
 from psl.errors import Error
-from psl.running.study import Result
-from psl.tables.writing import Row, Table
+from psl.labels import Cell
+from psl.studies import Result
+from psl.tables import Row
 
 OWN_COLUMNS = ("weight", "cluster")
 
@@ -27,28 +26,28 @@ class CalibrationResult(Result):
 
     @property
     def cycles(self) -> list[Cycle]:
-        return [Cycle._from_plain(cycle) for cycle in self._summary["cycles"]]
+        return [Cycle._from_plain(cycle) for cycle in self.findings["cycles"]]
 
     @property
     def ending(self) -> Ending:
         """Why there was no further cycle."""
-        ending: Ending = self._summary["ending"]
+        ending: Ending = self.findings["ending"]
         return ending
 
     @property
     def used_up(self) -> bool:
         """Whether every parameter set of a finite space was tried."""
-        return bool(self._summary["used_up"])
+        return bool(self.findings["used_up"])
 
     @property
     def features(self) -> tuple[str, ...]:
         """What was clustered."""
-        return tuple(self._summary["features"])
+        return tuple(self.findings["features"])
 
     @property
     def clusters(self) -> list[Cluster]:
         """The last cycle's, by their share of humans."""
-        return [Cluster._from_plain(cluster) for cluster in self._summary["clusters"]]
+        return [Cluster._from_plain(cluster) for cluster in self.findings["clusters"]]
 
     @property
     def lacks(self) -> list[Cluster]:
@@ -58,10 +57,10 @@ class CalibrationResult(Result):
     @cached_property
     def sets(self) -> list[ParameterSet]:
         """Every parameter set that was tried, in that order."""
-        names = self._summary["parameters"]
+        names = self.findings["parameters"]
         return [
             ParameterSet({n: c for n, c in zip(names, cells, strict=True) if c is not None}, *rest)
-            for cells, *rest in self._summary["sets"]
+            for cells, *rest in self.findings["sets"]
         ]
 
     @property
@@ -77,18 +76,18 @@ class CalibrationResult(Result):
     @property
     def members(self) -> list[Member]:
         """The humans and the last cycle's agents, for plots. A large side is thinned."""
-        stored = self._summary["members"]
+        stored = self.findings["members"]
         return [Member(side, cluster, tuple(features)) for side, cluster, features in stored]
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before trusting the result, as sentences."""
-        return tuple(self._summary["notes"])
+        return tuple(self.findings["notes"])
 
     @property
     def complete(self) -> bool:
         """Whether there is a distribution, and every run gave its features."""
-        return super().complete and bool(self.distribution) and not self._summary["featureless"]
+        return super().complete and bool(self.distribution) and not self.findings["featureless"]
 
     def sample(self, n: int, seed: int = 0) -> list[dict[str, Cell]]:
         """`n` points from the calibrated distribution, which `Space.build` accepts."""
@@ -102,17 +101,14 @@ class CalibrationResult(Result):
         drawn = np.random.default_rng(seed).choice(len(valid), n, p=[one.weight for one in valid])
         return [dict(valid[position].point) for position in drawn]
 
-    @property
-    def _summary(self) -> Mapping[str, Any]:
-        assert self._record.summary is not None
-        return self._record.summary
+    def columns(self) -> list[str]:
+        """Give the names of the columns of `rows`."""
+        return [*OWN_COLUMNS, *self.findings["parameters"]]
 
-    def _table(self) -> Table:
-        def rows() -> Iterator[Row]:
-            for one in self.distribution:
-                yield {"weight": one.weight, "cluster": one.cluster, **one.point}
-
-        return Table.of(rows, [*OWN_COLUMNS, *self._summary["parameters"]])
+    def rows(self) -> Iterator[Row]:
+        """Give a row for each parameter set of the distribution, with its weight and cluster."""
+        for one in self.distribution:
+            yield {"weight": one.weight, "cluster": one.cluster, **one.point}
 
     def __repr__(self) -> str:
         scores = ", ".join(f"{name} {score:.2f}" for name, score in self.scores.items())

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
+from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from psl.calibration import cautions, clustering, explaining
+from psl.calibration import cautions, clustering, summary
 from psl.calibration.aggregation import has_numbers
-from psl.calibration.cycling import Cycling, Method
 from psl.calibration.features import Features
 from psl.calibration.humans import Humans
+from psl.calibration.loop import CalibrationLoop, Method
 from psl.calibration.result import OWN_COLUMNS, CalibrationResult
-from psl.container.hashing import digest
-from psl.container.space import check_can_sample, layout_of
 from psl.errors import Error
-from psl.running.runner import Runner
-from psl.running.study import Study, at_least
+from psl.studies import Runner, Study
+from psl.validators import at_least
 from psl.wording import listed, names_in
 
 
@@ -89,18 +88,18 @@ class Calibration(Study):
             self.clusterer,
             int(self.seed),
         )
-        with Runner(self, CalibrationResult.kind, self._settings(method, humans)) as runner:
-            record = runner.finish(self._conclude(Cycling(method, runner, features), humans))
-        return CalibrationResult(record)
+        with Runner(self, CalibrationResult, self._settings(method, humans)) as runner:
+            return runner.finish(
+                self._conclude(CalibrationLoop(method, self.space, runner, features), humans)
+            )
 
     def _read_humans(self) -> Humans:
         """Also checks the options that must agree with each other, or with the space."""
-        layout = layout_of(self.space)
-        check_can_sample(layout)
-        for parameter in layout.parameters.values():
+        self.space.sample(0)  # refuses a space that cannot be sampled
+        for parameter in self.space.parameters:
             if parameter.name in OWN_COLUMNS:
                 message = f"{parameter.name!r} is one of the distribution's own columns."
-                raise Error(f"{message} Change the id.", parameter.place, parameter.path)
+                raise Error(f"{message} Change the id.", parameter.place)
         if self.aggregate is not None and self.participant is None:
             raise Error("aggregate needs participant, the column that says whose each row is.")
         features, answers = _names(self.features), _names(self.answers)
@@ -124,18 +123,18 @@ class Calibration(Study):
             **attrs.asdict(method, recurse=False),
             "clusterer": None if self.clusterer is None else clustering.describe(self.clusterer),
             "humans": humans.place and humans.place.file.name,
-            "table": digest(ascii(cells)).hex(),
+            "table": blake2b(ascii(cells).encode(), digest_size=16).hexdigest(),
             "features": _names(self.features),
             "answers": _names(self.answers),
             "participant": self.participant,
             "aggregate": dict(aggregate) if isinstance(aggregate, Mapping) else aggregate,
         }
 
-    def _conclude(self, cycling: Cycling, humans: Humans) -> dict[str, Any]:
-        verdict, ending = cycling.run()
-        trials, names, parameters = cycling.trials, cycling.trials.features.names, self.space.names
+    def _conclude(self, loop: CalibrationLoop, humans: Humans) -> dict[str, Any]:
+        verdict, ending = loop.run()
+        trials, names, parameters = loop.trials, loop.trials.features.names, self.space.names
         answers = humans.answers(names, _names(self.answers))
-        clusters = explaining.clusters_of(verdict, trials, parameters, humans.participants, answers)
+        clusters = summary.clusters_of(verdict, trials, parameters, humans.participants, answers)
         notes = [
             *cautions.about_distribution(verdict),
             *cautions.about_runs(trials),
@@ -152,12 +151,12 @@ class Calibration(Study):
         return {
             "features": names,
             "parameters": parameters,
-            "cycles": [attrs.asdict(cycle) for cycle in cycling.cycles],
+            "cycles": [attrs.asdict(cycle) for cycle in loop.cycles],
             "ending": ending,
-            "used_up": cycling.explorer.used_up,
+            "used_up": loop.explorer.used_up,
             "clusters": [attrs.asdict(cluster) for cluster in clusters],
-            "sets": explaining.sets_of(verdict, trials, parameters),
-            "members": explaining.members_of(verdict, trials),
+            "sets": summary.sets_of(verdict, trials, parameters),
+            "members": summary.members_of(verdict, trials),
             "featureless": trials.featureless,
             "notes": notes,
         }

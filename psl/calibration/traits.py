@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from psl.calibration.findings import Spread, Trait
 from psl.calibration.kmeans import Floats, Labels
-from psl.container.parameters import as_cell
+from psl.calibration.records import Spread, Trait
+from psl.labels import as_cell
 
 _MOST_LABELS = 12
 _KUIPER_MEAN = math.sqrt(math.pi / 2)

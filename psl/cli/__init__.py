@@ -17,18 +17,18 @@ from psl.version import __version__
 
 # By name, so that a command imports only what it needs.
 _COMMANDS = {
-    "new": "psl.cli.starting:new",
-    "check": "psl.cli.looking:check",
-    "tree": "psl.cli.looking:tree",
-    "list": "psl.cli.looking:list_leaves",
+    "new": "psl.cli.new:new",
+    "check": "psl.cli.check:check",
+    "tree": "psl.cli.tree:tree",
+    "list": "psl.cli.list_leaves:list_leaves",
     "run": "psl.cli.run:run",
-    "export": "psl.cli.stores:export",
-    "merge": "psl.cli.stores:merge",
+    "export": "psl.cli.export:export",
+    "merge": "psl.cli.merge:merge",
     "analyse": "psl.cli.analyse:analyse",
     "report": "psl.cli.report:report",
     "edit": "psl.cli.edit:edit",
     "import": "psl.cli.importing:import_experiment",
-    "schema": "psl.cli.starting:schema",
+    "schema": "psl.cli.schema:schema",
 }
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
+from psl.cli.export import store_path
 from psl.cli.options import FILE, Command, output_option, study_option
-from psl.cli.stores import store_path
 from psl.errors import Error, Place
-from psl.running.records import Record
-from psl.tables.writing import check_format
-from psl.views.terminal.text import new_console, say
+from psl.store import Record
+from psl.tables import check_format
+from psl.views import new_console, say
 from psl.wording import names_in
 
 
@@ -44,7 +44,7 @@ def analyse(
     **options: Any,
 ) -> None:
     """Test what drives what in SOURCE: a store, a table or a simulator's log. Nothing is run."""
-    from psl.analysis import existing
+    from psl import analysis
     from psl.views.terminal.chi_square import show, show_account, show_pair
 
     source = store_path(source)
@@ -55,7 +55,7 @@ def analyse(
     for name in ("variables", "parameters", "strata", "run"):
         options[name] = names_in(",".join(options[name]))
     options["variables"] = options["variables"] or None
-    result = existing.analyse(source if study is None else Record.open(source, study), **options)
+    result = analysis.analyse(source if study is None else Record.open(source, study), **options)
     console = new_console()
     chosen = result.pair(*pair) if pair else None
     if output:

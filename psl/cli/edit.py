@@ -13,10 +13,10 @@ from pathlib import Path
 import click
 
 from psl.cli.options import experiment_options, parse_settings
-from psl.container.container import refuse_unused_settings
 from psl.dialect import read_experiment
+from psl.editor import new_server
 from psl.errors import Faults, Place
-from psl.extras import require
+from psl.space import refuse_unused_settings
 
 
 @click.command()
@@ -27,15 +27,11 @@ def edit(
     file: Path, settings: Sequence[str], profiles: Sequence[str], port: int, no_browser: bool
 ) -> None:
     """Edit and run FILE as a form in your browser."""
-    require("flask", "editor", "psl edit")
-    from psl.views.editor.reading import Opened
-    from psl.views.editor.server import Server
-
     properties = parse_settings(settings)
     # The form shows a file's mistakes, but needs XML that it can read.
     experiment = read_experiment(file, Faults(), properties, profiles, {})
     refuse_unused_settings(experiment)
-    server = Server(Opened(experiment.file, properties, tuple(profiles)), port)
+    server = new_server(experiment.file, properties, profiles, port)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         click.echo(f"Editing {file} at\n\n  {server.address}\n\nPress Ctrl-C to end.")

@@ -11,9 +11,9 @@ from rich.console import Console
 
 from psl.cli.options import FILE, output_option
 from psl.errors import Error, Place
-from psl.external.importing.experiment import Imported, import_file
-from psl.tables.files import replacing
-from psl.views.terminal.text import new_console, new_table, say
+from psl.external.importing import Imported, import_file
+from psl.tables import replacing
+from psl.views import new_console, new_table, say
 from psl.wording import counted
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
-from psl.container import Container, load
 from psl.errors import Error
+from psl.space import Container, load
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import click
 
+from psl.cli.export import store_path
 from psl.cli.options import FILE, output_option, study_option
-from psl.cli.stores import store_path
 from psl.errors import Place
-from psl.running.records import Record
-from psl.views.results import result_of
-from psl.views.terminal.text import new_console, say
+from psl.store import Record
+from psl.views import new_console, result_of, say
 
 
 @click.command()

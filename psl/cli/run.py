@@ -12,14 +12,11 @@ import click
 from rich.console import Console
 
 from psl.cli.options import FILE, experiment_options, load_experiment, output_option, space_option
-from psl.container.space import layout_of
 from psl.errors import Error, Place, RunError
-from psl.running.choosing import study_to_run
-from psl.running.study import Result, Study
-from psl.tables.writing import check_format
-from psl.views.terminal import show_result
-from psl.views.terminal.progress import TerminalProgress
-from psl.views.terminal.text import new_console, say
+from psl.space import layout_of
+from psl.studies import Result, Study, study_to_run
+from psl.tables import check_format
+from psl.views import TerminalProgress, new_console, say, view_of
 from psl.wording import counted
 
 _INTERRUPTED = 130
@@ -90,25 +87,29 @@ def run(
     console = new_console()
     with load_experiment(file, settings, profiles) as container:
         chosen = study_to_run(container, study, space, given)
-        if not isinstance(chosen, Study):
-            _run_users_own(chosen, output, console)
-            return
-        if output:
-            _check_output(output, chosen)
-        progress = chosen.progress = TerminalProgress(new_console(stderr=True))
+        progress, store = TerminalProgress(new_console(stderr=True)), None
+        if isinstance(chosen, Study):
+            chosen.progress, store = progress, chosen.store
+            if output:
+                _check_output(output, chosen)
         result = _run(chosen, progress)
+    page = Path(store or file).with_suffix(".html") if report else None
+    if not isinstance(result, Result):
+        _show_other_result(chosen, result, output, page, console)
+        return
     if output:
         result.export(output)
-    show_result(result, console)
-    counts = f"{progress.ran:,} new, {progress.reused:,} from the store, {result.failed:,} failed"
-    kept = f" Store: {Place(Path(chosen.store))}" if chosen.store else ""
+    view_of(result).show(result, console)
+    # A study that is no psl.Study may still return the result of one, whose counts are unknown.
+    made = f"{progress.ran:,} new, {progress.reused:,} from the store, "
+    counts = f"{made if isinstance(chosen, Study) else ''}{result.failed:,} failed"
+    kept = f" Store: {Place(Path(store))}" if store else ""
     say(console, f"{counted(result.runs, 'run')}: {counts}.{kept}")
     if fresh and progress.reused:
         say(console, "This same code made the stored runs. To run them again, give a new --store.")
     if output:
         say(console, f"Wrote {Place(output)}")
-    if report:
-        page = Path(chosen.store or file).with_suffix(".html")
+    if page:
         result.report(page)
         say(console, f"Wrote {Place(page)}")
     if not result.complete:
@@ -117,14 +118,14 @@ def run(
 
 def _check_output(output: Path, study: Study) -> None:
     layout = layout_of(study.space)
-    inputs = layout.assembly.describer.describe(layout.root, {}, lambda _: True)[1]
+    inputs = layout.injector.describer.describe(layout.root, {}, lambda _: True)[1]
     for path in (study.store, *inputs):
         if path and Path(path).resolve() == output.resolve():
             what = "an input of the model" if path in inputs else "the store"
             raise Error(f"This is {what}. Give another --output.", Place(output))
 
 
-def _run(study: Study, progress: TerminalProgress) -> Result:
+def _run(study: Any, progress: TerminalProgress) -> Any:
     try:
         return study.run()
     except RunError as stopped:
@@ -133,13 +134,21 @@ def _run(study: Study, progress: TerminalProgress) -> Result:
         raise
 
 
-def _run_users_own(study: Any, output: Path | None, console: Console) -> None:
-    result = study.run()
+def _show_other_result(
+    study: Any, result: Any, output: Path | None, page: Path | None, console: Console
+) -> None:
+    """A study need not give a `psl.Result`. It then offers what methods it has."""
     if result is not None:
         say(console, str(result))
-    if output and not hasattr(result, "export"):
+    lacking = []
+    for flag, method, path in (("--output", "export", output), ("--report", "report", page)):
+        if path and hasattr(result, method):
+            getattr(result, method)(path)
+            say(console, f"Wrote {Place(path)}")
+        elif path:
+            lacking.append(f"{flag} needs a result with {method}(path)")
+    if lacking:
         raise Error(
-            f"--output needs a result with export(path), and {type(study).__name__} gave none."
+            f"{', '.join(lacking)}, and {type(study).__name__} gave none. Make it a psl.Study "
+            "whose run() returns runner.finish(…)."
         )
-    if output:
-        result.export(output)

@@ -9,7 +9,7 @@ import attrs
 from lxml import etree
 
 from psl.errors import Error, LimitError, Place
-from psl.tables.decoding import marked_encoding
+from psl.tables import marked_encoding
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 100

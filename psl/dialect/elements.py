@@ -83,7 +83,7 @@ class ElementReader:
             case "idref":
                 return d.IdRef(name=self.needed(element, "bean", "local"), **common)
             case "provider":
-                return d.Provider(name=self.needed(element, "bean"), **common)
+                return d.ProviderDefinition(name=self.needed(element, "bean"), **common)
             case "constant":
                 return d.Constant(name=self.needed(element, "static-field"), **common)
             case "rng" | "seed" | "live":
@@ -103,7 +103,7 @@ class ElementReader:
                 return self._swept(element, type_name, common)
             case "space":
                 dimensions = self.raw(element, "dimensions")
-                return d.Space(
+                return d.SpaceDefinition(
                     root=self.word(element, "root"),
                     dimensions=None if dimensions is None else split_names(dimensions),
                     search=self.one_of(element, "search", d.SEARCHES),

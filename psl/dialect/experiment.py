@@ -22,12 +22,17 @@ MAX_IMPORTS = 1000
 def read_experiment(
     file: Path,
     faults: Faults,
-    properties: Mapping[str, str],
+    properties: Mapping[str, object],
     profiles: Iterable[str],
     drafts: Mapping[Path, bytes],
 ) -> d.Experiment:
     """Read `file`. `drafts` stand in for files on disk, so that an edit can be checked unsaved."""
-    return _Reading(faults, properties, tuple(profiles), drafts).experiment(_absolute(file))
+    texts = {key: _as_text(value) for key, value in properties.items()}
+    return _Reading(faults, texts, tuple(profiles), drafts).experiment(_absolute(file))
+
+
+def _as_text(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
 
 
 def _absolute(file: Path) -> Path:
@@ -194,7 +199,7 @@ class _Reading:
         written = [reader.word(element, "id"), *split_names(reader.word(element, "name") or "")]
         names = list(dict.fromkeys(name for name in written if name))
         if not names:
-            if not isinstance(definition, d.Bean | d.Space | d.Broken):
+            if not isinstance(definition, d.Bean | d.SpaceDefinition | d.Broken):
                 raise Error(f'At the top of a file <{element.tag}> needs id="…". Add one.')
             names = [self._invented_name(definition)]
         for name in names:

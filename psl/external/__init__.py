@@ -1,13 +1,13 @@
 """Models that psl does not call itself: any program, RePast, NetLogo and Mesa."""
 
 from psl.external.command import Command
-from psl.external.launching import ProgramError
+from psl.external.launch import ProgramError
 from psl.external.mesa import Mesa
 from psl.external.netlogo import NetLogo
 from psl.external.parameters import Parameters
 from psl.external.repast3 import Repast3
 from psl.external.simphony import Simphony
-from psl.tables.logs import read_log
+from psl.tables import read_log
 
 __all__ = [
     "Command",

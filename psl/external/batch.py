@@ -11,10 +11,10 @@ from typing import Any
 import attrs
 
 from psl.errors import Error
-from psl.external.launching import Launch, ProgramError
+from psl.external.launch import Launch, ProgramError
 from psl.external.parameters import value_of
 from psl.external.program import Outputs
-from psl.tables.logs.log import Log
+from psl.tables import Log
 
 _EXCEPTION = re.compile(
     r'^(?:Caused by: |Exception in thread ".*?" )?((?:\w+\.)+[\w$]*(?:Exception|Error)\b.*)',

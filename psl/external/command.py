@@ -13,12 +13,12 @@ from typing import Any, get_args
 import attrs
 
 from psl.errors import Error, suggest
-from psl.external.launching import Launch, require_file
+from psl.executors import time_limit
+from psl.external.launch import Launch, require_file
 from psl.external.outputs import Format, rows_in
 from psl.external.program import Outcomes, Outputs, Program, as_path, as_seed, one_by_one
 from psl.external.templates import Filler
-from psl.running.execution import time_limit
-from psl.tables.decoding import read_text
+from psl.tables import read_text
 
 _SHELL_WORDS = re.compile(r"\|\|?|&&?|;|[12]?>>?(&[12])?|<")
 _PLACEHOLDER = re.compile(r"\{\{[^{}]*\}\}")

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import attrs
 
 from psl.errors import Error, Place
-from psl.external.launching import program_path, require_file
+from psl.external.launch import program_path, require_file
 from psl.external.parameters import refusal, text_of
 from psl.external.program import as_paths
 from psl.external.simulator import Simulator

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from psl.errors import Error, suggest
-from psl.running.study import at_least
+from psl.validators import at_least
 
 _STEP = "step"
 

@@ -12,16 +12,16 @@ from typing import Any, ClassVar
 import attrs
 from lxml import etree
 
-from psl.dialect.documents import NOT_IN_XML
+from psl.dialect import NOT_IN_XML
 from psl.errors import Error
 from psl.external.batch import Batch, Point, whole_lines
-from psl.external.launching import Launch, ProgramError, program_path, require_file
+from psl.external.launch import Launch, ProgramError, program_path, require_file
 from psl.external.parameters import refusal, text_of
 from psl.external.program import as_path
 from psl.external.simulator import Simulator
-from psl.running.study import at_least
-from psl.tables.logs import netlogo as log_format
-from psl.tables.logs.log import Log, distinct
+from psl.tables import Log, distinct
+from psl.tables import netlogo as log_format
+from psl.validators import at_least
 
 _SEED = "random-seed"
 _WORLD = ("min-pxcor", "max-pxcor", "min-pycor", "max-pycor", "world-width", "world-height")

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from psl.errors import Error
 from psl.external.parameters import value_of
 from psl.external.program import Row
-from psl.tables.reading import read_table
+from psl.tables import read_table
 
 Format = Literal["json", "csv", "lines"]
 

@@ -14,7 +14,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from psl.errors import Error
-from psl.tables.objects import fields_of
+from psl.tables import fields_of
 
 _WHOLE = re.compile(r"[+-]?(?:0|[1-9][0-9]{0,3999})")
 _DECIMAL = re.compile(r"[+-]?(?:(?:0|[1-9][0-9]*)\.?|[0-9]*\.[0-9]+)(?:[eE][+-]?[0-9]+)?")

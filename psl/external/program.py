@@ -6,12 +6,13 @@ import os
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
 from psl.errors import Error
 from psl.external.parameters import flat
+from psl.hooks import Batched
 
 Row = dict[str, Any]
 Outputs = Row | list[Row]
@@ -34,8 +35,10 @@ def as_seed(seed: Any) -> Any:
 
 
 @attrs.define(eq=False, kw_only=True)
-class Program:
+class Program(Batched):
     """docs/external.md explains each option."""
+
+    streams_results: ClassVar[bool] = True
 
     parameters: Any = attrs.field(default=None, converter=flat)
     files: Sequence[Path] = attrs.field(default=(), converter=as_paths)

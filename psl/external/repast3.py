@@ -13,11 +13,10 @@ from psl.errors import Error, suggest
 from psl.external.batch import Batch, Point, root_cause, whole_lines
 from psl.external.classfiles import setters
 from psl.external.java import JavaSimulator, java_text
-from psl.external.launching import Launch, ProgramError, require_file
+from psl.external.launch import Launch, ProgramError, require_file
 from psl.external.parameters import refusal
-from psl.tables.logs import is_log
-from psl.tables.logs import repast3 as log_format
-from psl.tables.logs.log import Log
+from psl.tables import Log, is_log
+from psl.tables import repast3 as log_format
 
 _MAIN = "uchicago.src.sim.engine.SimInit"
 _SEED = "RngSeed"

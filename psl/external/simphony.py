@@ -10,15 +10,15 @@ from typing import ClassVar, NamedTuple
 import attrs
 from lxml import etree
 
-from psl.dialect.documents import NOT_IN_XML
+from psl.dialect import NOT_IN_XML
 from psl.errors import Error, Place, suggest
 from psl.external.batch import Batch, Point, root_cause, whole_lines
 from psl.external.java import JavaSimulator, java_text, java_type
-from psl.external.launching import Launch, ProgramError, require_file
+from psl.external.launch import Launch, ProgramError, require_file
 from psl.external.parameters import refusal
 from psl.external.program import as_path
-from psl.tables.logs import simphony as log_format
-from psl.tables.logs.log import Log
+from psl.tables import Log
+from psl.tables import simphony as log_format
 
 _MAIN = "repast.simphony.batch.InstanceRunner"
 _SEED = "randomSeed"

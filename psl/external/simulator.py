@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 import attrs
 
 from psl.errors import Error
+from psl.executors import time_limit
 from psl.external.batch import Batch, Point
-from psl.external.launching import Launch
+from psl.external.launch import Launch
 from psl.external.program import Outcomes, Program, as_seed
-from psl.running.execution import time_limit
-from psl.running.study import at_least
+from psl.hooks import Checkable
+from psl.validators import at_least
 
 _POLL_SECONDS = 0.05
 # A JVM often stays up when its work has ended or failed. This lets it finish what it is printing.
@@ -22,7 +23,7 @@ _LINGER_SECONDS = 2.0
 
 
 @attrs.define(eq=False, kw_only=True)
-class Simulator(Program):
+class Simulator(Program, Checkable):
     seed: int = attrs.field(converter=as_seed)
     runs_per_launch: int | None = attrs.field(default=None, validator=at_least(1))
 
@@ -46,7 +47,8 @@ class Simulator(Program):
         """The run in the simulator's spelling. A value that it cannot hold is refused."""
         raise NotImplementedError
 
-    def _try(self) -> None:
+    def check(self) -> None:
+        """Raise an error for a value that the simulator cannot hold. Nothing is started."""
         try:
             declared = self._declared()
         except Error:  # the model may be only where the workers are

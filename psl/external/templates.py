@@ -16,7 +16,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from xml.sax.saxutils import escape
 
-from psl.dialect.documents import NOT_IN_XML
+from psl.dialect import NOT_IN_XML
 from psl.errors import Error, suggest
 from psl.external.parameters import refusal, text_of
 

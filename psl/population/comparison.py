@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from psl.population.matrices import Floats, correlations
-from psl.tables.writing import Table
+from psl.tables import Table
 
 _PAIRS_SHOWN = 10
 

@@ -11,20 +11,21 @@ import attrs
 import numpy as np
 
 from psl.errors import Error
-from psl.population import exporting
+from psl.hooks import Checkable
+from psl.population import export
 from psl.population.comparison import Comparison, Moments, compare
+from psl.population.latent_matrix import OutOfReach, Problem, solve
 from psl.population.marginals import Binary, shape_of
 from psl.population.matrices import Floats, whitened
 from psl.population.published import published_targets
 from psl.population.shapes import NORMAL, Shape, has_light_tails
-from psl.population.solving import OutOfReach, Problem, solve
 from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
 
 _BLOCK = 2**16
 
 
 @attrs.frozen(init=False, eq=False)
-class Correlated:
+class Correlated(Checkable):
     """Draws traits that have given means, SDs and correlations.
 
     `means` and `sds` are lists, mappings by name, or one number for all. `correlation` is a
@@ -132,10 +133,10 @@ class Correlated:
 
     def export(self, sample: Floats, path: Path | str, *, header: bool = True) -> None:
         """Write a sample for another simulator. A CSV file may go without its header."""
-        exporting.write(self._columns(self._checked(sample)), Path(path), header=header)
+        export.write(self._columns(self._checked(sample)), Path(path), header=header)
 
-    def _try(self) -> None:
-        """Building it has checked everything."""
+    def check(self) -> None:
+        """Do nothing more: constructing it has checked everything."""
 
     def _columns(self, sample: Floats) -> dict[str, list[Any]]:
         """Each trait's values: ints where it can only be whole."""

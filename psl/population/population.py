@@ -12,7 +12,8 @@ import attrs
 import numpy as np
 
 from psl.errors import Error
-from psl.population import exporting, injection
+from psl.hooks import Reportable
+from psl.population import agent_fields, export
 from psl.population.comparison import Comparison, Moments, compare
 from psl.population.correlated import Correlated, generator
 from psl.population.matrices import Floats
@@ -21,7 +22,7 @@ Agent = TypeVar("Agent")
 
 
 @attrs.frozen(init=False, eq=False, slots=False)
-class Population(Sequence[Agent]):
+class Population(Sequence[Agent], Reportable):
     """A sequence of `size` agents, each made by `agent` with its own traits as keywords.
 
     `agent` is a `<provider>`, a class or a function. `traits` are correlated, and `independent`
@@ -74,7 +75,7 @@ class Population(Sequence[Agent]):
             columns |= group._columns(sample)
         values = np.hstack(samples)
         values.setflags(write=False)
-        keywords = injection.keywords(agent, columns)
+        keywords = agent_fields.keywords(agent, columns)
         self.__attrs_init__(
             int(size), tuple(columns), values, agent, tuple(groups), columns, keywords
         )
@@ -109,13 +110,14 @@ class Population(Sequence[Agent]):
 
     def to_frame(self) -> Any:
         """The traits as drawn, with a row for each agent."""
-        return exporting.table_of(self._columns).to_frame()
+        return export.table_of(self._columns).to_frame()
 
     def export(self, path: Path | str, *, header: bool = True) -> None:
         """Write the traits for another simulator. A CSV file may go without its header."""
-        exporting.write(self._columns, Path(path), header=header)
+        export.write(self._columns, Path(path), header=header)
 
-    def _exhibit(self) -> dict[str, Any]:
+    def exhibit(self) -> dict[str, Any]:
+        """Give the targets beside what was drawn, as JSON values for the report."""
         comparison = self.compare()
         target, achieved = (
             {name: _plain(array.tolist()) for name, array in attrs.asdict(moments).items()}

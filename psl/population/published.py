@@ -12,11 +12,18 @@ import attrs
 import numpy as np
 
 from psl.errors import Error, Place, suggest
-from psl.population.layout import Variable, by_spaces, numbered, variables_in
+from psl.population.table_layout import Variable, by_spaces, numbered, variables_in
 from psl.population.targets import Targets
-from psl.tables.cells import Notation, Unclear, decimal_marks, with_plain_signs
-from psl.tables.decoding import decode, folded, read_bytes
-from psl.tables.delimited import split
+from psl.tables import (
+    Notation,
+    Unclear,
+    decimal_marks,
+    decode,
+    folded,
+    read_bytes,
+    split,
+    with_plain_signs,
+)
 
 _MARKS = re.compile(r"(?:\s*(?:[*∗⁎†‡§+ᵃᵇᶜ]|\^?[a-c]\b|\(?n\.?s\.?\)?|[(\[][^()\[\]]*[)\]]))+$")
 _BRACKETED = re.compile(r"[(\[].*[)\]][*†a-c]*")

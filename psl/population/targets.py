@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from psl.errors import Error, Place, suggest
 from psl.population.matrices import Floats
-from psl.tables.decoding import folded
+from psl.tables import folded
 
 PerTrait = float | Sequence[float | None] | Mapping[str, float | None]
 PerPair = float | Sequence[Sequence[float]] | Mapping[Any, float]

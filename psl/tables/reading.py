@@ -17,7 +17,7 @@ from psl.extras import require
 from psl.tables.cells import Notation, Unclear, decimal_marks
 from psl.tables.decoding import folded, plain, read_bytes, read_text
 from psl.tables.delimited import split
-from psl.tables.framing import frame
+from psl.tables.header_detection import frame
 from psl.tables.objects import row_of
 
 if TYPE_CHECKING:

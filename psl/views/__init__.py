@@ -1,1 +1,19 @@
-"""What users look at: the terminal, reports, notebooks and the editor."""
+"""What users look at: the terminal, reports and notebooks."""
+
+from psl.views import built_in as built_in
+from psl.views.terminal.progress import TerminalProgress
+from psl.views.terminal.text import new_console, new_table, say
+from psl.views.terminal.tree import show_tree
+from psl.views.view import Section, View, result_of, view_of
+
+__all__ = [
+    "Section",
+    "TerminalProgress",
+    "View",
+    "new_console",
+    "new_table",
+    "result_of",
+    "say",
+    "show_tree",
+    "view_of",
+]

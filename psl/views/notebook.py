@@ -6,10 +6,8 @@ import re
 
 from markupsafe import Markup
 
-from psl.container import Space
-from psl.container.outline import flat_size, outline_of
-from psl.container.space import layout_of
-from psl.running.study import Result
+from psl.space import Space, flat_size, layout_of, outline_of
+from psl.studies import Result
 from psl.views.report.page import findings, render, style
 
 _ROOM = 300_000
@@ -33,7 +31,7 @@ def space_html(space: Space) -> str:
 
 
 def result_html(result: Result) -> str:
-    return render("notebook.html", style=_scoped(), **findings(result, _ROOM))
+    return render("notebook.html", style=_scoped(), **findings(result, _ROOM, interactive=False))
 
 
 def _scoped() -> Markup:

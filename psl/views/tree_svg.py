@@ -9,11 +9,10 @@ from pathlib import Path
 import attrs
 from markupsafe import Markup
 
-from psl.container.distributions import Distribution
-from psl.container.layout import Layout
-from psl.container.outline import Outline, flat_size, outline_of
 from psl.errors import Error
-from psl.tables.files import replacing
+from psl.plan import Distribution
+from psl.space import Layout, Outline, flat_size, outline_of
+from psl.tables import replacing
 from psl.views.report import drawing
 from psl.views.report.drawing import element, stroke, text, text_width
 from psl.views.report.numbers import shortened

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import psl
 from psl.analysis import Variable
+from psl.analysis.bins import merge_rare
 from psl.analysis.classes import classify
 from psl.analysis.design import Domain
-from psl.analysis.grids import merge_rare
 from psl.analysis.observations import Column
 from psl.analysis.variables import Options
 

@@ -2,7 +2,7 @@ import pytest
 
 import psl
 from psl.calibration import CalibratedPopulation, Calibration
-from psl.running.progress import Progress
+from psl.executors.progress import Progress
 
 
 @pytest.fixture

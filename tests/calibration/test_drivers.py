@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from psl.running.records import Record
-from psl.views.results import result_of
+from psl.store.records import Record
+from psl.views import result_of
 
 
 @pytest.fixture

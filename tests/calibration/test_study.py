@@ -5,9 +5,9 @@ import pytest
 
 import psl
 from psl.calibration import CalibratedPopulation, Calibration
-from psl.running.progress import Progress
-from psl.running.records import Record
-from psl.views.results import result_of
+from psl.executors.progress import Progress
+from psl.store.records import Record
+from psl.views import result_of
 
 
 @pytest.mark.parametrize("seed", range(10))

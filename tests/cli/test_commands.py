@@ -6,7 +6,7 @@ import pytest
 from lxml import etree
 
 import psl
-from psl.running.records import Record
+from psl.store.records import Record
 
 MODEL = """
     @attrs.define

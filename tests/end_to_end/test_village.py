@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import psl
-from psl.running.records import Record
+from psl.store.records import Record
 
 CORRELATION = "traits.correlation[Wealth, Daring]"
 

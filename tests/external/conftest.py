@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from psl.executors.job import time_limit
 from psl.external import NetLogo, Repast3, Simphony
-from psl.running.execution import time_limit
 
 HERE = Path(__file__).parent
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize
 
 import psl
-from psl.population import Binary, Correlated, matrices, published, solving
+from psl.population import Binary, Correlated, latent_matrix, matrices, published
 
 PAPERS = ["Improvement in power-prestige", "Improvement in job security", "Trust in management"]
 MEANS, SDS = [2.91, 2.81, 3.82], [0.74, 0.68, 1.39]
@@ -173,7 +173,11 @@ def test_a_sample_that_cannot_be_drawn_is_refused(n, rng, message):
 
 def test_a_sweep_parses_repairs_and_solves_once(oreg, tmp_path, monkeypatch):
     calls = []
-    for module, name in ((published, "split"), (matrices, "nearest_valid"), (solving, "_latent")):
+    for module, name in (
+        (published, "split"),
+        (matrices, "nearest_valid"),
+        (latent_matrix, "_latent"),
+    ):
         real = getattr(module, name)
         monkeypatch.setattr(
             module, name, lambda *given, real=real, name=name: calls.append(name) or real(*given)

@@ -112,7 +112,7 @@ def test_agents_are_built_by_the_container_and_may_refer_to_their_model(firm):
 
 
 def test_a_run_shows_its_population_in_plain_json(firm):
-    shown = psl.load(firm()).space().build(0).staff._exhibit()
+    shown = psl.load(firm()).space().build(0).staff.exhibit()
     assert json.loads(json.dumps(shown, allow_nan=False)) == shown
     assert (shown["kind"], shown["size"]) == ("population", 20)
     assert shown["names"] == ["trust", "security", "luck"]
@@ -125,7 +125,7 @@ def test_a_run_shows_its_population_in_plain_json(firm):
 def test_moments_that_do_not_exist_are_null(size):
     few = Population(size, dict, Correlated([1, 2], 1), rng=0)
     assert len(list(few)) == size
-    assert few._exhibit()["achieved"]["sds"] == [None, None]
+    assert few.exhibit()["achieved"]["sds"] == [None, None]
     assert "x1, x2" in str(few.compare())
 
 

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Collection
 
-from psl.dialect.documents import Document, Element
+from psl.dialect import Document, Element
 from psl.errors import Error, Place, suggest
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from psl.container.parameters import label_key
 from psl.errors import Error, Place
+from psl.labels import label_key
 
 Value: TypeAlias = "bool | int | float | str | tuple[Value, ...]"
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from psl.dialect.documents import Element
+from psl.dialect import Element
 from psl.errors import Error
 from psl.external.importing import elements
 from psl.external.importing.batches import Batch, Series, Unknown, Value, identity

@@ -6,8 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from psl.dialect import documents
-from psl.dialect.documents import Document, Element
+from psl.dialect import Document, Element, documents
 from psl.errors import Error, Place
 from psl.external.importing import attributes
 from psl.external.importing.batches import NETLOGO, Batch, Notes, Unknown

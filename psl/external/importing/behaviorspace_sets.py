@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from psl.dialect.documents import Document, Element
+from psl.dialect import Document, Element
 from psl.errors import Error, Place
 from psl.external.importing import attributes
 from psl.external.importing.batches import (
@@ -23,8 +23,8 @@ from psl.external.importing.batches import (
     identity,
     plain,
 )
+from psl.external.importing.grid_detection import MAX_LISTED, product_of
 from psl.external.importing.literals import literal
-from psl.external.importing.shapes import MAX_LISTED, product_of
 
 VALUE_SETS = ("enumeratedValueSet", "steppedValueSet")
 

@@ -8,10 +8,10 @@ from fractions import Fraction
 
 from lxml import etree
 
-from psl.container.conversion import infer
-from psl.dialect.documents import NOT_IN_XML, Element
+from psl.dialect import NOT_IN_XML, Element
 from psl.errors import Error
 from psl.external.importing.batches import Series, Steps, Value, shown
+from psl.reflection import infer
 
 _WORD = re.compile(r"[^\W\d](?:[\w .-]*\w)?")
 

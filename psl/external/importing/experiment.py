@@ -11,15 +11,15 @@ from pathlib import Path
 import attrs
 from lxml import etree
 
-from psl.dialect.documents import MAX_BYTES
+from psl.dialect import MAX_BYTES
 from psl.errors import Error, LimitError, Place
 from psl.external.importing.batches import Batch, Unknown
 from psl.external.importing.beans import ROLES, Beans
 from psl.external.importing.elements import add, legible, remark
-from psl.external.importing.observed import batches_behind, observed_in
-from psl.external.importing.reading import read_batches
-from psl.external.importing.shapes import MAX_LISTED
-from psl.tables.logs import open_log
+from psl.external.importing.grid_detection import MAX_LISTED
+from psl.external.importing.log_variables import batches_behind, observed_in
+from psl.external.importing.tool_detection import read_batches
+from psl.tables import open_log
 
 _WIDTH = 96
 

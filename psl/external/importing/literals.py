@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from psl.dialect.documents import MAX_DEPTH
+from psl.dialect import MAX_DEPTH
 from psl.errors import Error, Place
 from psl.external.importing import attributes
 from psl.external.importing.batches import Value, plain

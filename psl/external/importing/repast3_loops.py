@@ -17,7 +17,7 @@ from psl.external.importing.batches import (
     check_distinct,
     plain,
 )
-from psl.external.importing.shapes import MAX_LISTED, Positions, product_of, shape_of
+from psl.external.importing.grid_detection import MAX_LISTED, Positions, product_of, shape_of
 
 _MAX_ADDITIONS = 10**6
 

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from psl.dialect.documents import MAX_DEPTH
+from psl.dialect import MAX_DEPTH
 from psl.errors import Error, LimitError, Place
 from psl.external.importing import attributes
 from psl.external.importing.batches import Notes, Series, Value, plain

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from psl.dialect.documents import Document, Element
+from psl.dialect import Document, Element
 from psl.errors import Error, suggest
 from psl.external.importing import attributes
 from psl.external.importing.batches import Notes, Series, Value, plain

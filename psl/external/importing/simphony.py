@@ -7,7 +7,7 @@ from pathlib import Path
 
 import attrs
 
-from psl.dialect.documents import Document, Element
+from psl.dialect import Document, Element
 from psl.external.importing import attributes
 from psl.external.importing.batches import (
     SIMPHONY,
@@ -18,7 +18,7 @@ from psl.external.importing.batches import (
     Unknown,
     check_distinct,
 )
-from psl.external.importing.shapes import product_of, shape_of
+from psl.external.importing.grid_detection import product_of, shape_of
 from psl.external.importing.simphony_values import series_of
 
 _SCENARIO = Unknown("scenario", "Model.rs", "the scenario's folder")

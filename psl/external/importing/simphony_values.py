@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import attrs
 
-from psl.dialect.documents import Document, Element
+from psl.dialect import Document, Element
 from psl.errors import Error, Place, suggest
 from psl.external.importing import attributes
 from psl.external.importing.batches import Notes, Series, Steps, Value, as_written

@@ -15,7 +15,7 @@ import attrs
 from psl.errors import Error, Place
 from psl.tables.decoding import read_text
 from psl.tables.delimited import split
-from psl.tables.framing import frame
+from psl.tables.header_detection import frame
 from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, wrong_length
 
 MAP = ".batch_param_map"

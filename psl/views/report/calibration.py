@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from psl.calibration import CalibrationResult
-from psl.calibration.findings import Cluster, ParameterSet, Spread
-from psl.container.parameters import Cell
-from psl.views.report import behaviours
+from psl.calibration import CalibrationResult, Cluster, ParameterSet, Spread
+from psl.labels import Cell
+from psl.views.report import calibration_figures
 from psl.views.report.figures import Grid
 from psl.views.report.numbers import NOTHING, fixed, label, number, percent, with_margin
 from psl.views.terminal.calibration import ENDINGS, trait_text
@@ -46,9 +45,9 @@ def view(result: CalibrationResult, room: int) -> dict[str, Any]:
         "warnings": warnings,
         "ending": ENDINGS[result.ending],
         "explorers": len(cycles) > 1 and cycles[-1].explored,
-        "composition": behaviours.composition(shown),
-        "together": behaviours.together(result),
-        "scores": behaviours.scores(cycles),
+        "composition": calibration_figures.composition(shown),
+        "together": calibration_figures.together(result),
+        "scores": calibration_figures.scores(cycles),
         "clusters": _overview(shown, result.features),
         "accounts": [_account(cluster, result.features) for cluster in shown],
         "cycles": Grid(

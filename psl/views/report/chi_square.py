@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from psl.analysis.result import ChiSquareResult, Classes, Pair, Step
+from psl.analysis import ChiSquareResult, Classes, Pair, Step
 from psl.views.report.axes import Plot, linear
 from psl.views.report.figures import Figure, Grid, Line, Point, draw_curves, legend_of
 from psl.views.report.numbers import fixed, shortened

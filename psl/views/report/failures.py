@@ -6,7 +6,7 @@ import re
 
 import attrs
 
-from psl.running.study import Result
+from psl.studies import Result
 from psl.views.report.numbers import shortened
 
 _MOST_CAUSES = 12

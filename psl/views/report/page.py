@@ -1,10 +1,10 @@
-"""Filling the templates. Each kind of study has a module with `view`, and a template."""
+"""Filling the report's templates."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
-import importlib
+from collections.abc import Mapping
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -14,13 +14,15 @@ import jinja2
 from markupsafe import Markup
 
 from psl.errors import Error, Place
-from psl.running.study import Result, record_of
-from psl.tables.files import replacing
+from psl.studies import Result, record_of
+from psl.tables import replacing
 from psl.version import __version__
 from psl.views.report import numbers, provenance
 from psl.views.report.failures import causes_of
+from psl.views.report.plain import exhibits_of
 from psl.views.report.population import populations_of
 from psl.views.terminal.text import printable
+from psl.views.view import Section, view_of
 from psl.wording import counted
 
 _ROOM = 3_500_000
@@ -30,14 +32,16 @@ _ROOM = 3_500_000
 def write_report(result: Result, path: Path) -> None:
     record = record_of(result)
     _check_path(path, record.path)
-    script = asset("report/matrix.js") if result.kind == "chi-square" else ""
+    shown = findings(result, _ROOM, interactive=True)
+    script = shown["section"].script
     page = render(
         "report.html",
-        **findings(result, _ROOM),
+        **shown,
         facts=provenance.facts(record),
         files=provenance.files(record),
         causes=causes_of(result),
         populations=populations_of(record),
+        exhibits=exhibits_of(record),
         style=Markup(style()),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -55,18 +59,26 @@ def _check_path(path: Path, store: Path | None) -> None:
         raise Error("This is the store itself. Give the report another path.", Place(path))
 
 
-def findings(result: Result, room: int) -> dict[str, Any]:
+def findings(result: Result, room: int, *, interactive: bool) -> dict[str, Any]:
     """What the report and a notebook both show of a result."""
-    kind = result.kind.replace("-", "_")
-    record = record_of(result)
+    record, view = record_of(result), view_of(result)
+    title, tree = view.title or record.kind, record.tree
     return {
         "result": result,
-        "kind": kind,
-        "title": provenance.title(record),
-        "tree": record.tree,
+        "title": f"{title} of {tree.title}" if tree else title,
+        "tree": tree,
         "flat_size": record.description.get("flat_size"),
-        "study": importlib.import_module(f"psl.views.report.{kind}").view(result, room),
+        "section": view.section(result, room, interactive),
     }
+
+
+def section_from(
+    template: str, result: Result, study: Mapping[str, Any], interactive: bool, script: str = ""
+) -> Section:
+    """Fill a template that has the macros `lead` and `body`. `script` names an asset."""
+    macros: Any = _templates().get_template(template).module
+    lead, body = macros.lead(result, study), macros.body(result, study, interactive)
+    return Section(lead, body, study["warnings"], asset(script) if script else "")
 
 
 def render(template: str, **values: Any) -> str:

@@ -7,8 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from psl.analysis.contingency import LEVEL
-from psl.analysis.result import Pair
+from psl.analysis import LEVEL, Pair
 from psl.views.report.numbers import fixed, number
 from psl.wording import counted
 

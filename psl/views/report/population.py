@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from psl.running.records import Record
+from psl.store import EXHIBITS, Record
 from psl.views.report.axes import Plot, linear
 from psl.views.report.drawing import EDGE, STYLES, marks, stroke, through
 from psl.views.report.figures import Figure, Grid
@@ -44,11 +44,21 @@ class _Pair(NamedTuple):
 def populations_of(record: Record) -> list[Population]:
     """The first that was drawn for each target."""
     distinct: dict[str, Mapping[str, Any]] = {}
-    for exhibit in (record.summary or {}).get("exhibits", ()):
-        if exhibit["kind"] == "population":
+    for exhibit in (record.summary or {}).get(EXHIBITS, ()):
+        if is_population(exhibit):
             asked = [exhibit[part] for part in ("bean", "size", "names", "target", "notes")]
             distinct.setdefault(repr(asked), exhibit)
     return [_population(exhibit) for exhibit in list(distinct.values())[:_MOST_POPULATIONS]]
+
+
+def is_population(exhibit: Mapping[str, Any]) -> bool:
+    return exhibit.get("kind") == "population" and {"target", "achieved"} <= exhibit.keys()
+
+
+def run_text(exhibit: Mapping[str, Any]) -> str:
+    values = ", ".join(f"{name} = {label(cell)}" for name, cell in exhibit["point"].items())
+    run = f"leaf {exhibit['leaf']}, replication {exhibit['replication']}"
+    return f"{run} ({values})" if values else run
 
 
 def _population(exhibit: Mapping[str, Any]) -> Population:
@@ -77,12 +87,10 @@ def _population(exhibit: Mapping[str, Any]) -> Population:
         for p in shown
     ]
     what = "rank correlation" if exhibit.get("rank") else "correlation"
-    values = ", ".join(f"{name} = {label(cell)}" for name, cell in exhibit["point"].items())
-    run = f"leaf {exhibit['leaf']}, replication {exhibit['replication']}"
     return Population(
         exhibit["bean"],
         exhibit["size"],
-        f"{run} ({values})" if values else run,
+        run_text(exhibit),
         notes,
         Grid(["trait", "target mean", "achieved", "target SD", "achieved"], moments),
         Grid(["trait", "with", f"target {what}", "achieved", "difference"], rows, 2)

@@ -7,16 +7,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from psl.running.records import Record
+from psl.store import Record
 from psl.views.report.numbers import label, shortened
 
-_KINDS = {"sweep": "Sweep", "chi-square": "Chi-square study", "calibration": "Calibration"}
 _MOST_LETTERS = 60_000
-
-
-def title(record: Record) -> str:
-    tree = record.tree
-    return f"{_KINDS[record.kind]} of {tree.title}" if tree else _KINDS[record.kind]
 
 
 def facts(record: Record) -> list[tuple[str, str]]:

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import Console
 
-from psl.calibration import CalibrationResult
-from psl.calibration.findings import Cluster, Trait
+from psl.calibration import CalibrationResult, Cluster, Trait
 from psl.views.terminal.text import column_width, new_table, number, say
 from psl.wording import counted
 

@@ -7,9 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 
-from psl.analysis.contingency import LEVEL
-from psl.analysis.design import Status
-from psl.analysis.result import ChiSquareResult, Pair
+from psl.analysis import LEVEL, ChiSquareResult, Pair, Status
 from psl.views.terminal.text import column_width, new_table, number, say
 from psl.wording import counted
 

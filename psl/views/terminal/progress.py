@@ -11,8 +11,9 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from psl.running import Failure, Progress
-from psl.running.failing import likeness
+from psl.executors import Progress
+from psl.store import Failure
+from psl.studies import likeness
 from psl.views.terminal.text import printable, say
 
 _LISTED_FAILURES = 20

@@ -8,12 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import Console
 
-from psl.container.outline import Outline
-from psl.running import SweepResult
-from psl.running.means import Mean
-from psl.running.records import Record
-from psl.running.study import record_of
-from psl.running.sweep import LeafSummary
+from psl.space import Outline
+from psl.store import Record
+from psl.studies import LeafSummary, Mean, SweepResult, record_of
 from psl.views.terminal.text import column_width, new_table, number, say
 
 _FEWEST_LINES = 16

@@ -6,8 +6,7 @@ from rich.console import Console
 from rich.text import Text
 from rich.tree import Tree
 
-from psl.container.layout import Layout
-from psl.container.outline import Outline, flat_size, outline_of
+from psl.space import Layout, Outline, flat_size, outline_of
 from psl.views.terminal.text import printable, say
 from psl.wording import counted
 

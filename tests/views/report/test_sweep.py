@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import psl
-from psl.running.study import record_of
+from psl.studies.result import record_of
 from psl.views.report import sweep
 from psl.views.report.sweep.columns import Columns
 from psl.views.report.sweep.comparisons import comparisons

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psl.running import SweepResult
-from psl.running.study import record_of
+from psl.studies import SweepResult, record_of
 from psl.views.report.axes import linear
 from psl.views.report.figures import Figure, Grid, heights
 from psl.views.report.numbers import label, number
+from psl.views.report.sweep.captions import what_is_shown
 from psl.views.report.sweep.columns import UNUSED, Columns, Output
 from psl.views.report.sweep.comparisons import Comparison, comparisons
 from psl.views.report.sweep.design import Design
 from psl.views.report.sweep.effects import effect_figure, lines_of, mean_cells
-from psl.views.report.sweep.explaining import what_is_shown
 from psl.views.report.sweep.intervals import Means, Units
 from psl.views.report.sweep.tornado import Swing, swings_of, tornado_figure
 from psl.wording import counted, listed

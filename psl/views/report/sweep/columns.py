@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from psl.container.parameters import Cell, label_key
-from psl.running.records import Record, Run
-from psl.views.report.sweep.courses import Courses
+from psl.labels import Cell, label_key
+from psl.store import Record, Run
 from psl.views.report.sweep.intervals import Codes, Floats, as_floats
+from psl.views.report.sweep.time_series import Courses
 
 UNUSED = -1
 _PAGE = 500

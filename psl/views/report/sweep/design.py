@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from psl.container.outline import Outline
-from psl.container.parameters import label_key
-from psl.running.records import Record
+from psl.labels import label_key
+from psl.space import Outline
+from psl.store import Record
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
 from psl.views.report.sweep.intervals import Codes
 

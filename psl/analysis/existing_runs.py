@@ -1,0 +1,193 @@
+"""The same analysis for runs that exist already: a store, a result, a table or a log."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from psl.analysis.chi_square_result import ChiSquareResult
+from psl.analysis.confounding import examine
+from psl.analysis.design import Design
+from psl.analysis.notes import SERIES_NOTE, repeats_note
+from psl.analysis.observations import Observations
+from psl.analysis.pair_status import PairSurvey
+from psl.analysis.summary import summarise
+from psl.analysis.table_runs import SEED, Runs, columns_named, numbered, runs_of
+from psl.analysis.variables import Options, Variable
+from psl.errors import Error, Place
+from psl.store import Record
+from psl.studies import Result, record_of
+from psl.tables import RUN, is_log, open_log, read_table
+from psl.wording import counted, names_in
+
+Names = Sequence[str] | str
+_Found = tuple[Observations, Design, list[str]]
+
+_DEFAULTS: dict[str, Any] = {"variables": None, "classes": 10, "merge": True, "merge_below": 0.25}
+_CHUNK = 5_000
+
+
+def analyse(
+    source: Any,
+    *,
+    variables: Sequence[str | Variable] | str | None = None,
+    classes: int | None = None,
+    merge: bool | None = None,
+    merge_below: float | None = None,
+    parameters: Names = (),
+    strata: Names = (),
+    run: Names = (),
+) -> ChiSquareResult:
+    """Test every pair of variables in existing runs, with no model.
+
+    `source` is a store, a study's result, a table or a simulator's log. The first four options are
+    those of `ChiSquare`; left out, they are the stored study's, else the defaults. The others name
+    columns of a table: its `parameters`, the `strata` within which rows were drawn alike, and what
+    tells one `run` from another where each has many rows.
+    """
+    asked: dict[str, Any] = {
+        "variables": variables,
+        "classes": classes,
+        "merge": merge,
+        "merge_below": merge_below,
+    }
+    given = {name: value for name, value in asked.items() if value is not None}
+    roles = {"parameters": parameters, "strata": strata, "run": run}
+    columns = {role: list(names_in(names)) for role, names in roles.items()}
+    record = _record_in(source)
+    if record is None:
+        options = Options(**_DEFAULTS | given, first=1)
+        found = _from_table(source, options, **columns)
+        return _result(found, attrs.evolve(options, first=len(found[0])), {})
+    within = columns.pop("strata") if record.kind == "sweep" else []
+    if named := [name for name, value in columns.items() if value]:
+        raise _error(record, f"{named[0]} is for a table. A store knows its own: leave it out.")
+    if record.kind == ChiSquareResult.kind and record.summary is not None and not given:
+        return ChiSquareResult(record)
+    if not record.counts[0]:
+        raise _error(record, "This study holds no runs. Analyse its table, or run it first.")
+    if record.kind == ChiSquareResult.kind:
+        stored = {name: record.settings[name] for name in _DEFAULTS}
+        stored["variables"] = [Variable(**variable) for variable in stored["variables"]]
+        options = Options(**stored | given, first=record.settings["batch"])
+        return _result(_from_study(record), options, record.description)
+    options = Options(**_DEFAULTS | given, first=record.counts[0])
+    return _result(_from_sweep(record, within), options, record.description)
+
+
+def is_store(path: Path) -> bool:
+    if path.suffix.lower() in (".sqlite", ".sqlite3", ".db"):
+        return True
+    try:
+        with path.open("rb") as stream:
+            return stream.read(15) == b"SQLite format 3"
+    except OSError:  # the reader of tables says why
+        return False
+
+
+def _record_in(source: Any) -> Record | None:
+    if isinstance(source, Result):
+        return record_of(source)
+    if isinstance(source, str | os.PathLike) and is_store(Path(source)):
+        return Record.open(Path(source))
+    return source if isinstance(source, Record) else None
+
+
+def _error(record: Record, message: str) -> Error:
+    return Error(message, Place(record.path) if record.path else None)
+
+
+def _result(found: _Found, options: Options, description: Any) -> ChiSquareResult:
+    observations, design, notes = found
+    options.check_known(list(observations.columns))
+    remedy = "Make more runs, or use fewer classes."
+    summary = summarise(PairSurvey(observations, design, options), notes, remedy)
+    about = {**description, "settings": {**description.get("settings", {}), **options.plain()}}
+    return ChiSquareResult(Record.without_runs(ChiSquareResult.kind, about, summary))
+
+
+def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
+    log = None
+    if isinstance(source, str | os.PathLike) and is_log(source):
+        with warnings.catch_warnings(action="ignore"):  # the result's notes say it
+            log = open_log(source)
+    numbers_tell_runs = all(name.lower() == RUN for name in columns["run"])
+    table = log.table(last=numbers_tell_runs) if log else read_table(source)
+    if not len(table):
+        raise Error("The table has no rows.", Place(table.file) if table.file else None)
+    wanted = [*(variable.name for variable in options.variables), *(log.parameters if log else ())]
+    runs = runs_of(table, wanted=wanted, **columns)
+    if log:
+        runs.parameters += [n for n in log.parameters if n in runs.cells.keys() - runs.parameters]
+        runs.notes += [SERIES_NOTE] if len(table) < len(log.lines) else []
+        runs.notes += ["The log is cut short: its last run may be unfinished."] * log.cut_short
+    return examine(runs)
+
+
+def _from_study(record: Record) -> _Found:
+    if record.summary is None:
+        return _from_unfinished_study(record)
+    design = Design.from_plain(record.summary["design"])
+    observations, series = design.observations(), False
+    remaining, labels = record.runs(), ChiSquareResult(record).run_labels
+    while runs := list(islice(remaining, _CHUNK)):
+        observations.add_runs(runs, [labels(run).get("stratum", 0) for run in runs])
+        series = series or any(run.series for run in runs)
+    return observations, design, [SERIES_NOTE] if series else []
+
+
+def _from_unfinished_study(record: Record) -> _Found:
+    """Which batches were biased is not yet stored, so each is a stratum."""
+    runs, _ = _runs_in(record)
+    if record.settings["bias"]:
+        labels = ChiSquareResult(record).run_labels
+        runs.strata = [labels(run)["stratum"] for run in islice(record.runs(), len(runs.failed))]
+    runs.notes.append("The study has not yet run to its end. Run it again to finish it.")
+    return examine(runs, record.description["parameters"])
+
+
+def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
+    if record.kind != "sweep":
+        raise _error(
+            record,
+            f"A {record.kind} study chooses its runs by their results, so they cannot be tested "
+            "for independence. Run a ChiSquare study or a sweep on its space.",
+        )
+    if record.settings.get("common_random_numbers"):
+        raise _error(
+            record,
+            "This sweep used common random numbers, so its runs are not independent observations. "
+            "Run it again without them.",
+        )
+    runs, positions = _runs_in(record)
+    within = columns_named(strata, list(runs.cells))
+    runs.strata = numbered([runs.cells.pop(name) for name in within], len(positions))
+    runs.parameters = [name for name in runs.parameters if name not in within]
+    runs.streams = {name: runs.cells[name] for name in runs.parameters if SEED.fullmatch(name)}
+    if missing := (record.planned or 0) - len(positions):
+        runs.notes.append(f"The sweep still lacks {counted(missing, 'run')}.")
+    replications = record.settings["replications"]
+    if replications > 1 and record.settings.get("method", "given") != "given":
+        last = {position // replications: row for row, position in enumerate(positions)}
+        runs = runs.only(list(last.values()), repeats_note(len(last)))
+    return examine(runs, record.description["parameters"])
+
+
+def _runs_in(record: Record) -> tuple[Runs, list[int]]:
+    """The runs, and their positions in the study."""
+    rows, positions, failed, series = [], [], [], False
+    for run in record.runs():
+        rows.append(run.point | run.outputs)
+        positions.append(run.position)
+        failed.append(run.failure is not None)
+        series = series or bool(run.series)
+    names = dict.fromkeys([*record.names, *(name for row in rows for name in row)])
+    cells = {name: [row.get(name) for row in rows] for name in names}
+    notes = [SERIES_NOTE] if series else []
+    return Runs(cells, record.names, [0] * len(rows), failed, notes), positions

@@ -1,0 +1,75 @@
+"""`psl check`: the mistakes in an experiment, found without running it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import click
+
+from psl.cli.options import experiment_options, load_experiment
+from psl.errors import Error, ExperimentError
+from psl.plan import nodes
+from psl.space import (
+    Container,
+    Layout,
+    injector_of,
+    layout_of,
+    never_varied,
+    out_of_step,
+    preflight_errors,
+)
+from psl.views import new_console, say
+from psl.wording import counted
+
+
+@click.command()
+@experiment_options
+def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
+    """List every mistake in FILE, and every value that is never varied."""
+    container = load_experiment(file, settings, profiles)
+    injector = injector_of(container)
+    for study in injector.plan.studies:
+        injector.suppliers.of(study)(injector.begin_at_defaults())  # its own checks of its options
+    console = new_console()
+    layouts = _layouts(container)
+    faults = {str(f): f for at in layouts for f in preflight_errors(at)}
+    if faults:
+        raise ExperimentError(list(faults.values()))
+    for warning in _warnings(layouts):
+        say(console, str(warning), "yellow")
+    sizes = [
+        f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
+        for at in layouts
+    ]
+    found = "; ".join(sizes) or 'it has no one model bean, so a sweep needs <space root="…"/>'
+    say(console, f"{file}: no mistakes; {found}.")
+
+
+def _layouts(container: Container) -> list[Layout]:
+    injector = injector_of(container)
+    spaces = [injector.space(n) for n in injector.plan.nodes if isinstance(n, nodes.SpaceNode)]
+    if not spaces and len(injector.plan.roots) == 1:
+        spaces = [container.space()]
+    return [layout_of(space) for space in spaces]
+
+
+def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
+    """A value that any of the spaces varies needs no warning."""
+    remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
+    for parameter in layouts[0].plan.parameters if layouts else ():
+        slot = parameter.slot
+        fixed = [r.get(slot) for r, at in zip(remedies, layouts, strict=True) if slot in at.forks]
+        live = any(at.has_live and parameter.dimension not in at.searches for at in layouts)
+        if all(fixed) and not live:
+            remedy = (
+                fixed[0] if fixed else "No leaf uses it. Refer to it, or sweep the choice above it."
+            )
+            message = f"warning: {parameter.name} is never varied. {remedy}"
+            yield Error(message, parameter.place, parameter.path)
+    for leader, member in dict.fromkeys(pair for at in layouts for pair in out_of_step(at)):
+        message = (
+            f"warning: {member.name} moves in step with {leader.name}, but they are held at "
+            "defaults in different positions. Give both a default, at the same position."
+        )
+        yield Error(message, member.place, member.path)

@@ -1,0 +1,143 @@
+"""The edits that the page may ask for. Each gives the file that it changed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from psl import definitions as d
+from psl.editor import options, spaces, studies
+from psl.editor.form import Form, Row
+from psl.editor.markup import Markup
+from psl.editor.value_slots import Json, is_paper_array
+from psl.editor.value_writer import write
+from psl.errors import Error
+
+
+def apply(form: Form, edit: Json) -> list[Markup]:
+    """The form's own markup is left as it is, so the same form can take another edit."""
+    editing = _Editing(form)
+    _ACTIONS[edit["action"]](editing, edit)
+    return list(editing.markups.values())
+
+
+class _Editing:
+    def __init__(self, form: Form) -> None:
+        self._form = form
+        self._reading = form.reading
+        self.markups: dict[Path, Markup] = {}
+
+    def _markup(self, file: Path | None = None) -> Markup:
+        file = file or self._reading.experiment.file
+        if file not in self.markups:
+            self.markups[file] = Markup(file, self._reading.contents[file])
+        return self.markups[file]
+
+    def _row(self, edit: Json, allows: Callable[[Json], object]) -> tuple[Markup, Row]:
+        row = self._form.rows.get(edit["key"])
+        if row is None or not allows(row.shown):
+            raise Error("This edit does not fit the experiment as it now is, so it was not made.")
+        return self._markup(row.slot.file), row
+
+    def set(self, edit: Json) -> None:
+        mode = edit["value"]["mode"]
+
+        def allows(shown: Json) -> object:
+            if mode == "unset":
+                return shown["removable"]
+            return mode in shown["modes"] or mode == shown["value"]["mode"] == "choice"
+
+        markup, row = self._row(edit, allows)
+        write(markup, row.slot, edit["value"])
+        was_paper = is_paper_array(row.slot.element)
+        if was_paper and sum(map(is_paper_array, markup.tags)) < self._paper_arrays(markup.file):
+            self._declare_dimensions()
+
+    def _paper_arrays(self, file: Path) -> int:
+        return sum(map(is_paper_array, self._reading.markups[file].tags))
+
+    def _declare_dimensions(self) -> None:
+        """The paper's spelling needs no `<dimension>`, but what has replaced it does."""
+        for name in spaces.implied_dimensions(self._reading)[:1]:
+            spaces.add_dimension(self._reading, self._markup(), name)
+
+    def add(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda s: edit["id"] in (a["id"] for a in s["additions"]))
+        options.add(markup, row.slot, row.additions[edit["id"]].new, edit.get("dimension", ""))
+
+    def copy(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda shown: shown.get("copyable"))
+        is_option = row.shown["role"] == "option"
+        options.duplicate(markup, row.slot.tag, self._reading.ids, is_option=is_option)
+
+    def remove(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda shown: shown.get("role"))
+        options.remove(markup, row.slot.tag)
+
+    def rename(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda shown: shown.get("renamable"))
+        options.rename(markup, row.slot.tag, edit["name"])
+
+    def variables(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda shown: "variables" in shown)
+        studies.write_variables(markup, row.slot, edit["variables"])
+
+    def study_space(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda shown: edit["name"] in shown.get("spaces", ()))
+        if element := row.slot.element:
+            markup.set(element, "local" if element.get("local") else "bean", edit["name"])
+        else:
+            markup.set(row.slot.tag, row.slot.shortcut or "ref", edit["name"])
+
+    def add_study(self, edit: Json) -> None:
+        reading, markup = self._reading, self._markup()
+        named = filter(None, (spaces.space_name(reading, space) for space in reading.spaces))
+        space = next(named, None) or spaces.add_space(reading, markup).get("id")
+        name = options.unused_name(edit["kind"], reading.ids)
+        spaces.add_at_top(markup, studies.new_study(edit["kind"], name, space))
+
+    def remove_study(self, edit: Json) -> None:
+        markup, row = self._row(edit, lambda shown: shown in self._form.studies)
+        markup.remove(row.slot.tag, keep_remarks=False)
+
+    def add_dimension(self, edit: Json) -> None:
+        """It joins the spaces that list theirs, or a value put in it would not vary."""
+        name = edit["name"].strip()
+        for space in reversed(self._reading.spaces[:1]):
+            tag = self._reading.tag(space.place)
+            if space.dimensions is not None and "${" not in tag.get("dimensions"):
+                listed = {"dimensions": [*space.dimensions, name]}
+                spaces.set_space(self._markup(space.place.file), tag, listed)
+        spaces.add_dimension(self._reading, self._markup(), name)
+
+    def remove_dimension(self, edit: Json) -> None:
+        name = edit["name"]
+        file, tag = self._reading.dimension_tags[name]
+        for space in self._reading.spaces:
+            if space.dimensions and name in space.dimensions:
+                listed = {"dimensions": [other for other in space.dimensions if other != name]}
+                markup = self._markup(space.place.file)
+                spaces.set_space(markup, self._reading.tag(space.place), listed)
+        self._markup(file).remove(tag)
+
+    def search(self, edit: Json) -> None:
+        name, search = edit["name"], edit["search"]
+        if name in self._reading.dimension_tags:
+            file, tag = self._reading.dimension_tags[name]
+            spaces.set_search(self._markup(file), tag, search)
+        elif search != "grid" and search in d.SEARCHES:
+            spaces.add_dimension(self._reading, self._markup(), name, search)
+
+    def space(self, edit: Json) -> None:
+        if self._reading.spaces:
+            place = self._reading.spaces[edit["position"]].place
+            markup, tag = self._markup(place.file), self._reading.tag(place)
+        else:
+            markup = self._markup()
+            tag = spaces.add_space(self._reading, markup)
+        spaces.set_space(markup, tag, edit["space"])
+
+
+_ACTIONS: dict[str, Callable[[_Editing, Json], None]] = {
+    name.replace("_", "-"): action for name, action in vars(_Editing).items() if name[0] != "_"
+}

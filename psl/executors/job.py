@@ -1,0 +1,158 @@
+"""Building and running configurations in this process, whichever process that is."""
+
+from __future__ import annotations
+
+import os
+import sys
+import traceback
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from contextvars import ContextVar
+from functools import cached_property, partial
+from itertools import islice, repeat
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import attrs
+
+from psl.errors import Error
+from psl.hooks import Batched
+from psl.injection import Build
+from psl.plan import Choices
+from psl.space import Layout, make_root
+from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_outputs
+
+Task = tuple[Choices, int]
+"""The drawn choices, and the replication."""
+
+time_limit: ContextVar[float | None] = ContextVar("time_limit", default=None)
+"""The study's timeout for one run, so that a model which starts programs can end them itself."""
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def failed(cause: str, detail: str = "", seconds: float = 0.0) -> Outcome:
+    return Outcome(False, encode_json([cause, detail]), seconds)
+
+
+def _raised(problem: BaseException, seconds: float) -> Outcome:
+    """The traceback starts at the user's own code."""
+    frames = problem.__traceback__
+    while frames and _is_ours(frames.tb_frame.f_code.co_filename):
+        frames = frames.tb_next
+    first_line = str(problem).partition("\n")[0]
+    cause = ": ".join(filter(None, (type(problem).__name__, first_line)))
+    return failed(cause, "".join(traceback.format_exception(None, problem, frames)), seconds)
+
+
+def _is_ours(file: str) -> bool:
+    return Path(file).is_relative_to(_PACKAGE) or "dependency_injector" in file
+
+
+@attrs.frozen(slots=False)
+class Job:
+    """What all the runs of a study share."""
+
+    layout: Layout
+    seed: int
+    common_random_numbers: bool
+    timeout: float | None
+
+    @property
+    def batched(self) -> bool:
+        """Whether the model is costly to start, and runs many configurations at once."""
+        return self.layout.root.signature.makes(Batched)
+
+    @property
+    def _streams(self) -> bool:
+        model: Any = self.layout.root.signature.product
+        return Batched in model.__mro__ and bool(model.streams_results)
+
+    @cached_property
+    def taken(self) -> frozenset[str]:
+        return frozenset((*OWN_COLUMNS, *(p.name for p in self.layout.parameters.values())))
+
+    def outcomes(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        """One for each task, in order, as soon as it is known."""
+        time_limit.set(self.timeout)
+        return self._run_many(tasks) if self.batched else map(self._run, tasks)
+
+    def _begin(self, task: Task) -> Build:
+        return self.layout.begin(task[0], self.seed, task[1], self.common_random_numbers)
+
+    def _run(self, task: Task) -> Outcome:
+        build = self._begin(task)
+        return self._outcome(build, lambda: make_root(self.layout, build).run())
+
+    def _run_many(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        with ExitStack() as stack:
+            builds = [stack.enter_context(closing(self._begin(task))) for task in tasks]
+            built = []
+            for build in builds:
+                try:
+                    built.append(make_root(self.layout, build))
+                except (Exception, SystemExit) as problem:
+                    built.append(problem)
+            models = [model for model in built if not isinstance(model, BaseException)]
+            results = stack.enter_context(closing(_results_of(models)))
+            sources = (iter([m]) if isinstance(m, BaseException) else results for m in built)
+            outcomes = (
+                self._outcome(build, partial(next, source))
+                for build, source in zip(builds, sources, strict=True)
+            )
+            if self._streams:
+                yield from outcomes
+                return
+            # Only their number shows whether a result was skipped, and the rest have moved up.
+            known, miscount = list(outcomes), next(results, None)
+            yield from [_raised(miscount, 0.0)] * len(known) if miscount else known
+
+    def _outcome(self, build: Build, result_of: Callable[[], Any]) -> Outcome:
+        """`result_of` may raise the run's exception, or give it."""
+        started, process = perf_counter(), os.getpid()
+        try:
+            try:
+                result = result_of()
+                if isinstance(result, BaseException):
+                    return _raised(result, perf_counter() - started)
+                text = encode_outputs(result, self.taken)
+            finally:
+                if os.getpid() != process:
+                    _end_forked_child()
+                build.close()
+        except KeyboardInterrupt:
+            raise
+        except BaseException as problem:
+            return _raised(problem, perf_counter() - started)
+        return Outcome(True, text, perf_counter() - started)
+
+
+def flush_output() -> None:
+    """For a process that ends abruptly. The model or the reader may have closed the stream."""
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stdout.flush()
+
+
+def _end_forked_child() -> None:
+    """A child that left `run()` would go on with the study, and report under others' points."""
+    problem = sys.exception()
+    status = problem.code if isinstance(problem, SystemExit) else problem
+    flush_output()
+    os._exit(status if isinstance(status, int) else status is not None)
+
+
+def _results_of(models: list[Any]) -> Generator[Any, None, None]:
+    """A result or an exception for each model, and if their number was wrong, errors for ever."""
+    given = 0
+    try:
+        for result in islice(type(models[0]).run_many(models), len(models) + 1):
+            given += 1
+            if given <= len(models):
+                yield result
+    except (Exception, SystemExit) as problem:  # if `run_many` itself fails, so do the rest
+        yield from repeat(problem, len(models) - given)
+        return
+    if given != len(models):
+        counts = f"{given} results{' or more' * (given > len(models))} for {len(models)} models"
+        yield from repeat(Error(f"run_many gave {counts}. Give one for each."))

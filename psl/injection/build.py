@@ -1,0 +1,95 @@
+"""The state of one configuration while it is built and used."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from psl.injection.hashing import entropy
+from psl.plan import Bean, Choices, Node, PerRun
+
+Supplier = Callable[["Build"], Any]
+
+
+@attrs.define
+class Unfinished:
+    """The beans of a cycle that are constructed, and wait for each other."""
+
+    depth: int = 0
+    """How many of the cycle's beans asked, each for the next, for the one being made."""
+    steps: list[tuple[int, Callable[[], None], Callable[[], None]]] = attrs.Factory(list)
+    """For each bean: its depth, what injects the others into it, and what starts it."""
+
+    def finish(self) -> None:
+        """Inject them all, then start each before the one that asked for it."""
+        while self.steps:  # an init method may call a provider, which adds more
+            for depth, inject, _ in self.steps:  # and so may each of these
+                self.depth = depth + 1
+                inject()
+            steps, self.steps = self.steps, []
+            for _, _, start in sorted(steps, key=lambda step: -step[0]):
+                start()
+
+
+class Build:
+    """Nothing here is shared between builds, so any number may go on at once.
+
+    One is made for every run, so what most runs never need is made on first use.
+    """
+
+    watched = False
+    """Whether overrides or a live configuration need to see each bean being made."""
+    overrides: Mapping[Bean, Any] = {}
+    watcher: Any = None
+
+    def __init__(self, choices: Choices, streams: Streams) -> None:
+        self.choices = choices
+        self.made: dict[Node, Any] = {}
+        self.streams = streams
+
+    @cached_property
+    def to_destroy(self) -> list[tuple[int, Callable[[], object]]]:
+        return []
+
+    @cached_property
+    def unfinished(self) -> dict[int, Unfinished]:
+        """By the number of each cycle that is being constructed."""
+        return {}
+
+    @cached_property
+    def _instances(self) -> Counter[str]:
+        return Counter()
+
+    def entropy(self, node: PerRun) -> int:
+        instance = self._instances[node.site]
+        self._instances[node.site] += 1
+        return self.streams.entropy(node.site, instance)
+
+    def close(self) -> None:
+        """Call the destroy methods, dependants first. One that fails does not stop the rest."""
+        if "to_destroy" in vars(self):
+            with ExitStack() as stack:
+                for _, destroy in sorted(vars(self).pop("to_destroy"), key=lambda pair: pair[0]):
+                    stack.callback(destroy)
+
+
+class Streams:
+    """Where a run's randomness comes from. The hash is worked out only if it is needed."""
+
+    __slots__ = ("_configuration", "_hash", "replication", "seed")
+
+    def __init__(self, configuration: Callable[[], bytes], seed: int, replication: int) -> None:
+        self._configuration = configuration
+        self._hash: bytes | None = None
+        self.seed = seed
+        self.replication = replication
+
+    def entropy(self, site: str, instance: int = 0) -> int:
+        if self._hash is None:
+            self._hash = self._configuration()
+        return entropy(self._hash, self.seed, self.replication, site, instance)

@@ -1,0 +1,139 @@
+"""A plan at work in one process: its compiled providers, its overrides, and its pickling."""
+
+from __future__ import annotations
+
+import functools
+import io
+import pickle
+import threading
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import MethodType
+from typing import Any
+
+import attrs
+
+from psl.injection.build import Build, Streams
+from psl.injection.hashing import share
+from psl.injection.suppliers import Suppliers
+from psl.plan import Choices, Describer, Distribution, Drawn, Parameter, nodes
+from psl.reflection import Importer, activate
+
+SpaceMaker = Callable[["Injector", nodes.SpaceNode], Any]
+_CACHED_FUNCTION = type(functools.cache(len))
+
+
+class Injector:
+    def __init__(self, plan: nodes.Plan, make_space: SpaceMaker) -> None:
+        self.plan = plan
+        self.describer = Describer(plan.experiment.dimensions)
+        self.overrides: Mapping[nodes.Bean, Any] = {}
+        """Replaced whole and never changed, so a build under way keeps the ones it began with."""
+        self._make_space = make_space
+        self._spaces: dict[nodes.SpaceNode, Any] = {}
+        self._quantiles: dict[nodes.Bean, Callable[[float], Any]] = {}
+        self._suppliers: Suppliers | None = None
+        self._lock = threading.RLock()
+
+    @property
+    def suppliers(self) -> Suppliers:
+        if self._suppliers is None:
+            with self._lock:
+                self._suppliers = self._suppliers or Suppliers(self.plan, self.space, self.choice)
+        return self._suppliers
+
+    def space(self, node: nodes.SpaceNode) -> Any:
+        with self._lock:
+            if node not in self._spaces:
+                self._spaces[node] = self._make_space(self, node)
+            return self._spaces[node]
+
+    def begin(self, choices: Choices, streams: Streams) -> Build:
+        activate(self.plan.folder)
+        build = Build(choices, streams)
+        if self.overrides:
+            build.overrides, build.watched = self.overrides, True
+        return build
+
+    def begin_at_defaults(self) -> Build:
+        return self.begin({}, Streams(bytes, 0, 0))
+
+    def choice(self, parameter: Parameter, build: Build) -> int | Drawn:
+        """A parameter's choice in a build, which is its default unless the build says more."""
+        choice = build.choices.get(parameter.slot)
+        if choice is None and parameter.default_value is not None:
+            return Drawn(parameter.default_value)
+        if choice is None:
+            choice = parameter.distribution or parameter.default
+        if isinstance(choice, Distribution):
+            drawn = self.quantile(choice, share(build.streams.entropy(parameter.site)))
+            choice = build.choices[parameter.slot] = Drawn(drawn)
+        return choice
+
+    def quantile(self, distribution: Distribution, share: float) -> Any:
+        bean = distribution.bean
+        if bean is None:
+            return distribution.quantile(share)
+        ppf = None if self.overrides else self._quantiles.get(bean)
+        if ppf is None:
+            build = self.begin_at_defaults()
+            ppf = self.suppliers.of(bean)(build).ppf
+            if not build.overrides:
+                self._quantiles[bean] = ppf
+        value = ppf(share)
+        return value.item() if hasattr(value, "item") else value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        # What the file names is found by that name again. Only a script's classes go by value.
+        names = {
+            id(found): dotted
+            for dotted, found in self.plan.imported.items()
+            if not isinstance(found, str | int | float | None)
+            and "__main__" not in (dotted.partition(".")[0], getattr(found, "__module__", None))
+        }
+
+        # Beans go empty and are filled afterwards, since pickle would follow a cycle by recursion.
+        beans = {
+            n: attrs.asdict(n, recurse=False) for n in self.plan.nodes if type(n) is nodes.Bean
+        }
+
+        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+            def persistent_id(self, thing: object) -> str | None:
+                return names.get(id(thing))
+
+            def reducer_override(self, thing: Any) -> Any:
+                # cloudpickle would copy a classmethod, and with it the globals of its module.
+                if isinstance(thing, MethodType) and isinstance(thing.__self__, type):
+                    return getattr, (thing.__self__, thing.__name__)
+                # It would be sent by name, and a worker does not have the script.
+                if type(thing) is _CACHED_FUNCTION and thing.__module__ == "__main__":
+                    return _cached, (thing.__wrapped__, thing.cache_parameters())
+                if type(thing) is nodes.Bean and thing in beans:
+                    return object.__new__, (nodes.Bean,)
+                return super().reducer_override(thing)
+
+        activate(self.plan.folder)
+        packed = io.BytesIO()
+        Pickler(packed).dump((self.plan, self.overrides, beans))
+        return _unpack, (self.plan.folder, packed.getvalue(), self._make_space)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+def _unpack(folder: Path, packed: bytes, make_space: SpaceMaker) -> Injector:
+    importer = Importer(folder)
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, dotted: str) -> Any:
+            return importer.find(dotted)
+
+    plan, overrides, beans = Unpickler(io.BytesIO(packed)).load()
+    for bean, fields in beans.items():
+        bean.__init__(**fields)
+    injector = Injector(plan, make_space)
+    injector.overrides = overrides
+    return injector

@@ -1,0 +1,34 @@
+"""The plan: an experiment's definitions resolved, converted and checked."""
+
+from psl.plan import graph, nodes
+from psl.plan.arguments import bind, unknown_field
+from psl.plan.constructors import Constructors
+from psl.plan.descriptions import Describer
+from psl.plan.distributions import Distribution
+from psl.plan.nodes import Argument, Bean, Node, PerRun, Plan
+from psl.plan.parameters import Choices, Drawn, Parameter
+from psl.plan.planner import make_plan, only_root
+from psl.plan.ranges import Numbers
+from psl.plan.swept_values import unequal_zip
+
+__all__ = [
+    "Argument",
+    "Bean",
+    "Choices",
+    "Constructors",
+    "Describer",
+    "Distribution",
+    "Drawn",
+    "Node",
+    "Numbers",
+    "Parameter",
+    "PerRun",
+    "Plan",
+    "bind",
+    "graph",
+    "make_plan",
+    "nodes",
+    "only_root",
+    "unequal_zip",
+    "unknown_field",
+]

@@ -1,0 +1,124 @@
+"""Finding what makes a bean: its class or factory, and its init and destroy methods."""
+
+from __future__ import annotations
+
+import inspect
+from functools import lru_cache
+from types import FunctionType, MethodDescriptorType
+from typing import Any
+
+import attrs
+
+from psl import definitions as d
+from psl.dialect import Inheritance, snake_case
+from psl.errors import Error, suggest
+from psl.plan import nodes
+from psl.reflection import EMPTY, UNKNOWN, Importer, Signature
+
+# Past this many factory beans in a row, the types are left to be found at build time.
+_MAX_FACTORY_CHAIN = 50
+_UNCOLLECTED_FIELD = type(attrs.field())
+
+
+class Constructors:
+    def __init__(self, experiment: d.Experiment, importer: Importer, lineage: Inheritance) -> None:
+        self._experiment = experiment
+        self._importer = importer
+        self._lineage = lineage
+        self._signatures: dict[tuple[object, str | None], Signature] = {}
+
+    def assign(self, bean: nodes.Bean, written: d.Bean) -> None:
+        if written.factory_bean and not written.factory_method:
+            raise Error('A factory-bean needs factory-method="…". Add it.')
+        if not written.factory_bean and not written.class_name:
+            if written.abstract:
+                return
+            raise Error('This bean has no class. Add class="…", parent="…" or abstract="true".')
+        class_name = "" if written.factory_bean else (written.class_name or "").replace("$", ".")
+        bean.maker = ".".join(filter(None, (class_name, written.factory_method)))
+        bean.signature = self._signature(written, _MAX_FACTORY_CHAIN)
+        if isinstance(bean.signature.factory, type) and not written.abstract:
+            _check_class(bean.signature.factory)
+        bean.factory_method = written.factory_method
+        bean.init = _callback(written.init, bean.signature)
+        bean.destroy = _callback(written.destroy, bean.signature)
+
+    def _signature(self, written: d.Bean, reach: int) -> Signature:
+        method = written.factory_method
+        owner = self._owner(written, reach) if written.factory_bean else written.class_name
+        if (owner, method) not in self._signatures:
+            if isinstance(owner, str):
+                factory = self._importer.find(owner)
+                factory = getattr(factory, _member(factory, method)) if method else factory
+                if not callable(factory):
+                    raise Error(f"{owner} is not a class or a function. Name one that is.")
+                signature = Signature(factory)
+            elif owner is None or method is None:
+                signature = UNKNOWN
+            else:
+                name = _member(owner, method)
+                plain = isinstance(inspect.getattr_static(owner, name), FunctionType)
+                signature = Signature(getattr(owner, name), skip_self=plain)
+            self._signatures[owner, method] = signature
+        return self._signatures[owner, method]
+
+    def _owner(self, written: d.Bean, reach: int) -> type | None:
+        """The class of a bean's factory bean, if the file shows it."""
+        name = written.factory_bean or ""
+        owner = self._experiment.named.get(self._experiment.aliases.get(name, name))
+        if not reach or not isinstance(owner, d.Bean):
+            return None
+        try:
+            return self._signature(self._lineage.complete(owner), reach - 1).product
+        except Error:  # reported at the factory bean itself
+            return None
+
+
+@lru_cache(maxsize=256)
+def _check_class(cls: type) -> None:
+    if inspect.isabstract(cls):
+        lacking = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
+        raise Error(
+            f"{cls.__name__} is abstract: it lacks {lacking}. Name a subclass that has all."
+        )
+    for base in cls.__mro__:
+        for name, member in vars(base).items():
+            if type(member) is _UNCOLLECTED_FIELD:
+                raise Error(
+                    f"{base.__name__}.{name} is an attrs field, as psl.managed() makes, in a class "
+                    "that is not an attrs class. Decorate the class with @attrs.define."
+                )
+
+
+def _member(owner: Any, written: str) -> str:
+    for name in (written, snake_case(written)):
+        if hasattr(owner, name):
+            return name
+    raise _no_method(owner, written)
+
+
+def _no_method(owner: Any, written: str) -> Error:
+    methods = [n for n in dir(owner) if n[0] != "_" and callable(getattr(owner, n, None))]
+    title = getattr(owner, "__name__", type(owner).__name__)
+    return Error(f"{title} has no method {written!r}. {suggest(written, methods, 'methods')}")
+
+
+@lru_cache(maxsize=256)
+def _callback(written: d.Callback | None, signature: Signature) -> d.Callback | None:
+    if written is None or not written.name:
+        return None
+    name = signature.method(written.name)
+    if name is None and written.required:
+        raise _no_method(signature.product, written.name)
+    method = inspect.getattr_static(signature.product, name or "", None)
+    if (
+        name
+        and isinstance(method, FunctionType | MethodDescriptorType)
+        and not hasattr(method, "__wrapped__")
+    ):
+        for parameter in Signature(method, skip_self=True).parameters.values():
+            if parameter.default is EMPTY:
+                raise Error(
+                    f"{name} needs {parameter.name!r}, but psl passes nothing. Give it a default."
+                )
+    return attrs.evolve(written, name=name) if name else None

@@ -1,0 +1,78 @@
+"""A parameter: one swept or random value, however many beans use it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+
+from psl.errors import Place
+from psl.labels import Cell, as_cell, label_key
+from psl.plan.distributions import Distribution
+from psl.plan.ranges import Numbers
+
+
+class Drawn(NamedTuple):
+    """The value that a random parameter took."""
+
+    value: Any
+
+
+Choices = dict[int, Any]
+"""Slot -> an option's number, a `Drawn` value, or the `Distribution` still to be drawn from."""
+
+
+@attrs.define(eq=False, slots=False)
+class Parameter:
+    name: str
+    slot: int
+    site: str
+    """Names the parameter's random stream. Unlike `name`, it is free of labels and inner ids."""
+    place: Place
+    path: tuple[str, ...]
+    folder: Path
+    """The experiment's folder: tables show paths relative to it."""
+    labels: tuple[Any, ...] | Numbers = ()
+    distribution: Distribution | None = None
+    default: int = 0
+    default_value: Any = None
+    """A random parameter's `default`, if it has one."""
+    dimension: str = ""
+    numeric: type | None = None
+    """int or float, if every value is such a number and is injected as it is labelled."""
+    low: float | None = None
+    high: float | None = None
+    help: str | None = None
+
+    @property
+    def count(self) -> int:
+        """How many options there are. A random parameter counts as one."""
+        if self.distribution:
+            return 1
+        return self.labels.count if isinstance(self.labels, Numbers) else len(self.labels)
+
+    def label(self, choice: int | Drawn) -> Any:
+        return choice.value if isinstance(choice, Drawn) else self.labels[choice]
+
+    def cell(self, choice: int | Drawn) -> Cell:
+        """The label as a table holds it."""
+        if isinstance(choice, Drawn) or isinstance(self.labels, Numbers):
+            return as_cell(self.label(choice), self.folder)
+        return self._cells[choice]
+
+    def option(self, label: Any) -> int | None:
+        """The number of the option that has this label or cell."""
+        label = label.item() if hasattr(label, "item") else label
+        if isinstance(self.labels, Numbers):
+            return self.labels.position(label)
+        return self._options.get(label_key(as_cell(label, self.folder)))
+
+    @cached_property
+    def _cells(self) -> list[Cell]:
+        return [as_cell(self.labels[option], self.folder) for option in range(self.count)]
+
+    @cached_property
+    def _options(self) -> dict[object, int]:
+        return {label_key(cell): option for option, cell in enumerate(self._cells)}

@@ -1,0 +1,224 @@
+"""Where things stand in a published table: its variables, their moments and the matrix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import attrs
+
+from psl.errors import Error, Place
+from psl.tables import Grid, folded, tidy
+
+_MEAN = r"m|means?|average|avg|mw|mittelwert|moyenne|media|x̄|μ"
+_SD = r"s ?d|s|σ|sds|std|st(d|and|andard)? ?dev(iations?)?|standardabweichung|écart[ -]type"
+_ROLES = {
+    "mean": re.compile(_MEAN),
+    "sd": re.compile(_SD),
+    "both": re.compile(rf"({_MEAN}) ?[(±/] ?({_SD})\)?"),
+}
+_NUMBER = re.compile(r"[(\[]?([0-9]{1,4})(?:[.,]0+|[.):\]])?")
+_NUMBERED = re.compile(r"[(\[]?([0-9]{1,4})(?:[.):\]]\s*|\s+)(?=[^\d\s])(.*)", re.DOTALL)
+_VALUE = re.compile(r"[(\[<]?\s?[-−–+]?\s?[.,·]?[0-9]")
+
+
+@attrs.frozen
+class Variable:
+    """A row of the table as text. `cells` are by the position of the other variable."""
+
+    name: str
+    number: int | None
+    place: Place
+    mean: str
+    sd: str
+    cells: dict[int, str]
+
+
+def role(heading: str) -> str | None:
+    """Whether a heading stands for the mean, the SD, or both."""
+    word = folded(heading.replace(".", " ").strip("*_: "))
+    return next((name for name, pattern in _ROLES.items() if pattern.fullmatch(word)), None)
+
+
+def numbered(label: str) -> tuple[int | None, str]:
+    """The number and the name in a label such as `4. Trust`. Either may be absent."""
+    if found := _NUMBER.fullmatch(label):
+        return int(found[1]), ""
+    found = _NUMBERED.fullmatch(label)
+    return (int(found[1]), " ".join(found[2].split())) if found else (None, " ".join(label.split()))
+
+
+def variables_in(grid: Grid) -> list[Variable] | None:
+    """None if no row is the header of a matrix."""
+    rows = [tidy(row) for row in grid.rows]
+    for top in range(min(len(rows) - 1, 50)):
+        header = rows[top]
+        if top and not any(map(role, header)):  # M and SD may stand beside a spanning heading
+            above = {n: cell for n, cell in enumerate(rows[top - 1]) if role(cell)}
+            header = [cell or above.get(n, "") for n, cell in enumerate(header)]
+        # R and a paste from a PDF leave out the cell above the names.
+        for headings in (header, ["", *header]):
+            if columns := _matrix_columns(headings, rows[top + 1 :]):
+                return _Layout(grid, rows, top, headings, columns).variables()
+    return None
+
+
+def _matrix_columns(header: list[str], body: list[list[str]]) -> list[int]:
+    """The columns that are headed by numbers in sequence, or by the names of rows."""
+    labels = {folded(numbered(cell)[1]) for row in body for cell in row[:2] if not _is_value(cell)}
+    headings = [numbered(cell) for cell in header]
+    counted = [n for n, (number, _) in enumerate(headings) if number and (n or number == 1)]
+    numbers = [headings[n][0] for n in counted]
+    in_sequence = any(numbers == list(range(first, first + len(numbers))) for first in (1, 2))
+    named = [n for n, (_, name) in enumerate(headings) if name and folded(name) in labels]
+    columns = counted if counted and in_sequence else named
+    if len(columns) < (1 if any(map(role, header)) else 2) or columns[0] == 0 or role(header[0]):
+        return []
+    # A row of the table may pass for a header, with a 1 on its diagonal.
+    others = [cell for n, cell in enumerate(header) if n and n not in columns]
+    return [] if any(map(_is_value, others)) else columns
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_VALUE.match(cell)) and not re.search(r"[^\W\d_]{3}", cell)
+
+
+class _Layout:
+    def __init__(
+        self, grid: Grid, rows: list[list[str]], top: int, header: list[str], columns: list[int]
+    ) -> None:
+        self._grid, self._top, self._columns = grid, top, columns
+        width = max(map(len, [header, *rows]))
+        self._header = header + [""] * (width - len(header))
+        self._body = {
+            at: row + [""] * (width - len(row))
+            for at, row in enumerate(rows)
+            if at > top and row != rows[top]
+        }
+        self._moments: dict[str, int] = {}
+        for n, heading in enumerate(header):
+            kind = None if n in columns else role(heading)
+            if kind and self._moments.setdefault(kind, n) != n:
+                message = f"Two columns are headed {heading!r}. Remove or rename one."
+                raise Error(message, grid.place(top))
+        self._first_value = min([*columns, *self._moments.values()])
+        self._name_column = max(range(min(2, self._first_value)), key=self._count_names)
+
+    def variables(self) -> list[Variable]:
+        rows, footers = {}, {}
+        headed = {folded(numbered(self._header[n])[1]) for n in self._columns} - {""}
+        for at, row in self._body.items():
+            number, name = self._label(row)
+            if number is None and folded(name) not in headed and (kind := role(name)):
+                footers[kind] = row
+            elif name and (folded(name) in headed or self._has_values(row) or number == 1):
+                rows[at] = number, name
+        if any(number is not None for number, _ in rows.values()):
+            rows = self._drop_extras(rows, headed)
+        positions = self._positions(list(rows.values()))
+        # A footnote with commas may have a number under M, but it has no column or correlation.
+        for at in reversed(list(rows)[max(positions.values()) + 1 :]):
+            if not any(_is_value(self._body[at][column]) for column in self._columns):
+                del rows[at]
+        return [self._variable(at, n, rows[at], positions, footers) for n, at in enumerate(rows)]
+
+    def _count_names(self, column: int) -> int:
+        return len(
+            {row[column] for row in self._body.values() if not _is_value(row[column])} - {""}
+        )
+
+    def _label(self, row: list[str]) -> tuple[int | None, str]:
+        number, name = numbered(row[self._name_column])
+        if number is None and self._name_column:
+            number = numbered(row[0])[0]
+        return number, name
+
+    def _has_values(self, row: list[str]) -> bool:
+        """A section's heading and a note have none, nor has row 1 of the barest triangle."""
+        cells = [row[n] for n in (*self._columns, *self._moments.values())]
+        return any(_is_value(cell) or (cell and not cell.strip("-–—−")) for cell in cells)
+
+    def _drop_extras(
+        self, rows: dict[int, tuple[int | None, str]], headed: set[str]
+    ) -> dict[int, tuple[int | None, str]]:
+        """Under numbered variables there may be rows for N, skewness or reliability."""
+        last = max(at for at, (number, _) in rows.items() if number is not None)
+        return {at: label for at, label in rows.items() if at <= last or folded(label[1]) in headed}
+
+    def _positions(self, labels: list[tuple[int | None, str]]) -> dict[int, int]:
+        """For each column of the matrix, which variable it is."""
+        numbers = [number for number, _ in labels]
+        if not any(numbers):
+            numbers = list(range(1, len(labels) + 1))
+        names = [folded(name) for _, name in labels]
+        positions: dict[int, int] = {}
+        for column in self._columns:
+            number, name = numbered(self._header[column])
+            by_name = bool(name) and (number is None or folded(name) in names)
+            found = [
+                n
+                for n in range(len(labels))
+                if (names[n] == folded(name) if by_name else numbers[n] == number)
+            ]
+            if len(found) > 1 and by_name:
+                found = [n for n in found if numbers[n] == number] or found
+            if len(found) != 1 or found[0] in positions.values():
+                raise Error(
+                    f"The column {self._header[column]!r} has {'more than one' if found else 'no'} "
+                    "row of its own. Give each variable one row, numbered or named as its column.",
+                    self._grid.place(self._top),
+                )
+            positions[column] = found[0]
+        return positions
+
+    def _variable(
+        self,
+        at: int,
+        position: int,
+        label: tuple[int | None, str],
+        positions: dict[int, int],
+        footers: dict[str, list[str]],
+    ) -> Variable:
+        row, place = self._body[at], self._grid.place(at)
+        own = [column for column, other in positions.items() if other == position]
+        moments = {kind: footer[own[0]] for kind, footer in footers.items() if own}
+        moments |= {kind: row[column] for kind, column in self._moments.items()}
+        if "both" in moments:
+            mean, sd, *_ = [*re.split(r"\s*[(±/]\s*", moments["both"].rstrip(")")), ""]
+            moments = {"mean": mean, "sd": sd}
+        cells = {positions[column]: row[column] for column in self._columns}
+        for column in self._strays(row):
+            if own or position in cells or column != self._columns[-1] + 1:
+                raise Error(
+                    f"The row of {label[1]!r} has {row[column]!r} under no heading, so its cells "
+                    "seem shifted. Line them up, and quote a name that holds the separator.",
+                    place,
+                )
+            cells[position] = row[column]  # the diagonal of a last column that has no heading
+        return Variable(
+            label[1], label[0], place, moments.get("mean", ""), moments.get("sd", ""), cells
+        )
+
+    def _strays(self, row: list[str]) -> Iterator[int]:
+        for column in range(self._first_value, len(row)):
+            if not self._header[column] and _is_value(row[column]):
+                yield column
+
+
+def by_spaces(text: str, grid: Grid) -> Grid:
+    """Rows as they are pasted from a PDF, with only a space between one cell and the next."""
+    rows, lines = [], []
+    for line, words in enumerate(map(str.split, text.split("\n")), 1):
+        if not words:
+            continue
+        start = len(words)
+        while start and (_is_value(words[start - 1]) or not words[start - 1].strip("-–—−*†")):
+            start -= 1
+        cells = re.sub(r" (?=[*†])", "", " ".join(words[start:])).split()
+        if [numbered(cell)[0] for cell in cells[:2]] == [1, 2] and "." not in cells[0][:-1]:
+            first = next((n for n, word in enumerate(words[:start]) if role(word)), start)
+            rows.append(["", *words[first:start], *cells])
+        else:
+            rows.append([" ".join(words[:start]), *cells])
+        lines.append(line)
+    return Grid(grid.file, " ", rows, lines)

@@ -1,0 +1,34 @@
+"""Loading an experiment, and its container, spaces and live configurations."""
+
+from psl.space.container import Container, injector_of, load, load_drafts, refuse_unused_settings
+from psl.space.layout import Layout, Leaf
+from psl.space.live import Live, make_root
+from psl.space.outline import Outline, flat_size, never_varied, out_of_step, outline_of
+from psl.space.parameter_info import ParameterInfo
+from psl.space.preflight import preflight_errors
+from psl.space.sampling import Method, unit_sample
+from psl.space.space import Space, check_can_sample, layout_of
+
+__all__ = [
+    "Container",
+    "Layout",
+    "Leaf",
+    "Live",
+    "Method",
+    "Outline",
+    "ParameterInfo",
+    "Space",
+    "check_can_sample",
+    "flat_size",
+    "injector_of",
+    "layout_of",
+    "load",
+    "load_drafts",
+    "make_root",
+    "never_varied",
+    "out_of_step",
+    "outline_of",
+    "preflight_errors",
+    "refuse_unused_settings",
+    "unit_sample",
+]

@@ -1,0 +1,192 @@
+"""Loading an experiment, and asking it for beans and spaces."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+
+from psl.definitions import Experiment, Search
+from psl.dialect import read_experiment, split_names
+from psl.errors import Error, Faults, Place, suggest
+from psl.injection import Build, Injector
+from psl.plan import make_plan, nodes, only_root
+from psl.reflection import activate
+from psl.space.layout import Extent, Layout
+from psl.space.space import Space, declared_space, layout_of
+
+
+def load(
+    path: str | os.PathLike[str],
+    properties: Mapping[str, object] | None = None,
+    profiles: Iterable[str] = (),
+) -> Container:
+    """Read an experiment file and check all of it. Classes are imported; nothing is built.
+
+    `properties` give values to `${placeholders}`, and `profiles` switch on nested `<beans>`.
+    Raises `ExperimentError` with every mistake that the file shows.
+    """
+    container = load_drafts(Path(path), {}, properties, profiles)
+    refuse_unused_settings(injector_of(container).plan.experiment)
+    return container
+
+
+def refuse_unused_settings(experiment: Experiment) -> None:
+    for key in experiment.unused_properties:
+        known = suggest(key, experiment.properties, "placeholders")
+        raise Error(
+            f"Setting {key} would change nothing: the file has no ${{{key}}}. {known} "
+            f"To set a value from outside, write it as ${{{key}:default}}.",
+            Place(experiment.file),
+        )
+
+
+def load_drafts(
+    path: Path,
+    drafts: Mapping[Path, bytes],
+    properties: Mapping[str, object] | None = None,
+    profiles: Iterable[str] = (),
+) -> Container:
+    """`load`, with `drafts` read in place of the files at those absolute paths."""
+    faults = Faults()
+    active = split_names(profiles) if isinstance(profiles, str) else profiles
+    plan = make_plan(read_experiment(path, faults, properties or {}, active, drafts), faults)
+    injector = Injector(plan, declared_space)
+    for node in plan.nodes:
+        if isinstance(node, nodes.SpaceNode):
+            injector.space(node)
+    return Container(injector)
+
+
+class Container:
+    """A loaded experiment. Get one from `psl.load`."""
+
+    def __init__(self, injector: Injector) -> None:
+        self._injector = injector
+        self._plan = injector.plan
+        self._builds: list[Build] = [injector.begin_at_defaults()]
+        self._stubs: dict[Build, tuple[nodes.Bean, Any]] = {}
+        self._lock = threading.RLock()
+
+    def get(self, name: str) -> Any:
+        """One bean, with every swept value at its default. Singletons last until `close`."""
+        with self._lock:
+            activate(self._plan.folder)
+            return self._injector.suppliers.of(self._named(name))(self._builds[-1])
+
+    @contextmanager
+    def override(self, name: str, stub: Any) -> Iterator[Any]:
+        """Within the block, everything that is built gets `stub` in place of this bean."""
+        bean = self._plan.beans.get(name) or self._named(name)
+        if not isinstance(bean, nodes.Bean):
+            raise self._error(f"{name!r} is a value, and only a bean can be overridden.")
+        build = Build({}, self._builds[0].streams)
+        with self._lock:
+            self._stubs[build] = (bean, stub)
+            self._builds.append(build)
+            self._apply_stubs()
+        try:
+            yield stub
+        finally:
+            with self._lock:  # blocks in several threads end in any order
+                del self._stubs[build]
+                self._builds.remove(build)
+                self._apply_stubs()
+            build.close()
+
+    def _apply_stubs(self) -> None:
+        overrides = self._injector.overrides = dict(self._stubs.values())
+        self._builds[-1].overrides, self._builds[-1].watched = overrides, bool(overrides)
+
+    def space(
+        self,
+        name: str | None = None,
+        *,
+        root: str | None = None,
+        dimensions: Iterable[str] | None = None,
+        search: Search | None = None,
+    ) -> Space:
+        """The named `<space>`, else the first, else all dimensions from the model's bean.
+
+        `dimensions` and `search` replace that space's own. A `root` alone starts a new one.
+        """
+        declared = [n for n in self._plan.named.values() if isinstance(n, nodes.SpaceNode)]
+        declared += [n for n in self._plan.nodes if isinstance(n, nodes.SpaceNode) and not n.name]
+        changes: dict[str, Any] = {}
+        if name is not None:
+            spaces = [space for space in declared if space.name == name]
+            if not spaces:
+                remedy = suggest(name, [space.name for space in declared if space.name], "spaces")
+                raise self._error(f"There is no space {name!r}. {remedy}")
+            declared = spaces
+        if root is not None:
+            bean = self._named(root)
+            if not isinstance(bean, nodes.Bean):
+                raise self._error(f"The root {root!r} is not a bean. Name the model's bean.")
+            changes["root"] = bean.name
+        if dimensions is not None:
+            listed = split_names(dimensions) if isinstance(dimensions, str) else dimensions
+            changes["dimensions"] = tuple(listed)
+        if search is not None:
+            changes["search"] = search
+        if declared and (name is not None or root is None):
+            space: Space = self._injector.space(declared[0])
+            if not changes:
+                return space
+            extent = attrs.evolve(layout_of(space).extent, name=None, **changes)
+        else:
+            extent = Extent(**{"root": changes.get("root") or self._only_root(), **changes})
+        return Space(Layout(self._injector, extent))
+
+    def close(self) -> None:
+        """Call the destroy methods of what `get` built, and of shared beans."""
+        shared = self._injector.suppliers.shared
+        with self._lock, shared.lock:
+            build, self._builds[0] = self._builds[0], Build({}, self._builds[0].streams)
+            build.to_destroy.extend(shared.to_destroy)
+            shared.to_destroy.clear()
+            shared.made.clear()
+        build.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Container, (self._injector,)
+
+    def __repr__(self) -> str:
+        return f"<Container of {self._plan.experiment.file.name}>"
+
+    def _only_root(self) -> str:
+        try:
+            return only_root(self._plan.roots).name
+        except Error as problem:
+            raise self._error(problem.message) from None
+
+    def _named(self, written: str) -> nodes.Node:
+        aliases = self._plan.experiment.aliases
+        name = aliases.get(written, written)
+        if name in self._plan.named:
+            return self._plan.named[name]
+        if name in self._plan.abstract:
+            raise self._error(f"{name!r} is abstract, so it cannot be built. Ask for a child.")
+        if name in self._plan.beans:
+            raise self._error(f"{name!r} is an inner bean. Move it to the top to ask for it.")
+        remedy = suggest(written, [*self._plan.named, *aliases], "ids")
+        raise self._error(f"There is no bean {written!r}. {remedy}")
+
+    def _error(self, message: str) -> Error:
+        return Error(message, Place(self._plan.experiment.file))
+
+
+def injector_of(container: Container) -> Injector:
+    """The inside of a container, for psl's own commands and views."""
+    return container._injector

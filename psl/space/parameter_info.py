@@ -1,0 +1,123 @@
+"""What a study may know of one parameter before any run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from psl.errors import Error, Place
+from psl.labels import Cell
+from psl.plan import Numbers, Parameter
+from psl.space.layout import Layout
+
+
+class ParameterInfo:
+    """One swept or random value of a space. Get these from `Space.parameters`."""
+
+    def __init__(self, layout: Layout, parameter: Parameter) -> None:
+        self._layout = layout
+        self._parameter = parameter
+
+    @property
+    def name(self) -> str:
+        """Its name in points and in tables."""
+        return self._parameter.name
+
+    @property
+    def place(self) -> Place:
+        """The file and line on which it is written, to give to `psl.Error`."""
+        return self._parameter.place
+
+    @property
+    def axis(self) -> str | None:
+        """The one of `Space.axes` that moves it, or None if the space holds it at its default."""
+        number = self._layout.axis_of.get(self._parameter.slot)
+        return None if number is None else self._layout.axis_names[number]
+
+    @property
+    def count(self) -> int:
+        """The number of its options. A random value counts as one."""
+        return self._parameter.count
+
+    @property
+    def distribution(self) -> str | None:
+        """For a random value, the name of its distribution, or "bean" if a bean gives it."""
+        drawn = self._parameter.distribution
+        return drawn.kind if drawn else None
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """The least and greatest value of a range, or of a distribution that has both."""
+        drawn, labels = self._parameter.distribution, self._parameter.labels
+        if drawn:
+            return None if drawn.low is None else (drawn.low, drawn.high)
+        if isinstance(labels, Numbers):
+            ends = float(labels.first), float(labels.last)
+            return min(ends), max(ends)
+        return None
+
+    @property
+    def log(self) -> bool:
+        """Whether its values are spread evenly on a logarithmic scale."""
+        if self.distribution:
+            return self.distribution == "loguniform"
+        return isinstance(self._parameter.labels, Numbers) and self._parameter.labels.log
+
+    @property
+    def whole(self) -> bool:
+        """Whether it is a range of ints or has the integer distribution."""
+        if self.distribution:
+            return self.distribution == "integer"
+        return isinstance(self._parameter.labels, Numbers) and self._parameter.labels.kind is int
+
+    @property
+    def conditions(self) -> tuple[Mapping[str, int], ...]:
+        """When it is in use: wherever one of these mappings from axes to option numbers holds.
+
+        An empty mapping always holds. A value that can be reached in more than 200 ways is taken
+        to be always in use.
+        """
+        names = self._layout.axis_names
+        paths = sorted(map(sorted, self._layout.paths[self._parameter.slot]))
+        return tuple({names[axis]: option for axis, option in path} for path in paths)
+
+    def option(self, number: int) -> Cell:
+        """Give the label of one option, as a table holds it.
+
+        Parameters
+        ----------
+        number : int
+            From 0 to `count` - 1.
+
+        Returns
+        -------
+        bool, int, float or str
+        """
+        if self.distribution:
+            raise Error(f"{self.name} is random, and has no options. Use quantile(share).")
+        if not 0 <= number < self.count:
+            raise Error(f"{self.name} has no option {number}. Give 0 to {self.count - 1}.")
+        return self._parameter.cell(number)
+
+    def quantile(self, share: float) -> Any:
+        """Give the value that a random parameter takes at one share of its axis.
+
+        Parameters
+        ----------
+        share : float
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        number
+        """
+        drawn = self._parameter.distribution
+        if not drawn:
+            raise Error(f"{self.name} is not random, and has no quantiles. Use option(number).")
+        if not 0 < share < 1:
+            raise Error(f"The share is {share!r}. Give a number strictly between 0 and 1.")
+        return self._layout.injector.quantile(drawn, share)
+
+    def __repr__(self) -> str:
+        values = self._parameter.distribution or f"{self.count:,} options"
+        return f"<ParameterInfo {self.name}: {values}>"

@@ -1,0 +1,229 @@
+"""A parameter space: the leaves of an experiment's tree."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+
+from psl import display
+from psl.errors import Error, suggest
+from psl.injection import Build, Injector
+from psl.plan import Choices, nodes
+from psl.space.layout import Extent, Layout, Leaf
+from psl.space.live import Live, make_root
+from psl.space.parameter_info import ParameterInfo
+from psl.space.sampling import Method, unit_sample
+
+_EDGE = 2.0**-53
+
+
+class Space:
+    """Counts leaves and builds any of them. Get one from `Container.space`.
+
+    Wherever a method takes a leaf, it takes an index or a point. A space may be used from several
+    threads at once, and pickles.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    @property
+    def size(self) -> int:
+        """The number of leaves."""
+        return self._layout.tree.size
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that any leaf uses, in the order of the walk."""
+        return tuple(parameter.name for parameter in self._layout.parameters.values())
+
+    @property
+    def parameters(self) -> tuple[ParameterInfo, ...]:
+        """A description of each of `names`: its values, its axis, and when it is in use."""
+        return tuple(ParameterInfo(self._layout, p) for p in self._layout.parameters.values())
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of what varies independently: each parameter, and each zip as one.
+
+        A zip goes by the name of its dimension. A value that is held at its default has no axis.
+        """
+        return self._layout.axis_names
+
+    @property
+    def neighbourhood(self) -> float | None:
+        """The fraction that was given to `around`, if that made this space."""
+        return self._layout.extent.around
+
+    def at(self, shares: Iterable[float] | Mapping[str, float]) -> dict[str, Any]:
+        """Give the point for one number between 0 and 1 on each axis.
+
+        Options divide their axis into equal parts, and a random value is that quantile of its
+        distribution. The share of a value that is not in use at the point has no effect.
+
+        Parameters
+        ----------
+        shares : sequence or mapping of float
+            One number for each of `axes`, in that order or by name.
+
+        Returns
+        -------
+        dict
+            The point, which `build` and `Runner.run` accept.
+        """
+        layout = self._layout
+        check_can_sample(layout)
+        return layout.point(layout.at_shares(_checked_shares(shares, layout.axis_names)))
+
+    def read_point(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """Give the point that a row of a table stands for.
+
+        Parameters
+        ----------
+        row : mapping
+            Cells by the parameters' names, with None for an empty one. A label may be as a file
+            changed it, such as 1.5 for the text "1.50".
+
+        Returns
+        -------
+        dict
+            The point, which is checked to lie in the space.
+        """
+        from psl.space.table_rows import point_from_row
+
+        return point_from_row(self._layout, row)
+
+    def build(
+        self,
+        leaf: Leaf,
+        seed: int = 0,
+        replication: int = 0,
+        *,
+        common_random_numbers: bool = False,
+    ) -> Any:
+        """A fresh root object: exactly the one that a sweep runs for this row."""
+        build = self._begin(leaf, seed, replication, common_random_numbers)
+        return make_root(self._layout, build)
+
+    @contextmanager
+    def open(
+        self,
+        leaf: Leaf,
+        seed: int = 0,
+        replication: int = 0,
+        *,
+        common_random_numbers: bool = False,
+    ) -> Iterator[Any]:
+        """Build a leaf, and call its destroy methods when the block ends."""
+        build = self._begin(leaf, seed, replication, common_random_numbers)
+        try:
+            yield make_root(self._layout, build)
+        finally:
+            build.close()
+
+    def live(
+        self,
+        leaf: Leaf = 0,
+        seed: int = 0,
+        replication: int = 0,
+        *,
+        common_random_numbers: bool = False,
+    ) -> Live:
+        """Build a leaf whose objects can later be given the values of another."""
+        return Live(self._layout, self._begin(leaf, seed, replication, common_random_numbers))
+
+    def point(
+        self,
+        leaf: Leaf,
+        seed: int = 0,
+        replication: int = 0,
+        *,
+        common_random_numbers: bool = False,
+    ) -> dict[str, Any]:
+        """Name -> label for the values that a leaf uses, random ones as that run draws them."""
+        return self._layout.point(self._drawn(leaf, seed, replication, common_random_numbers))
+
+    def index(self, point: Mapping[str, Any]) -> int:
+        """The leaf that has this point. Random values play no part."""
+        return self._layout.locate(point)[0]
+
+    def sample(self, n: int, seed: int = 0, method: Method = "random") -> list[dict[str, Any]]:
+        """`n` points, with each value drawn independently and each zip as one."""
+        layout = self._layout
+        check_can_sample(layout)
+        rows = unit_sample(n, len(layout.axes), seed, method)
+        return [layout.point(layout.at_shares(row)) for row in rows]
+
+    def around(self, fraction: float) -> Space:
+        """The neighbourhood of the defaults: 0.1 draws each number within 10% of its default.
+
+        Draws keep within the field's bounds and the ends of a range or distribution. What is not
+        a number, is in a zip, or has no other value that near stays at its default.
+        """
+        if not 0 < fraction < float("inf"):
+            raise Error(f"around must be above 0, but is {fraction}. For ±10%, give 0.1.")
+        extent = attrs.evolve(self._layout.extent, around=fraction)
+        return Space(Layout(self._layout.injector, extent))
+
+    def _drawn(self, leaf: Leaf, seed: int, replication: int, common: bool) -> Choices:
+        choices = self._layout.choices_of(leaf)
+        return self._layout.draw(choices, operator.index(seed), operator.index(replication), common)
+
+    def _begin(self, leaf: Leaf, seed: int, replication: int, common: bool) -> Build:
+        drawn = self._drawn(leaf, seed, replication, common)
+        return self._layout.begin(drawn, seed, replication, common)
+
+    def __getitem__(self, index: int) -> Any:
+        return self.build(index + self.size if -self.size <= index < 0 else index)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.build, range(self.size))
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __bool__(self) -> bool:
+        return True  # without this, truth would ask len(), which cannot go past 2**63
+
+    def __repr__(self) -> str:
+        return f"<Space of {self._layout.root.name}: {self.size:,} leaves>"
+
+    def _repr_html_(self) -> str:
+        return display.space_html(self)
+
+
+def _checked_shares(given: Any, axes: tuple[str, ...]) -> list[float]:
+    wanted = f"Give one number from 0 to 1 for each of space.axes: {', '.join(axes)}."
+    if isinstance(given, Mapping):
+        for name in given.keys() - set(axes):
+            raise Error(f"There is no axis {name!r}. {suggest(str(name), axes, 'axes')}")
+        given = [given[name] for name in axes if name in given]
+    try:
+        shares = [float(share) for share in given]
+    except (TypeError, ValueError):
+        raise Error(f"The shares are {given!r}. {wanted}") from None
+    if len(shares) != len(axes) or not all(0 <= share <= 1 for share in shares):
+        raise Error(f"The shares are {shares}. {wanted}")
+    # An optimiser may stand on its bounds, where a normal value would be infinite.
+    return [min(max(share, _EDGE), 1 - _EDGE) for share in shares]
+
+
+def layout_of(space: Space) -> Layout:
+    """The inside of a space, for psl's own studies and views."""
+    return space._layout
+
+
+def declared_space(injector: Injector, node: nodes.SpaceNode) -> Space:
+    return Space(Layout(injector, Extent.of(node)))
+
+
+def check_can_sample(layout: Layout) -> None:
+    if any(fork.search == "ceteris-paribus" for fork in layout.forks.values()):
+        raise Error(
+            "A ceteris-paribus space cannot be sampled: its values do not vary independently. "
+            'Give the space search="grid".'
+        )

@@ -1,0 +1,59 @@
+"""Reading a point from a row of a user's table, whose labels a file may have changed."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from psl.errors import LeafError
+from psl.labels import Cell, label_key
+from psl.plan import Numbers, Parameter
+from psl.reflection import infer
+from psl.space.layout import Layout
+from psl.tables import csv_cell
+from psl.tree import Fork, walk
+
+_GAPS = ("", "null", "na", "n/a", "nan", "-")
+
+
+def point_from_row(layout: Layout, cells: Mapping[str, Any]) -> dict[str, Any]:
+    point = {name: cell for name, cell in cells.items() if cell is not None}
+
+    def option(fork: Fork) -> int:
+        parameter = layout.parameters[fork.slot]
+        if parameter.name not in cells:
+            return fork.default
+        cell = cells[parameter.name]
+        if not parameter.distribution and (cell is None or parameter.option(cell) is None):
+            cell = _labels(parameter).get(label_key(cell), cell)
+        if cell is None:
+            raise LeafError(f"{parameter.name} has no value. Fill it in, or remove the row.")
+        point[parameter.name] = cell
+        return 0 if parameter.distribution else parameter.option(cell) or 0
+
+    walk(layout.top, option)
+    layout.locate(point)
+    return point
+
+
+@lru_cache(maxsize=256)
+def _labels(parameter: Parameter) -> dict[object, Cell]:
+    """The labels by what a file may turn them into: the text 1.50 a number, and null a gap."""
+    if parameter.distribution or isinstance(parameter.labels, Numbers):
+        return {}
+    found: dict[object, set[Cell]] = {}
+    for cell in map(parameter.cell, range(parameter.count)):
+        for form in _forms(cell):
+            found.setdefault(label_key(form), set()).add(cell)
+    return {key: cells.pop() for key, cells in found.items() if len(cells) == 1}
+
+
+def _forms(cell: Cell) -> list[Any]:
+    if not isinstance(cell, str):
+        return [json.dumps(cell)]  # in a column that also holds text
+    word = cell.strip().lower()
+    read = None if word in _GAPS else math.inf if word in ("inf", "infinity") else infer(cell)
+    return [csv_cell(cell), cell.strip(), read]

@@ -1,0 +1,112 @@
+"""Writing one study's rows and runs to the store, a few times a second."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from psl.store.code_versions import now
+from psl.store.database import KEEP_FINISHED, Store
+from psl.store.outputs import Outcome, encode_json
+
+_COMMIT_SECONDS = 0.3
+# Beyond this the study waits for the disk, or memory and what a kill loses would grow without end.
+_MOST_WAITING = 15_000
+
+
+def finished_runs(store: Store, model: int, keys: Sequence[bytes]) -> dict[bytes, Outcome]:
+    """The runs among `keys` that succeeded."""
+    marks = ",".join("?" * len(keys))
+    found = store.fetch(
+        f"SELECT key, outcome, seconds FROM runs WHERE model = ? AND key IN ({marks}) AND ok",
+        [model, *keys],
+    )
+    return {key: Outcome(True, text, seconds) for key, text, seconds in found}
+
+
+def begin_study(
+    store: Store,
+    model: int,
+    signature: bytes,
+    kind: str,
+    description: Mapping[str, Any],
+    planned: int | None,
+) -> int:
+    """The study's number. The same study again is resumed, not listed twice."""
+    time = now()
+    store.fetch(
+        """INSERT INTO studies (model, signature, kind, description, planned, started, resumed)
+        VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, signature) DO UPDATE
+        SET description = excluded.description, resumed = excluded.resumed""",
+        [model, signature, kind, encode_json(description), planned and str(planned), time, time],
+    )
+    query = "SELECT id FROM studies WHERE model = ? AND signature = ?"
+    return int(store.fetch(query, [model, signature])[0][0])
+
+
+def finish_study(store: Store, study: int, summary: Mapping[str, Any]) -> None:
+    store.fetch(
+        "UPDATE studies SET finished = ?, summary = ? WHERE id = ?",
+        [now(), encode_json(summary), study],
+    )
+
+
+class Journal:
+    """A thread commits, so that a finished run is safe even while the next one takes an hour."""
+
+    def __init__(self, store: Store, model: int, study: int, check: Callable[[], None]) -> None:
+        self._store = store
+        self._model = model
+        self._study = study
+        self._check = check
+        self._rows: deque[tuple[Any, ...]] = deque()
+        self._runs: deque[tuple[Any, ...]] = deque()
+        self._trouble: Exception | None = None
+        self._committing = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_committing, daemon=True)
+        self._thread.start()
+
+    def add_row(self, position: int, leaf: int, replication: int, key: bytes, point: str) -> None:
+        stored = leaf if leaf < 2**63 else str(leaf)
+        self._rows.append((self._study, position, stored, replication, key, point))
+        if len(self._rows) >= _MOST_WAITING:
+            self.commit()
+
+    def add_run(self, key: bytes, outcome: Outcome) -> None:
+        if self._trouble:
+            raise self._trouble
+        self._runs.append((self._model, key, *outcome))
+        if len(self._runs) >= _MOST_WAITING:
+            self.commit()
+
+    def commit(self) -> None:
+        """Entries leave the queues only once they are stored, so an interruption loses none."""
+        with self._committing:
+            if self._trouble:
+                raise self._trouble
+            runs, rows = self._runs.copy(), self._rows.copy()
+            if not runs and not rows:
+                return
+            self._check()
+            with self._store.transaction():
+                self._store.insert("INSERT OR REPLACE INTO rows", list(rows))
+                self._store.insert("INSERT INTO runs", list(runs), KEEP_FINISHED)
+            for queue, stored in ((self._rows, rows), (self._runs, runs)):
+                for _ in stored:
+                    queue.popleft()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self.commit()
+
+    def _keep_committing(self) -> None:
+        while not self._closing.wait(_COMMIT_SECONDS):
+            try:
+                self.commit()
+            except Exception as trouble:
+                self._trouble = trouble
+                return

@@ -1,0 +1,66 @@
+"""Merging stores, such as the shards of one sweep. The stores that are read do not change."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from psl.store.code_versions import code_of, same_origin, use_model
+from psl.store.database import KEEP_FINISHED, Store
+from psl.store.records import Record
+from psl.store.snapshots import snapshot_results
+
+
+def merge_stores(sources: Sequence[Path], into: Path) -> Record:
+    """Add every run and study of `sources` to `into`. Gives the study that ran last."""
+    for path in sources:
+        Store(path, writing=False).close()  # refuse a bad one before anything is written
+    snapshot_results(into)
+    with Store(into, writing=True) as target:
+        for path in (path for path in sources if path.resolve() != into.resolve()):
+            with Store(path, writing=False) as source, target.attached(source):
+                for (old,) in source.fetch("SELECT id FROM models ORDER BY used"):
+                    code = code_of(source, old)
+                    new = use_model(target, same_origin(target, code), code)
+                    with target.transaction():
+                        _copy(target, {"old": old, "new": new})
+        return Record.read(target)
+
+
+def _copy(target: Store, model: dict[str, int]) -> None:
+    target.fetch(
+        "INSERT INTO main.runs SELECT :new, key, ok, outcome, seconds FROM source.runs "
+        f"WHERE model = :old {KEEP_FINISHED}",
+        model,
+    )
+    # A study with no plan may have gone another way in each store: its rows go with its summary.
+    target.fetch(
+        """DELETE FROM main.rows WHERE study IN (
+            SELECT ours.id FROM main.studies AS ours JOIN source.studies AS theirs USING (signature)
+            WHERE ours.model = :new AND theirs.model = :old
+            AND ours.planned IS NULL AND ours.summary IS NULL
+        )""",
+        model,
+    )
+    target.fetch(
+        """INSERT INTO main.studies
+            (model, signature, kind, description, planned, started, resumed, finished, summary)
+        SELECT :new, signature, kind, description, planned, started, resumed, finished, summary
+        FROM source.studies WHERE model = :old
+        ON CONFLICT (model, signature) DO UPDATE SET
+            started = min(started, excluded.started),
+            resumed = max(resumed, excluded.resumed),
+            finished = nullif(max(coalesce(finished, ''), coalesce(excluded.finished, '')), ''),
+            summary = coalesce(summary, excluded.summary)""",
+        model,
+    )
+    target.fetch(
+        """INSERT OR IGNORE INTO main.rows
+        SELECT ours.id, position, leaf, replication, key, point
+        FROM source.studies AS theirs
+        JOIN main.studies AS ours ON ours.model = :new AND ours.signature = theirs.signature
+        JOIN source.rows ON source.rows.study = theirs.id
+        WHERE theirs.model = :old
+        AND (ours.planned IS NOT NULL OR ours.summary IS theirs.summary)""",
+        model,
+    )
