@@ -10,8 +10,9 @@ from typing import Any
 
 import attrs
 
+from psl.errors import Error
 from psl.injection.hashing import entropy
-from psl.plan import Bean, Choices, Node, PerRun
+from psl.plan import Bean, Choices, Node
 
 Supplier = Callable[["Build"], Any]
 
@@ -65,10 +66,17 @@ class Build:
     def _instances(self) -> Counter[str]:
         return Counter()
 
-    def entropy(self, node: PerRun) -> int:
-        instance = self._instances[node.site]
-        self._instances[node.site] += 1
-        return self.streams.entropy(node.site, instance)
+    def entropy(self, site: str) -> int:
+        """Give 128 bits for the next random stream at this site."""
+        instance = self._instances[site]
+        self._instances[site] += 1
+        return self.streams.entropy(site, instance)
+
+    def live(self) -> Any:
+        """Give the run's live configuration."""
+        if self.watcher is None:
+            raise Error("<live/> exists only in a run. Use space.build(ix), not container.get().")
+        return self.watcher.live
 
     def close(self) -> None:
         """Call the destroy methods, dependants first. One that fails does not stop the rest."""

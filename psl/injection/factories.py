@@ -39,7 +39,7 @@ class BeanFactory:
     def __init__(self, bean: Bean, shared: Shared) -> None:
         self.bean = bean
         self._shared = shared
-        self._destroyed = bean.destroy is not None and _lifetime(bean) != "prototype"
+        self._destroyed = bean.destroy is not None and bean.outermost.scope != "prototype"
         self._unwritten_by_call: dict[tuple[object, ...], list[str]] = {}
 
     def link(self, of: Callable[[Node], Supplier]) -> None:
@@ -236,7 +236,7 @@ class BeanFactory:
             self._method(made, bean.init.name)()
         destroy = bean.destroy if self._destroyed and given is _NO_KEYWORDS else None
         if destroy and (destroy.required or _attribute(made, destroy.name)):
-            outlives = _lifetime(bean) == "shared"
+            outlives = bean.outermost.scope == "shared"
             waiting = self._shared.to_destroy if outlives else build.to_destroy
             waiting.append((bean.rank, self._method(made, destroy.name)))
 
@@ -272,9 +272,3 @@ def _call(factory: Any, positions: list[Any], keywords: dict[str, Any]) -> Any:
 
 _INDIRECT = providers.Factory(_call)
 _INDIRECT.disable_async_mode()
-
-
-def _lifetime(bean: Bean) -> str:
-    while bean.scope == "inner" and bean.enclosing:
-        bean = bean.enclosing
-    return bean.scope

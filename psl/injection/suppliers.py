@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from psl.errors import Error
-from psl.injection.build import Build, Supplier
+from psl.injection.build import Build
 from psl.injection.factories import BeanFactory, Shared
 from psl.plan import Bean, Drawn, Node, Parameter, nodes, unknown_field
 from psl.reflection import Field
 
 
 class Suppliers:
+    """The supplier of each node of a plan. This is the `Compiler` that nodes are given."""
+
     def __init__(
         self,
         plan: nodes.Plan,
@@ -20,90 +22,37 @@ class Suppliers:
         choice_of: Callable[[Parameter, Build], int | Drawn],
     ) -> None:
         self._space_of = space_of
-        self.choice_of = choice_of
+        self._choice_of = choice_of
         self.shared = Shared()
-        self._suppliers: dict[Node, Supplier] = {}
-        self.factories: dict[Node, BeanFactory] = {}
-        has_provider = any(isinstance(node, nodes.ProviderNode) for node in plan.nodes)
-        for node in plan.nodes:
-            if isinstance(node, Bean):
-                maker = self.factories[node] = BeanFactory(node, self.shared)
-                self._suppliers[node] = maker.supplier(has_provider=has_provider)
-        for maker in self.factories.values():
-            maker.link(self.of)
+        self._suppliers: dict[Node, nodes.Supplier] = {}
+        self._has_provider = any(isinstance(node, nodes.ProviderNode) for node in plan.nodes)
+        self.factories: dict[Node, BeanFactory] = {
+            node: BeanFactory(node, self.shared) for node in plan.nodes if isinstance(node, Bean)
+        }
+        for factory in self.factories.values():
+            factory.link(self.of)
 
-    def of(self, node: Node) -> Supplier:
+    def of(self, node: Node) -> nodes.Supplier:
+        """Give the function from a build to the node's value there."""
         if node not in self._suppliers:
-            self._suppliers[node] = self._compile(node)
+            self._suppliers[node] = node.supplier(self)
         return self._suppliers[node]
 
-    def _compile(self, node: Node) -> Supplier:
-        match node:
-            case nodes.Fixed(value=value):
-                return lambda _: value
-            case nodes.Swept():
-                return self._swept(node)
-            case nodes.Collection():
-                return self._collection(node)
-            case nodes.PerRun(kind="seed"):
-                return lambda build: build.entropy(node) % 2**31
-            case nodes.PerRun(kind="rng"):
-                return lambda build: _generator(build.entropy(node))
-            case nodes.ProviderNode():
-                return lambda build: Provider(self, node.target, build)
-            case nodes.SpaceNode():
-                return lambda _: self._space_of(node)
-        return _live
+    def of_bean(self, bean: Bean) -> Callable[[Any], Any]:
+        """Give the supplier that constructs a bean and keeps to its scope."""
+        return self.factories[bean].supplier(has_provider=self._has_provider)
 
-    def _swept(self, node: nodes.Swept) -> Supplier:
-        parameter, slot, options = node.parameter, node.parameter.slot, node.options
-        direct = not isinstance(options, tuple) or all(type(o) is nodes.Fixed for o in options)
-        table: Any = options
-        if isinstance(options, tuple):
-            table = [o.value if direct else self.of(o) for o in options]  # type: ignore[attr-defined]
+    def of_provider(self, target: Node) -> Callable[[Any], Any]:
+        """Give the supplier of a `Provider` of the target."""
+        return partial(Provider, self, target)
 
-        def supply(build: Build) -> Any:
-            choice = build.choices.get(slot)
-            if type(choice) is not int:
-                choice = self.choice_of(parameter, build)
-                if isinstance(choice, Drawn):
-                    return fit(choice.value, node.numeric, node.field)
-            return table[choice] if direct else table[choice](build)
+    def space_of(self, node: nodes.SpaceNode) -> Any:
+        """Give the space that a node declares."""
+        return self._space_of(node)
 
-        return supply
-
-    def _collection(self, node: nodes.Collection) -> Supplier:
-        make, items = node.make, [self.of(item) for item in node.items]
-
-        def fresh(build: Build) -> Any:
-            return make([item(build) for item in items])
-
-        def once(build: Build) -> Any:
-            if node not in build.made:
-                build.made[node] = fresh(build)
-            return build.made[node]
-
-        return once if node.once else fresh
-
-
-def _generator(bits: int) -> Any:
-    from numpy.random import PCG64, Generator
-
-    return Generator(PCG64(bits))
-
-
-def _live(build: Build) -> Any:
-    if build.watcher is None:
-        raise Error("<live/> exists only in a run. Use space.build(ix), not container.get().")
-    return build.watcher.live
-
-
-def fit(value: Any, numeric: type | None, field: Field) -> Any:
-    """A drawn value as its field takes it."""
-    if numeric is int and value != int(value):
-        raise Error(f"{field.name} takes an int, but {value} was drawn. Make the field a float.")
-    field.check_bounds(value)
-    return numeric(value) if numeric else value
+    def choice_of(self, parameter: Parameter, build: Build) -> int | Drawn:
+        """Give a parameter's option or drawn value in a build."""
+        return self._choice_of(parameter, build)
 
 
 class Provider:

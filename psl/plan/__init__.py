@@ -5,7 +5,7 @@ from psl.plan.arguments import bind, unknown_field
 from psl.plan.constructors import Constructors
 from psl.plan.descriptions import Describer
 from psl.plan.distributions import Distribution
-from psl.plan.nodes import Argument, Bean, Node, PerRun, Plan
+from psl.plan.nodes import Argument, Bean, Node, Plan
 from psl.plan.parameters import Choices, Drawn, Parameter
 from psl.plan.planner import make_plan, only_root
 from psl.plan.ranges import Numbers
@@ -22,7 +22,6 @@ __all__ = [
     "Node",
     "Numbers",
     "Parameter",
-    "PerRun",
     "Plan",
     "bind",
     "graph",

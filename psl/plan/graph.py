@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
-from psl.plan.nodes import Fixed, Node, ProviderNode, SpaceNode
+from psl.plan.nodes import Fixed, Node
 
 Edges = Callable[[Node], Iterable[Node]]
 
@@ -15,7 +15,7 @@ def children(node: Node) -> Iterator[Node]:
 
 def eager(node: Node) -> Iterable[Node]:
     """What must be built along with a node. A provider builds later, and a space on request."""
-    return () if isinstance(node, ProviderNode | SpaceNode) else children(node)
+    return (child for child in node.eager_children() if type(child) is not Fixed)
 
 
 def reachable(starts: Iterable[Node], edges: Edges = children) -> dict[Node, None]:

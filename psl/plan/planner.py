@@ -48,7 +48,7 @@ def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
     _check_names(resolver.swept.parameters, faults)
     resolver.swept.check_zips()
     for node in everything:
-        if isinstance(node, nodes.PerRun) and node.kind == "live" and not resolver.spaces:
+        if isinstance(node, nodes.LiveNode) and not resolver.spaces:
             remedy = 'Add <space id="…" dimensions="…"/>, leaving the time dimension out.'
             faults.add(f"A file with <live/> must declare its space. {remedy}", node.place)
         elif isinstance(node, nodes.Swept) and node.parameter.distribution:
@@ -154,13 +154,8 @@ def _varying(groups: list[list[Node]]) -> frozenset[Node]:
 def _per_run_part(bean: Bean, *, singletons: bool) -> str | None:
     """The first thing beneath a bean that differs from run to run."""
     for node in graph.reachable([bean], graph.eager):
-        if isinstance(node, nodes.Swept):
-            kind = "random" if node.parameter.distribution else "swept"
-            return f"the {kind} value {node.parameter.name}"
-        if isinstance(node, nodes.PerRun):
-            return f"<{node.kind}/>"
-        if isinstance(node, nodes.ProviderNode):
-            return "a <provider>"
+        if variation := node.variation():
+            return variation
         if singletons and isinstance(node, Bean) and node.scope == "singleton":
             return f"the singleton {node.name}, which is one per run,"
     return None

@@ -128,7 +128,7 @@ class Resolver:
             case d.Range(type=str(name)) | d.Random(type=str(name)):
                 field = attrs.evolve(site.field, type=named_type(name, self._importer.find))
                 return self.swept.resolve(definition, site._replace(field=field))
-            case d.Swept():
+            case d.Values() | d.Range() | d.Random():
                 return self.swept.resolve(definition, site)
             case d.Items():
                 return self._items(definition, site)
@@ -143,13 +143,15 @@ class Resolver:
                 value = self._importer.find(definition.name)
                 site.field.check_bounds(value)
                 return self._fixed(value, definition.name)
-            case d.PerRun():
-                return nodes.PerRun(definition.kind, site.stream, definition.place)
+            case d.PerRun(kind=kind) if kind in nodes.PER_RUN_KINDS:
+                return nodes.PER_RUN_KINDS[kind](site.stream, definition.place)
             case d.ProviderDefinition():
                 return self._provider(definition, site)
             case d.SpaceDefinition():
                 return self._space(definition, site)
-        return BROKEN
+            case d.Broken():
+                return BROKEN
+        raise TypeError(f"No kind of node is known for the definition {definition!r}.")
 
     def _fixed(self, value: Any, written: str = "") -> nodes.Fixed:
         return nodes.Fixed(value, constant_text(value, written, self.experiment.file.parent))
@@ -177,7 +179,7 @@ class Resolver:
             node = self.resolve(definition, _top(name)._replace(field=field))
             if isinstance(node, nodes.Collection) and not isinstance(definition, d.Ref):
                 node = self._collections.setdefault(
-                    (name, node.make, *map(_shape, node.items)), node
+                    (name, node.make, *(item.shape() for item in node.items)), node
                 )
             self._referred[key] = node
         return self._referred[key]
@@ -321,20 +323,3 @@ def _part(field: Field, kind: Any) -> Field:
     return attrs.evolve(
         field, type=kind, default=EMPTY if alternatives(kind) == [Any] else field.default
     )
-
-
-def _shape(node: Node) -> object:
-    """Equal for the parts of a top-level collection that two fields convert alike."""
-    match node:
-        case nodes.Fixed():
-            return node.text
-        case nodes.Collection(once=False):
-            return (node.make, *map(_shape, node.items))
-        case nodes.Swept(parameter=parameter, field=field):
-            bounds = parameter.distribution and field.managed  # a draw is checked at each build
-            return (parameter, repr(alternatives(field.type)), bounds)
-        case nodes.PerRun():
-            return node.site
-        case nodes.ProviderNode():
-            return (_shape(node.target),)
-    return node

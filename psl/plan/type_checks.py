@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence, Set
-from typing import Any, get_origin
+from collections.abc import Hashable
+from typing import Any
 
 from psl.errors import Error, Faults
 from psl.plan import nodes
-from psl.plan.nodes import BROKEN, Node
-from psl.reflection import Field, alternatives, is_scalar, refuse_decimal_comma, type_name
+from psl.plan.nodes import Node
+from psl.reflection import Field, is_scalar, refuse_decimal_comma, type_name
 
 _STAYS_TEXT = '{!r} would stay text, as the field has no annotation. Write {}, or add type="str".'
 _NO_KEY = "{} cannot be a key of a map or an item of a set. Use a <list>."
 
 
 def check_fit(node: Node, field: Field) -> None:
-    if node is not BROKEN and (given := _misfit(node, field)):
+    if given := node.misfit(field):
         raise Error(_does_not_take(field, given))
 
 
@@ -50,31 +50,6 @@ def _does_not_take(field: Field, given: str) -> str:
         f"{field.name} takes {type_name(field.type)}, but this is {given}. "
         "Change the value or the annotation."
     )
-
-
-def _misfit(node: Node, field: Field) -> str | None:
-    members = [one for one in alternatives(field.type) if one is not type(None)]
-    if not is_scalar(field.type):
-        if not isinstance(node, nodes.Collection):
-            return None
-        given, other = ("map", Sequence | Set) if node.make is nodes.pairs else ("list", Mapping)
-        classes = [get_origin(one) or one for one in members]
-        wrong = all(isinstance(cls, type) and issubclass(cls, other) for cls in classes)
-        return f"a {given}" if wrong else None
-    match node:
-        case nodes.Fixed(value=None) if members == alternatives(field.type):
-            return None if field.default is None else "<null/>"
-        case nodes.Fixed(value=float()) if members == [int]:
-            return "a float"
-        case nodes.Fixed(value=str()) if str not in members:
-            return "text"
-        case nodes.Collection():
-            return "a collection (to sweep its items, write <values>)"
-        case nodes.PerRun(kind="rng" | "live" as kind):
-            return f"<{kind}/>"
-        case nodes.ProviderNode() | nodes.SpaceNode():
-            return f"<{type(node).__name__.lower().removesuffix('node')}>"
-    return None
 
 
 def check_untyped(text: str, default: Any) -> None:

@@ -63,7 +63,7 @@ class Layout:
         except LimitError as problem:
             raise LimitError(problem.message, self.root.place, self.root.path) from None
         beneath = graph.reachable([self.root])
-        self.has_live = any(getattr(node, "kind", None) == "live" for node in beneath)
+        self.has_live = any(isinstance(node, nodes.LiveNode) for node in beneath)
         for node in beneath:
             if isinstance(node, nodes.SpaceNode):
                 self._check_inner(Layout(injector, Extent.of(node)))

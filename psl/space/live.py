@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ import attrs
 from psl.definitions import Search
 from psl.errors import Error, LeafError, suggest
 from psl.injection import Build, Supplier
-from psl.plan import Argument, Bean, Choices, Drawn, Node, Parameter, nodes
+from psl.plan import Argument, Bean, Choices, Drawn, Parameter, nodes
 from psl.space.forks import forks_from
 from psl.space.layout import Layout
 from psl.tree import Fork, Tree
@@ -143,7 +143,7 @@ class _Instance:
             value = supply(watcher.build)
         finally:
             watcher.under_way.pop()
-        if choices := dict(_direct_choices(argument.node, watcher.build.choices)):
+        if choices := dict(argument.node.deciding_choices(watcher.build.choices)):
             self.applied[argument] = (supply, choices, parts)
             if (
                 self.object is None
@@ -216,24 +216,12 @@ class _Watcher:
         changes = []
         for instance in self.instances:
             for argument, (supply, before, _) in instance.applied.items():
-                after = dict(_direct_choices(argument.node, choices))
+                after = dict(argument.node.deciding_choices(choices))
                 if after != before and None not in after.values():  # None: no longer in use
                     changes.append((instance, instance.attribute(argument), argument, supply))
         for node in [node for node in build.made if isinstance(node, nodes.Collection)]:
-            if dict(_direct_choices(node, choices)) != dict(_direct_choices(node, build.choices)):
+            if dict(node.deciding_choices(choices)) != dict(node.deciding_choices(build.choices)):
                 del build.made[node]
         build.choices = choices
         for instance, name, argument, supply in changes:
             setattr(instance.object, name, instance.supply(argument, supply))
-
-
-def _direct_choices(node: Node, choices: Choices) -> Iterator[tuple[int, Any]]:
-    """The choices that decide a value itself, as opposed to the fields of beans within it."""
-    if isinstance(node, nodes.Swept):
-        choice = choices.get(node.parameter.slot)
-        yield node.parameter.slot, choice
-        if type(choice) is int and isinstance(node.options, tuple):
-            yield from _direct_choices(node.options[choice], choices)
-    elif isinstance(node, nodes.Collection):
-        for item in node.items:
-            yield from _direct_choices(item, choices)
