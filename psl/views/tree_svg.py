@@ -36,7 +36,7 @@ class _Box:
 
     @property
     def width(self) -> float:
-        title = text_width(self.title, _SIZE) * (1.07 if self.is_bold else 1)
+        title = text_width(self.title, _SIZE, bold=self.is_bold)
         return max([title, *(text_width(line, _SIZE) for line in self.details)]) + 2 * _PADDING
 
     @property
@@ -69,8 +69,7 @@ def write_tree_svg(layout: Layout, path: Path, *, unfolded: bool = False) -> Non
         element(
             "g",
             *map(_draw, boxes),
-            text(_MARGIN, height - _MARGIN, caption, fill=drawing.QUIET),
-            font_size=_SIZE,
+            text(_MARGIN, height - _MARGIN, caption, size=_SIZE, fill=drawing.QUIET),
         ),
         xmlns="http://www.w3.org/2000/svg",
         width_=width,
@@ -156,7 +155,7 @@ def _edges(box: _Box) -> str:
 def _draw(box: _Box) -> Markup:
     """An option has round corners as well as a fill, and a parameter square ones."""
     top, left = box.y - box.height / 2, box.x + _PADDING
-    title = text(left, top + _LINE, box.title, font_weight="bold" if box.is_bold else None)
+    title = text(left, top + _LINE, box.title, size=_SIZE, bold=box.is_bold)
     if box.kind == "leaf":
         return element("g", title, fill=drawing.QUIET)
     frame = element(
@@ -170,7 +169,7 @@ def _draw(box: _Box) -> Markup:
         stroke=drawing.ACCENT if box.is_bold else drawing.EDGE,
     )
     details = (
-        text(left, top + row * _LINE, line, fill=drawing.QUIET)
+        text(left, top + row * _LINE, line, size=_SIZE, fill=drawing.QUIET)
         for row, line in enumerate(box.details, 2)
     )
     return element("g", frame, title, *details)

@@ -69,11 +69,13 @@ def test_a_space_too_large_to_unfold_is_refused_and_still_folds(cli, draw, write
 
 
 @pytest.mark.parametrize("options", [[], ["--unfolded"]])
+@pytest.mark.parametrize("font", ["", "monospace", "'DejaVu Sans', Verdana, serif"])
 def test_in_a_browser_text_fits_its_box_and_no_boxes_overlap(
-    page, draw, examples, tmp_path, options
+    page, draw, examples, tmp_path, options, font
 ):
     svg = draw(examples / "market" / "experiment.xml", *options).getroot()
     page.goto((tmp_path / "tree.svg").as_uri())
+    page.evaluate("font => document.documentElement.style.fontFamily = font", font)
     drawn = page.evaluate(
         """[...document.querySelectorAll('g > g')].map(group => {
           const all = group.getBBox(), first = group.firstChild.getBBox();

@@ -114,13 +114,23 @@ class Plot:
             stroke(f"M{left:.0f} {bottom:.0f}H{right:.0f}{notches}", EDGE),
             *(text(left - 5, self.y(at) + 4, words, "end") for at, words in self._y.ticks),
             *(self._x_label(self.x(at), words) for at, words in self._x.ticks),
-            text((left + right) / 2, height - 4, x_title, "middle", fill=QUIET),
-            text(-(bottom + 4) / 2, 11, y_title, "middle", fill=QUIET, transform="rotate(-90)"),
+            text((left + right) / 2, height - 4, x_title, "middle", room=right - left, fill=QUIET),
+            text(
+                -(bottom + 4) / 2,
+                11,
+                y_title,
+                "middle",
+                room=bottom,
+                fill=QUIET,
+                transform="rotate(-90)",
+            ),
             *self._content,
         )
 
     def _x_label(self, x: float, words: str) -> Markup:
         if not self._slanted:
-            return text(x, self.bottom + 17, words, "middle")
+            half = text_width(words) / 2
+            return text(min(max(x, half), self._width - half), self.bottom + 17, words, "middle")
         y = self.bottom + 10
-        return text(x + 3, y, words, "end", transform=f"rotate(-60 {x + 3:.0f} {y:.0f})")
+        turned = f"rotate(-60 {x + 3:.0f} {y:.0f})"
+        return text(x + 3, y, words, "end", room=2 * (x - 8), transform=turned)

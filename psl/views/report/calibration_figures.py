@@ -35,7 +35,7 @@ def composition(clusters: Sequence[Cluster]) -> Figure:
 
     def bar(top: int, share: float, fill: str, edge: str) -> Markup:
         path = f"M{_LEFT} {top}H{x(share):.1f}v9H{_LEFT}z"
-        written = text(x(share) + 5, top + 8.5, percent(share), font_size=10, **drawing.HALO)
+        written = text(x(share) + 5, top + 8.5, percent(share), size=10, **drawing.HALO)
         return element("path", d=path, fill=fill, stroke=edge) + written
 
     bottom = len(clusters) * _ROW + 2
@@ -43,11 +43,9 @@ def composition(clusters: Sequence[Cluster]) -> Figure:
     parts = [stroke(grid, drawing.RULE), stroke(f"M{_LEFT} 0V{bottom}H{_WIDTH - 40}", drawing.EDGE)]
     for row, cluster in enumerate(clusters):
         top, humans, agents = row * _ROW + 4, cluster.human_share, cluster.agent_share
-        weight = "bold" if cluster.kind in ("lack", "error") else None
+        name, bold = f"{cluster.number} {cluster.kind}", cluster.kind in ("lack", "error")
         parts += [
-            text(
-                _LEFT - 8, top + 14, f"{cluster.number} {cluster.kind}", "end", font_weight=weight
-            ),
+            text(_LEFT - 8, top + 14, name, "end", bold=bold, room=_LEFT - 10),
             bar(top, humans, _HUMAN.colour, _HUMAN.colour),
             bar(top + 11, agents, drawing.PAPER, _AGENT.colour),
         ]
@@ -128,9 +126,7 @@ def _draw_members(plot: Plot, spots: Floats, human: np.ndarray, cluster: np.ndar
         while any(abs(x - left) < 15 and abs(y - top) < 12 for left, top in labels):
             x += 8
         labels.append((x, y))
-        plot.add(
-            text(x, y, str(number), "middle", font_weight="bold", font_size=13, **drawing.HALO)
-        )
+        plot.add(text(x, y, str(number), "middle", bold=True, size=13, **drawing.HALO))
 
 
 def scores(cycles: Sequence[Cycle]) -> Figure:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -15,6 +17,23 @@ FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 FONT_SIZE = 11.5
 HALO: dict[str, Any] = {"stroke": PAPER, "stroke_width": 3, "paint_order": "stroke"}
 """Keeps text legible where it crosses a line."""
+
+_LETTERS_BY_WIDTH = {
+    0.22: "ijl'",
+    0.28: " !,./:;I[\\]ft|",
+    0.34: '"()*-`r{}',
+    0.5: "Jcksvxyz^",
+    0.56: "#$0123456789?L_abdeghnopqu†",
+    0.61: "FTZ",
+    0.67: "&ABEKPSVXY",
+    0.78: "GOQ",
+    0.84: "Mm",
+    0.72: "w",
+    0.9: "%",
+    1.0: "@W…—",
+}
+_WIDTHS = {letter: width for width, letters in _LETTERS_BY_WIDTH.items() for letter in letters}
+"""In ems, for Helvetica and the fonts that share its measures."""
 
 
 class Style(NamedTuple):
@@ -58,13 +77,36 @@ def picture(width: float, height: float, title: str, *content: str, **more: obje
         aria_label=title,
         font_family=FONT,
         font_size=FONT_SIZE,
+        text_rendering="geometricPrecision",
         fill=INK,
         **more,
     )
 
 
-def text(x: float, y: float, words: str, anchor: str | None = None, **more: object) -> Markup:
-    return element("text", words, x=x, y=y, text_anchor=anchor, **more)
+def text(
+    x: float,
+    y: float,
+    words: str,
+    anchor: str | None = None,
+    *,
+    size: float = FONT_SIZE,
+    bold: bool = False,
+    room: float = math.inf,
+    **more: object,
+) -> Markup:
+    """A line that is `text_width` wide in whatever font the reader has, or `room` if less."""
+    return element(
+        "text",
+        words,
+        x=x,
+        y=y,
+        text_anchor=anchor,
+        font_size=None if size == FONT_SIZE else size,
+        font_weight="bold" if bold else None,
+        textLength=min(text_width(words, size, bold=bold), room) or None,
+        lengthAdjust="spacingAndGlyphs",
+        **more,
+    )
 
 
 def stroke(path: str, colour: str, **more: object) -> Markup:
@@ -97,14 +139,18 @@ def key(style: Style, *, line: bool = True, hollow: bool = False) -> Markup:
     return element("svg", dashes, sample, width=width, height=12, aria_hidden="true")
 
 
-def text_width(words: str, size: float = FONT_SIZE) -> float:
-    """A little more than the text takes, since the reader's font is unknown."""
-    return size * sum(map(_letter_width, words))
+def text_width(words: str, size: float = FONT_SIZE, *, bold: bool = False) -> float:
+    """The width at which `text` draws these words: about what they take in Helvetica."""
+    shown = re.sub(r"[ \t\r\n]+", " ", words).strip(" ")  # as SVG treats white space
+    return size * sum(map(_letter_width, shown)) * (1.08 if bold else 1)
 
 
 def _letter_width(letter: str) -> float:
-    if letter in "iljtfr.,:;'!|()[] ":
-        return 0.34
-    if letter in "mwMW@%…" or unicodedata.east_asian_width(letter) in "WF":
-        return 1.0
-    return 0.76 if letter.isupper() else 0.59
+    if letter in _WIDTHS:
+        return _WIDTHS[letter]
+    if unicodedata.category(letter) in ("Mn", "Me", "Cf"):  # accents and joiners
+        return 0
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1
+    unaccented = unicodedata.normalize("NFD", letter)[0]
+    return _WIDTHS.get(unaccented, 0.72 if letter.isupper() else 0.58)

@@ -122,7 +122,7 @@ def _draw(output: str, swings: Sequence[Swing]) -> Markup:
     for row, swing in enumerate(swings):
         top = row * _ROW + 18
         name = shortened(swing.name, 56) + " †" * swing.doubtful
-        parts.append(text(x(0), top - 5, name, "middle", **drawing.HALO))
+        parts.append(text(x(0), top - 5, name, "middle", room=_WIDTH - 4, **drawing.HALO))
         for change in swing.changes:
             bar = f"M{x(0):.1f} {top}H{x(change.size):.1f}v16H{x(0):.1f}z"
             parts.append(element("path", d=bar, fill="#8fb8dc" if change.size > 0 else "#eeb883"))
@@ -135,7 +135,9 @@ def _draw(output: str, swings: Sequence[Swing]) -> Markup:
                 parts.append(stroke(f"M{near:.1f} {middle - 3}v6v-3H{far:.1f}v-3v6", drawing.INK))
             room, anchor = (_WIDTH - far, "start") if side > 0 else (far, "end")
             value = f"at {shortened(change.value, int(room - 20) // 6)}"
-            parts.append(text(far + side * 5, top + 12, value, anchor, fill=drawing.QUIET))
+            parts.append(
+                text(far + side * 5, top + 12, value, anchor, room=room - 7, fill=drawing.QUIET)
+            )
         parts.append(stroke(f"M{x(0):.1f} {top - 1}v18", drawing.INK))
     title = f"change in {shortened(output, 30)} from the default"
     return drawing.picture(
@@ -145,5 +147,5 @@ def _draw(output: str, swings: Sequence[Swing]) -> Markup:
         *parts,
         stroke(f"M{_SIDE - 10} {bottom}H{_WIDTH - _SIDE + 10}", drawing.EDGE),
         *(text(x(at), bottom + 15, words, "middle") for at, words in scale.ticks),
-        text(_WIDTH / 2, bottom + 33, title, "middle", fill=drawing.QUIET),
+        text(_WIDTH / 2, bottom + 33, title, "middle", room=_WIDTH - 4, fill=drawing.QUIET),
     )
