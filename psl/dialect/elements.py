@@ -8,8 +8,9 @@ from typing import Any, cast
 import attrs
 
 from psl import definitions as d
-from psl.dialect.commas import split_commas, split_names
+from psl.dialect.commas import split_names
 from psl.dialect.documents import Document, Element
+from psl.dialect.given_lists import split_items
 from psl.dialect.placeholders import Placeholders
 from psl.dialect.spring import ARGUMENT_PREFIX, PROPERTY_PREFIX, bean_path
 from psl.errors import Error, Faults, LimitError, suggest
@@ -43,6 +44,9 @@ class ElementReader:
         text = element.get(attribute)
         return None if text is None else self.placeholders.fill(text)
 
+    def _text(self, written: str, **fields: Any) -> d.Text:
+        return self.placeholders.lists.text(self.placeholders.fill_masked(written), **fields)
+
     def word(self, element: Element, attribute: str) -> str | None:
         """A trimmed attribute, or None if it is absent or empty."""
         return (self.raw(element, attribute) or "").strip() or None
@@ -74,8 +78,8 @@ class ElementReader:
             case "bean":
                 return self._bean(element, common)
             case "value":
-                text = self.placeholders.fill(element.text or "")
-                return d.Text(text=text, type=self.word(element, "type") or type_name, **common)
+                type_name = self.word(element, "type") or type_name
+                return self._text(element.text or "", type=type_name, **common)
             case "null":
                 return d.Null(**common)
             case "ref":
@@ -145,9 +149,10 @@ class ElementReader:
         place = self.document.place(entry)
         try:
             if entry.tag == "prop":
-                text = self.placeholders.fill(entry.text or "").strip()
+                masked = self.placeholders.fill_masked(entry.text or "").strip()
+                text = self.placeholders.lists.text(masked, place=place)
                 name = self.needed(entry, "key")
-                return d.Text(text=name, type="str", place=place), d.Text(text=text, place=place)
+                return d.Text(text=name, type="str", place=place), text
             keys = [child for key in entry.findall("key") for child in _content(key)]
             values = [child for child in _content(entry) if child.tag != "key"]
             value_type = self.word(entry, "value-type") or self.word(holder, "value-type")
@@ -170,8 +175,8 @@ class ElementReader:
         """The one value that an element gives, as an attribute or as a child."""
         place = self.document.place(element)
         sources = [self.value(child, type_name) for child in children]
-        if (text := self.raw(element, text_attribute)) is not None:
-            sources.append(d.Text(text=text, type=type_name, place=place))
+        if (text := element.get(text_attribute)) is not None:
+            sources.append(self._text(text, type=type_name, place=place))
         if element.get(ref_attribute) is not None:
             sources.append(d.Ref(name=self.needed(element, ref_attribute), place=place))
         if text_attribute == "value" and (listed := self._listed(element, type_name)):
@@ -186,8 +191,8 @@ class ElementReader:
     def _listed(self, element: Element, type_name: str | None) -> d.Values | None:
         place = self.document.place(element)
         dimension, default = self.word(element, "dimension"), self.word(element, "default")
-        if (listed := self.raw(element, "values")) is not None:
-            texts = tuple(d.Text(text=t, type=type_name, place=place) for t in split_commas(listed))
+        if (listed := element.get("values")) is not None:
+            texts = split_items(self._text(listed, type=type_name, place=place))
             return d.Values(options=texts, dimension=dimension, default=default, place=place)
         if dimension or default:
             raise Error(
@@ -257,7 +262,7 @@ class ElementReader:
             if name.endswith("-ref"):
                 value = d.Ref(name=self.needed(bean, attribute), place=place)
             else:
-                value = d.Text(text=self.raw(bean, attribute) or "", place=place)
+                value = self._text(bean.get(attribute, ""), place=place)
         except Error as problem:
             value = self.report(bean, problem)
         name = name.removesuffix("-ref").replace("-", "_")
@@ -279,8 +284,7 @@ class ElementReader:
             case d.Items(items=options):
                 return d.Values(options=options, **common)
             case d.Text() as listed:
-                texts = [attrs.evolve(listed, text=text) for text in split_commas(listed.text)]
-                return d.Values(options=tuple(texts), **common)
+                return d.Values(options=split_items(listed), **common)
             case d.Broken() as broken:
                 return broken
         raise Error('ArrayValue needs <property name="values">, with value="1,2" or a <list>.')

@@ -27,12 +27,7 @@ def read_experiment(
     drafts: Mapping[Path, bytes],
 ) -> d.Experiment:
     """Read `file`. `drafts` stand in for files on disk, so that an edit can be checked unsaved."""
-    texts = {key: _as_text(value) for key, value in properties.items()}
-    return _Reading(faults, texts, tuple(profiles), drafts).experiment(_absolute(file))
-
-
-def _as_text(value: object) -> str:
-    return ", ".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
+    return _Reading(faults, properties, tuple(profiles), drafts).experiment(_absolute(file))
 
 
 def _absolute(file: Path) -> Path:
@@ -43,7 +38,7 @@ class _Reading:
     def __init__(
         self,
         faults: Faults,
-        properties: Mapping[str, str],
+        properties: Mapping[str, object],
         profiles: tuple[str, ...],
         drafts: Mapping[Path, bytes],
     ) -> None:

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 
+from psl.dialect.given_lists import GivenLists
 from psl.errors import Error, LimitError, suggest
 
 MAX_NESTING = 20
@@ -19,22 +20,28 @@ _ENTRY = re.compile(r"((?:\\.|[^\\=:\s])+)\s*[=:]?\s*(.*)")
 class Placeholders:
     """Looks a key up in the given properties, then the environment, then the files."""
 
-    def __init__(self, given: Mapping[str, str]) -> None:
-        self._given = given
+    def __init__(self, given: Mapping[str, object]) -> None:
+        self.lists = GivenLists()
+        self._given = {key: self.lists.mask(value) for key, value in given.items()}
         self.from_files: dict[str, str] = {}
         self.used: dict[str, str] = {}
         self._lookups = 0
 
     def fill(self, text: str) -> str:
+        """The text with each placeholder replaced by its value."""
+        return self.lists.unmask(self.fill_masked(text))
+
+    def fill_masked(self, text: str) -> str:
+        """Like `fill`, but the items of given lists are still masked, so that they stay whole."""
         if "{" not in text:
             return text
         self._lookups = 0
         filled = self._fill(text, ())
         if re.search(r"(?<!\\)#\{", filled):
             raise Error(
-                f"psl does not evaluate #{{…}} expressions such as {filled!r}. Write the value, "
-                "a ${placeholder}, or a bean whose class is a function that computes it. "
-                "For plain text, write \\#{."
+                f"psl does not evaluate #{{…}} expressions such as {self.lists.unmask(filled)!r}. "
+                "Write the value, a ${placeholder}, or a bean whose class is a function that "
+                "computes it. For plain text, write \\#{."
             )
         return filled.replace("\\#{", "#{")
 
@@ -57,13 +64,14 @@ class Placeholders:
         if len(within) > MAX_NESTING:
             raise LimitError(f"Placeholders nest more than {MAX_NESTING} deep, the limit.")
         key, colon, default = _split_default(body)
-        key = self._fill(key, (*within, body)).strip()
+        key = self.lists.unmask(self._fill(key, (*within, body))).strip()
         for source in (self._given, os.environ, self.from_files):
             if key in source:
                 if f"${key}" in within:
                     raise Error(f"The placeholder ${{{key}}} contains itself. Give it a value.")
-                self.used[key] = self._fill(source[key], (*within, f"${key}"))
-                return self.used[key]
+                value = self._fill(source[key], (*within, f"${key}"))
+                self.used[key] = self.lists.quoted(value)
+                return value
         if colon:
             return self._fill(default, (*within, body))
         known = [*self._given, *self.from_files]
