@@ -10,18 +10,20 @@ import importlib.machinery
 import importlib.util
 import pickle
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 
 from psl.errors import Error
 from psl.executors.job import Job
+from psl.reflection import activate
 
 
 def pack(job: Job) -> bytes:
-    own = {n: (s.file, s.text) for n, s in job.layout.plan.sources.items() if s.file is not None}
+    plan = job.layout.plan
+    own = {n: (s.file, s.text) for n, s in plan.sources.items() if s.file is not None}
     try:
-        return pickle.dumps((own, pickle.dumps(job)))
+        return pickle.dumps((plan.folder, own, pickle.dumps(job)))
     except (pickle.PicklingError, TypeError, AttributeError) as problem:
         raise Error(
             f"The experiment cannot be sent to workers: {problem}. Move the model's classes from "
@@ -30,19 +32,26 @@ def pack(job: Job) -> bytes:
 
 
 def unpack(packed: bytes) -> Job:
-    own, job = pickle.loads(packed)
-    sys.meta_path.insert(0, _ShippedModules(own))
+    path, own, job = pickle.loads(packed)
+    folder = activate(path)
+    folder.receive(own)
+    sys.meta_path.insert(0, _ShippedModules(own, folder.hides))
     unpacked: Job = pickle.loads(job)
     return unpacked
 
 
 class _ShippedModules(importlib.abc.MetaPathFinder, importlib.abc.ExecutionLoader):
-    def __init__(self, modules: Mapping[str, tuple[Path, str]]) -> None:
+    def __init__(
+        self, modules: Mapping[str, tuple[Path, str]], is_hidden: Callable[[str], bool]
+    ) -> None:
         self._modules = modules
+        self._is_hidden = is_hidden
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> importlib.machinery.ModuleSpec | None:
+        if self._is_hidden(name.partition(".")[0]):
+            return None
         if name in self._modules:
             return importlib.util.spec_from_file_location(
                 name, self.get_filename(name), loader=self

@@ -9,8 +9,9 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, wait
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -63,11 +64,12 @@ class Worker:
         self._left = len(tasks)
         self._last_sign: float | None = None
         for _ in range(2):  # the process may have been killed while it was idle
-            self._executor = self._executor or _new_executor()
             try:
-                self.future = self._executor.submit(
-                    worker_process.run_chunk, self._job_file, self._spool_file, tasks
-                )
+                with nullcontext() if self._executor else _safe_path():
+                    self._executor = self._executor or _new_executor()
+                    self.future = self._executor.submit(
+                        worker_process.run_chunk, self._job_file, self._spool_file, tasks
+                    )
                 return
             except BrokenExecutor:
                 self._kill()
@@ -148,6 +150,19 @@ class Worker:
             executor.shutdown(kill_workers=True)  # and all that the process has started
 
 
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """loky's helper processes would import a `queue.py` from the working folder as they start."""
+    if os.environ.get("PYTHONSAFEPATH"):
+        yield
+        return
+    os.environ["PYTHONSAFEPATH"] = worker_process.ONLY_TO_START
+    try:
+        yield
+    finally:
+        os.environ.pop("PYTHONSAFEPATH", None)
+
+
 def _new_executor() -> Any:
     import loky
 
@@ -160,6 +175,7 @@ def _new_executor() -> Any:
             **{name: "1" for name in _THREAD_SETTINGS if "OMP_NUM_THREADS" not in os.environ},
             **{name: os.environ[name] for name in _THREAD_SETTINGS if name in os.environ},
             "PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "0"),  # one order for sets of text
+            "PYTHONSAFEPATH": os.environ.get("PYTHONSAFEPATH", worker_process.ONLY_TO_START),
             "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # shared beans are large on purpose
         },
     )

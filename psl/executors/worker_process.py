@@ -22,6 +22,8 @@ from psl.store import Outcome
 
 READY = b"ready "
 """Begins a chunk's first line, which has the number of the process."""
+ONLY_TO_START = "psl"
+"""The value of PYTHONSAFEPATH when psl set it. Programs that the model starts must not get it."""
 
 # A chunk that turns out slow is handed back after this long, so that other workers can share it.
 _BUDGET_SECONDS = 0.4
@@ -30,6 +32,8 @@ _PR_SET_PDEATHSIG = 1
 
 def start(parent: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
+    if os.environ.get("PYTHONSAFEPATH") == ONLY_TO_START:
+        del os.environ["PYTHONSAFEPATH"]
     signal.signal(signal.SIGINT, lambda *_: None)  # an ignored signal would pass on to children
     if sys.platform == "linux":  # this works even while a run holds the interpreter's lock
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

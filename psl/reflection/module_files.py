@@ -1,0 +1,86 @@
+"""Where a module's file lies, whether it is a library's, and what it held when it was imported."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import site
+import struct
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+_imported_sources: dict[Path, bytes] = {}
+
+
+def file_of(module: ModuleType | None) -> Path | None:
+    """A module's file, if it has one."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return Path(file) if isinstance(file, str) else None
+
+
+@cache
+def _library_folders() -> tuple[Path, ...]:
+    paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    paths += [*site.getsitepackages(), site.getusersitepackages()]
+    return (*map(Path, paths), Path(__file__).parent.parent)
+
+
+def is_library(file: Path) -> bool:
+    """Whether a file is part of Python, of psl or of an installed package."""
+    return any(file.is_relative_to(folder) for folder in _library_folders())
+
+
+@cache
+def home_of(file: Path, name: str) -> Path | None:
+    """The entry of `sys.path` that gives this file this module name. None for a library."""
+    depth = name.count(".") + (file.stem == "__init__")
+    if name == "__main__" or is_library(file) or depth >= len(file.parents):
+        return None
+    return file.parents[depth].resolve()
+
+
+def imported_from(name: str) -> Path | None:
+    """The folder from which a top-level module of the user's was imported."""
+    module = sys.modules.get(name)
+    file = file_of(module)
+    if file is None:
+        portions = list(getattr(module, "__path__", ()))
+        file = Path(portions[0], "__init__.py") if portions else None
+    return home_of(file, name) if file else None
+
+
+def imported_source(file: Path) -> bytes:
+    """A module's source as it was when psl first met it, which is the code that runs."""
+    if file not in _imported_sources:
+        _imported_sources[file] = file.read_bytes()
+    return _imported_sources[file]
+
+
+def edited_files(folder: Path, imported: list[Path]) -> set[Path]:
+    """The files in a folder that have changed since psl, or the driver itself, imported them."""
+    return {
+        file
+        for file, source in _imported_sources.items()
+        if file.resolve().is_relative_to(folder)
+        and (not file.is_file() or file.read_bytes() != source)
+    } | {file for file in imported if file not in _imported_sources and _outdates_cache(file)}
+
+
+def forget_source(file: Path) -> None:
+    """Let the next import read the file again."""
+    _imported_sources.pop(file, None)
+    # Bytecode is dated to the second, which a quick edit can share.
+    Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
+
+
+def _outdates_cache(file: Path) -> bool:
+    """Whether a module that a notebook imported by itself was edited since (PEP 552)."""
+    cache = Path(importlib.util.cache_from_source(str(file)))
+    if sys.dont_write_bytecode or not cache.is_file() or not os.access(cache.parent, os.W_OK):
+        return False
+    flags, modified, size = struct.unpack_from("<4x3I", cache.read_bytes().ljust(16))
+    status = file.stat()
+    return not flags and (modified, size) != (int(status.st_mtime) % 2**32, status.st_size)
