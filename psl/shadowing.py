@@ -2,12 +2,17 @@
 
 Python searches that folder first (with `python -m`, the working folder). Once this module is
 imported, psl and other libraries get the real module, while the user's own imports are unchanged.
-It is imported before all else, so it uses only modules that are built into Python.
+psl imports it before anything else.
 """
 
 import os
 import sys
-from importlib.machinery import ModuleSpec, PathFinder
+
+_path, sys.path = sys.path, sys.path[1:] + sys.path[:1]
+try:
+    from importlib.machinery import ModuleSpec, PathFinder
+finally:
+    sys.path = _path
 
 _LIBRARY_FOLDERS = (os.path.dirname(os.__file__), os.path.dirname(__file__))  # noqa: PTH120
 
