@@ -12,6 +12,7 @@ import attrs
 
 from psl.errors import Error
 from psl.injection.hashing import entropy
+from psl.injection.provider_copies import ProviderCopies
 from psl.plan import Bean, Choices, Node
 
 Supplier = Callable[["Build"], Any]
@@ -47,6 +48,8 @@ class Build:
     """Whether overrides or a live configuration need to see each bean being made."""
     overrides: Mapping[Bean, Any] = {}
     watcher: Any = None
+    inner: dict[Bean, Any] | None = None
+    """If it is a dict, a watched build notes here the inner beans of its singletons."""
 
     def __init__(self, choices: Choices, streams: Streams) -> None:
         self.choices = choices
@@ -56,6 +59,10 @@ class Build:
     @cached_property
     def to_destroy(self) -> list[tuple[int, Callable[[], object]]]:
         return []
+
+    @cached_property
+    def provider_copies(self) -> ProviderCopies:
+        return ProviderCopies(self.to_destroy)
 
     @cached_property
     def unfinished(self) -> dict[int, Unfinished]:
@@ -81,6 +88,7 @@ class Build:
     def close(self) -> None:
         """Call the destroy methods, dependants first. One that fails does not stop the rest."""
         if "to_destroy" in vars(self):
+            vars(self).pop("provider_copies", None)
             with ExitStack() as stack:
                 for _, destroy in sorted(vars(self).pop("to_destroy"), key=lambda pair: pair[0]):
                     stack.callback(destroy)

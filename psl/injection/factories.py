@@ -6,7 +6,6 @@ time, with a memo per build for singletons, so no provider is ever changed after
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -16,8 +15,17 @@ from dependency_injector import providers
 
 from psl.dialect import snake_case
 from psl.errors import Error, suggest
-from psl.injection.build import Build, Supplier, Unfinished
-from psl.plan import Argument, Bean, Node, graph, nodes
+from psl.injection.build import Build, Streams, Supplier, Unfinished
+from psl.plan import (
+    Argument,
+    Bean,
+    ContainerSignature,
+    Node,
+    ProviderSignature,
+    graph,
+    is_container,
+    nodes,
+)
 
 _UNDER_CONSTRUCTION = object()
 _NO_KEYWORDS: Mapping[str, Any] = {}
@@ -28,9 +36,9 @@ _Linked = tuple[Argument, str, Supplier]
 class Shared:
     """The beans that serve every build of a container."""
 
-    made: dict[Bean, Any] = attrs.Factory(dict)
+    made: dict[Bean, providers.ThreadSafeSingleton[Build]] = attrs.Factory(dict)
+    """For each bean that was asked for, the singleton of the build that holds its object."""
     to_destroy: list[tuple[int, Callable[[], object]]] = attrs.Factory(list)
-    lock: threading.RLock = attrs.Factory(threading.RLock)
 
 
 class BeanFactory:
@@ -62,15 +70,18 @@ class BeanFactory:
             and argument.field.name in bean.signature.parameters
         }
         self._keywords = [(name, s) for _, name, s in self._arguments if name not in constants]
-        self._factory = _INDIRECT
+        self._factory: Any = None
         if self._is_direct():
             self._factory = providers.Factory(bean.signature.factory).set_kwargs(**constants)
             self._factory.disable_async_mode()
 
     def _is_direct(self) -> bool:
-        """dependency-injector silently drops call-time keywords that hold `__`."""
-        return self.bean.factory_bean is None and all(
-            a.route != "position" and "__" not in a.field.name for a in self.bean.arguments
+        """Whether our `Factory` can make it. That would drop call-time keywords that hold `__`."""
+        of_user = isinstance(self.bean.signature, ProviderSignature | ContainerSignature)
+        return (
+            not of_user
+            and self.bean.factory_bean is None
+            and all(a.route != "position" and "__" not in a.field.name for a in self.bean.arguments)
         )
 
     def supplier(self, *, has_provider: bool) -> Supplier:
@@ -125,12 +136,21 @@ class BeanFactory:
                 )
             return (build.made[bean],)
         if bean.scope == "shared" and not self._has_stub(build):
-            with self._shared.lock:
-                if bean not in self._shared.made:
-                    # A build of its own, so that it holds no collection that a run may change.
-                    self._shared.made[bean] = self.make(Build({}, build.streams))
-                return (self._shared.made[bean],)
+            shared = self._shared.made.get(bean) or self._shared.made.setdefault(
+                bean, providers.ThreadSafeSingleton(self._make_shared)
+            )
+            own = shared()
+            if build.inner is not None and own.inner:
+                build.inner.update(own.inner)
+            return (own.made[bean],)
         return None
+
+    def _make_shared(self) -> Build:
+        """Make the bean in a build of its own, so that it holds nothing that a run may change."""
+        own = Build({}, Streams(bytes, 0, 0))
+        own.watched, own.inner, own.to_destroy = True, {}, self._shared.to_destroy
+        self.make(own, remember=True)
+        return own
 
     def _has_stub(self, build: Build) -> bool:
         beneath = graph.reachable([self.bean], graph.eager) if build.overrides else {}
@@ -153,6 +173,8 @@ class BeanFactory:
             made = self._construct(build, given, record)
             if remember:
                 build.made[bean] = made
+            elif build.inner is not None and bean.outermost in build.made:
+                build.inner.setdefault(bean, made)
             self._inject(made, build, given, record, self._attributes)
             if cycle is None:
                 self._start(made, build, given, record)
@@ -176,10 +198,7 @@ class BeanFactory:
     def _construct(self, build: Build, given: Mapping[str, Any], record: Any) -> Any:
         for supply in self._depends_on:
             supply(build)
-        signature = self.bean.signature
-        factory = signature.factory
-        if self._owner:
-            factory = self._method(self._owner(build), self.bean.factory_method or "")
+        owner = self._owner(build) if self._owner else None
         by_position, keywords = {}, {}
         for argument, name, supply in self._to_constructor:
             if name in given:
@@ -193,12 +212,34 @@ class BeanFactory:
         unwritten = self._unwritten(given, to_constructor=True)
         keywords |= {name: given[name] for name in unwritten}
         try:
-            if self._factory is _INDIRECT or "__" in " ".join(unwritten):
-                return _INDIRECT(factory, [by_position[p] for p in sorted(by_position)], keywords)
+            if self._factory is None or "__" in " ".join(unwritten):
+                positions = [by_position[p] for p in sorted(by_position)]
+                return self._call(build, owner, positions, keywords)
             return self._factory(**keywords)
         except Exception as problem:
             self._note(problem)
             raise
+
+    def _call(
+        self, build: Build, owner: Any, positions: list[Any], keywords: dict[str, Any]
+    ) -> Any:
+        """Call the bean's class, function or method, or this build's copy of a user's provider."""
+        bean, signature = self.bean, self.bean.signature
+        path: tuple[str, ...]
+        if bean.factory_bean:
+            name = self._existing(owner, bean.factory_method or "")
+            factory = getattr(owner, name)
+            if not isinstance(factory, providers.Provider):
+                return factory(*positions, **keywords)
+            original, path = (owner, (name,)) if is_container(owner) else (factory, ())
+        elif isinstance(signature, ProviderSignature):
+            original, path = signature.owner, signature.path
+        elif isinstance(signature, ContainerSignature):
+            return build.provider_copies.adopt(signature.factory(**keywords))
+        else:
+            return signature.factory(*positions, **keywords)
+        copies = build.provider_copies
+        return copies.call(copies.own(original, path), bean.rank, positions, keywords)
 
     def _unwritten(self, given: Mapping[str, Any], *, to_constructor: bool) -> list[str]:
         """The names in `given` that the file does not set."""
@@ -264,11 +305,3 @@ class BeanFactory:
 
 def _attribute(made: Any, written: str) -> str | None:
     return next((name for name in (written, snake_case(written)) if hasattr(made, name)), None)
-
-
-def _call(factory: Any, positions: list[Any], keywords: dict[str, Any]) -> Any:
-    return factory(*positions, **keywords)
-
-
-_INDIRECT = providers.Factory(_call)
-_INDIRECT.disable_async_mode()

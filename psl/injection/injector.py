@@ -12,6 +12,7 @@ from types import MethodType
 from typing import Any
 
 import attrs
+from dependency_injector import providers
 
 from psl.injection.build import Build, Streams
 from psl.injection.hashing import share
@@ -110,6 +111,9 @@ class Injector:
                 # It would be sent by name, and a worker does not have the script.
                 if type(thing) is _CACHED_FUNCTION and thing.__module__ == "__main__":
                     return _cached, (thing.__wrapped__, thing.cache_parameters())
+                # A script's container goes by value, and its thread-safe singletons hold this lock.
+                if thing is providers.ThreadSafeSingleton.storage_lock:  # type: ignore[attr-defined]
+                    return getattr, (providers.ThreadSafeSingleton, "storage_lock")
                 if type(thing) is nodes.Bean and thing in beans:
                     return object.__new__, (nodes.Bean,)
                 return super().reducer_override(thing)

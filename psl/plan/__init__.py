@@ -10,12 +10,24 @@ from psl.plan.parameters import Choices, Drawn, Parameter
 from psl.plan.planner import make_plan, only_root
 from psl.plan.ranges import Numbers
 from psl.plan.swept_values import unequal_zip
+from psl.plan.user_providers import (
+    CALLING,
+    RESOURCE,
+    ContainerSignature,
+    ProviderSignature,
+    answering,
+    callee,
+    is_container,
+)
 
 __all__ = [
+    "CALLING",
+    "RESOURCE",
     "Argument",
     "Bean",
     "Choices",
     "Constructors",
+    "ContainerSignature",
     "Describer",
     "Distribution",
     "Drawn",
@@ -23,8 +35,12 @@ __all__ = [
     "Numbers",
     "Parameter",
     "Plan",
+    "ProviderSignature",
+    "answering",
     "bind",
+    "callee",
     "graph",
+    "is_container",
     "make_plan",
     "nodes",
     "only_root",

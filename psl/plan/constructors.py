@@ -8,11 +8,13 @@ from types import FunctionType, MethodDescriptorType
 from typing import Any
 
 import attrs
+from dependency_injector import providers
 
 from psl import definitions as d
 from psl.dialect import Inheritance, snake_case
 from psl.errors import Error, suggest
 from psl.plan import nodes
+from psl.plan.user_providers import ContainerSignature, ProviderSignature, is_container, locate
 from psl.reflection import EMPTY, UNKNOWN, Importer, Signature
 
 # Past this many factory beans in a row, the types are left to be found at build time.
@@ -48,19 +50,29 @@ class Constructors:
         owner = self._owner(written, reach) if written.factory_bean else written.class_name
         if (owner, method) not in self._signatures:
             if isinstance(owner, str):
-                factory = self._importer.find(owner)
-                factory = getattr(factory, _member(factory, method)) if method else factory
-                if not callable(factory):
-                    raise Error(f"{owner} is not a class or a function. Name one that is.")
-                signature = Signature(factory)
+                signature = self._named(owner, method)
             elif owner is None or method is None:
                 signature = UNKNOWN
+            elif is_container(owner):
+                signature = _of_container_member(owner, method)
             else:
                 name = _member(owner, method)
                 plain = isinstance(inspect.getattr_static(owner, name), FunctionType)
                 signature = Signature(getattr(owner, name), skip_self=plain)
             self._signatures[owner, method] = signature
         return self._signatures[owner, method]
+
+    def _named(self, dotted: str, method: str | None) -> Signature:
+        """The signature of what `class` names, or of its `factory-method`."""
+        factory = self._importer.find(dotted)
+        member = _member(factory, method) if method else None
+        factory = getattr(factory, member) if member else factory
+        if not callable(factory):
+            raise Error(f"{dotted} is not a class or a function. Name one that is.")
+        if isinstance(factory, providers.Provider):
+            name = f"{dotted}.{member}" if member else dotted
+            return ProviderSignature(*locate(name, self._importer.find))
+        return ContainerSignature(factory) if is_container(factory) else Signature(factory)
 
     def _owner(self, written: d.Bean, reach: int) -> type | None:
         """The class of a bean's factory bean, if the file shows it."""
@@ -72,6 +84,18 @@ class Constructors:
             return self._signature(self._lineage.complete(owner), reach - 1).product
         except Error:  # reported at the factory bean itself
             return None
+
+
+def _of_container_member(container: Any, written: str) -> Signature:
+    """The signature of a `factory-method` whose factory bean is a dependency-injector container."""
+    declared = getattr(container, "providers", None)
+    if not declared:  # a DynamicContainer gets its providers only when it is made
+        return UNKNOWN
+    for name in (written, snake_case(written)):
+        if name in declared:
+            return ProviderSignature(container, (name,))
+    remedy = suggest(written, declared, "providers")
+    raise Error(f"{container.__name__} has no provider {written!r}. {remedy}")
 
 
 @lru_cache(maxsize=256)

@@ -48,6 +48,9 @@ class Field:
 class Signature:
     """The constructor or factory of a bean, and the class of what it makes, where that is known."""
 
+    hashes_defaults = True
+    """Whether a managed field that the file leaves out is known to get its default."""
+
     def __init__(self, factory: Any, skip_self: bool = False) -> None:
         self.factory = factory
         self._skip_self = skip_self
@@ -89,9 +92,13 @@ class Signature:
         """The attribute that holds an argument: attrs takes `_rate` as `rate`."""
         return self._declared[name].name if name in self._declared else name
 
+    @property
+    def return_annotation(self) -> Any:
+        """The factory's return annotation, evaluated."""
+        return evaluated(getattr(self.factory, "__annotations__", {}).get("return"), self.factory)
+
     def _returned(self) -> type | None:
-        annotation = getattr(self.factory, "__annotations__", {}).get("return")
-        returned = evaluated(annotation, self.factory)
+        returned = self.return_annotation
         if returned is typing.Self:
             returned = getattr(self.factory, "__self__", None)
         known = isinstance(returned, type) and returned not in (Any, object, type(None))

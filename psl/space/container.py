@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import attrs
+from dependency_injector import providers
 
 from psl.definitions import Experiment, Search
 from psl.dialect import read_experiment, split_names
@@ -146,7 +147,8 @@ class Container:
     def close(self) -> None:
         """Call the destroy methods of what `get` built, and of shared beans."""
         shared = self._injector.suppliers.shared
-        with self._lock, shared.lock:
+        # The second lock waits for a shared bean that another thread is making.
+        with self._lock, providers.ThreadSafeSingleton.storage_lock:  # type: ignore[attr-defined]
             build, self._builds[0] = self._builds[0], Build({}, self._builds[0].streams)
             build.to_destroy.extend(shared.to_destroy)
             shared.to_destroy.clear()

@@ -5,7 +5,8 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -17,6 +18,9 @@ from psl.space.layout import Extent, Layout, Leaf
 from psl.space.live import Live, make_root
 from psl.space.parameter_info import ParameterInfo
 from psl.space.sampling import Method, unit_sample
+
+if TYPE_CHECKING:
+    from dependency_injector.containers import DynamicContainer
 
 _EDGE = 2.0**-53
 
@@ -135,6 +139,43 @@ class Space:
     ) -> Live:
         """Build a leaf whose objects can later be given the values of another."""
         return Live(self._layout, self._begin(leaf, seed, replication, common_random_numbers))
+
+    def providers(
+        self,
+        leaf: Leaf,
+        seed: int = 0,
+        replication: int = 0,
+        *,
+        common_random_numbers: bool = False,
+    ) -> DynamicContainer:
+        """Give a leaf as a dependency-injector container, with a provider for each bean in use.
+
+        The first call of any provider builds the root exactly as `build` does. From then on a
+        provider gives the object that the root holds, or for a prototype a new one at each call.
+
+        Parameters
+        ----------
+        leaf : int or mapping
+            The leaf's number, or a point.
+        seed, replication : int
+            The study's seed and the run's replication, which decide the random numbers.
+        common_random_numbers : bool
+            Whether every leaf gets the same random streams.
+
+        Returns
+        -------
+        dependency_injector.containers.DynamicContainer
+            Its providers go by the beans' ids and aliases. `wire` makes them reach `@inject` and
+            `Provide`, and `shutdown_resources` calls the destroy methods, dependants first.
+        """
+        from psl.space.leaf_providers import leaf_container
+
+        for name, number in (("seed", seed), ("replication", replication)):
+            if not hasattr(number, "__index__"):
+                raise Error(f"{name} is {number!r}. Give a whole number.")
+        drawn = self._drawn(leaf, seed, replication, common_random_numbers)
+        begin = partial(self._layout.begin, drawn, seed, replication, common_random_numbers)
+        return leaf_container(self._layout, drawn, begin)
 
     def point(
         self,

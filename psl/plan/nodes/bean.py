@@ -87,7 +87,8 @@ class Bean(Node):
         parts |= {f"<depends-on {n}>": node for n, node in enumerate(self.depends_on)}
         if self.factory_bean:
             parts["<factory-bean>"] = self.factory_bean
-        parts = dict(_managed_defaults(self.signature)) | parts
+        if self.signature.hashes_defaults:
+            parts = dict(_managed_defaults(self.signature)) | parts
         scope = "singleton" if self.scope == "shared" else self.scope
         yield f"{scope} {self.maker}("
         ordered = dict.fromkeys(self._names_whose_order_shows())
