@@ -118,9 +118,9 @@ class Injector:
                     return object.__new__, (nodes.Bean,)
                 return super().reducer_override(thing)
 
-        activate(self.plan.folder)
         packed = io.BytesIO()
-        Pickler(packed).dump((self.plan, self.overrides, beans))
+        with activate(self.plan.folder):
+            Pickler(packed).dump((self.plan, self.overrides, beans))
         return _unpack, (self.plan.folder, packed.getvalue(), self._make_space)
 
 
@@ -135,7 +135,8 @@ def _unpack(folder: Path, packed: bytes, make_space: SpaceMaker) -> Injector:
         def persistent_load(self, dotted: str) -> Any:
             return importer.find(dotted)
 
-    plan, overrides, beans = Unpickler(io.BytesIO(packed)).load()
+    with activate(importer.folder):
+        plan, overrides, beans = Unpickler(io.BytesIO(packed)).load()
     for bean, fields in beans.items():
         bean.__init__(**fields)
     injector = Injector(plan, make_space)

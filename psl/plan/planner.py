@@ -14,12 +14,17 @@ from psl.plan.nodes import Bean, Node, Plan
 from psl.plan.parameters import Parameter
 from psl.plan.resolver import Resolver
 from psl.plan.type_checks import check_beans_fit
-from psl.reflection import Importer, model_sources
+from psl.reflection import Importer, activate, model_sources
 
 
 def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
     """Raises every fault at once, those already in `faults` too."""
     importer = Importer(experiment.file.parent)
+    with activate(importer.folder):
+        return _plan(experiment, importer, faults)
+
+
+def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
     resolver = Resolver(experiment, importer, faults, frozenset())
     resolver.resolve_all()
     if repeated := {name for name, uses in resolver.uses_of_id.items() if uses > 1}:

@@ -10,7 +10,7 @@ from typing import Any, cast
 import attrs
 
 from psl import definitions as d
-from psl.dialect import Inheritance, split_commas
+from psl.dialect import Inheritance, split_items
 from psl.errors import Error, Faults, LimitError, Place, suggest
 from psl.plan import nodes
 from psl.plan.arguments import bind, missing
@@ -196,8 +196,8 @@ class Resolver:
                 raise
             if float in number_types(kind):
                 refuse_decimal_comma(text.text)
-            parts = split_commas(text.text) if text.text.strip() else []
-            items = tuple(d.Text(text=part, place=text.place) for part in parts)
+            parts = split_items(text) if text.text.strip() else ()
+            items = tuple(attrs.evolve(part, type=None, label=None) for part in parts)
             return self._items(d.Items(kind="list", items=items, place=text.place), site)
         field.check_bounds(value)
         word = text.text.strip()

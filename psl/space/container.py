@@ -76,8 +76,7 @@ class Container:
 
     def get(self, name: str) -> Any:
         """One bean, with every swept value at its default. Singletons last until `close`."""
-        with self._lock:
-            activate(self._plan.folder)
+        with self._lock, activate(self._plan.folder):
             return self._injector.suppliers.of(self._named(name))(self._builds[-1])
 
     @contextmanager

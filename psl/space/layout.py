@@ -131,6 +131,11 @@ class Layout:
                 )
 
     @cached_property
+    def root_supplier(self) -> nodes.Supplier:
+        """The function from a build to its root object."""
+        return self.injector.suppliers.of(self.root)
+
+    @cached_property
     def axes(self) -> list[tuple[Parameter, ...]]:
         """What varies independently: each parameter of the space alone, and each zip as one."""
         axes: dict[object, list[Parameter]] = {}

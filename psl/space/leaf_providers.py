@@ -12,6 +12,7 @@ from dependency_injector import containers, providers
 from psl.errors import Error
 from psl.injection import Build, Provider
 from psl.plan import Bean, Choices, Node, graph, nodes
+from psl.reflection import activate
 from psl.space.layout import Layout
 from psl.space.live import make_root
 
@@ -144,7 +145,7 @@ class _Leaf:
 
     def get(self, bean: Bean, properties: Mapping[str, Any]) -> Any:
         suppliers = self._layout.injector.suppliers
-        with self._lock:
+        with self._lock, activate(self._layout.plan.folder):
             if self._build is None:
                 self.resource.init()
             build = self._build

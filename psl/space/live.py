@@ -14,6 +14,7 @@ from psl.definitions import Search
 from psl.errors import Error, LeafError, suggest
 from psl.injection import Build, Supplier
 from psl.plan import Argument, Bean, Choices, Drawn, Parameter, nodes
+from psl.reflection import activate
 from psl.space.forks import forks_from
 from psl.space.layout import Layout
 from psl.tree import Fork, Tree
@@ -22,9 +23,11 @@ _Parts = list[tuple[Bean, Any]]
 
 
 def make_root(layout: Layout, build: Build) -> Any:
+    """Make the root object of a build."""
     if layout.has_live:
         return Live(layout, build, in_run=True).root
-    return layout.injector.suppliers.of(layout.root)(build)
+    with activate(layout.plan.folder):
+        return layout.root_supplier(build)
 
 
 class Live:
@@ -39,7 +42,8 @@ class Live:
         build.choices = dict(build.choices)  # the hash stays that of the leaf first built
         self._draws = {slot: c for slot, c in build.choices.items() if isinstance(c, Drawn)}
         self.root: Any = None
-        self.root = layout.injector.suppliers.of(layout.root)(build)
+        with activate(layout.plan.folder):
+            self.root = layout.root_supplier(build)
 
     @property
     def point(self) -> dict[str, Any]:
@@ -66,7 +70,8 @@ class Live:
             parameter = self._layout.parameters.get(slot) or self._layout.plan.parameters[slot]
             if parameter.distribution:
                 choices[slot] = self._draw(parameter)
-        self._watcher.inject(choices)
+        with activate(self._layout.plan.folder):
+            self._watcher.inject(choices)
 
     def close(self) -> None:
         """Call the destroy methods."""
