@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -44,8 +44,8 @@ class Build:
     One is made for every run, so what most runs never need is made on first use.
     """
 
-    watched = False
-    """Whether overrides or a live configuration need to see each bean being made."""
+    modules: AbstractContextManager[object] = nullcontext()
+    """Within this block, the model's modules are found by name before the driver's."""
     overrides: Mapping[Bean, Any] = {}
     watcher: Any = None
     inner: dict[Bean, Any] | None = None
@@ -55,6 +55,8 @@ class Build:
         self.choices = choices
         self.made: dict[Node, Any] = {}
         self.streams = streams
+        self.watched = False
+        """Whether overrides or a live configuration need to see each bean being made."""
 
     @cached_property
     def to_destroy(self) -> list[tuple[int, Callable[[], object]]]:

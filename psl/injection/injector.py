@@ -50,8 +50,8 @@ class Injector:
             return self._spaces[node]
 
     def begin(self, choices: Choices, streams: Streams) -> Build:
-        activate(self.plan.folder)
         build = Build(choices, streams)
+        build.modules = activate(self.plan.folder)
         if self.overrides:
             build.overrides, build.watched = self.overrides, True
         return build

@@ -233,6 +233,12 @@ class Layout:
         fork = self.forks.get(parameter.slot)
         return parameter.dimension not in self.searches and not (fork and fork.search)
 
+    def drawn(self, leaf: Leaf, seed: int, replication: int, common: bool) -> Choices:
+        """The choices of a leaf's number or of a point, with random values as a run draws them."""
+        seed, replication = operator.index(seed), operator.index(replication)
+        choices = self.leaf(leaf) if type(leaf) is int else self.choices_of(leaf)
+        return self.draw(choices, seed, replication, common) if self._randoms else choices
+
     def begin(self, drawn: Choices, seed: int, replication: int, common: bool) -> Build:
         configuration = bytes if common else partial(self._hash, drawn)
         return self.injector.begin(drawn, Streams(configuration, seed, replication))

@@ -26,7 +26,7 @@ def make_root(layout: Layout, build: Build) -> Any:
     """Make the root object of a build."""
     if layout.has_live:
         return Live(layout, build, in_run=True).root
-    with activate(layout.plan.folder):
+    with build.modules:
         return layout.root_supplier(build)
 
 
@@ -42,7 +42,7 @@ class Live:
         build.choices = dict(build.choices)  # the hash stays that of the leaf first built
         self._draws = {slot: c for slot, c in build.choices.items() if isinstance(c, Drawn)}
         self.root: Any = None
-        with activate(layout.plan.folder):
+        with build.modules:
             self.root = layout.root_supplier(build)
 
     @property

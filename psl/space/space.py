@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -13,7 +12,7 @@ import attrs
 from psl import display
 from psl.errors import Error, suggest
 from psl.injection import Build, Injector
-from psl.plan import Choices, nodes
+from psl.plan import nodes
 from psl.space.layout import Extent, Layout, Leaf
 from psl.space.live import Live, make_root
 from psl.space.parameter_info import ParameterInfo
@@ -110,8 +109,9 @@ class Space:
         common_random_numbers: bool = False,
     ) -> Any:
         """A fresh root object: exactly the one that a sweep runs for this row."""
-        build = self._begin(leaf, seed, replication, common_random_numbers)
-        return make_root(self._layout, build)
+        layout, common = self._layout, common_random_numbers
+        drawn = layout.drawn(leaf, seed, replication, common)
+        return make_root(layout, layout.begin(drawn, seed, replication, common))
 
     @contextmanager
     def open(
@@ -173,7 +173,7 @@ class Space:
         for name, number in (("seed", seed), ("replication", replication)):
             if not hasattr(number, "__index__"):
                 raise Error(f"{name} is {number!r}. Give a whole number.")
-        drawn = self._drawn(leaf, seed, replication, common_random_numbers)
+        drawn = self._layout.drawn(leaf, seed, replication, common_random_numbers)
         begin = partial(self._layout.begin, drawn, seed, replication, common_random_numbers)
         return leaf_container(self._layout, drawn, begin)
 
@@ -186,7 +186,9 @@ class Space:
         common_random_numbers: bool = False,
     ) -> dict[str, Any]:
         """Name -> label for the values that a leaf uses, random ones as that run draws them."""
-        return self._layout.point(self._drawn(leaf, seed, replication, common_random_numbers))
+        return self._layout.point(
+            self._layout.drawn(leaf, seed, replication, common_random_numbers)
+        )
 
     def index(self, point: Mapping[str, Any]) -> int:
         """The leaf that has this point. Random values play no part."""
@@ -210,12 +212,8 @@ class Space:
         extent = attrs.evolve(self._layout.extent, around=fraction)
         return Space(Layout(self._layout.injector, extent))
 
-    def _drawn(self, leaf: Leaf, seed: int, replication: int, common: bool) -> Choices:
-        choices = self._layout.choices_of(leaf)
-        return self._layout.draw(choices, operator.index(seed), operator.index(replication), common)
-
     def _begin(self, leaf: Leaf, seed: int, replication: int, common: bool) -> Build:
-        drawn = self._drawn(leaf, seed, replication, common)
+        drawn = self._layout.drawn(leaf, seed, replication, common)
         return self._layout.begin(drawn, seed, replication, common)
 
     def __getitem__(self, index: int) -> Any:
