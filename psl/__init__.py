@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from psl import shadowing  # noqa: F401  # isort: skip
+
 from typing import TYPE_CHECKING, Any
 
 from psl.errors import Error, ExperimentError, RunError, StoreError

@@ -20,6 +20,7 @@ from psl.errors import Error
 from psl.hooks import Batched
 from psl.injection import Build
 from psl.plan import Choices
+from psl.reflection import activate
 from psl.space import Layout, make_root
 from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_outputs
 
@@ -113,7 +114,8 @@ class Job:
         started, process = perf_counter(), os.getpid()
         try:
             try:
-                result = result_of()
+                with activate(self.layout.plan.folder):
+                    result = result_of()
                 if isinstance(result, BaseException):
                     return _raised(result, perf_counter() - started)
                 text = encode_outputs(result, self.taken)

@@ -17,11 +17,17 @@ from pathlib import PurePath
 from types import CellType, CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
+from dependency_injector import providers
+
 from psl.reflection.importer import file_of, is_library
 
 _SHOWN_BY_REPR = (
     *(str, bytes, int, float, complex, type(None), range, Decimal, Fraction, PurePath),
     *(datetime.date, datetime.time, datetime.timedelta),
+)
+_PROVIDER_SETTINGS = (
+    *("provides", "args", "kwargs", "attributes", "overridden"),
+    *("default", "providers", "selector", "name"),
 )
 
 
@@ -61,6 +67,10 @@ def _parts(thing: Any, modules: list[str]) -> tuple[Any, ...]:
         return (thing.func,)
     if isinstance(thing, partial):
         return (thing.func, thing.args, thing.keywords)
+    if isinstance(thing, providers.Provider):
+        return _provider_parts(thing)
+    if getattr(type(thing), "__IS_CONTAINER__", False) is True:
+        return (thing.providers,)
     if isinstance(thing, type | FunctionType) and thing.__module__ != "__main__":
         modules.append(thing.__module__ or "")
         return (thing.__qualname__,)
@@ -85,6 +95,18 @@ def _parts(thing: Any, modules: list[str]) -> tuple[Any, ...]:
         return (type(thing), object.__getstate__(thing))
     name = getattr(thing, "__name__", None) if callable(thing) else None  # a built-in or a ufunc
     return (name, inspect.getattr_static(thing, "__wrapped__", None))
+
+
+def _provider_parts(provider: Any) -> tuple[Any, ...]:
+    """How a dependency-injector provider is set up. The object that it has made is left out."""
+    if isinstance(provider, providers.ConfigurationOption):
+        return (provider.get_name(), provider())
+    # Asked of the class, since some providers answer to any name.
+    names = [name for name in _PROVIDER_SETTINGS if hasattr(type(provider), name)]
+    settings = [getattr(provider, name) for name in names]
+    # A Resource wraps a generator function in a library's function.
+    unwrapped = [inspect.unwrap(s) if isinstance(s, FunctionType) else s for s in settings]
+    return (type(provider).__name__, *unwrapped)
 
 
 def _is_users(cls: type) -> bool:

@@ -45,7 +45,8 @@ def model_sources(importer: Importer) -> dict[str, Source]:
             sources[name] = Source(text, file if own else None)
             if own:
                 package = name if file.stem == "__init__" else name.rpartition(".")[0]
-                waiting.extend(_imports(text, package))
+                imports = _imports(text, package)
+                waiting.extend(n for n in imports if not importer.means_library(n, file))
     return sources
 
 

@@ -1,6 +1,7 @@
 """A provider of the user's own dependency-injector container as a bean."""
 
 import pickle
+import subprocess
 import sys
 
 import pytest
@@ -109,6 +110,16 @@ def test_a_sweep_runs_providers_in_worker_processes(load):
     space = load(f'<bean class="model.Farm.safe">{RATES}</bean>', MODEL).space()
     frame = psl.Sweep(space, replications=2, workers=2).run().to_frame()
     assert list(frame["left"]) == [90, 90, 70, 70]
+
+
+def test_a_container_in_a_script_reaches_worker_processes(write):
+    file = write(f'<bean class="__main__.Farm.safe">{RATES}</bean>', MODEL)
+    script = file.with_name("script.py")
+    sweep = f"psl.Sweep(psl.load({str(file)!r}).space(), workers=2)"
+    driver = f"\nif __name__ == '__main__':\n    print(list({sweep}.run().to_frame()['left']))"
+    script.write_text(file.with_name("model.py").read_text("utf-8") + driver, encoding="utf-8")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
+    assert done.stdout.strip() == "[90.0, 70.0]", done.stderr
 
 
 def test_a_container_that_the_driver_has_used_and_wired_is_left_as_it_is(load):
