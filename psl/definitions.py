@@ -12,6 +12,8 @@ from psl.errors import Place
 
 Search = Literal["grid", "ceteris-paribus", "zip"]
 SEARCHES: tuple[Search, ...] = ("grid", "ceteris-paribus", "zip")
+Affects = Literal["outputs", "nothing"]
+AFFECTS: tuple[Affects, ...] = ("outputs", "nothing")
 DEFAULT_DIMENSION = "default"
 
 
@@ -65,7 +67,7 @@ class ProviderDefinition(Definition):
 class PerRun(Definition):
     """Something that only a run can give."""
 
-    kind: Literal["rng", "seed", "live"]
+    kind: Literal["rng", "seed", "live", "folder"]
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -130,6 +132,7 @@ class Argument:
     is_property: bool
     name: str | None = None
     index: int | None = None
+    affects: Affects | None = None
 
 
 @attrs.frozen
@@ -153,6 +156,8 @@ class Bean(Definition):
     arguments: tuple[Argument, ...] = ()
     init: Callback | None = None
     destroy: Callback | None = None
+    run_method: str | None = None
+    outputs: tuple[str, ...] = ()
 
 
 @attrs.frozen(eq=False, kw_only=True)

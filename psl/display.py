@@ -21,6 +21,12 @@ def result_html(result: Any) -> str:
     return notebook.result_html(result)
 
 
+def new_progress() -> Any:
+    from psl.views import progress_bar
+
+    return progress_bar.new_progress()
+
+
 def write_report(result: Any, path: Path) -> None:
     from psl.views import report
 

@@ -10,6 +10,9 @@ from psl.errors import Error
 
 _KEY = "psl"
 
+RECORDS_ONLY = {"psl.affects": "outputs"}
+"""Metadata for a field of psl's own whose constant counts as written with `affects="outputs"`."""
+
 
 @attrs.frozen
 class Managed:
@@ -40,6 +43,10 @@ def managed(
         raise Error(f"managed(low={low}, high={high}) allows no value. Swap the bounds.")
     metadata = {**options.pop("metadata", {}), _KEY: Managed(low, high, dimension, help)}
     return attrs.field(default=default, metadata=metadata, **options)
+
+
+def records_only(field: attrs.Attribute[Any]) -> bool:
+    return RECORDS_ONLY.items() <= field.metadata.items()
 
 
 def declaration(field: attrs.Attribute[Any]) -> Managed | None:

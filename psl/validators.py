@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import reprlib
+from numbers import Integral
 from typing import Any
 
 import attrs
@@ -15,7 +18,32 @@ def at_least(least: int) -> Any:
     def check(_: object, field: attrs.Attribute[Any], value: Any) -> None:
         if value is None and "None" not in str(field.type):
             raise Error(f"{field.name} cannot be empty. Give a whole number, or leave it out.")
-        if value is not None and (not hasattr(value, "__index__") or value < least):
+        if value is not None and (not isinstance(value, Integral) or int(value) < least):
             raise Error(f"{field.name} is {value!r}. Give a whole number, {least} or more.")
 
     return check
+
+
+def instance_of(types: type | tuple[type, ...], wanted: str) -> Any:
+    """A validator for one of these types, or None. `wanted` ends the sentence "Give …"."""
+
+    def check(_: object, field: attrs.Attribute[Any], value: Any) -> None:
+        if value is not None:
+            require(field.name, value, types, wanted)
+
+    return check
+
+
+def require(name: str, value: Any, types: Any, wanted: str) -> None:
+    """Refuse an argument that is not of these types. `wanted` ends the sentence "Give …"."""
+    if not isinstance(value, types):
+        raise Error(f"{name} is {reprlib.repr(value)}. Give {wanted}.")
+
+
+def is_flag(_: object, field: attrs.Attribute[Any], value: Any) -> None:
+    """A validator for a truth value. The text "false" would count as true, so it is refused."""
+    if not isinstance(value, Integral | None) and type(value).__name__ != "bool":  # numpy's too
+        raise Error(f"{field.name} is {reprlib.repr(value)}. Give True or False.")
+
+
+is_path = instance_of((str, os.PathLike), "the path of a file")

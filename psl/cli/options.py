@@ -40,11 +40,15 @@ study_option = click.option(
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, str]:
+    return parse_pairs("--set", "KEY=VALUE", settings)
+
+
+def parse_pairs(flag: str, form: str, settings: Sequence[str]) -> dict[str, str]:
     properties = {}
     for setting in settings:
         key, equals, value = setting.partition("=")
         if not equals or not key.strip():
-            raise Error(f"--set takes KEY=VALUE, not {setting!r}.")
+            raise Error(f"{flag} takes {form}, not {setting!r}.")
         properties[key.strip()] = value
     return properties
 

@@ -11,7 +11,14 @@ from typing import Any
 import click
 from rich.console import Console
 
-from psl.cli.options import FILE, experiment_options, load_experiment, output_option, space_option
+from psl.cli.options import (
+    FILE,
+    experiment_options,
+    load_experiment,
+    output_option,
+    parse_pairs,
+    space_option,
+)
 from psl.errors import Error, Place, RunError
 from psl.space import layout_of
 from psl.studies import Result, Study, study_to_run
@@ -58,6 +65,25 @@ def _stoppable() -> Iterator[None]:
 @click.option("--store", type=FILE, help="Where runs are kept. Default: FILE with .sqlite.")
 @click.option("--keep", is_flag=True, help="If the model's code changed, keep the old results.")
 @click.option("--fresh", is_flag=True, help="If the model's code changed, run everything afresh.")
+@click.option(
+    "--rerun",
+    flag_value=True,
+    default=None,
+    help="Make every run again. The earlier results stay stored.",
+)
+@click.option("--watch/--no-watch", default=None, help="Note what runs use, as by default, or not.")
+@click.option(
+    "--runs-per-worker", type=click.IntRange(1), metavar="N", help="Replace a worker after N runs."
+)
+@click.option(
+    "--aggregate",
+    multiple=True,
+    metavar="NAME=FORMULA",
+    help="An output such as peak=max(sick). May be repeated.",
+)
+@click.option(
+    "--warmup", type=click.IntRange(0), metavar="STEPS", help="Steps to drop before aggregating."
+)
 @click.option("--fail-fast/--keep-going", default=None, help="Stop at the first failure, or never.")
 @output_option("Write the result to a .csv, .jsonl or .parquet file.")
 @click.option("--report", is_flag=True, help="Write an HTML report beside the store.")
@@ -83,6 +109,7 @@ def run(
     if output:
         check_format(output)
     flags["on_change"] = "keep" if keep else "fresh" if fresh else None
+    flags["aggregate"] = parse_pairs("--aggregate", "NAME=FORMULA", flags["aggregate"]) or None
     given = {name: value for name, value in flags.items() if value is not None}
     console = new_console()
     with load_experiment(file, settings, profiles) as container:

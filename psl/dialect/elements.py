@@ -90,7 +90,7 @@ class ElementReader:
                 return d.ProviderDefinition(name=self.needed(element, "bean"), **common)
             case "constant":
                 return d.Constant(name=self.needed(element, "static-field"), **common)
-            case "rng" | "seed" | "live":
+            case "rng" | "seed" | "live" | "folder":
                 return d.PerRun(kind=cast(Any, element.tag), **common)
             case "list" | "array" | "set":
                 item_type = self.word(element, "value-type")
@@ -220,6 +220,10 @@ class ElementReader:
             arguments=tuple(arguments),
             init=self._callback(element, "init-method"),
             destroy=self._callback(element, "destroy-method"),
+            run_method=self.word(element, "run-method"),
+            outputs=tuple(
+                filter(None, map(str.strip, (self.word(element, "outputs") or "").split(",")))
+            ),
             **common,
         )
 
@@ -237,7 +241,9 @@ class ElementReader:
         ]
         for child in bean.iterchildren("property", "constructor-arg"):
             name, index = child.get("name", "").strip() or None, child.get("index", "").strip()
+            affects = None
             try:
+                affects = self.one_of(child, "affects", d.AFFECTS)
                 value = self._source(
                     child, "value", "ref", _content(child), self.word(child, "type")
                 )
@@ -250,6 +256,7 @@ class ElementReader:
                     is_property=child.tag == "property",
                     name=name,
                     index=int(index) if index.isdecimal() else None,
+                    affects=affects,
                 )
             )
         return arguments

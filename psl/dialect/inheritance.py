@@ -55,7 +55,8 @@ def _inherit(parent: d.Bean, child: d.Bean) -> d.Bean:
             arguments.append(argument)
         else:
             value = _merged(arguments[position].value, argument.value)
-            arguments[position] = attrs.evolve(argument, value=value)
+            affects = argument.affects or arguments[position].affects
+            arguments[position] = attrs.evolve(argument, value=value, affects=affects)
     return attrs.evolve(
         child,
         class_name=child.class_name or parent.class_name,
@@ -64,6 +65,8 @@ def _inherit(parent: d.Bean, child: d.Bean) -> d.Bean:
         factory_method=child.factory_method or parent.factory_method,
         init=child.init or parent.init,
         destroy=child.destroy or parent.destroy,
+        run_method=child.run_method or parent.run_method,
+        outputs=child.outputs or parent.outputs,
         arguments=tuple(arguments),
     )
 

@@ -231,6 +231,7 @@ def _modes(mode: str, field: Field, slot: Slot) -> list[str]:
 def _summary(element: Tag) -> str:
     return {
         "rng": "the run's own random generator",
+        "folder": "the run's own folder",
         "seed": "the run's own seed",
         "live": "the run's live configuration",
         "space": "a space of its own, shown under Spaces",

@@ -1,20 +1,22 @@
 """Where runs are made: in this process, in local workers, or on Dask."""
 
 from psl.executors.backlog import Backlog, Executor, Order, Pace
-from psl.executors.dask_cluster import Cluster
+from psl.executors.entry_point import call_model, check_entry_point, is_function, named_outputs
 from psl.executors.job import Job, time_limit
-from psl.executors.local import InProcess, Pool
 from psl.executors.progress import Progress
+from psl.executors.selection import start_executor
 
 __all__ = [
     "Backlog",
-    "Cluster",
     "Executor",
-    "InProcess",
     "Job",
     "Order",
     "Pace",
-    "Pool",
     "Progress",
+    "call_model",
+    "check_entry_point",
+    "is_function",
+    "named_outputs",
+    "start_executor",
     "time_limit",
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple, Protocol
 
@@ -23,10 +23,12 @@ class Order(NamedTuple):
     replication: int
     choices: Choices
     key: bytes
+    streams: bytes
+    """The hash that its random streams derive from."""
 
     @property
     def task(self) -> Task:
-        return self.choices, self.replication
+        return self.choices, self.replication, self.streams, self.key
 
 
 class Pace:
@@ -76,7 +78,7 @@ class Backlog:
 
 
 class Executor(Protocol):
-    def run(self, backlog: Backlog) -> Iterable[tuple[Order, Outcome]]:
+    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
         """Each order with its outcome, as soon as that is known."""
 
     def close(self) -> None: ...

@@ -10,7 +10,7 @@ import multiprocessing
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import wait
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -55,7 +55,7 @@ class Cluster:
         self._owns_client = True
         return self._distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
 
-    def run(self, backlog: Backlog) -> Iterator[tuple[Order, Outcome]]:
+    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
         arrivals = self._distributed.as_completed(loop=self._client.loop)
         threads, counted = 1, 0.0
         while True:

@@ -17,15 +17,17 @@ from typing import Any
 import attrs
 
 from psl.errors import Error
+from psl.executors.entry_point import call_model, is_batched, named_outputs
 from psl.hooks import Batched
-from psl.injection import Build
+from psl.injection import Build, Streams, seed_global_generators
+from psl.labels import portable_path
 from psl.plan import Choices
 from psl.reflection import activate
 from psl.space import Layout, make_root
-from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_outputs
+from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_outputs, with_folder
 
-Task = tuple[Choices, int]
-"""The drawn choices, and the replication."""
+Task = tuple[Choices, int, bytes, bytes]
+"""The drawn choices, the replication, the hash that its streams derive from, and the run's key."""
 
 time_limit: ContextVar[float | None] = ContextVar("time_limit", default=None)
 """The study's timeout for one run, so that a model which starts programs can end them itself."""
@@ -59,11 +61,15 @@ class Job:
     seed: int
     common_random_numbers: bool
     timeout: float | None
+    folders: Path | None = None
+    """Where the runs' own folders go. None if the runs are not stored."""
+    watch: bool = True
+    """Whether to note what each run uses."""
 
     @property
     def batched(self) -> bool:
         """Whether the model is costly to start, and runs many configurations at once."""
-        return self.layout.root.signature.makes(Batched)
+        return is_batched(self.layout.root)
 
     @property
     def _streams(self) -> bool:
@@ -80,11 +86,21 @@ class Job:
         return self._run_many(tasks) if self.batched else map(self._run, tasks)
 
     def _begin(self, task: Task) -> Build:
-        return self.layout.begin(task[0], self.seed, task[1], self.common_random_numbers)
+        choices, replication, configuration, key = task
+        streams = Streams(configuration, self.seed, replication)
+        build = self.layout.injector.begin(choices, streams)
+        if self.layout.has_folder and self.folders:
+            build.folder_wanted = self.folders / key.hex()[:16]
+        build.seeds_globals = True
+        return build
+
+    def _make(self, build: Build) -> Any:
+        seed_global_generators(build.streams)
+        return make_root(self.layout, build)
 
     def _run(self, task: Task) -> Outcome:
         build = self._begin(task)
-        return self._outcome(build, lambda: make_root(self.layout, build).run())
+        return self._outcome(build, lambda: call_model(self.layout.root, self._make(build)))
 
     def _run_many(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
         with ExitStack() as stack:
@@ -92,14 +108,14 @@ class Job:
             built = []
             for build in builds:
                 try:
-                    built.append(make_root(self.layout, build))
+                    built.append(self._make(build))
                 except (Exception, SystemExit) as problem:
                     built.append(problem)
             models = [model for model in built if not isinstance(model, BaseException)]
             results = stack.enter_context(closing(_results_of(models)))
             sources = (iter([m]) if isinstance(m, BaseException) else results for m in built)
             outcomes = (
-                self._outcome(build, partial(next, source))
+                self._outcome(build, partial(_next_result, build, source))
                 for build, source in zip(builds, sources, strict=True)
             )
             if self._streams:
@@ -118,7 +134,14 @@ class Job:
                     result = result_of()
                 if isinstance(result, BaseException):
                     return _raised(result, perf_counter() - started)
+                result = named_outputs(self.layout.root, result)
                 text = encode_outputs(result, self.taken)
+                if build.folder_made:
+                    text = with_folder(
+                        text,
+                        portable_path(build.folder_made, self.layout.plan.experiment.file.parent),
+                        self.taken,
+                    )
             finally:
                 if os.getpid() != process:
                     _end_forked_child()
@@ -128,6 +151,11 @@ class Job:
         except BaseException as problem:
             return _raised(problem, perf_counter() - started)
         return Outcome(True, text, perf_counter() - started)
+
+
+def _next_result(build: Build, results: Iterator[Any]) -> Any:
+    seed_global_generators(build.streams, "<global> run")
+    return next(results)
 
 
 def flush_output() -> None:

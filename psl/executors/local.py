@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, wait
 
 from psl.executors.backlog import Backlog, Order
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
 from psl.executors.worker import POLL_SECONDS, Worker
+from psl.injection import global_generators_kept
 from psl.store import Outcome
 
 
@@ -17,14 +18,15 @@ class InProcess:
     def __init__(self, job: Job) -> None:
         self._job = job
 
-    def run(self, backlog: Backlog) -> Iterator[tuple[Order, Outcome]]:
-        while chunk := backlog.take(1):
-            outcomes = []
-            running = self._job.outcomes([order.task for order in chunk])
-            for order, outcome in zip(chunk, running, strict=True):
-                outcomes.append(outcome)
-                yield order, outcome
-            backlog.pace.observe(outcomes)
+    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
+        with global_generators_kept():
+            while chunk := backlog.take(1):
+                outcomes = []
+                running = self._job.outcomes([order.task for order in chunk])
+                for order, outcome in zip(chunk, running, strict=True):
+                    outcomes.append(outcome)
+                    yield order, outcome
+                backlog.pace.observe(outcomes)
 
     def close(self) -> None:
         pass
@@ -37,7 +39,7 @@ class Pool:
         self._packed = pack(job)
         self._workers: list[Worker] = []
 
-    def run(self, backlog: Backlog) -> Iterator[tuple[Order, Outcome]]:
+    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
         busy: dict[Worker, tuple[deque[Order], list[Outcome]]] = {}
         finished: list[tuple[Order, Outcome]] = []
         while True:

@@ -60,7 +60,7 @@ def run_chunk(job_file: Path, spool_file: Path, tasks: Sequence[Task]) -> None:
     deadline = float("inf") if job.batched else time.monotonic() + _BUDGET_SECONDS
     with spool_file.open("ab", buffering=0) as spool:
         spool.write(READY + b"%d\n" % os.getpid())
-        for ok, text, seconds in job.outcomes(tasks):
+        for ok, text, seconds, *_ in job.outcomes(tasks):
             line = f"{ok:d} {seconds:.7f} {text}\n".encode()
             while line:  # a nearly full disk takes only a part
                 line = line[spool.write(line) :]

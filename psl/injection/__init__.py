@@ -1,8 +1,10 @@
 """Building objects from a plan: providers, the state of one build, and the hash."""
 
 from psl.injection.build import Build, Streams, Supplier
+from psl.injection.global_generators import global_generators_kept, seed_global_generators
 from psl.injection.hashing import digest, entropy, share
 from psl.injection.injector import Injector
+from psl.injection.run_folders import runs_folder
 from psl.injection.suppliers import Provider, field_of, is_swept
 
 __all__ = [
@@ -14,6 +16,9 @@ __all__ = [
     "digest",
     "entropy",
     "field_of",
+    "global_generators_kept",
     "is_swept",
+    "runs_folder",
+    "seed_global_generators",
     "share",
 ]

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -13,6 +14,7 @@ import attrs
 from psl.errors import Error
 from psl.injection.hashing import entropy
 from psl.injection.provider_copies import ProviderCopies
+from psl.injection.run_folders import make_folder
 from psl.plan import Bean, Choices, Node
 
 Supplier = Callable[["Build"], Any]
@@ -47,6 +49,12 @@ class Build:
     modules: AbstractContextManager[object] = nullcontext()
     """Within this block, the model's modules are found by name before the driver's."""
     overrides: Mapping[Bean, Any] = {}
+    experiment = Path("experiment")
+    folder_wanted: Path | None = None
+    """Where a study wants this run's `<folder/>`."""
+    folder_made: Path | None = None
+    seeds_globals = False
+    """Whether `random` and numpy's global generator were seeded for this build."""
     watcher: Any = None
     inner: dict[Bean, Any] | None = None
     """If it is a dict, a watched build notes here the inner beans of its singletons."""
@@ -81,6 +89,12 @@ class Build:
         self._instances[site] += 1
         return self.streams.entropy(site, instance)
 
+    def folder(self) -> Path:
+        """Give the run's own folder, which is made on first use."""
+        if self.folder_made is None:
+            self.folder_made = make_folder(self.folder_wanted, self.experiment)
+        return self.folder_made
+
     def live(self) -> Any:
         """Give the run's live configuration."""
         if self.watcher is None:
@@ -99,15 +113,16 @@ class Build:
 class Streams:
     """Where a run's randomness comes from. The hash is worked out only if it is needed."""
 
-    __slots__ = ("_configuration", "_hash", "replication", "seed")
+    __slots__ = ("_configuration", "replication", "seed")
 
-    def __init__(self, configuration: Callable[[], bytes], seed: int, replication: int) -> None:
+    def __init__(
+        self, configuration: Callable[[], bytes] | bytes, seed: int, replication: int
+    ) -> None:
         self._configuration = configuration
-        self._hash: bytes | None = None
         self.seed = seed
         self.replication = replication
 
     def entropy(self, site: str, instance: int = 0) -> int:
-        if self._hash is None:
-            self._hash = self._configuration()
-        return entropy(self._hash, self.seed, self.replication, site, instance)
+        if not isinstance(self._configuration, bytes):
+            self._configuration = self._configuration()
+        return entropy(self._configuration, self.seed, self.replication, site, instance)

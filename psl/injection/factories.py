@@ -7,6 +7,7 @@ time, with a memo per build for singletons, so no provider is ever changed after
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from dependency_injector import providers
 from psl.dialect import snake_case
 from psl.errors import Error, suggest
 from psl.injection.build import Build, Streams, Supplier, Unfinished
+from psl.injection.global_generators import global_generators_kept, seed_global_generators
 from psl.plan import (
     Argument,
     Bean,
@@ -139,17 +141,22 @@ class BeanFactory:
             shared = self._shared.made.get(bean) or self._shared.made.setdefault(
                 bean, providers.ThreadSafeSingleton(self._make_shared)
             )
-            own = shared()
+            own = shared(build.seeds_globals)
             if build.inner is not None and own.inner:
                 build.inner.update(own.inner)
             return (own.made[bean],)
         return None
 
-    def _make_shared(self) -> Build:
+    def _make_shared(self, seeds_globals: bool) -> Build:
         """Make the bean in a build of its own, so that it holds nothing that a run may change."""
         own = Build({}, Streams(bytes, 0, 0))
         own.watched, own.inner, own.to_destroy = True, {}, self._shared.to_destroy
-        self.make(own, remember=True)
+        own.seeds_globals = seeds_globals
+        # Its draws must not depend on which run is a worker's first, nor disturb that run.
+        with global_generators_kept() if seeds_globals else nullcontext():
+            if seeds_globals:
+                seed_global_generators(own.streams, self.bean.name)
+            self.make(own, remember=True)
         return own
 
     def _has_stub(self, build: Build) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 from dependency_injector import providers
 
+from psl.definitions import AFFECTS
 from psl.injection.build import Build, Streams
 from psl.injection.hashing import share
 from psl.injection.suppliers import Suppliers
@@ -28,6 +29,11 @@ class Injector:
     def __init__(self, plan: nodes.Plan, make_space: SpaceMaker) -> None:
         self.plan = plan
         self.describer = Describer(plan.experiment.dimensions)
+        self.stream_describer = self.describer
+        """Leaves out what affects only the outputs, too. Random streams derive from its text."""
+        beans = [node for node in plan.nodes if isinstance(node, nodes.Bean)]
+        if any(b.outputs or any(a.affects == "outputs" for a in b.arguments) for b in beans):
+            self.stream_describer = Describer(plan.experiment.dimensions, frozenset(AFFECTS))
         self.overrides: Mapping[nodes.Bean, Any] = {}
         """Replaced whole and never changed, so a build under way keeps the ones it began with."""
         self._make_space = make_space
@@ -52,6 +58,7 @@ class Injector:
     def begin(self, choices: Choices, streams: Streams) -> Build:
         build = Build(choices, streams)
         build.modules = activate(self.plan.folder)
+        build.experiment = self.plan.experiment.file
         if self.overrides:
             build.overrides, build.watched = self.overrides, True
         return build

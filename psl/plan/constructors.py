@@ -44,6 +44,13 @@ class Constructors:
         bean.factory_method = written.factory_method
         bean.init = _callback(written.init, bean.signature)
         bean.destroy = _callback(written.destroy, bean.signature)
+        if written.run_method:
+            bean.run_method = _callback(
+                d.Callback(written.run_method, required=True), bean.signature
+            )
+        for name in {name for name in written.outputs if written.outputs.count(name) > 1}:
+            raise Error(f"outputs names {name!r} twice. Give each value a name of its own.")
+        bean.outputs = written.outputs
 
     def _signature(self, written: d.Bean, reach: int) -> Signature:
         method = written.factory_method

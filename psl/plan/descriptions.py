@@ -8,7 +8,7 @@ from __future__ import annotations
 import datetime
 import enum
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -27,7 +27,7 @@ Piece = str | Path | Callable[["Description"], Sequence["Piece"]]
 class Composite(Protocol):
     """A node with an identity: it is written out once, and referred to by number."""
 
-    def contents(self) -> Iterable[Piece]:
+    def contents(self, ignored: Set[str]) -> Iterable[Piece]:
         """Give the pieces of the line on which the node is written out."""
 
 
@@ -55,11 +55,15 @@ class Describer:
     """Writes out what a root bean is made of.
 
     Beans are numbered as they are met, so ids play no part, and one object that is used twice
-    differs from two equal ones.
+    differs from two equal ones. An argument whose `affects` is among `ignored` counts as not
+    written.
     """
 
-    def __init__(self, dimensions: Mapping[str, str]) -> None:
+    def __init__(
+        self, dimensions: Mapping[str, str], ignored: Set[str] = frozenset(["nothing"])
+    ) -> None:
         self.dimensions = dimensions
+        self._ignored = ignored
         self._texts: dict[Node, list[Piece]] = {}
         self._contents: dict[Composite, list[Piece]] = {}
 
@@ -89,7 +93,7 @@ class Describer:
     def contents_of(self, node: Composite) -> list[Piece]:
         """Give `node.contents()`, cached."""
         if node not in self._contents:
-            self._contents[node] = _joined(node.contents())
+            self._contents[node] = _joined(node.contents(self._ignored))
         return self._contents[node]
 
 

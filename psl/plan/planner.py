@@ -9,6 +9,7 @@ import attrs
 from psl import definitions as d
 from psl.errors import Error, Faults
 from psl.plan import cycles, graph, nodes
+from psl.plan.affects import settle_affects
 from psl.plan.descriptions import Describer
 from psl.plan.nodes import Bean, Node, Plan
 from psl.plan.parameters import Parameter
@@ -50,6 +51,9 @@ def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
                 reason = "A space cannot hold the bean that uses it. Give it another root."
                 cycles.report_cycle(graph.circle(group, node, graph.children), reason, faults)
     varying = _varying(groups)
+    for node in everything:
+        if isinstance(node, Bean):
+            settle_affects(node, varying, faults)
     _check_names(resolver.swept.parameters, faults)
     resolver.swept.check_zips()
     for node in everything:
@@ -103,7 +107,7 @@ def _options(node: Node) -> Iterable[Node]:
 
 
 def _runs(bean: Bean) -> bool:
-    return hasattr(bean.signature.product, "run")
+    return bool(bean.run_method) or hasattr(bean.signature.product, "run")
 
 
 def _is_study(bean: Bean) -> bool:

@@ -144,7 +144,7 @@ class Resolver:
                 site.field.check_bounds(value)
                 return self._fixed(value, definition.name)
             case d.PerRun(kind=kind) if kind in nodes.PER_RUN_KINDS:
-                return nodes.PER_RUN_KINDS[kind](site.stream, definition.place)
+                return nodes.PER_RUN_KINDS[kind](site.stream, definition.place, site.field)
             case d.ProviderDefinition():
                 return self._provider(definition, site)
             case d.SpaceDefinition():
@@ -306,7 +306,7 @@ class Resolver:
             )
             node = self.resolve(given.value, inner)
             if argument:
-                argument.node = node
+                argument.node, argument.affects = node, given.affects
                 arguments.append(argument)
         bean.arguments = tuple(arguments)
         # A misspelt name would also be missing.

@@ -16,7 +16,7 @@ import attrs
 
 from psl.dialect import snake_case
 from psl.errors import Error
-from psl.fields import Managed, declaration
+from psl.fields import Managed, declaration, records_only
 from psl.reflection import bytecode
 from psl.reflection.type_hints import evaluated
 
@@ -32,6 +32,7 @@ class Field:
     default: Any = EMPTY
     managed: Managed = attrs.Factory(Managed)
     sweepable: bool = True
+    records_only: bool = False
 
     def check_bounds(self, value: Any) -> None:
         low, high = self.managed.low, self.managed.high
@@ -170,6 +171,7 @@ class Signature:
                 sweepable=not self.managed
                 or name in self.managed
                 or (own_parameter and name not in self._declared),
+                records_only=name in self._declared and records_only(self._declared[name]),
             )
         return self._fields[name]
 

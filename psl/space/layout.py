@@ -15,7 +15,7 @@ from psl.definitions import SEARCHES, Search
 from psl.errors import Error, LeafError, LimitError, Place, suggest
 from psl.injection import Build, Injector, Streams, digest, entropy, share
 from psl.labels import Cell
-from psl.plan import Choices, Distribution, Drawn, Parameter, graph, nodes, unequal_zip
+from psl.plan import Choices, Describer, Distribution, Drawn, Parameter, graph, nodes, unequal_zip
 from psl.reflection import infer
 from psl.space.forks import forks_from
 from psl.space.neighbourhood import near
@@ -64,6 +64,7 @@ class Layout:
             raise LimitError(problem.message, self.root.place, self.root.path) from None
         beneath = graph.reachable([self.root])
         self.has_live = any(isinstance(node, nodes.LiveNode) for node in beneath)
+        self.has_folder = any(isinstance(node, nodes.Folder) for node in beneath)
         for node in beneath:
             if isinstance(node, nodes.SpaceNode):
                 self._check_inner(Layout(injector, Extent.of(node)))
@@ -209,7 +210,7 @@ class Layout:
         """The same choices with every random value drawn, as that run draws them."""
         if not self._randoms or not any(type(c) is Distribution for c in choices.values()):
             return choices
-        undrawn = b"" if common else self.identify(choices)[0]
+        undrawn = b"" if common else self.stream_hash(choices)
         return self._drawn(choices, lambda p: share(entropy(undrawn, seed, replication, p.site)))
 
     def _drawn(self, choices: Choices, share_of: Callable[[Parameter], float]) -> Choices:
@@ -223,10 +224,18 @@ class Layout:
 
     def identify(self, choices: Choices) -> tuple[bytes, list[Path]]:
         """A configuration's hash, and the paths that it holds."""
-        describe = self.injector.describer.describe
-        text, paths, live = describe(self.root, choices)
+        return self._hash(self.injector.describer, choices)
+
+    def stream_hash(self, choices: Choices, identity: bytes | None = None) -> bytes:
+        """The hash from which random streams derive. Without `affects`, it is the identity."""
+        if identity and self.injector.stream_describer is self.injector.describer:
+            return identity
+        return self._hash(self.injector.stream_describer, choices)[0]
+
+    def _hash(self, describer: Describer, choices: Choices) -> tuple[bytes, list[Path]]:
+        text, paths, live = describer.describe(self.root, choices)
         if live:  # the model may choose any option outside the space, so they all count
-            text, paths, _ = describe(self.root, choices, self._is_outside)
+            text, paths, _ = describer.describe(self.root, choices, self._is_outside)
         return digest(text), paths
 
     def _is_outside(self, parameter: Parameter) -> bool:
@@ -240,11 +249,8 @@ class Layout:
         return self.draw(choices, seed, replication, common) if self._randoms else choices
 
     def begin(self, drawn: Choices, seed: int, replication: int, common: bool) -> Build:
-        configuration = bytes if common else partial(self._hash, drawn)
+        configuration = bytes if common else partial(self.stream_hash, drawn)
         return self.injector.begin(drawn, Streams(configuration, seed, replication))
-
-    def _hash(self, drawn: Choices) -> bytes:
-        return self.identify(drawn)[0]
 
     def point(self, drawn: Choices) -> dict[str, Any]:
         parameters = self.parameters

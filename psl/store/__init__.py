@@ -5,7 +5,7 @@ from psl.store.database import Store
 from psl.store.input_files import Inputs
 from psl.store.journal import Journal, begin_study, finish_study, finished_runs
 from psl.store.merge import merge_stores
-from psl.store.outputs import OWN_COLUMNS, Outcome, encode_json, encode_outputs
+from psl.store.outputs import OWN_COLUMNS, Outcome, encode_json, encode_outputs, with_folder
 from psl.store.provenance import describe_study, keep_versions
 from psl.store.records import EXHIBITS, Failure, Record, Run, runs_in
 from psl.store.snapshots import snapshot_results
@@ -34,4 +34,5 @@ __all__ = [
     "merge_stores",
     "runs_in",
     "snapshot_results",
+    "with_folder",
 ]

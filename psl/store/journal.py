@@ -78,7 +78,7 @@ class Journal:
     def add_run(self, key: bytes, outcome: Outcome) -> None:
         if self._trouble:
             raise self._trouble
-        self._runs.append((self._model, key, *outcome))
+        self._runs.append((self._model, key, outcome.ok, outcome.text, outcome.seconds))
         if len(self._runs) >= _MOST_WAITING:
             self.commit()
 

@@ -25,6 +25,10 @@ class Outcome(NamedTuple):
     ok: bool
     text: str
     seconds: float
+    data: bytes = b""
+    """The arrays and tables that `text` refers to."""
+    used: str = ""
+    """What the run was seen to use, as one line of text."""
 
 
 def encode_outputs(returned: Any, taken: Set[str]) -> str:
@@ -44,6 +48,16 @@ def encode_outputs(returned: Any, taken: Set[str]) -> str:
         "psl cannot record. Return a mapping, a record or a number, or for a time series a "
         "sequence of them or a DataFrame."
     )
+
+
+def with_folder(text: str, folder: str, taken: Set[str]) -> str:
+    """Add the run's own folder to its outputs."""
+    outputs = json.loads(text)
+    rows = outputs if isinstance(outputs, list) else [outputs]
+    name = "run_folder" if "folder" in taken or any("folder" in row for row in rows) else "folder"
+    for row in rows:
+        row[name] = folder
+    return encode_json(outputs)
 
 
 def check_names(names: Iterable[str], taken: Set[str], added: Iterable[str] = ()) -> None:

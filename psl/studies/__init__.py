@@ -3,6 +3,7 @@
 from psl.executors import Progress
 from psl.store import Failure, Run
 from psl.studies.means import Mean
+from psl.studies.model_checks import check_model, unknown_arguments
 from psl.studies.result import Result, record_of, table_of
 from psl.studies.runner import Runner
 from psl.studies.selection import study_to_run
@@ -21,8 +22,10 @@ __all__ = [
     "Study",
     "Sweep",
     "SweepResult",
+    "check_model",
     "likeness",
     "record_of",
     "study_to_run",
     "table_of",
+    "unknown_arguments",
 ]

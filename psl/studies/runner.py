@@ -7,7 +7,7 @@ import operator
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -15,14 +15,22 @@ from typing import Any, Generic, Self, TypeVar
 
 import attrs
 
+from psl import display
 from psl.errors import Error
-from psl.executors import Backlog, Cluster, Executor, InProcess, Job, Order, Pace, Pool, Progress
-from psl.injection import digest
+from psl.executors import (
+    Backlog,
+    Executor,
+    Job,
+    Order,
+    Pace,
+    Progress,
+    start_executor,
+)
+from psl.injection import digest, runs_folder
 from psl.plan import Choices
 from psl.space import Layout, Leaf, layout_of, preflight_errors
 from psl.store import (
     EXHIBITS,
-    OWN_COLUMNS,
     Failure,
     Inputs,
     Journal,
@@ -42,6 +50,7 @@ from psl.store import (
 )
 from psl.studies.exhibits import Exhibits
 from psl.studies.findings import as_json, own_options
+from psl.studies.model_checks import check_model
 from psl.studies.result import Result
 from psl.studies.stop_rule import StopRule
 from psl.studies.study import Study
@@ -93,14 +102,24 @@ class Runner(Generic[AnyResult]):
             raise Error(f"A Runner takes a psl.Study, not a {type(study).__name__}. Subclass it.")
         if not (isinstance(result, type) and issubclass(result, Result)):
             raise Error(f"result is {result!r}. Give psl.Result or a subclass of it.")
-        self.progress = study.progress or Progress()
+        self.progress: Progress = (
+            study.progress
+            if isinstance(study.progress, Progress)
+            else display.new_progress()
+            if study.progress
+            else Progress()
+        )
         self._layout = layout_of(study.space)
         self._study = study
         self._result = result
         self._kind = result.kind or type(study).__name__
         self._planned = planned
         self._job = Job(
-            self._layout, operator.index(study.seed), common_random_numbers, study.timeout
+            self._layout,
+            operator.index(study.seed),
+            common_random_numbers,
+            study.timeout,
+            watch=study.watch,
         )
         own = own_options(study) if settings is None else as_json(settings, "the settings")
         self._settings = {"seed": self._job.seed, **own}
@@ -116,14 +135,7 @@ class Runner(Generic[AnyResult]):
         self._check_model()
 
     def _check_model(self) -> None:
-        root = self._layout.root
-        if root.signature.method("run") is None and not self._job.batched:
-            message = f"{root.signature.title} has no run() method, so it is no model. Add one."
-            raise Error(message, root.place, root.path)
-        for parameter in self._layout.parameters.values():
-            if parameter.name in OWN_COLUMNS:
-                message = f"{parameter.name!r} is one of the table's own columns. Change the id."
-                raise Error(message, parameter.place, parameter.path)
+        check_model(self._layout)
         for fault in preflight_errors(self._layout) if self._study.fail_fast is not False else ():
             raise fault
         if self._layout.injector.overrides and (self._path or self._study.reuse):
@@ -144,6 +156,9 @@ class Runner(Generic[AnyResult]):
             )
             self._stores = [store, other] if other else [store]
             self._earlier = (other, theirs) if other and theirs else None
+            if self._path:
+                folders = runs_folder(self._path.absolute()) / f"version-{self._model}"
+                self._job = attrs.evolve(self._job, folders=folders)
             self._has_runs = has_results(store, self._model)
             self._number = self._begin()
             self._inputs.forget_stale_beans(self._layout.injector, self._layout.root)
@@ -261,16 +276,20 @@ class Runner(Generic[AnyResult]):
 
     def _execute(self, orders: Iterator[Order]) -> None:
         progress, journal = self.progress, self._journal
-        self._executor = self._executor or self._start_workers()
-        for order, outcome in self._executor.run(Backlog(self._missing(orders), self._pace)):
-            journal.add_run(order.key, outcome)
-            progress.ran += 1
-            if not outcome.ok:
-                progress.failed += 1
-                point = self._layout.cells(order.choices)
-                failure = Failure(order.leaf, order.replication, point, *json.loads(outcome.text))
-                progress.run_failed(failure)
-                self._rule.check(failure, progress)
+        self._executor = self._executor or start_executor(self._job, self._study, progress)
+        backlog = Backlog(self._missing(orders), self._pace)
+        with closing(self._executor.run(backlog)) as outcomes:
+            for order, outcome in outcomes:
+                journal.add_run(order.key, outcome)
+                progress.ran += 1
+                if not outcome.ok:
+                    progress.failed += 1
+                    point = self._layout.cells(order.choices)
+                    failure = Failure(
+                        order.leaf, order.replication, point, *json.loads(outcome.text)
+                    )
+                    progress.run_failed(failure)
+                    self._rule.check(failure, progress)
 
     def _missing(self, orders: Iterator[Order]) -> Iterator[Order]:
         while group := list(islice(orders, _LOOKUP)):
@@ -289,29 +308,20 @@ class Runner(Generic[AnyResult]):
     def _orders(self, requests: Iterable[Request]) -> Iterator[Order]:
         layout, seed, common = self._layout, self._job.seed, self._job.common_random_numbers
         last: Choices | None = None
-        identity = point = ""
+        identity, point, streams = "", "", b""
         for position, leaf, replication, choices in requests:
             drawn = layout.draw(choices, seed, replication, common)
             if drawn is not last:  # replications of one leaf share this work
                 configuration, paths = layout.identify(drawn)
                 identity = f"{configuration.hex()}|{self._inputs.digest(paths) if paths else ''}"
+                streams = b"" if common else layout.stream_hash(drawn, configuration)
                 last, point = drawn, encode_json(layout.cells(drawn))
             key = digest(f"{identity}|{seed}|{replication}|{common:d}")
             self._journal.add_row(position, leaf, replication, key, point)
-            order = Order(position, leaf, replication, drawn, key)
+            order = Order(position, leaf, replication, drawn, key, streams)
             if self._exhibits.searching:
                 self._exhibits.notice(order)
             yield order
-
-    def _start_workers(self) -> Executor:
-        study = self._study
-        if study.scheduler is not None:
-            return Cluster(self._job, study.scheduler, self.progress)
-        if study.workers == 1 and not study.isolate and study.timeout is None:
-            return InProcess(self._job)
-        import loky
-
-        return Pool(self._job, study.workers or loky.cpu_count())
 
     def _stop_workers(self) -> None:
         if self._executor:

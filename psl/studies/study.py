@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +14,7 @@ from psl.executors import Progress
 from psl.space import Space
 from psl.store import OnChange
 from psl.studies.result import Result
-from psl.validators import at_least
+from psl.validators import at_least, instance_of, is_flag, is_path
 
 
 @attrs.define(eq=False)
@@ -42,8 +44,19 @@ class Study:
         only if its first runs all fail alike.
     isolate : bool, default False
         Use a worker process even with one worker, so that a crash fails only its own run.
-    progress : Progress, optional
-        An object whose counts the study keeps up to date.
+    progress : bool or Progress, optional
+        True shows a bar, in a terminal or a notebook. A `Progress` has its counts kept up to date.
+    rerun : bool, default False
+        Make every run again, even those that are stored. The earlier results stay stored.
+    watch : bool, default True
+        Note the modules, files and programs that runs use, so that a change to one is seen.
+    runs_per_worker : int, optional
+        Replace each worker process after this many runs, for a model that leaks memory.
+    aggregate : mapping, optional
+        Further outputs, each by a formula that reduces a series, an array or a table to a number,
+        such as {"peak": "max(sick)"}. Changing it makes no run again.
+    warmup : int, default 0
+        How many steps to drop from the start of a series before it is aggregated.
     """
 
     space: Space = attrs.field()
@@ -51,12 +64,22 @@ class Study:
     workers: int | None = attrs.field(default=1, kw_only=True, validator=at_least(1))
     timeout: float | None = attrs.field(default=None, kw_only=True)
     scheduler: Any = attrs.field(default=None, kw_only=True)
-    store: Path | str | None = attrs.field(default=None, kw_only=True)
-    reuse: Path | str | None = attrs.field(default=None, kw_only=True)
+    store: Path | str | None = attrs.field(default=None, kw_only=True, validator=is_path)
+    reuse: Path | str | None = attrs.field(default=None, kw_only=True, validator=is_path)
     on_change: OnChange = attrs.field(default="stop", kw_only=True)
-    fail_fast: bool | None = attrs.field(default=None, kw_only=True)
-    isolate: bool = attrs.field(default=False, kw_only=True)
-    progress: Progress | None = attrs.field(default=None, kw_only=True, repr=False)
+    fail_fast: bool | None = attrs.field(default=None, kw_only=True, validator=is_flag)
+    isolate: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+    progress: Progress | bool | None = attrs.field(
+        default=None,
+        kw_only=True,
+        repr=False,
+        validator=instance_of((Progress, bool), "True, or a psl.Progress"),
+    )
+    rerun: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+    watch: bool = attrs.field(default=True, kw_only=True, validator=is_flag)
+    runs_per_worker: int | None = attrs.field(default=None, kw_only=True, validator=at_least(1))
+    aggregate: Mapping[str, str] | Any = attrs.field(default=None, kw_only=True)
+    warmup: int = attrs.field(default=0, kw_only=True, validator=at_least(0))
 
     @space.validator
     def _check_space(self, _: object, space: Any) -> None:
@@ -66,15 +89,23 @@ class Study:
                 "Give it container.space(), or in XML a ref to a <space>."
             )
 
+    @scheduler.validator
+    def _check_scheduler(self, _: object, scheduler: Any) -> None:
+        is_cluster = hasattr(scheduler, "submit") or hasattr(scheduler, "scheduler_address")
+        if not (is_cluster or isinstance(scheduler, str | tuple | None)):
+            raise Error(f"scheduler is {scheduler!r}. Give a Dask client, cluster or address.")
+
     @timeout.validator
     def _check_timeout(self, _: object, timeout: float | None) -> None:
-        if timeout is not None and not timeout > 0:
-            raise Error(f"timeout is {timeout}. Give the seconds that a run may take, above 0.")
+        if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
+            raise Error(f"timeout is {timeout!r}. Give the seconds that a run may take, above 0.")
 
     @on_change.validator
     def _check_on_change(self, _: object, word: str) -> None:
         if word not in get_args(OnChange):
-            raise Error(f"on_change is {word!r}. {suggest(word, get_args(OnChange), 'choices')}")
+            raise Error(
+                f"on_change is {word!r}. {suggest(str(word), get_args(OnChange), 'choices')}"
+            )
 
     def run(self) -> Result:
         """Make the study's runs with a `Runner`, and return what its `finish` gives."""

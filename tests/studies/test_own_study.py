@@ -72,7 +72,12 @@ def test_it_resumes_after_a_kill(search, lab, cli, launch):
 def test_it_finds_the_same_on_dask(search):
     distributed = pytest.importorskip("distributed")
     study = psl.load(search).get("s")
-    options = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "tcp://127.0.0.1"}
+    options = {
+        "processes": False,
+        "n_workers": 1,
+        "dashboard_address": None,
+        "host": "tcp://127.0.0.1",
+    }
     with distributed.Client(threads_per_worker=2, **options) as client:
         remote = attrs.evolve(study, scheduler=client).run()
     local = study.run()

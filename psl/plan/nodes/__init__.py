@@ -8,7 +8,7 @@ from psl.plan.nodes.bean import Argument, Bean, Scope
 from psl.plan.nodes.collection import Collection, pairs
 from psl.plan.nodes.deferred import ProviderNode, SpaceNode
 from psl.plan.nodes.fixed import BROKEN, Fixed
-from psl.plan.nodes.per_run import PER_RUN_KINDS, LiveNode, PerRun, Rng, Seed
+from psl.plan.nodes.per_run import PER_RUN_KINDS, Folder, LiveNode, PerRun, Rng, Seed
 from psl.plan.nodes.plan import Plan
 from psl.plan.nodes.swept import Swept
 
@@ -21,6 +21,7 @@ __all__ = [
     "Collection",
     "Compiler",
     "Fixed",
+    "Folder",
     "LiveNode",
     "Node",
     "PerRun",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ class BuildState(Protocol):
 
     def entropy(self, site: str) -> int:
         """Give 128 bits for the next random stream at this site."""
+
+    def folder(self) -> Path:
+        """Give the run's own folder, which exists from now on."""
 
     def live(self) -> Any:
         """Give the run's live configuration."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence, Set
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,6 +35,7 @@ class Argument:
     """Whether it could be set after construction instead, to close a cycle."""
     waits: bool = False
     """Whether it is set only once the other beans of its cycle are constructed."""
+    affects: d.Affects | None = None
 
 
 @attrs.define(eq=False, repr=False)
@@ -54,6 +55,9 @@ class Bean(Node):
     arguments: tuple[Argument, ...] = ()
     init: d.Callback | None = None
     destroy: d.Callback | None = None
+    run_method: d.Callback | None = None
+    outputs: tuple[str, ...] = ()
+    """Names for what the model returns by position."""
     enclosing: Bean | None = None
     cycle: int | None = None
     """Beans that refer to each other share a number."""
@@ -81,9 +85,10 @@ class Bean(Node):
     def _reference(self, description: Description) -> Sequence[Piece]:
         return description.reference(self, has_id=self.scope != "inner")
 
-    def contents(self) -> Iterator[Piece]:
+    def contents(self, ignored: Set[str]) -> Iterator[Piece]:
         """Give the hash text of the scope, the class and the arguments."""
-        parts: dict[str, Node] = {argument.field.name: argument.node for argument in self.arguments}
+        arguments = [argument for argument in self.arguments if argument.affects not in ignored]
+        parts: dict[str, Node] = {argument.field.name: argument.node for argument in arguments}
         parts |= {f"<depends-on {n}>": node for n, node in enumerate(self.depends_on)}
         if self.factory_bean:
             parts["<factory-bean>"] = self.factory_bean
@@ -91,19 +96,23 @@ class Bean(Node):
             parts = dict(_managed_defaults(self.signature)) | parts
         scope = "singleton" if self.scope == "shared" else self.scope
         yield f"{scope} {self.maker}("
-        ordered = dict.fromkeys(self._names_whose_order_shows())
+        ordered = dict.fromkeys(self._names_whose_order_shows(arguments))
         for name in [*sorted(parts.keys() - ordered.keys()), *ordered]:
             yield f"{name}="
             yield from parts[name].hash_text()
             yield ","
         yield f"){self.init.name if self.init else ''}"
+        if self.run_method and self.run_method.name != "run":
+            yield f" run-method={self.run_method.name}"
+        if self.outputs and "outputs" not in ignored:
+            yield f" outputs={self.outputs!r}"
 
-    def _names_whose_order_shows(self) -> Iterator[str]:
+    def _names_whose_order_shows(self, arguments: list[Argument]) -> Iterator[str]:
         """The order of named arguments makes no difference, except to `**keywords` and setters."""
         signature = self.signature
-        keywords = [a.field.name for a in self.arguments if a.route == "keyword"]
+        keywords = [a.field.name for a in arguments if a.route == "keyword"]
         yield from (name for name in keywords if name not in signature.parameters)
-        attributes = [a.field.name for a in self.arguments if a.route == "attribute"]
+        attributes = [a.field.name for a in arguments if a.route == "attribute"]
         if any(isinstance(getattr(signature.product, name, None), property) for name in attributes):
             yield from attributes
 

@@ -38,7 +38,7 @@ class Collection(Node):
     def _reference(self, description: Description) -> Sequence[Piece]:
         return description.reference(self, has_id=True)
 
-    def contents(self) -> Iterator[Piece]:
+    def contents(self, ignored: Set[str] = frozenset()) -> Iterator[Piece]:
         """Give the hash text of the type and the items."""
         yield f"{_NAMES_IN_HASH.get(self.make.__name__, self.make.__name__)}["
         for item in self.items:

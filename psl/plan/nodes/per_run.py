@@ -1,4 +1,4 @@
-"""Values that only a run can give: `<rng/>`, `<seed/>` and `<live/>`."""
+"""Values that only a run can give: `<rng/>`, `<seed/>`, `<live/>` and `<folder/>`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from psl.errors import Place
 from psl.plan.descriptions import Description, Piece
 from psl.plan.nodes.base import BuildState, Compiler, Node, Supplier
 from psl.plan.parameters import Choices
-from psl.reflection import Field, is_scalar
+from psl.reflection import Field, alternatives, is_scalar
 
 
 @attrs.define(eq=False, repr=False)
@@ -22,6 +22,7 @@ class PerRun(Node):
     site: str
     """The top-level id and the fields down to here, which name a random stream."""
     place: Place
+    field: Field = attrs.Factory(Field)
 
     def children(self) -> Iterator[Node]:
         return iter(())
@@ -87,5 +88,24 @@ class LiveNode(PerRun):
         return lambda build: build.live()
 
 
-PER_RUN_KINDS: dict[str, type[PerRun]] = {"rng": Rng, "seed": Seed, "live": LiveNode}
+class Folder(PerRun):
+    """The path of the run's own folder."""
+
+    tag = "folder"
+
+    def hash_text(self) -> Iterable[Piece]:
+        return ("folder",)
+
+    def supplier(self, compiler: Compiler) -> Supplier:
+        as_text = str in alternatives(self.field.type) and is_scalar(self.field.type)
+        return lambda build: str(build.folder()) if as_text else build.folder()
+
+    def misfit(self, field: Field) -> str | None:
+        return None if str in alternatives(field.type) else super().misfit(field)
+
+    def shape(self) -> Hashable:
+        return self.site, repr(self.field.type)
+
+
+PER_RUN_KINDS: dict[str, type[PerRun]] = {kind.tag: kind for kind in (Rng, Seed, LiveNode, Folder)}
 """By the `kind` of the definition, which is its element's tag."""

@@ -1,0 +1,47 @@
+"""What a study refuses in a model before it makes any run, and what `psl check` says of it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterator
+
+from psl.errors import Error, suggest
+from psl.executors import check_entry_point, is_function
+from psl.plan import graph, nodes
+from psl.space import Layout
+from psl.store import OWN_COLUMNS
+
+
+def check_model(layout: Layout) -> None:
+    root = layout.root
+    check_entry_point(root)
+    names = {parameter.name: parameter for parameter in layout.parameters.values()}
+    for name in names.keys() & set(OWN_COLUMNS):
+        message = f"{name!r} is one of the table's own columns. Change the id."
+        raise Error(message, names[name].place, names[name].path)
+    for name in set(root.outputs) & {*names, *OWN_COLUMNS}:
+        message = f"The table has a column {name!r} already. Give this output another name."
+        raise Error(message, root.place, root.path)
+
+
+def unknown_arguments(layout: Layout) -> Iterator[tuple[Error, bool]]:
+    """Give each property that a function does not take, and whether it looks like a slip.
+
+    Such a property is set on what the function returns. Without a return annotation, only a run
+    can show whether that has the attribute.
+    """
+    for bean in graph.reachable([layout.root]):
+        if not isinstance(bean, nodes.Bean) or not is_function(bean) or bean.signature.product:
+            continue
+        signature = bean.signature
+        unset = signature.parameters.keys() - {argument.field.name for argument in bean.arguments}
+        for argument in bean.arguments:
+            name = argument.written
+            if argument.route == "attribute" and argument.field.name not in signature.parameters:
+                is_slip = bool(difflib.get_close_matches(name, unset, cutoff=0.7))
+                remedy = suggest(name, signature.parameters, "arguments")
+                message = (
+                    f"{signature.title} has no argument {name!r}. {remedy} To set an attribute of "
+                    "what it returns, give the function a return annotation."
+                )
+                yield Error(message, argument.place, (*bean.path, name)), is_slip
