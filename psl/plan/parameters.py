@@ -45,6 +45,9 @@ class Parameter:
     low: float | None = None
     high: float | None = None
     help: str | None = None
+    derived: bool = False
+    world: str | None = None
+    """The id of its sampled dimension."""
 
     @property
     def count(self) -> int:

@@ -4,7 +4,7 @@ from psl.space.container import Container, injector_of, load, load_drafts, refus
 from psl.space.layout import Layout, Leaf
 from psl.space.live import Live, make_root
 from psl.space.outline import Outline, flat_size, never_varied, out_of_step, outline_of
-from psl.space.parameter_info import ParameterInfo
+from psl.space.parameter_info import ParameterInfo, describe_parameters
 from psl.space.preflight import preflight_errors
 from psl.space.sampling import Method, unit_sample
 from psl.space.space import Space, check_can_sample, layout_of
@@ -19,6 +19,7 @@ __all__ = [
     "ParameterInfo",
     "Space",
     "check_can_sample",
+    "describe_parameters",
     "flat_size",
     "injector_of",
     "layout_of",

@@ -57,6 +57,8 @@ class Layout:
         self.parameters = {slot: self._by_slot[slot] for slot in self.forks}
         """By slot, in the order of the walk: every value that some leaf uses."""
         self._randoms = [p for p in self.parameters.values() if p.distribution]
+        self.ties: dict[int, tuple[int, ...]] = {}
+        """For each slot that a constraint names, the other slots that constraints tie it to."""
         self._check_zips()
         try:
             self.tree = Tree(self.top)

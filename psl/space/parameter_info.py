@@ -81,6 +81,30 @@ class ParameterInfo:
         paths = sorted(map(sorted, self._layout.paths[self._parameter.slot]))
         return tuple({names[axis]: option for axis, option in path} for path in paths)
 
+    @property
+    def derived(self) -> bool:
+        """Whether an expression computes it from other values. It then has no axis."""
+        return self._parameter.derived
+
+    @property
+    def constrained(self) -> bool:
+        """Whether a constraint names it, directly or through a derived value."""
+        return self._parameter.slot in self._layout.ties
+
+    @property
+    def tied_to(self) -> tuple[str, ...]:
+        """The other parameters with which constraints tie it, directly or through a chain."""
+        tied = self._layout.ties.get(self._parameter.slot, ())
+        return tuple(self._layout.parameters[slot].name for slot in tied)
+
+    @property
+    def world(self) -> str | None:
+        """The id of its sampled dimension, if it has one.
+
+        The parameter that has this id as its name holds the number of the world, from 0.
+        """
+        return self._parameter.world
+
     def option(self, number: int) -> Cell:
         """Give the label of one option, as a table holds it.
 
@@ -121,3 +145,26 @@ class ParameterInfo:
     def __repr__(self) -> str:
         values = self._parameter.distribution or f"{self.count:,} options"
         return f"<ParameterInfo {self.name}: {values}>"
+
+
+def describe_parameters(layout: Layout) -> list[dict[str, Any]]:
+    """Describe each parameter in JSON values, for a store that is read without the model."""
+    described = []
+    for slot, parameter in layout.parameters.items():
+        info = ParameterInfo(layout, parameter)
+        drawn = parameter.distribution is not None
+        described.append(
+            {
+                "name": parameter.name,
+                "dimension": parameter.dimension,
+                "search": layout.forks[slot].search,
+                "random": drawn,
+                "default": parameter.default_value if drawn else parameter.cell(parameter.default),
+                "help": parameter.help,
+                "derived": info.derived,
+                "tied_to": list(info.tied_to),
+                "constrained": info.constrained,
+                "world": info.world,
+            }
+        )
+    return described
