@@ -18,6 +18,7 @@ from typing import Any
 from psl.errors import Error
 from psl.executors import worker_process
 from psl.executors.job import Task, failed
+from psl.executors.spool import SpoolReader
 from psl.store import Outcome
 
 POLL_SECONDS = 0.05
@@ -60,7 +61,7 @@ class Worker:
     def start(self, tasks: Sequence[Task]) -> None:
         self._spool.seek(0)
         self._spool.truncate()
-        self._unread = b""
+        self._reader = SpoolReader()
         self._left = len(tasks)
         self._last_sign: float | None = None
         for _ in range(2):  # the process may have been killed while it was idle
@@ -99,13 +100,12 @@ class Worker:
         self._folder.cleanup()
 
     def _read(self) -> list[Outcome]:
-        *lines, self._unread = (self._unread + self._spool.read()).split(b"\n")
-        if lines:
+        was_ready = self._reader.process is not None
+        outcomes = self._reader.feed(self._spool.read())
+        if outcomes or (not was_ready and self._reader.process is not None):
             self._last_sign = time.monotonic()
-            if lines[0].startswith(worker_process.READY):
-                self._process = int(lines.pop(0).removeprefix(worker_process.READY))
-        self._left -= len(lines)
-        return [worker_process.read_outcome(line) for line in lines]
+        self._left -= len(outcomes)
+        return outcomes
 
     def _has_died_unseen(self) -> bool:
         """loky waits for a pipe to close, which a child that the model forked may hold open."""
@@ -115,7 +115,7 @@ class Worker:
         if self._last_sign is None or time.monotonic() - self._last_sign < _QUIET_SECONDS:
             return False
         try:
-            dead = psutil.Process(self._process).status() == psutil.STATUS_ZOMBIE
+            dead = psutil.Process(self._reader.process).status() == psutil.STATUS_ZOMBIE
         except psutil.Error:
             return False
         return dead and not wait([self.future], _QUIET_SECONDS).done

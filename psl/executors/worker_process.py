@@ -1,8 +1,4 @@
-"""The inside of a worker process.
-
-Each outcome is appended to a spool file at once. So when a run kills its worker, the runs before
-it are safe, and the parent knows which run it was.
-"""
+"""The inside of a worker process."""
 
 from __future__ import annotations
 
@@ -18,10 +14,8 @@ from pathlib import Path
 
 from psl.executors.job import Job, Task, flush_output
 from psl.executors.job_transfer import unpack
-from psl.store import Outcome
+from psl.executors.spool import write_outcome, write_ready
 
-READY = b"ready "
-"""Begins a chunk's first line, which has the number of the process."""
 ONLY_TO_START = "psl"
 """The value of PYTHONSAFEPATH when psl set it. Programs that the model starts must not get it."""
 
@@ -59,16 +53,9 @@ def run_chunk(job_file: Path, spool_file: Path, tasks: Sequence[Task]) -> None:
     job = _job(job_file)
     deadline = float("inf") if job.batched else time.monotonic() + _BUDGET_SECONDS
     with spool_file.open("ab", buffering=0) as spool:
-        spool.write(READY + b"%d\n" % os.getpid())
-        for ok, text, seconds, *_ in job.outcomes(tasks):
-            line = f"{ok:d} {seconds:.7f} {text}\n".encode()
-            while line:  # a nearly full disk takes only a part
-                line = line[spool.write(line) :]
+        write_ready(spool)
+        for outcome in job.outcomes(tasks):
+            write_outcome(spool, outcome)
             if time.monotonic() > deadline:
                 break
     flush_output()  # workers are killed, not asked to exit
-
-
-def read_outcome(line: bytes) -> Outcome:
-    ok, seconds, text = line.decode().split(" ", 2)
-    return Outcome(ok == "1", text, float(seconds))

@@ -1,0 +1,22 @@
+import pytest
+
+from psl.executors.spool import SpoolReader, write_outcome, write_ready
+from psl.store import Outcome
+
+OUTCOMES = [
+    Outcome(True, '{"é":1}', 0.25, bytes(range(256)) * 9, "caf\udce9.csv"),
+    Outcome(False, '["E",""]', 0.0),
+    Outcome(True, "{}", 1e-7, b"\n"),
+]
+
+
+@pytest.mark.parametrize("piece", [1, 7, 10_000])
+def test_outcomes_arrive_whole_however_the_file_is_read(tmp_path, piece):
+    with (tmp_path / "spool").open("wb", buffering=0) as file:
+        write_ready(file)
+        for outcome in OUTCOMES:
+            write_outcome(file, outcome)
+    content, reader = (tmp_path / "spool").read_bytes(), SpoolReader()
+    pieces = (content[at : at + piece] for at in range(0, len(content), piece))
+    assert [outcome for piece in pieces for outcome in reader.feed(piece)] == OUTCOMES
+    assert reader.process
