@@ -3,7 +3,7 @@
 from psl.store.code_versions import CodeChanged, OnChange, choose_models, has_results
 from psl.store.database import Store
 from psl.store.input_files import Inputs
-from psl.store.journal import Journal, begin_study, finish_study, finished_runs
+from psl.store.journal import Journal, begin_study, finish_study, finished_keys, finished_runs
 from psl.store.merge import merge_stores
 from psl.store.outputs import OWN_COLUMNS, Outcome, encode_json, encode_outputs, with_folder
 from psl.store.provenance import describe_study, keep_versions
@@ -28,6 +28,7 @@ __all__ = [
     "encode_json",
     "encode_outputs",
     "finish_study",
+    "finished_keys",
     "finished_runs",
     "has_results",
     "keep_versions",

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Self
+from urllib.parse import quote
 
 from psl.errors import Place, StoreError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"pslS")
 
-_TABLES = (
+_FORMAT_1 = (
     "CREATE TABLE models (id INTEGER PRIMARY KEY, used TEXT NOT NULL)",
     """CREATE TABLE sources (
         model INTEGER NOT NULL, module TEXT NOT NULL, text TEXT NOT NULL
@@ -37,11 +39,38 @@ _TABLES = (
         PRIMARY KEY (study, position)
     ) WITHOUT ROWID""",
 )
+_FORMAT_2 = (
+    "ALTER TABLE runs ADD COLUMN data BLOB",
+    """CREATE TABLE dependencies (
+        model INTEGER NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL, state TEXT NOT NULL
+    )""",
+    "CREATE INDEX dependencies_of_model ON dependencies (model)",
+    """CREATE TABLE digests (
+        path TEXT PRIMARY KEY, status TEXT NOT NULL, digest TEXT NOT NULL
+    ) WITHOUT ROWID""",
+)
+_MIGRATIONS = (_FORMAT_1, _FORMAT_2)
+"""For each format, the statements that make it from the one before."""
+
 KEEP_FINISHED = (
-    "ON CONFLICT (model, key) DO UPDATE "
-    "SET ok = excluded.ok, outcome = excluded.outcome, seconds = excluded.seconds WHERE NOT runs.ok"
+    "ON CONFLICT (model, key) DO UPDATE SET ok = excluded.ok, outcome = excluded.outcome, "
+    "seconds = excluded.seconds, data = excluded.data WHERE NOT runs.ok"
 )
 _ROWS_PER_STATEMENT = 500
+
+
+def sqlite_uri(path: PurePath, mode: str) -> str:
+    """The URI by which SQLite opens an absolute path.
+
+    `Path.as_uri` would make the server of a Windows network path the URI's host, and SQLite refuses
+    any host. Here the server stays in the path.
+    """
+    text = path.as_posix()
+    for prefix, plain in (("//?/UNC/", "//"), ("//?/", "")):  # Windows' forms for long paths
+        if path.drive and text.startswith(prefix):
+            text = plain + text.removeprefix(prefix)
+    root = "" if text.startswith("/") else "/"
+    return f"file://{root}{quote(os.fsencode(text), safe='/:')}?mode={mode}"
 
 
 class Store:
@@ -49,6 +78,7 @@ class Store:
 
     def __init__(self, path: Path | None, *, writing: bool) -> None:
         self.path = path.expanduser().absolute() if path else None
+        self.format = 0
         self._writing = writing
         self._file_lock: Any = None
         self._connection: sqlite3.Connection | None = None
@@ -66,9 +96,7 @@ class Store:
             self._take_file_lock(self.path)
         elif self.path and not self.path.is_file():
             raise self.error("There is no such store. `psl run` makes one beside the experiment.")
-        address = (
-            f"{self.path.as_uri()}?mode={'rwc' if self._writing else 'ro'}" if self.path else ""
-        )
+        address = sqlite_uri(self.path, "rwc" if self._writing else "ro") if self.path else ""
         self._connection = sqlite3.connect(
             address, uri=True, timeout=20, isolation_level=None, check_same_thread=False
         )
@@ -76,15 +104,27 @@ class Store:
         if not empty or not self._writing:
             self._check_format()
         if self._writing:
+            # On macOS a plain fsync leaves the data in the drive's cache. Others ignore this.
+            self.fetch("PRAGMA fullfsync = ON")
             self.fetch("PRAGMA journal_mode = WAL")
             self.fetch(f"PRAGMA synchronous = {'FULL' if self.path else 'OFF'}")
             self.fetch("PRAGMA cache_size = -8000")
-        if empty:
-            with self.transaction():
-                for statement in _TABLES:
-                    self.fetch(statement)
-                self.fetch(f"PRAGMA application_id = {_APPLICATION_ID}")
-                self.fetch(f"PRAGMA user_version = {FORMAT_VERSION}")
+            if self.format < FORMAT_VERSION:
+                self._migrate()
+
+    def _migrate(self) -> None:
+        """Bring an empty or older store to the current format, wholly or not at all."""
+        with self.transaction():
+            for statement in chain.from_iterable(_MIGRATIONS[self.format :]):
+                self.fetch(statement)
+            self.fetch(f"PRAGMA application_id = {_APPLICATION_ID}")
+            self.fetch(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self.format = FORMAT_VERSION
+
+    @property
+    def data_column(self) -> str:
+        """The SQL that reads a run's arrays and tables. It gives NULL if the run has none."""
+        return "data" if self.format >= 2 else "NULL"
 
     def _take_file_lock(self, path: Path) -> None:
         import filelock
@@ -108,6 +148,7 @@ class Store:
                 f"This store has format {version}, from a newer version of psl; this one reads up "
                 f"to format {FORMAT_VERSION}. It is left as it is. Upgrade psl to open it."
             )
+        self.format = version
 
     def fetch(self, statement: str, values: Sequence[Any] | Mapping[str, Any] = ()) -> list[Any]:
         assert self._connection is not None
@@ -136,7 +177,7 @@ class Store:
     def attached(self, other: Store) -> Iterator[None]:
         """Let statements read the other store's tables, as `source`."""
         assert other.path is not None
-        self.fetch("ATTACH ? AS source", [f"{other.path.as_uri()}?mode=ro"])
+        self.fetch("ATTACH ? AS source", [sqlite_uri(other.path, "ro")])
         try:
             yield
         finally:

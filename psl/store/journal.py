@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from psl.store.code_versions import now
@@ -14,16 +14,25 @@ from psl.store.outputs import Outcome, encode_json
 _COMMIT_SECONDS = 0.3
 # Beyond this the study waits for the disk, or memory and what a kill loses would grow without end.
 _MOST_WAITING = 15_000
+_MOST_WAITING_BYTES = 2**24
 
 
-def finished_runs(store: Store, model: int, keys: Sequence[bytes]) -> dict[bytes, Outcome]:
-    """The runs among `keys` that succeeded."""
+def finished_keys(store: Store, model: int, keys: Sequence[bytes]) -> set[bytes]:
+    """Those of `keys` whose runs are stored, and succeeded."""
     marks = ",".join("?" * len(keys))
-    found = store.fetch(
-        f"SELECT key, outcome, seconds FROM runs WHERE model = ? AND key IN ({marks}) AND ok",
-        [model, *keys],
-    )
-    return {key: Outcome(True, text, seconds) for key, text, seconds in found}
+    query = f"SELECT key FROM runs WHERE model = ? AND key IN ({marks}) AND ok"
+    return {key for (key,) in store.fetch(query, [model, *keys])}
+
+
+def finished_runs(
+    store: Store, model: int, keys: Sequence[bytes]
+) -> Iterator[tuple[bytes, Outcome]]:
+    """The runs among `keys` that succeeded. They are read one at a time, as each may be large."""
+    query = f"SELECT outcome, seconds, {store.data_column} FROM runs WHERE model = ? AND key = ?"
+    found = finished_keys(store, model, keys)
+    for key in (key for key in keys if key in found):
+        text, seconds, data = store.fetch(query, [model, key])[0]
+        yield key, Outcome(True, text, seconds, data or b"")
 
 
 def begin_study(
@@ -63,6 +72,7 @@ class Journal:
         self._check = check
         self._rows: deque[tuple[Any, ...]] = deque()
         self._runs: deque[tuple[Any, ...]] = deque()
+        self._waiting_bytes = 0
         self._trouble: Exception | None = None
         self._committing = threading.Lock()
         self._closing = threading.Event()
@@ -78,8 +88,10 @@ class Journal:
     def add_run(self, key: bytes, outcome: Outcome) -> None:
         if self._trouble:
             raise self._trouble
-        self._runs.append((self._model, key, outcome.ok, outcome.text, outcome.seconds))
-        if len(self._runs) >= _MOST_WAITING:
+        ok, text, seconds, data, _ = outcome
+        self._runs.append((self._model, key, ok, text, seconds, data or None))
+        self._waiting_bytes += len(text) + len(data)
+        if len(self._runs) >= _MOST_WAITING or self._waiting_bytes >= _MOST_WAITING_BYTES:
             self.commit()
 
     def commit(self) -> None:
@@ -87,6 +99,7 @@ class Journal:
         with self._committing:
             if self._trouble:
                 raise self._trouble
+            self._waiting_bytes = 0
             runs, rows = self._runs.copy(), self._rows.copy()
             if not runs and not rows:
                 return

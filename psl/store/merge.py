@@ -23,14 +23,14 @@ def merge_stores(sources: Sequence[Path], into: Path) -> Record:
                     code = code_of(source, old)
                     new = use_model(target, same_origin(target, code), code)
                     with target.transaction():
-                        _copy(target, {"old": old, "new": new})
+                        _copy(target, source, {"old": old, "new": new})
         return Record.read(target)
 
 
-def _copy(target: Store, model: dict[str, int]) -> None:
+def _copy(target: Store, source: Store, model: dict[str, int]) -> None:
     target.fetch(
-        "INSERT INTO main.runs SELECT :new, key, ok, outcome, seconds FROM source.runs "
-        f"WHERE model = :old {KEEP_FINISHED}",
+        f"INSERT INTO main.runs SELECT :new, key, ok, outcome, seconds, {source.data_column} "
+        f"FROM source.runs WHERE model = :old {KEEP_FINISHED}",
         model,
     )
     # A study with no plan may have gone another way in each store: its rows go with its summary.

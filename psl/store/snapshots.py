@@ -50,7 +50,8 @@ class Snapshot:
                     self._study,
                 )
                 copy.fetch(
-                    """INSERT INTO main.runs SELECT * FROM source.runs
+                    f"""INSERT INTO main.runs
+                    SELECT model, key, ok, outcome, seconds, {store.data_column} FROM source.runs
                     WHERE model = (SELECT model FROM source.studies WHERE id = :study)
                     AND key IN (SELECT key FROM main.rows)""",
                     self._study,

@@ -42,6 +42,7 @@ from psl.store import (
     describe_study,
     encode_json,
     finish_study,
+    finished_keys,
     finished_runs,
     has_results,
     keep_versions,
@@ -295,12 +296,12 @@ class Runner(Generic[AnyResult]):
         while group := list(islice(orders, _LOOKUP)):
             # A look-up waits for the commit under way, which a first sweep need not.
             keys = [order.key for order in group]
-            done = finished_runs(self._store, self._model, keys) if self._has_runs else {}
+            done = finished_keys(self._store, self._model, keys) if self._has_runs else set()
             if self._earlier:
                 keys = [key for key in keys if key not in done]
-                for key, outcome in finished_runs(*self._earlier, keys).items():
+                for key, outcome in finished_runs(*self._earlier, keys):
                     self._journal.add_run(key, outcome)
-                    done[key] = outcome
+                    done.add(key)
             missing = [order for order in group if order.key not in done]
             self.progress.reused += len(group) - len(missing)
             yield from missing
