@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from psl.labels import portable_path
-from psl.space import Layout, flat_size, outline_of
+from psl.space import Layout, describe_parameters, flat_size, outline_of
 from psl.version import __version__
 
 
@@ -28,19 +28,7 @@ def describe_study(layout: Layout, settings: Mapping[str, Any]) -> dict[str, Any
             "profiles": list(experiment.profiles),
             "versions": _versions(),
         },
-        "parameters": [
-            {
-                "name": parameter.name,
-                "dimension": parameter.dimension,
-                "search": layout.forks[slot].search,
-                "random": parameter.distribution is not None,
-                "default": parameter.default_value
-                if parameter.distribution
-                else parameter.cell(parameter.default),
-                "help": parameter.help,
-            }
-            for slot, parameter in layout.parameters.items()
-        ],
+        "parameters": describe_parameters(layout),
         "tree": attrs.asdict(outline_of(layout)),
         "flat_size": flat_size(layout),
     }
