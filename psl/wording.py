@@ -1,7 +1,10 @@
-"""Counts and lists of names, as sentences hold them."""
+"""Counts, lists of names and commands, as messages write them."""
 
 from __future__ import annotations
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable
 
 
@@ -21,3 +24,18 @@ def names_in(given: str | Iterable[object]) -> tuple[str, ...]:
     """A list of names, which may be written as one text with commas."""
     names = given.split(",") if isinstance(given, str) else map(str, given)
     return tuple(dict.fromkeys(name.strip() for name in names if name.strip()))
+
+
+def command_line(*words: object) -> str:
+    """A command that can be pasted into this system's shell."""
+    if sys.platform != "win32":
+        return shlex.join(map(str, words))
+    # cmd.exe and PowerShell both know double quotes, and cmd.exe knows no others.
+    return " ".join(_in_double_quotes(str(word)) for word in words)
+
+
+def _in_double_quotes(word: str) -> str:
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    escaped = re.sub(r'(\\*)"', r'\1\1\\"', word)
+    return '"' + re.sub(r"(\\+)$", r"\1\1", escaped) + '"'
