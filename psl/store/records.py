@@ -29,16 +29,34 @@ _JOINED = "FROM rows CROSS JOIN runs ON runs.model = ? AND runs.key = rows.key W
 
 @attrs.frozen
 class Failure:
-    """A run that failed. `cause` is one line, and `detail` the traceback, if there is one."""
+    """A run that failed.
+
+    Parameters
+    ----------
+    leaf : int
+        The leaf that its point lies in.
+    replication : int
+        Its number among the runs of this point, from 0.
+    point : mapping
+        The values in use, by name.
+    cause : str
+        Why it failed, in one line.
+    detail : str
+        The traceback, if there is one.
+    printed : str, optional
+        The end of what the run printed.
+    """
 
     leaf: int
     replication: int
     point: Mapping[str, Cell]
     cause: str
     detail: str
+    printed: str = ""
 
     @property
     def where(self) -> str:
+        """The leaf, the replication and the point, as text."""
         values = ", ".join(f"{name}={cell}" for name, cell in self.point.items())
         run = f"leaf {self.leaf}, replication {self.replication}"
         return f"{run} ({values})" if values else run
