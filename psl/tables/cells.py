@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from psl.tables.table_file import how_to_state
+
 _GAPS = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", ".", "-", "–", "—"}
 _USUAL_GAPS = ("NA", "nan", "NaN", "N/A", "n/a")
 _TRUTHS = {"true": True, "false": False}
@@ -41,6 +43,11 @@ def is_gap(text: str) -> bool:
     return not text or text.lower() in _GAPS
 
 
+def is_error(text: str) -> bool:
+    """Whether this is what a spreadsheet shows for a formula that failed, such as #DIV/0!."""
+    return bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
 def with_plain_signs(text: str) -> str:
     return text if text.isascii() and "'" not in text else text.translate(_SIGNS)
 
@@ -48,6 +55,11 @@ def with_plain_signs(text: str) -> str:
 def looks_like_number(text: str) -> bool:
     word = with_plain_signs(text.strip())
     return bool(_PLAIN.fullmatch(word) or _GROUPED.fullmatch(word))
+
+
+def unambiguous(number: str) -> str:
+    """A decimal number in a form that cannot be taken for thousands: 1.234 becomes 1.2340."""
+    return number + "0" if _EITHER.fullmatch(number) else number
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -64,11 +76,23 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 
 class Notation:
-    """How one file writes numbers. `marks` finds the decimal marks that all its cells prove."""
+    """How one file writes numbers.
 
-    def __init__(self, separator: str = ",", marks: Callable[[], set[str]] = set) -> None:
+    `decimal` is the decimal mark, if it was stated. Otherwise `marks` is called, when a column
+    leaves it in doubt, for the decimal marks that the whole file shows.
+    """
+
+    def __init__(
+        self,
+        separator: str = ",",
+        marks: Callable[[], set[str]] = set,
+        decimal: str | None = None,
+        in_workbook: bool = False,
+    ) -> None:
         self._separator = separator
         self._marks = marks
+        self._decimal = decimal
+        self._in_workbook = in_workbook
 
     def typed(self, texts: Sequence[str]) -> list[Any]:
         """A column's values. One with codes such as 007 stays text, since 7 may be another."""
@@ -85,7 +109,7 @@ class Notation:
         distinct = dict.fromkeys(texts)
         numeric = {text: with_plain_signs(text) for text in distinct if looks_like_number(text)}
         marks = decimal_marks(numeric.values())
-        if marks == {","} and self._separator == "," and "." in self._marks():
+        if marks == {","} and self._separator == "," and self._has_points():
             numeric = {text: word for text, word in numeric.items() if "," not in word}  # lists
         grouping = {
             found[1]
@@ -97,7 +121,7 @@ class Notation:
             if text in numeric:
                 number = self._number(numeric[text], text, marks, grouping)
                 values[text] = text if number in (math.inf, -math.inf) else number
-            elif numeric and _SPREADSHEET_ERROR.fullmatch(text):
+            elif (numeric or (self._in_workbook and text.strip("#"))) and is_error(text):
                 raise Unclear(text, "a spreadsheet's error. Mend the cell, or empty it.")
             elif numeric and _ACCOUNTING.fullmatch(text):
                 raise Unclear(
@@ -109,11 +133,16 @@ class Notation:
                 values[text] = _TRUTHS.get(text.lower(), text or None)
         return _alike(values)
 
+    def _has_points(self) -> bool:
+        return self._decimal is None and "." in self._marks()
+
     def _simple(self, texts: Sequence[str], joined: str) -> list[Any] | None:
         """Most columns hold only numbers as Python writes them, and need no look at each cell."""
         if gaps := [gap for gap in _USUAL_GAPS if f"\n{gap}\n" in joined]:
             texts = ["" if text in gaps else text for text in texts]
             joined = "\n".join(["", *texts, ""])
+        if self._decimal and _OTHER[self._decimal] in joined:
+            return None
         if ("." in joined or "," in joined) and not _NO_THOUSANDS.search(joined):
             return None
         if "," in joined and "." not in joined and self._separator != ",":
@@ -131,6 +160,10 @@ class Notation:
         return values
 
     def _number(self, word: str, text: str, marks: set[str], grouping: set[str]) -> int | float:
+        if self._decimal and decimal_marks([word]) - {self._decimal}:
+            raise Unclear(
+                text, f"but decimal is stated as {self._decimal!r}. Correct one of the two."
+            )
         if either := _EITHER.fullmatch(word):
             if self._is_decimal(either[1], text, marks, grouping):
                 return float(word.replace(",", "."))
@@ -141,6 +174,8 @@ class Notation:
 
     def _is_decimal(self, mark: str, text: str, marks: set[str], grouping: set[str]) -> bool:
         """Whether the mark of a cell such as 1,234 is decimal. The column knows best."""
+        if self._decimal:
+            return mark == self._decimal
         if marks == {mark}:
             return True
         if marks == {_OTHER[mark]} and mark in grouping:
@@ -154,7 +189,7 @@ class Notation:
         raise Unclear(
             text,
             f"which may mean {whole} or have three decimals, and the other cells do not settle "
-            f"it. Write {whole}, or {text}0.",
+            f"it. Write {whole}, or {text}0. Or {how_to_state('decimal', ',')}.",
         )
 
 

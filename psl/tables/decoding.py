@@ -10,6 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from psl.errors import Error, InputWarning, Place
+from psl.tables.limits import check_bytes
+from psl.tables.table_file import TableFile, check_encoding
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -20,7 +22,7 @@ _MARKS = (
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook (.xlsx or .ods) or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls)",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich text document",
     b"\x1f\x8b": "a gzip archive",
@@ -49,16 +51,26 @@ _SIGNS = "\xa0–—‘’“”„«»…•·°±×€£¥§©®™µ²³½¼�
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path | TableFile) -> bytes:
+    """A file's contents, unless it is larger than a table may be."""
+    source = path if isinstance(path, TableFile) else TableFile(path)
     try:
-        return path.read_bytes()
+        check_bytes(source, source.path.stat().st_size)
+        with source.path.open("rb") as stream:
+            blocks, size = [], 0
+            while block := stream.read(2**24):  # a pipe has no size until it is read
+                blocks.append(block)
+                size += len(block)
+                check_bytes(source, size, "has more than")
+        return b"".join(blocks)
     except OSError as problem:
-        raise Error(f"Cannot read it: {problem.strerror}. Check the path.", Place(path)) from None
+        message = f"Cannot read it: {problem.strerror}. Check the path."
+        raise Error(message, Place(source.path)) from None
 
 
-def read_text(path: Path | str) -> str:
-    """A file's text, without byte-order marks and with every line ending in a line feed."""
-    return decode(read_bytes(Path(path)), Path(path))
+def read_text(path: Path | str, encoding: str | None = None) -> str:
+    """A file's text, as `decode` gives it."""
+    return decode(read_bytes(Path(path)), Path(path), encoding)
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -66,27 +78,55 @@ def marked_encoding(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
-def decode(data: bytes, file: Path) -> str:
+def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
+    """A file's text, without byte-order marks and with every line ending in a line feed.
+
+    Without `encoding`, a file that is not Unicode is read in its likeliest code page, with a
+    warning.
+    """
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise Error(f"This is {what}, not text. Save or export the table as CSV.", Place(file))
-    marked = marked_encoding(data) or _wide(data)
-    try:
-        text = data.decode(marked or "utf-8")
-    except UnicodeDecodeError as problem:
-        line = data[: problem.start].decode(marked or "utf-8", "replace").count("\n") + 1
-        if marked or _mostly_utf8(data):
-            raise Error(
-                f"The file is {(marked or 'utf-8').upper()}, but this line is not: it was cut "
-                f"short or pasted in from another file. Type it again. {_REMEDY}",
-                Place(file, line),
-            ) from None
-        text = "" if b"\0" in data else _from_code_page(data, Place(file, line))
+    text = _guessed(data, file) if encoding is None else _as_stated(data, file, encoding)
     if "\0" in text or (data and not text):
         raise Error(f"This is not text: it holds zero bytes. {_REMEDY}", Place(file))
     # Files that were joined end to end have a mark in the middle, and DOS ends one with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+
+
+def _as_stated(data: bytes, file: Path, encoding: str) -> str:
+    check_encoding(encoding)
+    marked = marked_encoding(data)
+    if marked and not codecs.lookup(encoding).name.startswith(marked.rstrip("-bel")):
+        raise Error(
+            f"The file marks itself as {marked.upper()}, but encoding is stated as {encoding!r}. "
+            "Leave encoding out.",
+            Place(file),
+        )
+    try:
+        return data.decode(marked or encoding)
+    except UnicodeError as problem:
+        before = data[: getattr(problem, "start", 0)].decode(marked or encoding, "replace")
+        raise Error(
+            f"This line is not in {encoding}, the stated encoding. State another, or none.",
+            Place(file, before.count("\n") + 1),
+        ) from None
+
+
+def _guessed(data: bytes, file: Path) -> str:
+    marked = marked_encoding(data) or _wide(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as problem:
+        line = data[: problem.start].decode(marked or "utf-8", "replace").count("\n") + 1
+    if marked or _mostly_utf8(data):
+        raise Error(
+            f"The file is {(marked or 'utf-8').upper()}, but this line is not: it was cut "
+            f"short or pasted in from another file. Type it again. {_REMEDY}",
+            Place(file, line),
+        )
+    return "" if b"\0" in data else _from_code_page(data, Place(file, line))
 
 
 def _wide(data: bytes) -> str | None:

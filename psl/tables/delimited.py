@@ -6,15 +6,18 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
-import attrs
-
-from psl.errors import Error, Place
+from psl.errors import Error, LimitError, Place
 from psl.tables.cells import looks_like_number
 from psl.tables.decoding import plain
+from psl.tables.grid import Grid
+from psl.tables.limits import check_cells
+from psl.tables.table_file import TableFile
 
 _SAMPLED_CHARACTERS = 2**18
+_REMEMBERED_CELLS = 2**14
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r'(?<![^,;\t| \n])"[^"]*(?:""[^"]*)*"')
 _RULE = re.compile(r"^[ |:+]*[-=_]{3}[-=_ |:+]*$", re.MULTILINE)
@@ -22,36 +25,43 @@ _GUARD = re.compile(r"\A'(?= *[=+\-@\t\r\n])")
 _UNTIDY = re.compile(r"[^!-&(-~]")
 
 
-@attrs.frozen
-class Grid:
-    """The rows that hold something, each with the line that it starts on. Cells are untrimmed."""
-
-    file: Path
-    separator: str
-    rows: list[list[str]]
-    lines: list[int]
-
-    def place(self, row: int) -> Place:
-        return Place(self.file, self.lines[row])
-
-
-def split(text: str, file: Path) -> Grid:
+def split(text: str, file: Path | TableFile) -> Grid:
+    """The cells of delimited text, from its stated header to its stated last line."""
+    source = file if isinstance(file, TableFile) else TableFile(file)
     if declared := _DECLARED.match(text):
-        separator, text = declared[1], "\n" + text[declared.end() :]
-    else:
-        separator = _separator(text)
+        text = "\n" + text[declared.end() :]
+    text = cropped(text, source)
+    separator = source.separator or (declared[1] if declared else _separator(text))
+    if separator and separator != " " and '"' not in text:  # refuse at once, where that is sure
+        check_cells(source, text.count(separator))
     if separator in "| ":
         text = _RULE.sub("", text)
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     try:
-        return _parse(text, separator, file)
+        return _parse(text, separator, source)
+    except LimitError:
+        raise
     except Error:
         # The csv module takes spaces before an opening quote, but none after a closing one.
-        return _parse(re.sub(rf'" +(?={re.escape(separator)}|\n|\Z)', '"', text), separator, file)
+        text = re.sub(rf'" +(?={re.escape(separator)}|\n|\Z)', '"', text)
+        return _parse(text, separator, source)
     finally:
         csv.field_size_limit(limit)
+
+
+def cropped(text: str, source: TableFile) -> str:
+    """Text without the lines above the stated header and below the stated last line.
+
+    The lines above are emptied rather than removed, so that the others keep their numbers.
+    """
+    if source.last_line:
+        text = "\n".join(text.split("\n", source.last_line)[: source.last_line]) + "\n"
+    if source.header:
+        parts = text.split("\n", source.header - 1)
+        text = "\n" * (len(parts) - 1) + parts[-1] if len(parts) == source.header else ""
+    return text
 
 
 def tidy(cells: list[str]) -> list[str]:
@@ -62,25 +72,39 @@ def tidy(cells: list[str]) -> list[str]:
     return [tidied[cell] for cell in cells]
 
 
-def _parse(text: str, separator: str, file: Path) -> Grid:
+def _parse(text: str, separator: str, source: TableFile) -> Grid:
     # With no separator there is one column, and a zero byte is in no decoded text.
     reader = csv.reader(
-        io.StringIO(text), delimiter=separator or "\0", skipinitialspace=True, strict=True
+        _lines(text), delimiter=separator or "\0", skipinitialspace=True, strict=True
     )
-    rows, lines, line = [], [], 1
+    rows, lines, line, cells = [], [], 1, 0
+    seen: dict[str, str] = {}  # equal cells share one string, since logs repeat themselves
     try:
         for row in reader:
             if row and (row[0].strip() or "".join(row).strip()):
-                rows.append(row)
+                rows.append(list(map(seen.setdefault, row, row)))
                 lines.append(line)
+                cells += len(row)
+                check_cells(source, cells)
+                if len(seen) > _REMEMBERED_CELLS:
+                    seen.clear()
             line = reader.line_num + 1
     except csv.Error:
         raise Error(
             "A quotation mark opens a cell here, but none closes it at the cell's end. "
             'Close it, and write a quotation mark inside a cell as "".',
-            Place(file, line),
+            Place(source.path, line),
         ) from None
-    return Grid(file, separator, rows, lines)
+    return Grid(source.path, separator, rows, lines)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The lines of a text, a block at a time: a StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _SAMPLED_CHARACTERS) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
 
 
 def _separator(text: str) -> str:

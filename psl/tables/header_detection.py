@@ -4,30 +4,51 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 
 from psl.errors import Error, Place
 from psl.tables.cells import is_gap, looks_like_number
-from psl.tables.delimited import Grid, tidy
+from psl.tables.delimited import tidy
+from psl.tables.grid import Grid, left_out
+from psl.tables.table_file import TableFile, how_to_state
 
 _SAMPLED_ROWS = 200
 _RULE = "-–—=_ "
 _NOTE = re.compile(r"[*†#]|(notes?|sources?)\b\s*[.:]", re.IGNORECASE)
+_SURE_NOTE = re.compile(r"(notes?|sources?)\b\s*[.:]|# \D|[*†]+ *p ?[<≤]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|gesamt|summe", re.IGNORECASE)
 _MEAN = re.compile(r"sum|mean|average|mittelwert|moyenne", re.IGNORECASE)
 
 
-def frame(grid: Grid) -> tuple[dict[str, list[str]], list[int]]:
-    """The tidy texts of each column by its name, and the line of each row."""
+class Framed(NamedTuple):
+    """The trimmed texts of each column, the line of each row, and notes on what was left out."""
+
+    columns: dict[str, list[str]]
+    lines: list[int]
+    notes: list[str]
+
+
+def frame(grid: Grid, source: TableFile | None = None) -> Framed:
+    """Find the table in a grid, which starts and ends where `source` states, if it does."""
+    source = source or TableFile(grid.file)
+    if source.header and grid.lines[:1] != [source.header]:
+        raise Error(
+            f"header is {source.header}, but that line is empty or beyond the end. Give the line "
+            "that names the columns: the first is 1.",
+            Place(grid.file, source.header),
+        )
     if not grid.rows:
         raise Error("The file is empty. It needs a header and a row below it.", Place(grid.file))
-    top = _header_row(grid)
+    top = 0 if source.header else _header_row(grid)
     header = tidy(grid.rows[top])
     width = _extent(header)
-    rows, lines = [], []
+    end = len(grid.rows) if source.last_line else _end(grid, top, width)
+    rows, lines, repeats, dashes = [], [], [], []
     names = sorted(filter(None, header))
     first = set(header) - {""}
-    for at in range(top + 1, _end(grid, top, width)):
+    for at in range(top + 1, end):
         row = grid.rows[at]
         if (row[0].strip() or row[-1].strip()) in first and sorted(
             filter(None, tidy(row))
@@ -35,8 +56,10 @@ def frame(grid: Grid) -> tuple[dict[str, list[str]], list[int]]:
             if tidy(row)[:width] != header[:width]:
                 message = "The header comes again here, in another order. Give all rows one order."
                 raise Error(message, grid.place(at))
+            repeats.append(at)
             continue
         if not row[0].strip(_RULE) and not "".join(row).strip(_RULE):
+            dashes.append(at)
             continue
         if len(row) != width:
             if len(row) < width or "".join(row[width:]).strip():
@@ -44,33 +67,81 @@ def frame(grid: Grid) -> tuple[dict[str, list[str]], list[int]]:
             row = row[:width]
         rows.append(row)
         lines.append(grid.lines[at])
-    cells = [cell for row in rows for cell in row]
-    columns = _named(header[:width], [tidy(cells[n::width]) for n in range(width)], grid.place(top))
-    _check_second_header(columns, lines, grid.file)
-    _check_total(columns, lines, grid.file)
-    return columns, lines
+    cells = [tidy(list(map(itemgetter(n), rows))) for n in range(width)]
+    columns = _named(header[:width], cells, grid.place(top))
+    above = f"as a title. To settle it, {how_to_state('header', grid.lines[top])}."
+    below = f"as notes. To settle it, {how_to_state('last_line', grid.lines[end - 1])}."
+    notes = [
+        *grid.notes,
+        *left_out(grid, range(top), above),
+        *left_out(grid, repeats, "as the header again."),
+        *left_out(grid, dashes, "as a rule between rows."),
+        *left_out(grid, range(end, len(grid.rows)), below),
+        *_merged(grid, lines),
+    ]
+    if not source.header:
+        _check_names(columns, grid, top)
+    if found := _second_header(columns, lines):
+        line, doubt = found
+        if not source.header:
+            raise Error(
+                f"This row {doubt}. Keep one header, and remove the rest. If it is a row like the "
+                f"others, {how_to_state('header', grid.lines[top])}.",
+                Place(grid.file, line),
+            )
+        notes.append(f"Line {line} was read as data, but it {doubt}.")
+    if not source.last_line:
+        _check_total(columns, lines, grid.file)
+    return Framed(columns, lines, notes)
 
 
-def _check_second_header(columns: dict[str, list[str]], lines: list[int], file: Path) -> None:
-    """Units under the header, or another table under this one, would turn numbers into text."""
+def _merged(grid: Grid, lines: list[int]) -> list[str]:
+    ranges = [grid.merged[line] for line in lines if line in grid.merged] if grid.merged else []
+    if not ranges:
+        return []
+    shown = ", ".join(ranges[:5]) + (f" and {len(ranges) - 5} more" if len(ranges) > 5 else "")
+    return [f"The merged cells {shown} span columns. Their value counts for the first column only."]
+
+
+def _check_names(columns: dict[str, list[str]], grid: Grid, top: int) -> None:
+    """Ask about a header whose names are also values in their own columns."""
+    again = [name for name, cells in columns.items() if name in cells[:_SAMPLED_ROWS]]
+    if len(again) > 1 and 2 * len(again) > len(columns):
+        raise Error(
+            f"Is this row the header? {again[0]!r} and {again[1]!r} are also values in their "
+            "columns. If it is data, put the columns' names in a row above it. If it is the "
+            f"header, {how_to_state('header', grid.lines[top])}.",
+            grid.place(top),
+        )
+
+
+def _second_header(columns: dict[str, list[str]], lines: list[int]) -> tuple[int, str] | None:
+    """The line of a row of units or of a second table's header, and what is odd about it.
+
+    Such a row would turn columns of numbers into text.
+    """
     starts = [row for row in range(len(lines)) if row == 0 or lines[row] > lines[row - 1] + 1]
     for row in starts:
         if any(looks_like_number(cells[row]) for cells in columns.values()):
             continue
         for name, cells in columns.items():
             near = [*cells[max(0, row - 5) : row], *cells[row + 1 : row + 6]]
-            numbers = [looks_like_number(cell) for cell in near if not is_gap(cell)]
-            if (
-                numbers
-                and all(numbers)
-                and not is_gap(cells[row])
-                and "inf" not in cells[row].lower()
-            ):
-                raise Error(
-                    f"This row has no numbers, and {cells[row]!r} among those of {name}: it seems "
-                    "to be a row of units or another header. Keep one header, and remove the rest.",
-                    Place(file, lines[row]),
+            if _are_numbers(near) and _is_word(cells[row]):
+                return lines[row], (
+                    f"has no numbers, and {cells[row]!r} among those of {name}: it seems to be a "
+                    "row of units or another header"
                 )
+    return None
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    values = [cell for cell in cells if not is_gap(cell.strip())]
+    return bool(values) and all(map(looks_like_number, values))
+
+
+def _is_word(cell: str) -> bool:
+    """Whether a cell that is not a number would be out of place among numbers."""
+    return not is_gap(cell.strip()) and "inf" not in cell.lower()
 
 
 def _check_total(columns: dict[str, list[str]], lines: list[int], file: Path) -> None:
@@ -80,8 +151,9 @@ def _check_total(columns: dict[str, list[str]], lines: list[int], file: Path) ->
     numbered = all(map(looks_like_number, labels[-3:-1]))
     if _TOTAL.fullmatch(labels[-1]) or (numbered and _MEAN.fullmatch(labels[-1])):
         raise Error(
-            f"The last row, {labels[-1]!r}, seems to sum up the others. Remove it, or rename it "
-            "if it is a row like them.",
+            f"The last row, {labels[-1]!r}, seems to sum up the others. Remove it, or "
+            f"{how_to_state('last_line', lines[-2])}. If it is a row like them, state "
+            f"{lines[-1]}.",
             Place(file, lines[-1]),
         )
 
@@ -107,13 +179,20 @@ def _header_row(grid: Grid) -> int:
     top = wide[0]
     for following in wide[1:]:
         set_apart = grid.lines[following] > grid.lines[top] + 1 + "".join(sample[top]).count("\n")
-        doubtful = set_apart or sample[top][0].startswith("#") or _has_number(sample[top])
+        marked = set_apart or sample[top][0].startswith("#")
         numbers_follow = following + 1 < len(sample) and _has_number(sample[following + 1])
         all_names = not _has_number(sample[following]) and not any(
             map(is_gap, sample[following][1:usual])
         )
-        if not (doubtful and all_names and numbers_follow):
+        if not ((marked or _has_number(sample[top])) and all_names and numbers_follow):
             break
+        if not marked and _could_be_header(sample[top], usual):
+            raise Error(
+                f"Is the header line {grid.lines[top]} or line {grid.lines[following]}? The first "
+                "has numbers, and the second has none. To say which, "
+                f"{how_to_state('header', grid.lines[top])}, or {grid.lines[following]}.",
+                grid.place(top),
+            )
         top = following
     if not _is_data(sample[top], sample[top + 1 : top + 2]):
         return top
@@ -121,9 +200,20 @@ def _header_row(grid: Grid) -> int:
         return top - 1  # a header after all, and the rows are too long for it
     raise Error(
         "This row holds numbers, so the table seems to have no header. Put the columns' names "
-        "in a row above it.",
+        f"in a row above it. If these are their names, {how_to_state('header', grid.lines[top])}.",
         grid.place(top),
     )
+
+
+def _could_be_header(row: list[str], width: int) -> bool:
+    """Whether a row with numbers may name the columns, unlike a title or a `Seed: 42`."""
+    if _filled(row[1:]) < width - 1:
+        return False
+    numbers = [cell.strip() for cell in row if looks_like_number(cell)]
+    if len(numbers) > 1:
+        return True
+    is_prose = any(" " in cell.strip() or ":" in cell for cell in row)
+    return not is_prose and width > 2
 
 
 def _has_number(row: list[str]) -> bool:
@@ -138,7 +228,7 @@ def _is_data(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _end(grid: Grid, top: int, width: int) -> int:
-    """Where the notes under the table begin."""
+    """The index of the first row of the notes under the table."""
     end = len(grid.rows)
     for at in range(end - 1, top + 1, -1):
         row = grid.rows[at]
@@ -146,9 +236,21 @@ def _end(grid: Grid, top: int, width: int) -> int:
         if _has_number(row) or (_filled(row) >= width and not (marked and " " in row[0])):
             break
         set_apart = grid.lines[at] > grid.lines[at - 1] + 1
+        if marked and not set_apart and _is_like_data(row, grid.rows[top + 1 : top + 21], width):
+            break
         if marked or (_filled(row) == 1 and " " in row[0].strip() and (set_apart or len(row) == 1)):
             end = at
     return end
+
+
+def _is_like_data(row: list[str], body: list[list[str]], width: int) -> bool:
+    """Whether a row that starts with # or * fills the columns as the table's first rows do."""
+    if _SURE_NOTE.match(row[0].strip()) or not min(2, width) <= _filled(row) <= width <= len(row):
+        return False
+    others = [other for other in body if len(other) >= width and not _NOTE.match(other[0])]
+    return not any(
+        _is_word(row[n]) and _are_numbers([other[n] for other in others]) for n in range(width)
+    )
 
 
 def _ragged(grid: Grid, at: int, top: int, width: int) -> Error:

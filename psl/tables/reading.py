@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
@@ -15,15 +14,20 @@ from typing import TYPE_CHECKING, Any
 from psl.errors import Error, Place, suggest
 from psl.extras import require
 from psl.tables.cells import Notation, Unclear, decimal_marks
-from psl.tables.decoding import folded, plain, read_bytes, read_text
-from psl.tables.delimited import split
+from psl.tables.decoding import decode, folded, plain, read_bytes
+from psl.tables.delimited import cropped, split
+from psl.tables.grid import warn
 from psl.tables.header_detection import frame
+from psl.tables.limits import check_bytes, check_cells, within_memory
 from psl.tables.objects import row_of
+from psl.tables.table_file import TableFile, refuse_options, table_file
+from psl.tables.workbook import is_workbook, read_sheet
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+_NOT_DELIMITED = ('{"', "{\n", "[{", "[\n", "<?xml", "<!doc", "<html")
 _NOT_FINITE = {"NaN": None, "Infinity": math.inf, "-Infinity": -math.inf}
 
 
@@ -40,7 +44,9 @@ class UserTable:
         file: Path | None = None,
         lines: Sequence[int] | None = None,
         notation: Notation | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
+        self.notes = tuple(notes)
         self.names = tuple(cells)
         self.file = file
         self._cells = cells
@@ -80,6 +86,7 @@ class UserTable:
         alike = [known for known in self.names if folded(known) == folded(name)]
         return alike[0] if len(alike) == 1 else None
 
+    @within_memory
     def column(self, name: str) -> list[Any]:
         """Each cell as an int, a float, a bool or text, and None where it is empty."""
         name = self._known(name)
@@ -103,6 +110,7 @@ class UserTable:
             return cells
         return [None if cell is None else text for text, cell in zip(texts, cells, strict=True)]
 
+    @within_memory
     def numbers(self, name: str, *, gaps: bool = False) -> NDArray[np.float64]:
         """A column as floats. An empty cell is an error, or with `gaps` NaN."""
         import numpy as np
@@ -153,12 +161,13 @@ class UserTable:
         return self.error(row, f"{name} is {doubt.text}, {doubt.reason}")
 
 
+@within_memory
 def read_table(source: Any) -> UserTable:
     """The table in a file, a DataFrame, a mapping of columns or a sequence of records."""
     if isinstance(source, UserTable):
         return source
-    if isinstance(source, str | os.PathLike):
-        return _read_file(Path(source))
+    if file := table_file(source):
+        return _read_file(file)
     if isinstance(source, Mapping):
         return UserTable.of_columns(source)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
@@ -173,42 +182,56 @@ def read_table(source: Any) -> UserTable:
     )
 
 
-def _read_file(file: Path) -> UserTable:
+def _read_file(source: TableFile) -> UserTable:
+    file, data = source.path, read_bytes(source)
     if file.suffix.lower() == ".parquet":
-        return _read_parquet(file)
-    text = read_text(file)
-    if file.suffix.lower() in (".jsonl", ".ndjson"):
-        return _read_json_lines(text, file)
-    if (
-        text[:200]
-        .lstrip()
-        .lower()
-        .startswith(('{"', "{\n", "[{", "[\n", "<?xml", "<!doc", "<html"))
-    ):
-        raise Error(
-            "This is JSON, XML or HTML, not delimited text. Save the table as CSV, or as JSON "
-            "Lines with the extension .jsonl.",
-            Place(file),
-        )
-    grid = split(text, file)
-    columns, lines = frame(grid)
+        return _read_parquet(data, source)
+    if is_workbook(data):
+        grid = read_sheet(data, source)
+    else:
+        refuse_options(source, "a text file", "sheet", "hidden")
+        text = decode(data, file, source.encoding)
+        del data
+        if file.suffix.lower() in (".jsonl", ".ndjson"):
+            refuse_options(source, "JSON Lines", "header", "separator", "decimal")
+            return _read_json_lines(cropped(text, source), file)
+        if text[:200].lstrip().lower().startswith(_NOT_DELIMITED):
+            raise Error(
+                "This is JSON, XML or HTML, not delimited text. Save the table as CSV, or as JSON "
+                "Lines with the extension .jsonl.",
+                Place(file),
+            )
+        grid = split(text, source)
+    columns, lines, notes = frame(grid, source)
+    warn(source, notes)
 
     @functools.cache
     def marks() -> set[str]:
         distinct = (dict.fromkeys(texts) for texts in columns.values())
         return decimal_marks(text for texts in distinct for text in islice(texts, 1000))
 
-    return UserTable(columns, file, lines, Notation(grid.separator, marks))
+    notation = Notation(grid.separator, marks, source.decimal, grid.sheet is not None)
+    return UserTable(columns, file, lines, notation, notes)
 
 
-def _read_parquet(file: Path) -> UserTable:
+def _read_parquet(data: bytes, source: TableFile) -> UserTable:
+    options = ("sheet", "header", "last_line", "encoding", "separator", "decimal", "hidden")
+    refuse_options(source, "a Parquet file", *options)
     arrow = require("pyarrow", "parquet", "Parquet")
     parquet = require("pyarrow.parquet", "parquet", "Parquet")
     try:
-        table = parquet.ParquetFile(arrow.BufferReader(read_bytes(file))).read()
+        stored = parquet.ParquetFile(arrow.BufferReader(data))
+        about = stored.metadata
+        check_cells(source, about.num_rows * about.num_columns)
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_bytes(source, sum(group.total_byte_size for group in groups), "unpacks to")
+        table = stored.read()
+    except MemoryError:  # pyarrow's is also an ArrowException
+        raise
     except (arrow.ArrowException, OSError):
-        raise Error("This is not a whole Parquet file. Export it again.", Place(file)) from None
-    return UserTable.of_columns(table.to_pydict(), file)
+        message = "This is not a whole Parquet file. Export it again."
+        raise Error(message, Place(source.path)) from None
+    return UserTable.of_columns(table.to_pydict(), source.path)
 
 
 def _read_json_lines(text: str, file: Path) -> UserTable:

@@ -81,7 +81,7 @@ def parse_one(text: str, file: Path) -> Log:
         lines = [number for number, _ in numbered]
     else:  # it has been through a spreadsheet
         grid = split(text, file)
-        (columns, lines), separator = frame(grid), grid.separator
+        (columns, lines, _), separator = frame(grid), grid.separator
     if RUN not in columns:
         columns = distinct((n.lower() if n.lower() in _OWN else n, columns[n]) for n in columns)
     if RUN not in columns:
