@@ -109,7 +109,7 @@ def test_a_full_disk_gives_a_message_and_damages_nothing(lab, launch):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        ("PRAGMA user_version = 2", "newer version"),
+        ("PRAGMA user_version = 99", "newer version"),
         ("PRAGMA application_id = 0", "not a psl store"),
         (None, "not a psl store"),
     ],
