@@ -231,8 +231,7 @@ class Runner(Generic[AnyResult]):
         ]
         self._position += len(requests)
         self._execute(_each_once(self._orders(requests)))
-        self._journal.commit()
-        return list(islice(runs_in(self._store, self._model, self._number, start), len(requests)))
+        return list(islice(stored_runs(self, start), len(requests)))
 
     def earlier(self) -> list[AnyResult]:
         """Give the results of the finished studies of this kind in its `store` and `reuse`.
@@ -319,6 +318,8 @@ class Runner(Generic[AnyResult]):
                 last, point = drawn, encode_json(layout.cells(drawn))
             key = digest(f"{identity}|{seed}|{replication}|{common:d}")
             self._journal.add_row(position, leaf, replication, key, point)
+            if position >= self._position:
+                self._position = position + 1
             order = Order(position, leaf, replication, drawn, key, streams)
             if self._exhibits.searching:
                 self._exhibits.notice(order)
@@ -332,6 +333,21 @@ class Runner(Generic[AnyResult]):
 def stream(runner: Runner[Any], requests: Iterable[Request]) -> None:
     """Run any number of requests in bounded memory. The outcomes go only to the store."""
     runner._execute(runner._orders(requests))
+
+
+def stored_runs(runner: Runner[Any], start: int) -> Iterator[Run]:
+    """The runs so far from a position on, as `Runner.run` gives them."""
+    runner._journal.commit()
+    return runs_in(runner._store, runner._model, runner._number, start)
+
+
+def drop_rows(runner: Runner[Any], ranges: Iterable[range]) -> None:
+    """Forget the rows that an earlier attempt asked for at these positions. Their runs are kept."""
+    runner._journal.commit()
+    query = "DELETE FROM rows WHERE study = ? AND position >= ? AND position < ?"
+    with runner._store.transaction():
+        for positions in ranges:
+            runner._store.fetch(query, [runner._number, positions.start, positions.stop])
 
 
 def next_replication(draws: Counter[bytes], layout: Layout, choices: Choices) -> int:
