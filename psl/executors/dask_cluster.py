@@ -1,46 +1,60 @@
-"""The executor for Dask distributed.
-
-Each Dask thread runs its chunks in a worker process of psl's own. So timeouts and crashes work as
-they do locally, a crash never takes the Dask worker down, and no module is left behind in it.
-"""
+"""The executor for Dask distributed, in the study's own process. See also dask_task.py."""
 
 from __future__ import annotations
 
-import multiprocessing
-import threading
+import itertools
+import math
+import pickle
 import time
 import uuid
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import wait
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
+
+import attrs
 
 from psl.errors import Error
 from psl.executors.backlog import Backlog, Order
-from psl.executors.job import Job, Task
+from psl.executors.dask_task import Chunk, Report, end_study, report_queue, run_chunk, shorten
+from psl.executors.job import Job
 from psl.executors.job_transfer import pack
 from psl.executors.progress import Progress
-from psl.executors.worker import POLL_SECONDS, Worker
+from psl.executors.worker import WorkerOptions
 from psl.extras import require
 from psl.store import Outcome
 
 _CONNECT_SECONDS = 10
+_LOOK_SECONDS = 0.2
 _NO_WORKERS = "waiting for a Dask worker"
 
-# On a Dask worker: thread -> (the study that it last served, its process), and the ended studies.
-_processes: dict[int, tuple[str, Worker]] = {}
-_ended: set[str] = set()
-_serving: set[int] = set()
-_lock = threading.Lock()
+
+@attrs.define
+class _Flight:
+    """A chunk that has been submitted."""
+
+    future: Any
+    orders: list[Order]
+    threads: int
+    """How many threads the cluster had when this chunk got its size."""
+    received: int = 0
+    seconds: float = 0.0
 
 
 class Cluster:
-    def __init__(self, job: Job, scheduler: Any, progress: Progress) -> None:
+    """Shares the runs among the threads of a Dask cluster, which may grow and shrink."""
+
+    def __init__(
+        self, job: Job, scheduler: Any, options: WorkerOptions, progress: Progress
+    ) -> None:
         self._distributed = require("distributed", "dask", "A scheduler")
         self._job = job
+        self._options = options
         self._progress = progress
+        self._notify = cache(progress.notify)  # each note once
         self._study = uuid.uuid4().hex
         self._owns_client = False
+        packed = pack(job)
         try:
             self._client = scheduler if hasattr(scheduler, "submit") else self._connect(scheduler)
         except (OSError, ValueError) as problem:
@@ -48,54 +62,117 @@ class Cluster:
                 f"Cannot reach a Dask scheduler at {scheduler}: {problem}. "
                 "Start one with `dask scheduler`, and give the address that it prints."
             ) from None
-        self._packed = self._client.submit(bytes, pack(job), pure=False)
-        self._in_flight: dict[Any, list[Order]] = {}
+        with _explained():
+            self._packed = self._client.submit(bytes, packed, pure=False)
+            self._queue = report_queue(self._study, self._client)
+        self._numbers = itertools.count()
+        self._flights: dict[int, _Flight] = {}
 
     def _connect(self, scheduler: Any) -> Any:
         self._owns_client = True
         return self._distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
 
     def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
+        self._cancel()  # an earlier call may have been given up before its end
         arrivals = self._distributed.as_completed(loop=self._client.loop)
-        threads, counted = 1, 0.0
-        while True:
-            if time.monotonic() - counted > 1:  # workers of a batch system come and go
-                threads, counted = self._count_threads(), time.monotonic()
-            while len(self._in_flight) < 2 * threads and (chunk := backlog.take(threads)):
-                arrivals.add(self._submit(chunk))
-            if not self._in_flight:
-                return
+        # A second chunk waits for each thread, unless it would keep a long launch from a newcomer.
+        depth = 1 if self._job.batched else 2
+        threads, next_look = 0, 0.0
+        while self._flights or not backlog.is_empty():
+            if time.monotonic() > next_look:
+                yield from self._early_outcomes()
+                threads = self._count_threads()
+                if self._job.batched and len(self._flights) < threads and backlog.is_empty():
+                    self._share_again(backlog, threads)
+                next_look = time.monotonic() + _LOOK_SECONDS
+            while len(self._flights) < depth * threads and (orders := backlog.take(threads)):
+                arrivals.add(self._submit(orders, threads))
             if not arrivals.has_ready():
                 time.sleep(0.002)
                 continue
             for future in arrivals.next_batch():
-                with _explained():
-                    chunk, outcomes = self._in_flight.pop(future), future.result()
-                backlog.pace.observe(outcomes)
-                backlog.put_back(chunk[len(outcomes) :])
-                yield from zip(chunk, outcomes, strict=False)
+                yield from self._last_outcomes(future, backlog)
 
     def _count_threads(self) -> int:
         with _explained():
             threads: int = sum(self._client.nthreads().values())
         if not threads or self._progress.note == _NO_WORKERS:
             self._progress.note = "" if threads else _NO_WORKERS
-        return max(1, threads)
+        return threads
 
-    def _submit(self, chunk: list[Order]) -> Any:
-        tasks = _Tasks([order.task for order in chunk])
-        job = self._job
+    def _submit(self, orders: list[Order], threads: int) -> Any:
+        tasks = [order.task for order in orders]
+        chunk = Chunk(self._study, next(self._numbers), tasks, self._options)
         with _explained():
-            future = self._client.submit(
-                _run_chunk, self._study, self._packed, tasks, job.timeout, job.batched, pure=False
-            )
-        self._in_flight[future] = chunk
+            key = f"psl-{self._study}-{chunk.number}"
+            future = self._client.submit(run_chunk, chunk, self._packed, key=key)
+        self._flights[chunk.number] = _Flight(future, orders, threads)
         return future
+
+    def _early_outcomes(self) -> Iterator[tuple[Order, Outcome]]:
+        """The outcomes that chunks have sent while they were still running."""
+        with _explained():
+            reports = self._queue.get(batch=True) if self._flights else ()
+        for report in map(pickle.loads, reports):
+            yield from self._new_in(report)
+
+    def _last_outcomes(self, future: Any, backlog: Backlog) -> Iterator[tuple[Order, Outcome]]:
+        try:
+            with _explained():
+                report = pickle.loads(future.result())
+        except Error:
+            with suppress(Error):
+                yield from self._early_outcomes()
+            raise
+        flight = self._flights[report.chunk]
+        if report.start > flight.received:
+            yield from self._early_outcomes()
+        yield from self._new_in(report)
+        del self._flights[report.chunk]
+        backlog.pace.observe(flight.received, flight.seconds)
+        backlog.put_back(flight.orders[flight.received :])
+
+    def _new_in(self, report: Report) -> Iterable[tuple[Order, Outcome]]:
+        for note in report.notes:
+            self._notify(note)
+        flight = self._flights.get(report.chunk)
+        if flight is None or report.start > flight.received:
+            return ()
+        outcomes = report.outcomes[flight.received - report.start :]
+        new = list(zip(flight.orders[flight.received :], outcomes, strict=False))
+        flight.received += len(new)
+        flight.seconds += sum(outcome.seconds for _, outcome in new)
+        return new
+
+    def _share_again(self, backlog: Backlog, threads: int) -> None:
+        """Take the later runs of long launches back, for the threads that have joined since."""
+        left = {n: len(flight.orders) - flight.received for n, flight in self._flights.items()}
+        share = math.ceil(sum(left.values()) / threads)
+        shares = {n: share for n in left if left[n] > share and self._flights[n].threads < threads}
+        if not shares:
+            return
+        with _explained():
+            answers = self._client.run(
+                shorten, self._study, shares, streams=self._job.streams, on_error="ignore"
+            )
+        for lengths in answers.values():
+            for number, length in lengths.items():
+                flight = self._flights[number]
+                length = max(length, flight.received)
+                backlog.share_again(flight.orders[length:])
+                del flight.orders[length:]
+                flight.threads = threads
+
+    def _cancel(self) -> None:
+        if self._flights:
+            self._client.cancel([flight.future for flight in self._flights.values()])
+            self._flights.clear()
 
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone, and its own error is the one to show
-            self._client.cancel(list(self._in_flight))
-            self._client.run(_end_study, self._study)
+            self._cancel()
+            self._client.run(end_study, self._study, on_error="ignore")
+            self._queue.close()
         if self._owns_client:
             self._client.close()
 
@@ -111,56 +188,3 @@ def _explained() -> Iterator[None]:
             f"The cluster failed: {type(problem).__name__}: {problem}\nFinished runs are kept. "
             "Check that it is up and has psl installed, and run the same command again."
         ) from problem
-
-
-class _Tasks:
-    """Dask looks through lists and dicts for futures, which is slow. It leaves an object alone."""
-
-    def __init__(self, tasks: Sequence[Task]) -> None:
-        self.tasks = tasks
-
-
-def _run_chunk(
-    study: str, packed: bytes, chunk: _Tasks, timeout: float | None, batched: bool
-) -> list[Outcome]:
-    thread = threading.get_ident()
-    multiprocessing.current_process().daemon = False  # a daemon may not start processes
-    with _lock:
-        if thread in _processes and _processes[thread][0] != study:
-            _processes.pop(thread)[1].close()
-        if thread not in _processes:
-            _processes[thread] = study, Worker(packed, timeout, batched=batched)
-        worker = _processes[thread][1]
-        _serving.add(thread)
-    outcomes: list[Outcome] = []
-    try:
-        worker.start(chunk.tasks)
-        while worker.future and study not in _ended and not _is_cancelled():
-            wait([worker.future], POLL_SECONDS)
-            outcomes += worker.poll()
-    finally:
-        with _lock:
-            _serving.discard(thread)
-            if worker.future:
-                _processes.pop(thread)[1].close()
-        if study in _ended:
-            _end_study(study)
-    return outcomes
-
-
-def _is_cancelled() -> bool:
-    """As when the study's own process was killed. Dask tells a task nothing of that."""
-    from distributed import get_worker
-
-    worker = get_worker()
-    task = worker.state.tasks.get(worker.get_current_task())
-    return task is None or task.state == "cancelled"
-
-
-def _end_study(study: str) -> None:
-    with _lock:
-        _ended.add(study)
-        for thread, (served, worker) in list(_processes.items()):
-            if served == study and thread not in _serving:
-                del _processes[thread]
-                worker.close()

@@ -6,7 +6,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from contextvars import ContextVar
 from functools import cached_property, partial
 from itertools import islice, repeat
@@ -67,12 +67,18 @@ class Job:
     """Whether to note what each run uses."""
 
     @property
-    def batched(self) -> bool:
-        """Whether the model is costly to start, and runs many configurations at once."""
+    def has_run_many(self) -> bool:
         return is_batched(self.layout.root)
 
     @property
-    def _streams(self) -> bool:
+    def batched(self) -> bool:
+        """Whether the model is costly to start, so that many runs should share one launch."""
+        model = self.layout.root.signature.product
+        return self.has_run_many and not (self.streams and getattr(model, "_runs_singly", False))
+
+    @property
+    def streams(self) -> bool:
+        """Whether `run_many` gives results that can be stored as they come."""
         model: Any = self.layout.root.signature.product
         return Batched in model.__mro__ and bool(model.streams_results)
 
@@ -80,10 +86,10 @@ class Job:
     def taken(self) -> frozenset[str]:
         return frozenset((*OWN_COLUMNS, *(p.name for p in self.layout.parameters.values())))
 
-    def outcomes(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        """One for each task, in order, as soon as it is known."""
+    def outcomes(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
+        """Yield an outcome for each task, in order, as soon as it is known."""
         time_limit.set(self.timeout)
-        return self._run_many(tasks) if self.batched else map(self._run, tasks)
+        yield from self._run_many(tasks) if self.has_run_many else map(self._run, tasks)
 
     def _begin(self, task: Task) -> Build:
         choices, replication, configuration, key = task
@@ -118,7 +124,7 @@ class Job:
                 self._outcome(build, partial(_next_result, build, source))
                 for build, source in zip(builds, sources, strict=True)
             )
-            if self._streams:
+            if self.streams:
                 yield from outcomes
                 return
             # Only their number shows whether a result was skipped, and the rest have moved up.
@@ -159,9 +165,12 @@ def _next_result(build: Build, results: Iterator[Any]) -> Any:
 
 
 def flush_output() -> None:
-    """For a process that ends abruptly. The model or the reader may have closed the stream."""
-    with suppress(OSError, ValueError, AttributeError):
+    """Flush both streams, unless the model or their reader has closed them."""
+    try:
         sys.stdout.flush()
+        sys.stderr.flush()
+    except (OSError, ValueError, AttributeError):
+        pass
 
 
 def _end_forked_child() -> None:

@@ -2,72 +2,112 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, wait
+from functools import cache
 
 from psl.executors.backlog import Backlog, Order
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
-from psl.executors.worker import POLL_SECONDS, Worker
+from psl.executors.printed import latest_writes, with_printed
+from psl.executors.progress import Progress
+from psl.executors.spawning import Bell, room_for_workers
+from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
 from psl.injection import global_generators_kept
 from psl.store import Outcome
+from psl.wording import counted
 
 
 class InProcess:
+    """Makes the runs in the calling process, where a debugger and a profiler can see them."""
+
     def __init__(self, job: Job) -> None:
         self._job = job
 
     def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
-        with global_generators_kept():
+        with global_generators_kept(), latest_writes() as (out, err):
             while chunk := backlog.take(1):
-                outcomes = []
+                seconds = 0.0
                 running = self._job.outcomes([order.task for order in chunk])
                 for order, outcome in zip(chunk, running, strict=True):
-                    outcomes.append(outcome)
+                    seconds += outcome.seconds
+                    if not outcome.ok:
+                        outcome = with_printed(outcome, map("".join, (out, err)))
                     yield order, outcome
-                backlog.pace.observe(outcomes)
+                    out.clear()
+                    err.clear()
+                backlog.pace.observe(len(chunk), seconds)
 
     def close(self) -> None:
         pass
 
 
 class Pool:
-    def __init__(self, job: Job, size: int) -> None:
-        self._job = job
-        self._size = size
+    """Shares the runs among worker processes, which are started as they are needed."""
+
+    def __init__(self, job: Job, size: int, options: WorkerOptions, progress: Progress) -> None:
+        self._options = options
+        self._notify = cache(progress.notify)  # each note once
+        self._size = room_for_workers(size)
+        if self._size < size:
+            self._notify(
+                f"psl uses {counted(self._size, 'worker')} instead of {size}, because of the limit "
+                "on open files. Raise it with `ulimit -n`."
+            )
         self._packed = pack(job)
         self._workers: list[Worker] = []
+        self._busy: dict[Worker, tuple[deque[Order], list[float]]] = {}
+        """For each worker, the orders that have no outcome yet, and the seconds of the others."""
+        self._next_round = 0.0
+        self._bell = Bell()
 
     def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
-        busy: dict[Worker, tuple[deque[Order], list[Outcome]]] = {}
+        for worker in self._busy:  # an earlier call was given up before its end
+            self._workers.remove(worker)
+            worker.close()
+        self._busy.clear()
         finished: list[tuple[Order, Outcome]] = []
-        while True:
+        try:
             # Workers get their next chunk before the finished runs are stored, so that none waits.
-            while len(busy) < self._size and (chunk := backlog.take(self._size)):
-                worker = self._idle_worker()
-                worker.start([order.task for order in chunk])
-                busy[worker] = deque(chunk), []
-            yield from finished
-            finished = []
-            if not busy:
-                return
-            if not backlog.read_ahead():
-                wait([w.future for w in busy if w.future], POLL_SECONDS, FIRST_COMPLETED)
-            for worker, (orders, outcomes) in list(busy.items()):
-                news = worker.poll()
-                outcomes += news
-                finished += [(orders.popleft(), outcome) for outcome in news]
-                if worker.future is None:
-                    del busy[worker]
-                    backlog.pace.observe(outcomes)
-                    backlog.put_back(orders)
+            while self._hand_out(backlog):
+                ready, finished = finished, []
+                yield from ready
+                self._collect(backlog, finished)
+        except (Exception, KeyboardInterrupt):
+            yield from finished  # they are stored before the study stops
+            raise
+        yield from finished
+
+    def _hand_out(self, backlog: Backlog) -> bool:
+        """Give each idle worker a chunk. Return whether any worker is busy."""
+        while len(self._busy) < self._size and (chunk := backlog.take(self._size)):
+            worker = self._idle_worker()
+            worker.start([order.task for order in chunk])
+            self._busy[worker] = deque(chunk), []
+        return bool(self._busy)
+
+    def _collect(self, backlog: Backlog, finished: list[tuple[Order, Outcome]]) -> None:
+        """Poll the workers that have ended a chunk, and now and then all the others."""
+        rung = self._bell.wait(0 if backlog.read_ahead() else POLL_SECONDS)
+        if everyone := time.monotonic() > self._next_round:
+            self._next_round = time.monotonic() + POLL_SECONDS
+        for worker in [worker for worker in self._busy if everyone or worker.name in rung]:
+            orders, seconds = self._busy[worker]
+            outcomes = worker.poll()
+            finished += [(orders.popleft(), outcome) for outcome in outcomes]
+            seconds += [outcome.seconds for outcome in outcomes]
+            if not worker.busy:
+                del self._busy[worker]
+                backlog.pace.observe(len(seconds), sum(seconds))
+                backlog.put_back(orders)
 
     def _idle_worker(self) -> Worker:
-        if all(worker.future for worker in self._workers):
-            self._workers.append(Worker(self._packed, self._job.timeout, batched=self._job.batched))
-        return next(worker for worker in self._workers if not worker.future)
+        if all(worker.busy for worker in self._workers):
+            self._workers.append(Worker(self._packed, self._options, self._bell, self._notify))
+        return next(worker for worker in self._workers if not worker.busy)
 
     def close(self) -> None:
         while self._workers:
             self._workers.pop().close()
+        self._bell.close()

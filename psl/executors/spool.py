@@ -4,34 +4,36 @@ Each outcome is appended as soon as its run ends. So when a run kills its worker
 it are safe, and the parent knows which run it was.
 
 A record is a header, then the outcome's `text`, `used` and `data`. The header has the kind of
-record, the run's seconds, and the lengths of those three parts.
+record, the run's seconds, how many bytes the process has printed so far to its standard output and
+its standard error, and the lengths of the three parts.
 """
 
 from __future__ import annotations
 
-import os
 import struct
 from io import FileIO
 
+from psl.executors.printed import Sizes
 from psl.store import Outcome
 
-_HEADER = struct.Struct("<BdQQQ")
-_FAILED, _OK, _READY = range(3)
+_HEADER = struct.Struct("<BdQQQQQ")
+_FAILED, _OK = False, True
+READY, DONE, UNLOADABLE = range(2, 5)
+"""What a worker says besides outcomes: it begins a chunk, has ended it, or cannot load the job."""
 
 
-def write_ready(file: FileIO) -> None:
-    """Say that this process has loaded the experiment, and begins a chunk."""
-    process = b"%d" % os.getpid()
-    _write(file, _HEADER.pack(_READY, 0.0, len(process), 0, 0) + process)
+def write_state(file: FileIO, state: int, printed: Sizes, reason: str = "") -> None:
+    text = reason.encode(errors="replace")
+    _write(file, _HEADER.pack(state, 0.0, *printed, len(text), 0, 0) + text)
 
 
-def write_outcome(file: FileIO, outcome: Outcome) -> None:
-    text = outcome.text.encode()
+def write_outcome(file: FileIO, outcome: Outcome, printed: Sizes) -> None:
+    text, data = outcome.text.encode(), outcome.data
     used = outcome.used.encode(errors="surrogatepass")  # a file's name may not be valid UTF-8
-    header = _HEADER.pack(outcome.ok, outcome.seconds, len(text), len(used), len(outcome.data))
+    header = _HEADER.pack(outcome.ok, outcome.seconds, *printed, len(text), len(used), len(data))
     _write(file, header + text + used)
-    if outcome.data:
-        _write(file, outcome.data)
+    if data:
+        _write(file, data)
 
 
 def _write(file: FileIO, content: bytes) -> None:
@@ -44,28 +46,42 @@ class SpoolReader:
     """Reads the records of one chunk while they are being written."""
 
     def __init__(self) -> None:
-        self.process: int | None = None
-        """The worker's process number, once it has said that it is ready."""
+        self.position = 0
+        """How many bytes it has been given."""
+        self.state: int | None = None
+        """What the worker last said of itself, if anything."""
+        self.reason = ""
+        self.printed: Sizes = (0, 0)
+        """How much had been printed when the run that is now under way began."""
         self._unread = bytearray()
 
-    def feed(self, content: bytes) -> list[Outcome]:
-        """Take the file's next bytes, and give the outcomes that they complete."""
-        unread, start, outcomes = self._unread, 0, []
+    def feed(self, content: bytes) -> tuple[list[Outcome], dict[int, tuple[Sizes, Sizes]]]:
+        """Take the file's next bytes, and return the outcomes that they complete.
+
+        Also return, for the index of each failure, where its printed text begins and ends.
+        """
+        self.position += len(content)
+        unread, start = self._unread, 0
+        outcomes: list[Outcome] = []
+        spans = {}
         unread += content
         with memoryview(unread) as view:
             while (text_at := start + _HEADER.size) <= len(view):
-                kind, seconds, text_size, used_size, data_size = _HEADER.unpack_from(view, start)
-                used_at = text_at + text_size
-                data_at = used_at + used_size
-                if data_at + data_size > len(view):
+                kind, seconds, out, err, texts, useds, datas = _HEADER.unpack_from(view, start)
+                used_at = text_at + texts
+                data_at = used_at + useds
+                if data_at + datas > len(view):
                     break
-                start = data_at + data_size
-                text = str(view[text_at:used_at], "utf-8")
-                if kind == _READY:
-                    self.process = int(text)
-                    continue
-                used = str(view[used_at:data_at], "utf-8", "surrogatepass") if used_size else ""
-                data = bytes(view[data_at:start]) if data_size else b""
-                outcomes.append(Outcome(kind == _OK, text, seconds, data, used))
+                start = data_at + datas
+                text = unread[text_at:used_at].decode()
+                if kind > _OK:
+                    self.state, self.reason = kind, text
+                else:
+                    if kind == _FAILED:
+                        spans[len(outcomes)] = self.printed, (out, err)
+                    used = unread[used_at:data_at].decode(errors="surrogatepass") if useds else ""
+                    data = bytes(view[data_at:start]) if datas else b""
+                    outcomes.append(Outcome(kind == _OK, text, seconds, data, used))
+                self.printed = out, err
         del unread[:start]
-        return outcomes
+        return outcomes, spans

@@ -1,188 +1,244 @@
-"""One worker process, seen from its parent.
-
-Each has a loky executor of its own, because loky gives up a whole pool when one process dies.
-"""
+"""One worker, seen from its parent: its chunk of runs, its timeout, and replacing its process."""
 
 from __future__ import annotations
 
-import os
-import re
+import errno
+import pickle
+import signal
+import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, wait
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+
+import attrs
 
 from psl.errors import Error
-from psl.executors import worker_process
-from psl.executors.job import Task, failed
-from psl.executors.spool import SpoolReader
+from psl.executors import spool
+from psl.executors.job import Job, Task, failed
+from psl.executors.printed import STREAMS, PrintedFile, Sizes, with_printed
+from psl.executors.spawning import Bell, Variables, kill, spawn, study_variables
+from psl.executors.worker_process import (
+    CANNOT_WRITE,
+    JOB_FILE,
+    OUT_OF_MEMORY,
+    SPOOL_FILE,
+    TASKS_FILE,
+    is_exhaustion,
+)
 from psl.store import Outcome
 
 POLL_SECONDS = 0.05
 
-# One thread each keeps workers off each other's cores, and sums the same in any number of them.
-_THREAD_SETTINGS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-)
 # A model that runs programs gets this long beyond its timeout to end them and report.
 _GRACE_SECONDS = 5.0
-_IDLE_SECONDS = 120
-_QUIET_SECONDS = 0.5
-_CRASH = "Crash: the run ended its worker process"
+_MOST_STARTS = 4
+# A new process starts new files, which bounds what a talkative model keeps on the disk.
+_MOST_PRINTED = 2**30
+_KILLED = -9  # as the system ends a process when memory runs out
+_LEAK = (
+    "A worker ran out of memory or open files, or was killed. It was replaced, and its run was "
+    "made again. If the model leaks, set --runs-per-worker (runs_per_worker)."
+)
+
+
+@attrs.frozen
+class WorkerOptions:
+    """What the parent of a worker must know of the job, which it never unpacks on Dask."""
+
+    timeout: float | None
+    batched: bool
+    has_run_many: bool
+    runs_per_worker: int | None
+    variables: Variables
+
+    @classmethod
+    def of(cls, job: Job, runs_per_worker: int | None) -> WorkerOptions:
+        return cls(job.timeout, job.batched, job.has_run_many, runs_per_worker, study_variables())
 
 
 class Worker:
-    """Runs one chunk at a time. The process starts on demand, and again after it dies."""
+    """Runs one chunk at a time. Its process starts on demand, and again whenever it is lost."""
 
-    def __init__(self, packed_job: bytes, timeout: float | None, *, batched: bool) -> None:
-        self._timeout = timeout
-        self._batched = batched
-        self._executor: Any = None
-        self.future: Future[None] | None = None
-        """Set while a chunk is under way."""
-        try:
-            self._folder = tempfile.TemporaryDirectory(prefix="psl-", ignore_cleanup_errors=True)
-            self._job_file = Path(self._folder.name, "job")
-            self._job_file.write_bytes(packed_job)
-            self._spool_file = Path(self._folder.name, "spool")
-            self._spool = self._spool_file.open("wb+", buffering=0)
-        except OSError as problem:
-            raise _no_room(problem) from None
+    def __init__(
+        self, packed_job: bytes, options: WorkerOptions, bell: Bell, notify: Callable[[str], None]
+    ) -> None:
+        self.busy = False
+        """Whether a chunk is under way."""
+        self._options = options
+        self._bell = bell
+        self._notify = notify
+        self._process: subprocess.Popen[bytes] | None = None
+        self._failed_starts = 0
+        with _explained():
+            self._scratch = tempfile.TemporaryDirectory(prefix="psl-", ignore_cleanup_errors=True)
+            self._folder = Path(self._scratch.name)
+            (self._folder / JOB_FILE).write_bytes(packed_job)
+        self.name = self._folder.name
+        """What its process says on the bell."""
 
     def start(self, tasks: Sequence[Task]) -> None:
-        self._spool.seek(0)
-        self._spool.truncate()
-        self._reader = SpoolReader()
-        self._left = len(tasks)
-        self._last_sign: float | None = None
-        for _ in range(2):  # the process may have been killed while it was idle
-            try:
-                with nullcontext() if self._executor else _safe_path():
-                    self._executor = self._executor or _new_executor()
-                    self.future = self._executor.submit(
-                        worker_process.run_chunk, self._job_file, self._spool_file, tasks
-                    )
-                return
-            except BrokenExecutor:
-                self._kill()
-        raise Error("A worker process cannot be started. Run with one worker to see why.")
+        """Begin a chunk. It may end before all its tasks have an outcome."""
+        self._tasks = list(tasks)
+        self._send()
 
     def poll(self) -> list[Outcome]:
-        """The outcomes since the last call. A run that hung or killed the process has failed."""
-        assert self.future is not None
-        ended = self.future.done()
+        """Return the outcomes since the last call. A run that hung or crashed has failed."""
+        assert self._process
+        status = self._process.poll()
         outcomes = self._read()
-        if ended:
-            problem, self.future = self.future.exception(), None
-            return outcomes + self._blame(problem) if problem else outcomes
-        if self._has_died_unseen():
+        state = self._reader.state
+        if outcomes and is_exhaustion(outcomes[-1]):  # the process makes no run after that one
             self._kill()
-            return outcomes + self._read() + self._fail_current(_CRASH, 0.0)
-        if self._is_overdue():
+            if self._runs_made > 1:
+                outcomes.pop()
+                self._done -= 1
+                self._notify(_LEAK)
+            self._go_on()
+        elif state == spool.UNLOADABLE:
+            raise _unloadable(self._reader.reason)
+        elif state == spool.DONE:
+            self.busy = False
+            if self._done == self._sent:  # otherwise it has handed the rest back
+                self._go_on()
+        elif status is not None:
+            return outcomes + self._after_death(status)
+        elif self._is_overdue():
             self._kill()
-            cause = f"Timeout: the run took more than {self._timeout:g} s"
+            timeout = self._options.timeout or 0.0
             late = self._read()  # if a run ended just now, the next one is not the one that hung
-            return outcomes + (late or self._fail_current(cause, self._timeout or 0.0))
+            cause = f"Timeout: the run took more than {timeout:g} s"
+            return outcomes + (late or self._fail_current(cause, timeout))
         return outcomes
 
     def close(self) -> None:
-        self._kill()
-        self._spool.close()
-        self._folder.cleanup()
+        if self._process:
+            self._kill()
+            with suppress(OSError):
+                for file in self._printed:
+                    file.forward(file.size())
+        self._scratch.cleanup()
+
+    def _send(self) -> None:
+        """Give the process as many of the tasks as it may still make."""
+        most = self._options.runs_per_worker
+        if self._process and (
+            self._runs_made == most
+            or self._process.poll() is not None
+            or sum(self._reader.printed) > _MOST_PRINTED
+        ):
+            self._kill()
+        self._reader = spool.SpoolReader()
+        self._last_sign: float | None = None
+        with _explained():
+            self._process = self._process or self._spawn()
+            tasks = self._tasks[: most - self._runs_made] if most else self._tasks
+            (self._folder / TASKS_FILE).write_bytes(pickle.dumps(tasks))
+            (self._folder / SPOOL_FILE).write_bytes(b"")
+        self._sent, self._done, self.busy = len(tasks), 0, True
+        assert self._process.stdin
+        with suppress(OSError):  # if it has just died, `poll` finds that
+            self._process.stdin.write(b".")
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        self._printed = [PrintedFile(self._folder, stream) for stream in STREAMS]
+        self._runs_made = 0
+        return spawn(self._folder, self._options.variables, self._bell)
+
+    def _go_on(self) -> None:
+        del self._tasks[: self._done]
+        if self._tasks:
+            self._send()
 
     def _read(self) -> list[Outcome]:
-        was_ready = self._reader.process is not None
-        outcomes = self._reader.feed(self._spool.read())
-        if outcomes or (not was_ready and self._reader.process is not None):
-            self._last_sign = time.monotonic()
-        self._left -= len(outcomes)
+        sizes = [file.size() for file in self._printed]
+        reader, state = self._reader, self._reader.state
+        with (self._folder / SPOOL_FILE).open("rb", buffering=0) as file:
+            file.seek(reader.position)
+            outcomes, spans = reader.feed(file.read())
+        for index, (start, end) in spans.items():
+            outcomes[index] = self._with_printed(outcomes[index], start, end)
+        for printed, size, known in zip(self._printed, sizes, reader.printed, strict=True):
+            printed.forward(printed.size() if known > size else size)
+        if outcomes or reader.state != state:
+            self._last_sign, self._failed_starts = time.monotonic(), 0
+        self._done += len(outcomes)
+        self._runs_made += len(outcomes)
         return outcomes
 
-    def _has_died_unseen(self) -> bool:
-        """loky waits for a pipe to close, which a child that the model forked may hold open."""
-        import psutil
-
-        assert self.future is not None
-        if self._last_sign is None or time.monotonic() - self._last_sign < _QUIET_SECONDS:
-            return False
-        try:
-            dead = psutil.Process(self._reader.process).status() == psutil.STATUS_ZOMBIE
-        except psutil.Error:
-            return False
-        return dead and not wait([self.future], _QUIET_SECONDS).done
+    def _with_printed(self, failure: Outcome, start: Sizes, end: Sequence[int]) -> Outcome:
+        return with_printed(failure, map(PrintedFile.between, self._printed, start, end))
 
     def _is_overdue(self) -> bool:
-        if self._timeout is None or self._last_sign is None:
+        options = self._options
+        if options.timeout is None or self._last_sign is None:
             return False
-        allowed = self._timeout * self._left + _GRACE_SECONDS if self._batched else self._timeout
+        runs = self._sent - self._done if options.batched else 1
+        allowed = options.timeout * runs + _GRACE_SECONDS * options.has_run_many
         return time.monotonic() - self._last_sign > allowed
 
-    def _blame(self, problem: BaseException) -> list[Outcome]:
+    def _after_death(self, status: int) -> list[Outcome]:
         self._kill()
-        if isinstance(problem, OSError) and self._last_sign is not None:
-            raise _no_room(problem)
-        if self._last_sign is None:
-            raise Error(
-                f"A worker could not load the experiment: {type(problem).__name__}: {problem}\n"
-                "Install the same psl and the model's libraries wherever workers run."
-            ) from problem
-        if not isinstance(problem, BrokenExecutor):
-            return self._fail_current(f"{type(problem).__name__}: {problem}", 0.0)
-        status = re.search(r"exit codes of the workers are \{(.+?)\}", str(problem))
-        return self._fail_current(f"{_CRASH}: {status[1]}" if status else _CRASH, 0.0)
+        if status == CANNOT_WRITE:
+            raise _no_room("the disk is full")
+        if self._reader.state is None:  # no run had begun
+            self._failed_starts += 1
+            if self._failed_starts == _MOST_STARTS:
+                raise _unloadable(f"its process ended {_MOST_STARTS} times, with {_ending(status)}")
+        elif status in (_KILLED, OUT_OF_MEMORY) and self._runs_made:
+            self._notify(_LEAK)
+        elif status == OUT_OF_MEMORY:
+            return self._fail_current("MemoryError", 0.0)
+        else:
+            hint = ". It may have run out of memory" * (status == _KILLED)
+            cause = f"Crash: the run ended its worker process: {_ending(status)}{hint}"
+            return self._fail_current(cause, 0.0)
+        self._go_on()
+        return []
 
     def _fail_current(self, cause: str, seconds: float) -> list[Outcome]:
-        known = self._left == 1 or (self._left > 1 and not self._batched)
-        return [failed(cause, seconds=seconds)] if known else []
+        """Fail the run that was under way, if it is known which of a launch's runs that was."""
+        left = self._sent - self._done
+        if left == 0 or (left > 1 and self._options.batched):
+            return []
+        end = [file.size() for file in self._printed]
+        return [self._with_printed(failed(cause, seconds=seconds), self._reader.printed, end)]
 
     def _kill(self) -> None:
-        executor, self._executor, self.future = self._executor, None, None
-        if executor:
-            executor.shutdown(kill_workers=True)  # and all that the process has started
+        process, self._process, self.busy = self._process, None, False
+        if process:
+            kill(process)
+
+
+def _ending(status: int) -> str:
+    with suppress(ValueError):
+        return f"{signal.Signals(-status).name}({status})"
+    return f"EXIT({status})"
+
+
+def _unloadable(reason: str) -> Error:
+    return Error(
+        f"A worker could not load the experiment: {reason}\n"
+        "Install the same psl and the model's libraries wherever workers run."
+    )
+
+
+def _no_room(reason: object) -> Error:
+    return Error(
+        f"Workers cannot write to the temporary folder: {reason}. Free some space, or set TMPDIR, "
+        "and run again. Finished runs are kept."
+    )
 
 
 @contextmanager
-def _safe_path() -> Iterator[None]:
-    """loky's helper processes would import a `queue.py` from the working folder as they start."""
-    if os.environ.get("PYTHONSAFEPATH"):
-        yield
-        return
-    os.environ["PYTHONSAFEPATH"] = worker_process.ONLY_TO_START
+def _explained() -> Iterator[None]:
     try:
         yield
-    finally:
-        os.environ.pop("PYTHONSAFEPATH", None)
-
-
-def _new_executor() -> Any:
-    import loky
-
-    return loky.ProcessPoolExecutor(
-        max_workers=1,
-        timeout=_IDLE_SECONDS,
-        initializer=worker_process.start,
-        initargs=(os.getpid(),),
-        env={
-            **{name: "1" for name in _THREAD_SETTINGS if "OMP_NUM_THREADS" not in os.environ},
-            **{name: os.environ[name] for name in _THREAD_SETTINGS if name in os.environ},
-            "PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "0"),  # one order for sets of text
-            "PYTHONSAFEPATH": os.environ.get("PYTHONSAFEPATH", worker_process.ONLY_TO_START),
-            "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # shared beans are large on purpose
-        },
-    )
-
-
-def _no_room(problem: OSError) -> Error:
-    return Error(
-        f"Workers cannot write to the temporary folder: {problem.strerror}. Free some space, or "
-        "set TMPDIR, and run again. Finished runs are kept."
-    )
+    except OSError as problem:
+        if problem.errno not in (errno.EMFILE, errno.ENFILE, errno.EAGAIN, errno.ENOMEM):
+            raise _no_room(problem.strerror or problem) from None
+        raise Error(
+            f"The system refuses another worker process: {problem.strerror}. Run again with "
+            "fewer --workers. Finished runs are kept."
+        ) from None

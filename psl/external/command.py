@@ -8,7 +8,7 @@ import shlex
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 import attrs
 
@@ -55,6 +55,8 @@ class Command(Program):
     )
     output: str | None = attrs.field(default=None, kw_only=True)
     format: Format | None = attrs.field(default=None, kw_only=True)
+
+    _runs_singly: ClassVar[bool] = True  # so a study shares out its runs like any quick model's
 
     def __attrs_post_init__(self) -> None:
         if not self.command:

@@ -1,6 +1,6 @@
 import pytest
 
-from psl.executors.spool import SpoolReader, write_outcome, write_ready
+from psl.executors.spool import READY, SpoolReader, write_outcome, write_state
 from psl.store import Outcome
 
 OUTCOMES = [
@@ -13,10 +13,10 @@ OUTCOMES = [
 @pytest.mark.parametrize("piece", [1, 7, 10_000])
 def test_outcomes_arrive_whole_however_the_file_is_read(tmp_path, piece):
     with (tmp_path / "spool").open("wb", buffering=0) as file:
-        write_ready(file)
+        write_state(file, READY, (0, 0))
         for outcome in OUTCOMES:
-            write_outcome(file, outcome)
+            write_outcome(file, outcome, (0, 0))
     content, reader = (tmp_path / "spool").read_bytes(), SpoolReader()
     pieces = (content[at : at + piece] for at in range(0, len(content), piece))
-    assert [outcome for piece in pieces for outcome in reader.feed(piece)] == OUTCOMES
-    assert reader.process
+    assert [outcome for piece in pieces for outcome in reader.feed(piece)[0]] == OUTCOMES
+    assert reader.state == READY

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import textwrap
 import time
 from collections import deque
+from collections.abc import Callable
 from datetime import timedelta
 
 from rich.console import Console
@@ -11,7 +13,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from psl.executors import Progress
+from psl.executors import Job, Progress
 from psl.store import Failure
 from psl.studies import likeness
 from psl.views.terminal.text import printable, say
@@ -21,8 +23,22 @@ _WINDOW = 240  # redraws, so the time left follows about the last minute
 
 
 class TerminalProgress(Progress):
-    def __init__(self, console: Console) -> None:
+    """Shows a study's progress and its failures in a terminal.
+
+    Parameters
+    ----------
+    console : rich.console.Console
+        Where to write.
+    repeat : callable, optional
+        From a failure and the study's job, the command that makes that run again. It is shown
+        once for each kind of failure, unless it is empty.
+    """
+
+    def __init__(
+        self, console: Console, repeat: Callable[[Failure, Job], str] | None = None
+    ) -> None:
         super().__init__()
+        self._repeat = repeat
         self._console = console
         self._seen: set[tuple[str, ...]] = set()
         self.tracebacks: list[str] = []
@@ -49,6 +65,14 @@ class TerminalProgress(Progress):
             if failure.detail.strip().count("\n"):
                 self.tracebacks.append(failure.detail.rstrip())
                 say(self._console, self.tracebacks[-1], "dim")
+            if failure.printed:
+                printed = textwrap.indent(failure.printed, "  ")
+                say(self._console, f"The last lines that it printed:\n{printed}", "dim")
+            if self._repeat and self._job and (command := self._repeat(failure, self._job)):
+                say(self._console, f"To repeat this run: {command}")
+
+    def notify(self, message: str) -> None:
+        say(self._console, f"note: {message}")
 
     def __rich__(self) -> Table:
         done = self.ran + self.reused
