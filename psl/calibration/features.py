@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from psl.calibration.aggregation import reduce_series
 from psl.calibration.humans import Humans
 from psl.calibration.kmeans import Floats
 from psl.errors import Error, suggest
+from psl.store.aggregation import Aggregation
+from psl.store.runs import stored_outputs
 from psl.studies import Run
 
 _NUMBERS = (float, int, bool)
 
 
 class Features:
-    """Unless they are given, the first runs that succeed settle `names`."""
+    """Takes the features from runs. If no names are given, the first good runs settle them."""
 
     def __init__(
         self,
@@ -26,11 +27,12 @@ class Features:
         names: Sequence[str] | None,
         answers: Sequence[str] | None,
         aggregate: Any,
+        warmup: int = 0,
     ) -> None:
         self._humans = humans
         self._answers = {humans.table.find(name) for name in answers or ()}
         self._given = names
-        self._aggregate = aggregate
+        self._aggregation = Aggregation.of(aggregate, warmup)
         self.names: list[str] = []
         self.of_humans: Floats = np.empty((0, 0))
         self.cut_series = False
@@ -45,10 +47,23 @@ class Features:
         return [None if one is None else self._row(one) for one in outputs]
 
     def _outputs(self, run: Run) -> Mapping[str, Any]:
-        if run.series and self._aggregate is not None:
-            return reduce_series(self._aggregate, run.series)
-        self.cut_series |= len(run.series or ()) > 1
-        return run.outputs
+        stored = stored_outputs(run)
+        if not self._aggregation or stored is None:
+            self.cut_series |= len(run.series or ()) > 1
+            return run.outputs
+        if run.series:
+            reduced = self._aggregation.of_run(stored, skipped=())
+            for problem in reduced.problems.values():
+                message = f"The model's time series does not fit the aggregation. {problem.message}"
+                raise Error(message)
+            return reduced.values
+        # A feature that the model returns as a number needs no reducing.
+        numbers = {name: cell for name, cell in run.outputs.items() if _may_be_number(cell)}
+        if numbers and not self._aggregation.formulas:
+            return run.outputs
+        values, _, problems = self._aggregation.of_run(stored)
+        found = {name: value for name, value in values.items() if name not in problems}
+        return run.outputs | found | numbers
 
     def _row(self, outputs: Mapping[str, Any]) -> list[float]:
         values: Any = map(outputs.get, self.names)

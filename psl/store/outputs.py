@@ -1,26 +1,37 @@
-"""What `run()` returns, as the JSON text that the store keeps: an object, or a list of them."""
+"""Turning what a run returns into what the store keeps: JSON text, and bytes for arrays and tables.
+
+The text is an object, or for a time series a list of them. `psl.store.returned` reads it back.
+"""
 
 from __future__ import annotations
 
 import json
 import numbers
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from psl.errors import Error
 from psl.labels import NAMED_TYPES, as_cell
+from psl.store import frames
+from psl.store.binary import Packer, can_pack
 from psl.tables import row_of
+from psl.tables.columns import with_lists
 
 OWN_COLUMNS = ("leaf", "replication", "status")
 
 _PLAIN = frozenset((float, int, str, bool, type(None)))
+_NUMPY_TYPES = {float: "float64", int: "int64", bool: "bool"}
+_LONG = 64
+"""A list or a time series with at least this many items is stored as binary."""
+
 encode_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+plain_outputs = with_lists
 
 
 class Outcome(NamedTuple):
-    """`text` is the outputs as JSON, or for a failed run its cause and detail."""
+    """How a run ended. `text` is its outputs as JSON, or if it failed, its cause and detail."""
 
     ok: bool
     text: str
@@ -31,23 +42,33 @@ class Outcome(NamedTuple):
     """What the run was seen to use, as one line of text."""
 
 
+class RowWithNotes(dict[str, Any]):
+    """A run's outputs, with sentences that the study's summary shows."""
+
+    notes: Sequence[str] = ()
+
+
+class SeriesWithTables(list[dict[str, Any]]):
+    """A run's time series, with named tables, and sentences that the study's summary shows."""
+
+    tables: Mapping[str, Any] = {}
+    notes: Sequence[str] = ()
+
+
+def encode_returned(returned: Any, taken: Set[str]) -> tuple[str, bytes]:
+    """The text and the data of an `Outcome`. `taken` are the names of the table's other columns."""
+    if _is_flat(returned) and taken.isdisjoint(returned):
+        return encode_json(returned), b""
+    encoder = _Encoder(taken)
+    return encode_json(encoder.encode(returned)), encoder.packer.finish()
+
+
 def encode_outputs(returned: Any, taken: Set[str]) -> str:
-    """`taken` are the names of the table's other columns."""
-    record = _as_record(returned)
-    if record is not None:
-        return encode_json(_flat(record, taken))
-    if hasattr(returned, "to_dict") and hasattr(returned, "columns"):
-        returned = _frame_rows(returned)
-    if isinstance(returned, Iterable) and not isinstance(returned, str | bytes | Set):
-        # Each step is copied as it comes, since a generator may yield one changing object.
-        steps = [None if step is None else _flat(step, taken) for step in map(_as_record, returned)]
-        if None not in steps:
-            return encode_json(steps)
-    raise Error(
-        f"run() returned {'None' if returned is None else f'a {type(returned).__name__}'} that "
-        "psl cannot record. Return a mapping, a record or a number, or for a time series a "
-        "sequence of them or a DataFrame."
-    )
+    from psl.store.returned import Returned
+
+    read = Returned(*encode_returned(returned, taken))
+    series = read.series()
+    return encode_json(with_lists(read.outputs) if series is None else [*map(with_lists, series)])
 
 
 def with_folder(text: str, folder: str, taken: Set[str]) -> str:
@@ -65,19 +86,193 @@ def check_names(names: Iterable[str], taken: Set[str], added: Iterable[str] = ()
         if name in taken:
             own = name in (*OWN_COLUMNS, *added)
             other = "one of the table's own columns" if own else "a parameter"
-            raise Error(f"The output {name!r} is named like {other}. Rename the output.")
+            raise Error(
+                f"The output {name!r} is named like {other}. Rename the output, or list those "
+                'to keep in outputs="…" on the model\'s bean.'
+            )
 
 
-def _frame_rows(frame: Any) -> list[dict[Any, Any]]:
-    if len(set(frame.columns)) < len(frame.columns):
-        raise Error("The DataFrame has two columns of one name. Rename one.")
-    if not hasattr(frame, "index"):  # polars
-        return list(frame.to_dicts())
-    if list(frame.index.names) == [None] and list(frame.index) != list(range(len(frame))):
-        frame = frame.rename_axis("index" if "step" in frame.columns else "step")
-    names = list(frame.index.names)
-    named = names != [None] and any(name not in frame.columns for name in names)
-    return list((frame.reset_index() if named else frame).to_dict("records"))
+def _is_flat(value: Any) -> bool:
+    return (
+        type(value) is dict
+        and _PLAIN.issuperset(map(type, value.values()))
+        and {str}.issuperset(map(type, value))
+    )
+
+
+class _Encoder:
+    """Encodes the outputs of one run. In the text, {"array": n} stands for the nth array."""
+
+    def __init__(self, taken: Set[str]) -> None:
+        self.packer = Packer()
+        self._taken = taken
+
+    def encode(self, returned: Any) -> Any:
+        if isinstance(returned, RowWithNotes | SeriesWithTables) and returned.notes:
+            self.packer.header["notes"] = list(returned.notes)
+        if isinstance(returned, SeriesWithTables):
+            for name, frame in returned.tables.items():
+                self._add_table(name, frame)
+        if (record := _as_record(returned)) is not None:
+            return self._flat(record, tables=True)
+        if frames.is_frame(returned):
+            if hasattr(returned, "to_pydict"):
+                return self._series(returned.to_pylist(), returned)
+            return self._frame_series(frames.as_series(returned))
+        if (array := _as_array(returned)) is not None:
+            if array.ndim > 1 or array.dtype.kind == "c":
+                return self._flat({"value": array})
+            if len(array) >= _LONG and _is_plain_number(array.dtype):
+                return self._binary_series({"value": array})
+            if array.dtype.names:
+                self._note_if_timeless(array)
+        if isinstance(returned, Iterable) and not isinstance(returned, str | bytes | Set):
+            if type(returned) is tuple and len(returned) > 1:
+                self.packer.header["doubt"] = "tuple"
+            return self._series(returned, returned)
+        raise _cannot_record(returned)
+
+    def _frame_series(self, frame: Any) -> list[dict[str, Any]]:
+        self._note_if_timeless(frame)
+        if not hasattr(frame, "index"):  # polars
+            return self._series(frame.to_dicts(), frame)
+        is_plain = all(type(n) is str and _is_plain_number(t) for n, t in frame.dtypes.items())
+        if is_plain and len(frame) >= _LONG and len(frame.columns):
+            return self._binary_series({name: cells.to_numpy() for name, cells in frame.items()})
+        return self._series(frame.to_dict("records"), frame)
+
+    def _note_if_timeless(self, table: Any) -> None:
+        if len(table) > 1 and not frames.has_row_for_each_time(table):
+            self.packer.header["doubt"] = "table"
+
+    def _series(self, steps: Iterable[Any], returned: Any) -> list[dict[str, Any]]:
+        rows = []
+        for step in steps:  # copied as it comes, since a generator may yield one changing object
+            if (record := _as_record(step)) is None:
+                raise _cannot_record(returned)
+            rows.append(self._flat(record))
+        names = list(rows[0]) if len(rows) >= _LONG else []
+        if names and all(list(row) == names for row in rows):
+            columns = {name: [row[name] for row in rows] for name in names}
+            if all(_PLAIN.issuperset(map(type, cells)) for cells in columns.values()):
+                return self._binary_series(columns)
+        return rows
+
+    def _binary_series(self, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """The text keeps only the last row."""
+        check_names(columns, self._taken)
+        self.packer.header["series"] = {n: self._column(c, n) for n, c in columns.items()}
+        return [{name: _plain(cells[-1], name) for name, cells in columns.items()}]
+
+    def _flat(self, record: Mapping[Any, Any], *, tables: bool = False) -> dict[str, Any]:
+        """Nested mappings and records become dotted names."""
+        flat: dict[str, Any] = {}
+        self._flatten(record, "", flat, tables)
+        if not self._taken.isdisjoint(flat):
+            check_names(flat, self._taken)
+        return flat
+
+    def _flatten(
+        self, record: Mapping[Any, Any], prefix: str, flat: dict[str, Any], tables: bool
+    ) -> None:
+        for key, value in record.items():
+            name = prefix + (key if type(key) is str else str(as_cell(key, Path())))
+            if type(value) not in _PLAIN:
+                if tables and frames.is_frame(value):
+                    self._add_table(name, value)
+                    continue
+                if (nested := row_of(value)) is not None:
+                    self._flatten(nested, name + ".", flat, tables)
+                    continue
+                if tables and frames.is_labelled(value):  # an array has no place for the labels
+                    self._add_table(name, value.to_frame("value"))
+                value = self._cell(value, name)
+            if name in flat:
+                raise Error(f"Two outputs are named {name!r}. Rename one.")
+            flat[name] = value
+
+    def _cell(self, value: Any, name: str) -> Any:
+        if (array := _as_array(value)) is not None:
+            return {"array": self.packer.add(array, name)}
+        plain = _plain(value, name)
+        is_long = type(plain) is list and len(plain) >= _LONG
+        if is_long and (array := _number_array(plain)) is not None:
+            return {"list": self.packer.add(array, name)}
+        return plain
+
+    def _add_table(self, name: str, frame: Any) -> None:
+        tables = self.packer.header.setdefault("tables", {})
+        if name in tables:
+            raise Error(f"Two tables are named {name!r}. Rename one.")
+        columns = frames.columns_of(frame, name)
+        tables[name] = {n: self._column(cells, f"{name}.{n}") for n, cells in columns.items()}
+
+    def _column(self, cells: Any, name: str) -> Any:
+        """The number of an array, texts with the array that indexes them, or a JSON list."""
+        import numpy as np
+
+        if not isinstance(cells, list):
+            return self.packer.add(cells, name)
+        cells = _plain(cells, name)
+        if (array := _number_array(cells)) is not None:
+            return self.packer.add(array, name)
+        if not set(map(type, cells)) <= {str, type(None)}:
+            return cells
+        codes = {text: code for code, text in enumerate(dict.fromkeys(cells))}
+        indexes = np.array([codes[text] for text in cells], np.min_scalar_type(len(codes)))
+        return {"texts": list(codes), "codes": self.packer.add(indexes, name)}
+
+
+def _cannot_record(returned: Any) -> Error:
+    what = "None" if returned is None else f"a {type(returned).__name__}"
+    remedy = (
+        'Name its values with outputs="a, b" on the model\'s bean, or return a mapping.'
+        if isinstance(returned, tuple | list)
+        else "Return a mapping, a record, a number or an array, or for a time series a sequence "
+        "of rows or a DataFrame."
+    )
+    return Error(f"run() returned {what} that psl cannot record. {remedy}")
+
+
+def _is_plain_number(dtype: Any) -> bool:
+    """Whether a Python bool, float or 64-bit int holds every value of this dtype."""
+    import numpy as np
+
+    if not isinstance(dtype, np.dtype) or not can_pack(dtype):
+        return False
+    return dtype.kind in "bif" or (dtype.kind == "u" and dtype.itemsize < 8)
+
+
+def _number_array(cells: list[Any]) -> Any:
+    """An array whose `tolist` gives these cells again. None if there is no such array."""
+    import numpy as np
+
+    kinds = set(map(type, cells))
+    if len(kinds) != 1 or (dtype := _NUMPY_TYPES.get(kinds.pop())) is None:
+        return None
+    try:
+        return np.array(cells, dtype)
+    except OverflowError:
+        return None
+
+
+def _as_array(value: Any) -> Any:
+    """The value as a numpy array that can be stored as binary. None if it is no such array."""
+    if not hasattr(type(value), "__array__") or not getattr(value, "ndim", 0):
+        return None
+    import numpy as np
+
+    # Masks, units and pandas' missing values would be lost in a plain array.
+    is_pandas = hasattr(type(value), "isna")
+    if is_pandas and (value.ndim > 1 or not isinstance(value.dtype, np.dtype)):
+        return None
+    if any(hasattr(type(value), name) for name in ("recordmask", "unit", "magnitude")):
+        return None
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError):  # such as a tensor on a GPU
+        return None
+    return array if can_pack(array.dtype) else None
 
 
 def _as_record(value: Any) -> Mapping[Any, Any] | None:
@@ -95,35 +290,24 @@ def _as_record(value: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def _flat(record: Mapping[Any, Any], taken: Set[str], prefix: str = "") -> dict[str, Any]:
-    """Nested mappings and records become dotted names."""
-    flat: dict[str, Any] = {}
-    for key, value in record.items():
-        name = prefix + (key if type(key) is str else str(as_cell(key, Path())))
-        if type(value) in _PLAIN and name not in flat:
-            flat[name] = value
-            continue
-        if (nested := row_of(value)) is not None:
-            cells = _flat(nested, taken, name + ".")
-        else:
-            cells = {name: _plain(value, name)}
-        for twice in cells.keys() & flat.keys():
-            raise Error(f"Two outputs are named {twice!r}. Rename one.")
-        flat |= cells
-    if not taken.isdisjoint(flat):
-        check_names(flat, taken)
-    return flat
-
-
 def _plain(value: Any, name: str) -> Any:
+    """The value as JSON values."""
     if type(value) in _PLAIN:
         return value
+    if type(value) in (list, tuple):
+        is_plain = _PLAIN.issuperset(map(type, value))
+        return list(value) if is_plain else [_plain(item, name) for item in value]
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
     if isinstance(value, Path):
         return str(value)
     if isinstance(value, NAMED_TYPES):
         return as_cell(value, Path())
+    if frames.is_frame(value):
+        raise Error(
+            f"The output {name!r} has a DataFrame inside a list or a time series. Return it in a "
+            "mapping, under a name of its own."
+        )
     if getattr(getattr(value, "dtype", None), "kind", "") in ("M", "m"):
         return _plain(value.astype(str), name)
     if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
@@ -135,6 +319,7 @@ def _plain(value: Any, name: str) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item, name) for item in value]
     raise Error(
-        f"The output {name!r} is a {type(value).__name__}, which a table cannot hold. "
-        "Return a number, text, a truth value, or a list of them."
+        f"The output {name!r} is a {type(value).__name__}, which cannot be stored. Return "
+        'numbers, text, lists, arrays or DataFrames, or list the outputs to keep in outputs="…" '
+        "on the model's bean."
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
@@ -11,119 +12,41 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from psl.errors import RunError
-from psl.labels import Cell
-from psl.space import Outline
+from psl.errors import Error, Place, suggest
+from psl.space import Outline, Space
+from psl.store.aggregation import Aggregation
 from psl.store.database import Store
 from psl.store.journal import begin_study, finish_study
-from psl.store.outputs import OWN_COLUMNS, check_names
+from psl.store.output_notes import OutputNotes
+from psl.store.returned import Returned
+from psl.store.run_tables import Labels, run_parts, table_parts
+from psl.store.runs import JOINED, Failure, Run, returned_in, runs_in
 from psl.store.snapshots import Snapshot
 from psl.tables import Row, Table
+from psl.tables.columns import Part, rows_of
+
+__all__ = ["EXHIBITS", "SERIES", "Failure", "Origin", "Record", "Run", "runs_in"]
 
 EXHIBITS = "exhibits"
 """The key in a study's summary under which the runner keeps what beans show in a report."""
 
-_PAGE = 500
-_JOINED = "FROM rows CROSS JOIN runs ON runs.model = ? AND runs.key = rows.key WHERE rows.study = ?"
+SERIES = "series"
+"""The name of the table that has every step of the runs' time series."""
+
+_HAS_DATA = "{data} IS NOT NULL"
+_HAS_LISTS = """instr(outcome, '":[')"""
+_NO_TABLES = 'A model gives one by returning a DataFrame in a mapping, as in {"agents": frame}.'
 
 
-@attrs.frozen
-class Failure:
-    """A run that failed.
+class Origin(NamedTuple):
+    """What is needed to build a study's runs again."""
 
-    Parameters
-    ----------
-    leaf : int
-        The leaf that its point lies in.
-    replication : int
-        Its number among the runs of this point, from 0.
-    point : mapping
-        The values in use, by name.
-    cause : str
-        Why it failed, in one line.
-    detail : str
-        The traceback, if there is one.
-    printed : str, optional
-        The end of what the run printed.
-    """
+    space: Space
+    seed: int
+    common_random_numbers: bool
 
-    leaf: int
-    replication: int
-    point: Mapping[str, Cell]
-    cause: str
-    detail: str
-    printed: str = ""
-
-    @property
-    def where(self) -> str:
-        """The leaf, the replication and the point, as text."""
-        values = ", ".join(f"{name}={cell}" for name, cell in self.point.items())
-        run = f"leaf {self.leaf}, replication {self.replication}"
-        return f"{run} ({values})" if values else run
-
-    def __str__(self) -> str:
-        return f"{self.where} failed: {self.cause}"
-
-
-class Run(NamedTuple):
-    """One run of a model.
-
-    Attributes
-    ----------
-    position : int
-        Its place among the study's runs, from 0.
-    leaf : int
-        The leaf that its point lies in.
-    replication : int
-        Its number among the runs of this point, from 0.
-    point : dict
-        The values in use, by name, as a table holds them.
-    outputs : dict
-        What the model returned. For a time series, its last row. Empty if the run failed.
-    series : list of dict, or None
-        Every row of a time series.
-    failure : Failure or None
-        Why the run failed, if it did.
-    """
-
-    position: int
-    leaf: int
-    replication: int
-    point: dict[str, Cell]
-    outputs: dict[str, Any]
-    series: list[dict[str, Any]] | None
-    failure: Failure | None
-
-
-Labels = Callable[[Run], Mapping[str, Any]]
-
-
-class _OutputOfFailedRun(RunError, KeyError):
-    pass
-
-
-class _NoOutputs(dict[str, Any]):
-    """A study that reads a failed run's output is told of the failure, not of a missing key."""
-
-    def __init__(self, failure: Failure) -> None:
-        self._failure = failure
-
-    def __missing__(self, name: str) -> Any:
-        raise _OutputOfFailedRun(
-            f"The study needs the output {name!r}, but {self._failure}\n"
-            "Mend the model, or let the study check run.failure first."
-        )
-
-
-def _run(position: int, leaf: int | str, replication: int, point: str, ok: int, text: str) -> Run:
-    cells, outcome = json.loads(point), json.loads(text)
-    head = (position, int(leaf), replication, cells)
-    if not ok:
-        failure = Failure(int(leaf), replication, cells, *outcome)
-        return Run(*head, _NoOutputs(failure), None, failure)
-    if isinstance(outcome, list):
-        return Run(*head, outcome[-1] if outcome else {}, outcome, None)
-    return Run(*head, outcome, None, None)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # so that a pickled result opens without the model
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -141,6 +64,10 @@ class Record:
     finished: str | None
     summary: Mapping[str, Any] | None
     """What the study concluded. None until it has once run to its end."""
+    origin: Origin | None = None
+    """How its runs were built, if the study ran in this process."""
+    chosen_aggregation: Aggregation | None = None
+    """What to use in place of the aggregation that the store remembers."""
 
     @classmethod
     def all_in(cls, store: Store) -> list[Record]:
@@ -174,6 +101,7 @@ class Record:
 
     @classmethod
     def open(cls, path: Path, number: int | None = None) -> Record:
+        """The numbered study in the store at `path`, else the one that ran most recently."""
         with Store(path, writing=False) as store:
             return cls.read(store, number)
 
@@ -181,7 +109,7 @@ class Record:
     def without_runs(
         cls, kind: str, description: Mapping[str, Any], summary: Mapping[str, Any]
     ) -> Record:
-        """For an analysis that ran no model."""
+        """A record in memory, for an analysis that ran no model."""
         store = Store(None, writing=True)
         finish_study(store, begin_study(store, 0, b"", kind, description, None), summary)
         return cls.read(store)
@@ -207,7 +135,7 @@ class Record:
     def counts(self) -> tuple[int, int]:
         """How many rows have a run, and how many of those failed."""
         with self._snapshot.reading() as store:
-            query = f"SELECT count(*), coalesce(sum(NOT ok), 0) {_JOINED}"
+            query = f"SELECT count(*), coalesce(sum(NOT ok), 0) {JOINED}"
             total, failed = store.fetch(query, [self.model, self.number])[0]
         return total, failed
 
@@ -216,42 +144,96 @@ class Record:
         if self.counts != (self.planned, 0):
             self._snapshot.hold()
 
-    def runs(self, *, only_failed: bool = False) -> Iterator[Run]:
-        """The runs, in the order in which the study asked for them."""
-        with self._snapshot.reading() as store:
-            yield from runs_in(store, self.model, self.number, 0, only_failed=only_failed)
+    @cached_property
+    def aggregation(self) -> Aggregation:
+        """The aggregates that count among the outputs of the runs."""
+        chosen = self.chosen_aggregation
+        return Aggregation.remembered_in(self.description) if chosen is None else chosen
 
-    def table(self, labels: Labels = lambda _: {}) -> Table:
-        """One row for each run, or for each step of a time series."""
-        added = [name for run in islice(self.runs(), 1) for name in labels(run)]
+    def with_aggregate(self, aggregate: Any = None, warmup: int | None = None) -> Record:
+        """The same study with other aggregates. None keeps an option as it is."""
+        if aggregate is None and warmup is None:
+            return self
+        aggregation = Aggregation.of(
+            aggregate, self.aggregation.warmup if warmup is None else warmup
+        )
+        if aggregate is None:
+            aggregation = attrs.evolve(self.aggregation, warmup=aggregation.warmup)
+        elif not aggregation and warmup is None:
+            aggregation = Aggregation()
+        aggregation.check_names(self.names)
+        with closing(self._returned()) as runs:
+            aggregation.check_against(runs)
+        return attrs.evolve(self, chosen_aggregation=aggregation)
+
+    @cached_property
+    def output_notes(self) -> OutputNotes:
+        where = "1" if self.aggregation else f"{_HAS_DATA} OR {_HAS_LISTS}"
+        return OutputNotes(self._returned(where), self.aggregation)
+
+    @cached_property
+    def table_names(self) -> list[str]:
+        """The named tables that any run returned."""
+        return list({name: None for run in self._returned(_HAS_DATA) for name in run.table_names})
+
+    def runs(self, *, only_failed: bool = False, series: bool = True) -> Iterator[Run]:
+        """The runs, in the order in which the study asked for them.
+
+        Without `series`, a time series has only its last row, which is faster.
+        """
+        return self._runs(self.aggregation, series, "NOT ok" if only_failed else "1")
+
+    def runs_at(self, leaf: int | None, replication: int) -> Iterator[Run]:
+        """The runs with this replication number, in this leaf or in any, without aggregates."""
+        if leaf is None:
+            return self._runs(None, False, "replication = ?", [replication])
+        stored = leaf if abs(leaf) < 2**63 else str(leaf)
+        return self._runs(None, False, "replication = ? AND leaf = ?", [replication, stored])
+
+    def table(self, labels: Labels | None = None, name: str | None = None) -> Table:
+        """The table of runs, or the rows of the runs' tables of this name."""
+        added = [n for run in islice(self.runs(), 1) for n in labels(run)] if labels else []
         first = ["leaf", "replication", *added, *self.names]
-        return Table.of(partial(self.rows, labels), first, ["status"])
+        parts: Callable[[], Iterator[Part]]
+        if name is not None and name in self.table_names:
+            runs = partial(self._runs, self.aggregation if labels else None, labels is not None)
+            return Table.of(
+                lambda: table_parts(runs(), self.names, labels, name), first, (), self.names
+            )
+        if name is None:
+            parts = partial(self._parts, labels, self.aggregation)
+        elif name == SERIES and self._has_series():
+            parts = partial(self._parts, labels, None)
+        else:
+            names = [*self.table_names, *[SERIES] * self._has_series()]
+            remedy = suggest(name, names, "tables") if names else _NO_TABLES
+            raise Error(f"There is no table {name!r}. {remedy}", self.path and Place(self.path))
+        return Table.of(parts, first, ["status"], self.names)
 
-    def rows(self, labels: Labels = lambda _: {}) -> Iterator[Row]:
-        taken = {*OWN_COLUMNS, *self.names}
-        for run in self.runs():
-            added = labels(run)
-            taken.update(added)
-            head = {"leaf": run.leaf, "replication": run.replication, **run.point, **added}
-            status = "failed" if run.failure else "ok"
-            for step, outputs in enumerate(run.series or [run.outputs]):
-                if not taken.isdisjoint(outputs):  # a column that was named after the run
-                    check_names(outputs, taken, added)
-                counter = {"series_step" if "step" in taken else "step": step} if run.series else {}
-                yield {**head, **counter, **outputs, "status": status}
+    def rows(self, labels: Labels | None = None) -> Iterator[Row]:
+        """The rows of the table of runs."""
+        return rows_of(self._parts(labels, self.aggregation))
 
+    def _parts(self, labels: Labels | None, aggregation: Aggregation | None) -> Iterator[Part]:
+        runs = self._runs(self.aggregation if labels else aggregation, labels is not None)
+        return run_parts(runs, self.names, labels, by_step=not aggregation)
 
-def runs_in(
-    store: Store, model: int, study: int, start: int, *, only_failed: bool = False
-) -> Iterator[Run]:
-    """Page by page, so that a slow reader never holds up a writer."""
-    query = (
-        f"SELECT position, leaf, replication, point, ok, outcome {_JOINED} AND position >= ? "
-        f"{'AND NOT ok' if only_failed else ''} ORDER BY position LIMIT ?"
-    )
-    size = 1
-    while page := store.fetch(query, [model, study, start, size]):
-        for columns in page:
-            yield _run(*columns)
-        start = page[-1][0] + 1
-        size = max(1, min(_PAGE, 2**22 // max(len(columns[-1]) for columns in page)))
+    def _has_series(self) -> bool:
+        with closing(self._returned("substr(outcome, 1, 1) = '['")) as runs:
+            return next(runs, None) is not None
+
+    def _runs(
+        self,
+        aggregation: Aggregation | None,
+        series: bool,
+        where: str = "1",
+        values: Sequence[Any] = (),
+    ) -> Iterator[Run]:
+        with self._snapshot.reading() as store:
+            study = (store, self.model, self.number)
+            yield from runs_in(*study, 0, aggregation, series=series, where=where, values=values)
+
+    def _returned(self, where: str = "1") -> Generator[Returned, None, None]:
+        with self._snapshot.reading() as store:
+            condition = where.replace("{data}", store.data_column)
+            yield from returned_in(store, self.model, self.number, condition)

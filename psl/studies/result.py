@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import copy
+import inspect
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from psl import display
 from psl.errors import Error, Place
+from psl.space import Space
 from psl.store import EXHIBITS, Failure, Record, Run
-from psl.tables import Kind, Table
+from psl.store.run_tables import Labels
+from psl.studies.rebuilding import build_run, run_for
+from psl.tables import Kind, Table, check_format
+from psl.validators import require
 
 
 class Result:
@@ -19,6 +25,11 @@ class Result:
 
     A result is made from the stored record alone, so a store can give it again. A study with a
     table or methods of its own subclasses this, sets `kind`, and gives the class to its `Runner`.
+
+    Parameters
+    ----------
+    record : Record
+        The study, as psl read it from its store.
 
     Attributes
     ----------
@@ -30,6 +41,7 @@ class Result:
     kind: ClassVar[str] = ""
 
     def __init__(self, record: Record) -> None:
+        require("record", record, Record, "none: get a result from a study, or psl.read_store")
         self._record = record
 
     @property
@@ -69,6 +81,76 @@ class Result:
             )
         return {name: value for name, value in record.summary.items() if name != EXHIBITS}
 
+    # These three are not plain properties, so that a subclass may set attributes of these names.
+    @cached_property
+    def notes(self) -> list[str]:
+        """What a reader of its summary should know about the outputs, each with its remedy.
+
+        They say which arrays and tables a summary cannot show, what may have been taken for a
+        time series by mistake, and what the aggregates leave out.
+        """
+        return notes_on_outputs(self)
+
+    @cached_property
+    def tables(self) -> list[str]:
+        """The names of the tables that the runs returned, for `to_frame` and `export`."""
+        return list(self._record.table_names)
+
+    @cached_property
+    def space(self) -> Space | None:
+        """The space that the study ran on. None for a result that was read from a store."""
+        origin = self._record.origin
+        return origin.space if origin else None
+
+    def with_aggregate(self, aggregate: Any = None, warmup: int | None = None) -> Self:
+        """Give the same runs with other aggregates. Nothing is run, and the store is not changed.
+
+        The findings stay as the study stored them.
+
+        Parameters
+        ----------
+        aggregate : mapping, optional
+            A formula for each name, such as {"peak": "max(sick)"}. An empty mapping removes the
+            aggregates. By default, they stay.
+        warmup : int, optional
+            How many steps to drop before aggregating. By default, as many as before.
+
+        Returns
+        -------
+        Result
+            Of the same class as this one.
+        """
+        other = copy.copy(self)
+        other._record = self._record.with_aggregate(aggregate, warmup)
+        for name in list(vars(other)):
+            if isinstance(inspect.getattr_static(type(other), name, None), cached_property):
+                del vars(other)[name]
+        return other
+
+    def build(self, row: Mapping[str, Any] | Run | Failure | Any) -> Any:
+        """Build the object that made a row, with the same random numbers, ready to be run.
+
+        Like the study, this seeds `random` and numpy's global generator, so run the object before
+        anything else draws from them. If the model is a function, building calls it.
+
+        Parameters
+        ----------
+        row : mapping, pandas row, Run or Failure
+            A row of `rows`, `to_frame` or an exported table, or one of `iter_runs` or `failures`.
+
+        Returns
+        -------
+        object
+            A new root object.
+        """
+        origin = self._record.origin
+        if origin is None:
+            raise Error(
+                "This result was read from a store, so it has no space to build from. Run the "
+                "study again with the same store, which reuses its runs, and use that result."
+            )
+        return build_run(origin, run_for(self._record, row))
+
     def iter_runs(self) -> Iterator[Run]:
         """Give each `Run`, in the order in which the study asked for them."""
         return self._record.runs()
@@ -80,10 +162,11 @@ class Result:
     def rows(self) -> Iterator[Mapping[str, Any]]:
         """Give the rows of the result's table, one at a time.
 
-        There is a row for each run, or for each step of a time series. A parameter that is not in
-        use has no key. To export another table, override this and `columns`.
+        There is a row for each run, or without aggregates, for each step of a time series. Arrays
+        are lists. A parameter that is not in use has no key. To export another table, override
+        this and `columns`.
         """
-        return self._record.rows(self.run_labels)
+        return self._record.rows(_labels_of(self))
 
     def columns(self) -> Sequence[str] | Mapping[str, Kind] | None:
         """Give the columns of a table that is not the table of runs.
@@ -106,19 +189,34 @@ class Result:
         """
         return {}
 
-    def to_frame(self) -> Any:
-        """Give the result's table as a pandas DataFrame."""
-        return table_of(self).to_frame()
+    def to_frame(self, table: str | None = None) -> Any:
+        """Give the result's table as a pandas DataFrame.
 
-    def export(self, path: str | os.PathLike[str]) -> None:
+        Parameters
+        ----------
+        table : str, optional
+            One of `tables`, to get its rows with each run's leaf, replication and parameters.
+            "series" gives every step of the runs' time series.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return table_of(self, name=table).to_frame()
+
+    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
         """Write the result's table.
 
         Parameters
         ----------
         path : path
             A file that ends in .csv, .jsonl or .parquet.
+        table : str, optional
+            One of `tables`, or "series", as for `to_frame`.
         """
-        table_of(self).write(Path(path))
+        require("path", path, (str, os.PathLike), "the path of a .csv, .jsonl or .parquet file")
+        check_format(Path(path))
+        table_of(self, name=table).write(Path(path))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a report: one HTML file that works offline.
@@ -128,6 +226,7 @@ class Result:
         path : path
             A file that ends in .html.
         """
+        require("path", path, (str, os.PathLike), "the path of an .html file")
         display.write_report(self, Path(path))
 
     def _repr_html_(self) -> str:
@@ -142,13 +241,37 @@ def record_of(result: Result) -> Record:
     return result._record
 
 
-def table_of(result: Result, *, runs: bool = False) -> Table:
-    """The table that a result exports, or with `runs` its table of runs."""
-    columns = None if runs else result.columns()
+def notes_on_outputs(result: Result) -> list[str]:
+    """`Result.notes`, also for a result whose class gives that name another meaning."""
+    record = result._record
+    notes = record.output_notes.for_summary()
+    if not record.aggregation and (function := record.description.get("aggregate_function")):
+        notes.append(
+            f"The study's aggregates came from the function {function}, which a store cannot "
+            "keep. Give it to with_aggregate(), or give formulas."
+        )
+    return notes
+
+
+def table_of(result: Result, *, runs: bool = False, name: str | None = None) -> Table:
+    """The table that a result exports, its table of runs, or the runs' tables of one name."""
+    record = result._record
+    if name is not None:
+        require("table", name, str, 'the name of a table, such as "agents"')
+    if runs or name is not None or exports_runs(result):
+        return record.table(_labels_of(result), name)
+    columns = result.columns()
     if isinstance(columns, Mapping):
-        return Table(columns, result.rows)
-    if columns is not None:
-        return Table.of(result.rows, columns)
-    if not runs and type(result).rows is not Result.rows:
-        return Table.of(result.rows)
-    return result._record.table(result.run_labels)
+        return Table(columns, result.rows, record.names)
+    return Table.of(result.rows, columns or (), parameters=record.names)
+
+
+def exports_runs(result: Result) -> bool:
+    """Whether the result's table is its table of runs."""
+    return result.columns() is None and type(result).rows is Result.rows
+
+
+def _labels_of(result: Result) -> Labels | None:
+    """None if the study adds no cells, since the runs can then be read faster."""
+    is_own = getattr(result.run_labels, "__func__", None) is not Result.run_labels
+    return result.run_labels if is_own else None

@@ -5,46 +5,82 @@ from __future__ import annotations
 import csv
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, Literal, TextIO
+from typing import Any, TextIO
 
 import attrs
 
 from psl.errors import Error, Place
 from psl.extras import require
+from psl.tables.cell_text import as_unicode, csv_cell, csv_label, strict_json
+from psl.tables.columns import (
+    ArrayType,
+    Block,
+    ColumnTypes,
+    Kind,
+    Part,
+    Repeated,
+    Row,
+    batches,
+    cells_of,
+    rows_of,
+)
 from psl.tables.files import replacing
+from psl.tables.parquet import write_parquet
 
-Kind = Literal["bool", "int", "float", "text", "mixed"]
-Row = Mapping[str, Any]
+__all__ = ["Kind", "Row", "Table", "check_format", "csv_cell", "csv_label", "strict_json"]
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_PARQUET_GROUP = 16_384
+_FRAME_TYPES = {"float": "float64", "text": "string", "bool": "bool", "int": "int64"}
+_FRAME_TYPES_WITH_GAPS = _FRAME_TYPES | {"bool": "boolean", "int": "Int64"}
+_BATCH_BYTES = 16 * 2**20
 
 
 @attrs.frozen
 class Table:
-    """`rows` starts a new pass each time it is called. A missing key or None is an empty cell."""
+    """A table that is read anew for each use, so that it need not fit in memory.
+
+    Parameters
+    ----------
+    columns : mapping
+        The kind of each column, by name.
+    parts : callable
+        Starts a pass over the table, and gives rows or blocks of rows. A missing key or None is
+        an empty cell.
+    parameters : collection of str, optional
+        The columns that hold the options of parameters.
+    arrays : mapping, optional
+        The numpy type of each column that has one.
+    objects : collection of str, optional
+        Columns of numbers in which a DataFrame must keep ints apart from floats.
+    """
 
     columns: Mapping[str, Kind]
-    rows: Callable[[], Iterable[Row]]
+    parts: Callable[[], Iterable[Part]]
+    parameters: Collection[str] = ()
+    arrays: Mapping[str, ArrayType] = attrs.Factory(dict)
+    objects: Collection[str] = ()
 
     @classmethod
     def of(
-        cls, rows: Callable[[], Iterable[Row]], first: Sequence[str] = (), last: Sequence[str] = ()
+        cls,
+        parts: Callable[[], Iterable[Part]],
+        first: Sequence[str] = (),
+        last: Sequence[str] = (),
+        parameters: Collection[str] = (),
     ) -> Table:
-        """Find the columns and their kinds in one pass. Others lie between `first` and `last`."""
-        seen: dict[str, set[type]] = {name: set() for name in first}
-        for row in rows():
-            for name, value in row.items():
-                kind = type(value)
-                if kind is int and not -(2**53) <= value <= 2**53:
-                    kind = _Long if -(2**63) <= value < 2**63 else object
-                seen.setdefault(name, set()).add(kind)
-        seen |= {name: seen.pop(name, set()) for name in last}
-        return cls({name: _kind(types) for name, types in seen.items()}, rows)
+        """Find the columns and their types. Those not in `first` or `last` lie between them."""
+        types = ColumnTypes(parts(), first, last)
+        kinds = types.kinds()
+        # To a model with no annotations, 1 and 1.0 may mean different things.
+        objects = [name for name in parameters if types.has_ints_and_floats(name)]
+        kinds |= dict.fromkeys(_with_equal_options(parts, objects), "mixed")
+        return cls(kinds, parts, parameters, types.array_types(), objects)
+
+    def rows(self) -> Iterator[Row]:
+        """Give each row, with arrays as lists."""
+        return rows_of(self.parts())
 
     def write(self, path: Path) -> None:
         """Write in the format that the extension names."""
@@ -53,79 +89,61 @@ class Table:
             writer(self, draft)
 
     def write_csv(self, stream: TextIO, *, header: bool = True) -> None:
+        """Write CSV to an open file."""
         # Before Python 3.13, csv quotes a lone \r only if lines end in \r\n.
         lines = SimpleNamespace(write=lambda line: stream.write(line[:-2] + "\n"))
         writer = csv.writer(lines, lineterminator="\r\n")
         if header:
             writer.writerow(map(csv_cell, self.columns))
-        names = list(self.columns)
-        writer.writerows([csv_cell(row.get(name)) for name in names] for row in self.rows())
+        forms = [(n, csv_label if n in self.parameters else csv_cell) for n in self.columns]
+        for part in self.parts():
+            rows = part.rows() if isinstance(part, Block) else (part,)
+            writer.writerows([form(row.get(name)) for name, form in forms] for row in rows)
 
     def to_frame(self) -> Any:
+        """Give the table as a pandas DataFrame."""
         pandas = require("pandas", "pandas", "to_frame()")
-        cells = self._by_column(self.rows())
-        types = {"float": "float64", "text": "string", "mixed": "object"}
-        with_gaps = {"bool": "boolean", "int": "Int64"}
+        pieces: dict[str, list[Any]] = {name: [] for name in self.columns}
+        for batch, _ in batches(self.parts(), self.columns, _BATCH_BYTES):
+            for name, more in batch.items():
+                pieces[name] += more
         series = {}
-        for name, kind in self.columns.items():
-            whole = {"bool": "bool", "int": "int64"} if None not in cells[name] else with_gaps
-            series[name] = pandas.Series(cells.pop(name), dtype=(types | whole)[kind])
+        for name in self.columns:
+            cells, dtype = self._frame_column(name, pieces.pop(name))
+            series[name] = pandas.Series(cells, dtype=dtype)
         return pandas.DataFrame(series)
 
-    def _by_column(self, rows: Iterable[Row]) -> dict[str, list[Any]]:
-        cells: dict[str, list[Any]] = {name: [] for name in self.columns}
-        for row in rows:
-            for name, column in cells.items():
-                column.append(row.get(name))
-        for name, kind in self.columns.items():
-            if kind == "text":
-                cells[name] = _as_unicode(cells[name])
-        return cells
+    def _frame_column(self, name: str, pieces: list[Any]) -> tuple[Any, Any]:
+        """A column's cells, and their pandas dtype."""
+        import numpy as np
+
+        kind = "mixed" if name in self.objects else self.columns[name]
+        own = self.arrays.get(name)
+        if own and not own.depth and kind != "text":
+            has_gaps = any(isinstance(piece, Repeated | list) for piece in pieces)
+            if not has_gaps or own.dtype.kind in "fcMm":
+                gap = math.nan if own.dtype.kind in "fc" else "NaT"
+                filled = [
+                    p if isinstance(p, np.ndarray) else np.full(len(cells_of([p])), gap, own.dtype)
+                    for p in pieces
+                ]
+                return np.concatenate(filled, dtype=own.dtype), None
+        cells = cells_of(pieces)
+        if kind == "mixed":
+            return np.fromiter(cells, object, len(cells)), object
+        types = _FRAME_TYPES_WITH_GAPS if None in cells else _FRAME_TYPES
+        return as_unicode(cells) if kind == "text" else cells, types[kind]
 
 
-class _Long:
-    """Marks an integer that fits 64 bits but not a float."""
-
-
-def _kind(types: set[type]) -> Kind:
-    types = types - {type(None)}
-    if types == {bool}:
-        return "bool"
-    if types and types <= {int, _Long}:
-        return "int"
-    if types <= {int, float}:
-        return "float"
-    return "text" if types == {str} else "mixed"
-
-
-def csv_cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    kind = type(value)
-    if kind is float or kind is int or value is None:
-        return value
-    text = _as_text(value)
-    return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
-
-
-def _as_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _as_unicode(cells: Iterable[Any]) -> list[str | None]:
-    """Arrow refuses the lone surrogates that stand for the odd bytes of a file's name."""
-    return [
-        None if cell is None else _as_text(cell).encode(errors="backslashreplace").decode()
-        for cell in cells
-    ]
-
-
-def strict_json(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become the texts that `float()` reads back."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return json.dumps(value)
-    if isinstance(value, dict):
-        return {key: strict_json(item) for key, item in value.items()}
-    return [strict_json(item) for item in value] if isinstance(value, list) else value
+def _with_equal_options(parts: Callable[[], Iterable[Part]], names: list[str]) -> list[str]:
+    """The columns that hold both an int and the float that is equal to it."""
+    seen: dict[str, dict[type, set[Any]]] = {name: {int: set(), float: set()} for name in names}
+    for part in parts() if names else ():
+        row = part.shared if isinstance(part, Block) else part
+        for name in names:
+            if (cell := row.get(name)) is not None and cell % 1 == 0:
+                seen[name][type(cell)].add(cell)
+    return [name for name, by_type in seen.items() if by_type[int] & by_type[float]]
 
 
 def _write_csv(table: Table, path: Path) -> None:
@@ -141,23 +159,7 @@ def _write_json_lines(table: Table, path: Path) -> None:
 
 
 def _write_parquet(table: Table, path: Path) -> None:
-    arrow = require("pyarrow", "parquet", "Parquet")
-    parquet = require("pyarrow.parquet", "parquet", "Parquet")
-    types = {"bool": arrow.bool_(), "int": arrow.int64(), "float": arrow.float64()}
-    schema = arrow.schema([(n, types.get(k, arrow.string())) for n, k in table.columns.items()])
-    with parquet.ParquetWriter(path, schema) as writer:
-        for group in _groups(table.rows()):
-            cells = table._by_column(group)
-            for name, kind in table.columns.items():
-                if kind == "mixed":
-                    cells[name] = _as_unicode(cells[name])
-            writer.write_table(arrow.table(cells, schema=schema))
-
-
-def _groups(rows: Iterable[Row]) -> Iterator[list[Row]]:
-    remaining = iter(rows)
-    while group := list(islice(remaining, _PARQUET_GROUP)):
-        yield group
+    write_parquet(table.parts(), table.columns, table.arrays, path)
 
 
 _WRITERS = {
@@ -169,7 +171,7 @@ _WRITERS = {
 
 
 def check_format(path: Path) -> Callable[[Table, Path], None]:
-    """The writer for a path. Call it before a long study, to fail before and not after."""
+    """The writer for a path. Call it before a long study, so that a bad path fails early."""
     writer = _WRITERS.get(path.suffix.lower())
     if writer is None:
         raise Error("The extension names the format. Use .csv, .jsonl or .parquet.", Place(path))

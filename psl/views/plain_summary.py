@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from psl.studies import Result, record_of
+from psl.tables.columns import is_array
 
 UNFINISHED = "The study has not yet run to its end, so it has no findings. Run it again to finish."
 
@@ -24,8 +25,11 @@ def named_values(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
 
 
 def value_text(value: Any) -> str:
+    """A value in a few words. An array is shown by its shape and type."""
     if isinstance(value, float):
         return f"{value:.6g}"
+    if is_array(value):
+        return f"{' × '.join(f'{length:,}' for length in value.shape)} {value.dtype.name}"
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     cut = len(text) > _MOST_LETTERS
     return f"{text[:_MOST_LETTERS]}… ({len(text):,} characters in all)" if cut else text
@@ -33,7 +37,7 @@ def value_text(value: Any) -> str:
 
 def first_runs(result: Result, count: int) -> tuple[list[str], list[list[str]]]:
     """The headers and rows of a table of runs. A time series is shown by its last row."""
-    runs = list(islice(result.iter_runs(), count))
+    runs = list(islice(record_of(result).runs(series=False), count))
     rows = [
         {"leaf": run.leaf, "replication": run.replication, **run.point, **run.outputs}
         | {"status": "failed" if run.failure else "ok"}
