@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from psl.studies.means import Estimate
 from psl.views.terminal import text
 
 NOTHING = "–"
@@ -12,41 +13,41 @@ NOTHING = "–"
 def number(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return NOTHING
-    return text.number(value + 0.0, digits).replace("-", "−")
+    return _typeset(text.number(value + 0.0, digits))
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
     if value is None or math.isnan(value):
         return NOTHING
-    return f"{value:z,.{decimals}f}".replace("-", "−")
+    return _typeset(f"{value:z,.{decimals}f}")
 
 
 def to_precision(value: float, unit: float) -> str:
-    """With the digits down to that of `unit`, so that 1,000,001 and 1,000,002 stay apart."""
-    if not (math.isfinite(value) and 0 < unit < math.inf):
-        return number(value, 6)
-    last = math.floor(math.log10(unit) + 1e-9)
-    if -7 <= last <= 8 and abs(value) < 1e15:
-        return fixed(value, max(0, -last))
-    if abs(value) < 10.0**last / 2:
-        return "0"
-    digits = math.floor(math.log10(abs(value))) - last
-    return f"{value:.{min(max(digits, 0), 16)}e}".replace("-", "−")
+    """Write the digits down to that of `unit`."""
+    return NOTHING if math.isnan(value) else _typeset(text.to_precision(value, unit))
 
 
 def with_margin(mean: float, margin: float, spread: float = 0.0) -> str:
-    """A mean, to two digits of its margin. Without one, to four of the `spread` among its peers."""
-    if math.isnan(mean):
-        return "no value"
-    if margin > abs(mean) * 1e-14:  # less is only the rounding of floats
-        return f"{to_precision(mean, margin / 10)} ± {to_precision(margin, margin / 10)}"
-    close = 0 < spread < abs(mean) / 100
-    written = to_precision(mean, spread / 1000) if close else number(mean, 6)
-    return written if math.isnan(margin) else f"{written} ± 0"
+    """Write mean ± margin as the terminal does."""
+    return _typeset(text.with_margin(mean, margin, spread))
+
+
+def with_interval(estimate: Estimate, spread: float = 0.0) -> str:
+    """Write a mean with its interval as the terminal does."""
+    return _typeset(text.with_interval(estimate, spread))
+
+
+def signed(difference: float, margin: float) -> str:
+    """Write a difference with its sign and its margin as the terminal does."""
+    return _typeset(text.signed(difference, margin))
+
+
+def _typeset(written: str) -> str:
+    return written.replace("-", "−")
 
 
 def percent(share: float | None) -> str:
-    """Never 0% or 100% for a share that is not."""
+    """Write a share as a percentage. Only exactly 0 and 1 are written as 0% and 100%."""
     if share is None or math.isnan(share):
         return NOTHING
     if 0 < share < 0.001:
@@ -55,14 +56,14 @@ def percent(share: float | None) -> str:
 
 
 def label(value: object) -> str:
-    """A parameter's value, or a setting."""
+    """Write a parameter's value, or a setting."""
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def shortened(words: str, most: int) -> str:
-    """Cut in the middle, since names often differ only at one end."""
+    """Cut a text to `most` letters. It is cut in the middle, since names often differ at an end."""
     if len(words) <= most:
         return words
     return f"{words[: most // 2]}…{words[len(words) - (most - 1) // 2 :]}"

@@ -10,7 +10,7 @@ from psl.views.report import sweep
 from psl.views.report.sweep.columns import Columns
 from psl.views.report.sweep.comparisons import comparisons
 from psl.views.report.sweep.design import Design
-from psl.views.report.sweep.intervals import Units
+from psl.studies.intervals import Units
 
 MODEL = """
     from typing import Any

@@ -16,7 +16,7 @@ from psl.views.report.sweep.columns import UNUSED, Columns, Output
 from psl.views.report.sweep.comparisons import Comparison, comparisons
 from psl.views.report.sweep.design import Design
 from psl.views.report.sweep.effects import effect_figure, lines_of, mean_cells
-from psl.views.report.sweep.intervals import Means, Units
+from psl.studies.intervals import Means, Units
 from psl.views.report.sweep.tornado import Swing, swings_of, tornado_figure
 from psl.wording import counted, listed
 

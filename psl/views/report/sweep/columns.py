@@ -11,7 +11,7 @@ import numpy as np
 
 from psl.labels import Cell, label_key
 from psl.store import Record, Run
-from psl.views.report.sweep.intervals import Codes, Floats, as_floats
+from psl.studies.intervals import Codes, Floats, as_floats
 from psl.views.report.sweep.time_series import Courses
 
 UNUSED = -1

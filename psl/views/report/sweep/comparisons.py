@@ -15,7 +15,7 @@ from psl.views.report.drawing import STYLES
 from psl.views.report.numbers import label, to_precision
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
 from psl.views.report.sweep.design import Design, combinations, renumbered
-from psl.views.report.sweep.intervals import Codes, Floats, Means, Units
+from psl.studies.intervals import Codes, Floats, Means, Units
 from psl.views.report.sweep.matching import Matching
 
 MOST_LEVELS = 30

@@ -12,7 +12,7 @@ from psl.labels import label_key
 from psl.space import Outline
 from psl.store import Record
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
-from psl.views.report.sweep.intervals import Codes
+from psl.studies.intervals import Codes
 
 
 class Design:

@@ -11,7 +11,7 @@ from psl.views.report.drawing import STYLES, key
 from psl.views.report.figures import Figure, Grid, Line, Point, draw_points, legend_of
 from psl.views.report.numbers import with_margin
 from psl.views.report.sweep.comparisons import MOST_LEVELS, Comparison, Effect
-from psl.views.report.sweep.intervals import Means
+from psl.studies.intervals import Means
 from psl.wording import listed
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psl.views.report.sweep.intervals import Codes, Floats
+from psl.studies.intervals import Codes, Floats
 
 
 class Matched(NamedTuple):

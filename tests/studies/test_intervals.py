@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from psl.views.report.sweep.intervals import Means, Units
+from psl.studies.intervals import Means, Units
 
 TRIALS = 4000
 
