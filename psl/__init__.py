@@ -15,7 +15,7 @@ from psl.version import __version__
 
 if TYPE_CHECKING:
     from psl.studies import Failure, Progress, Result, Run, Runner, Study, Sweep, SweepResult
-    from psl.views import Section, View
+    from psl.views import Section, View, read_store
 
 __all__ = [
     "Batched",
@@ -43,6 +43,7 @@ __all__ = [
     "__version__",
     "load",
     "managed",
+    "read_store",
 ]
 
 

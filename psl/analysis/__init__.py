@@ -12,7 +12,18 @@ from psl.analysis.contingency import LEVEL as LEVEL
 from psl.analysis.contingency import independence
 from psl.analysis.design import Status as Status
 from psl.analysis.existing_runs import analyse
+from psl.analysis.sobol import Sobol
+from psl.analysis.sobol_result import SobolIndex, SobolResult
 from psl.analysis.variables import Variable
 
 # The other names above are for psl's views.
-__all__ = ["ChiSquare", "ChiSquareResult", "Variable", "analyse", "independence"]
+__all__ = [
+    "ChiSquare",
+    "ChiSquareResult",
+    "Sobol",
+    "SobolIndex",
+    "SobolResult",
+    "Variable",
+    "analyse",
+    "independence",
+]

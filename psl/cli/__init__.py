@@ -55,6 +55,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return pkgutil.resolve_name(_COMMANDS[cmd_name]) if cmd_name in _COMMANDS else None
 
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # On Windows click would take a pattern such as --variables "shop.*" for file names.
+        return super().main(*arguments, **options, windows_expand_args=False)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with _plain_warnings():

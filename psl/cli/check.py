@@ -19,6 +19,7 @@ from psl.space import (
     out_of_step,
     preflight_errors,
 )
+from psl.studies import Study, check_model, unknown_arguments
 from psl.views import new_console, say
 from psl.wording import counted
 
@@ -29,14 +30,25 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     """List every mistake in FILE, and every value that is never varied."""
     container = load_experiment(file, settings, profiles)
     injector = injector_of(container)
-    for study in injector.plan.studies:
-        injector.suppliers.of(study)(injector.begin_at_defaults())  # its own checks of its options
+    # Building a study checks its options.
+    studies = [
+        injector.suppliers.of(s)(injector.begin_at_defaults()) for s in injector.plan.studies
+    ]
     console = new_console()
     layouts = _layouts(container)
+    run_layouts = [layout_of(study.space) for study in studies if isinstance(study, Study)]
+    unknown = {str(f): (f, is_slip) for at in layouts for f, is_slip in unknown_arguments(at)}
     faults = {str(f): f for at in layouts for f in preflight_errors(at)}
+    faults |= {text: fault for text, (fault, is_slip) in unknown.items() if is_slip}
+    for layout in run_layouts:
+        try:
+            check_model(layout)
+        except Error as fault:
+            faults[str(fault)] = fault
     if faults:
         raise ExperimentError(list(faults.values()))
-    for warning in _warnings(layouts):
+    doubts = [Error(f"warning: {f.message}", f.place, f.path) for f, _ in unknown.values()]
+    for warning in (*doubts, *_warnings(layouts), *_not_runnable(container, studies)):
         say(console, str(warning), "yellow")
     sizes = [
         f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
@@ -52,6 +64,17 @@ def _layouts(container: Container) -> list[Layout]:
     if not spaces and len(injector.plan.roots) == 1:
         spaces = [container.space()]
     return [layout_of(space) for space in spaces]
+
+
+def _not_runnable(container: Container, studies: Sequence[object]) -> Iterator[Error]:
+    """A file with no study may be meant for a loop of the user's own, so this is no mistake."""
+    if not studies and _layouts(container):
+        try:
+            check_model(layout_of(container.space()))
+        except Error as fault:
+            yield Error(
+                f"warning: psl run would refuse this. {fault.message}", fault.place, fault.path
+            )
 
 
 def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:

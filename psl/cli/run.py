@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +13,24 @@ import click
 from rich.console import Console
 
 from psl.cli.options import (
-    FILE,
     experiment_options,
     load_experiment,
     output_option,
     parse_pairs,
     space_option,
 )
+from psl.cli.single_run import Row, repeat_command, run_row
+from psl.cli.study_flags import study_flags
 from psl.errors import Error, Place, RunError
-from psl.space import layout_of
-from psl.studies import Result, Study, study_to_run
+from psl.space import Container, layout_of
+from psl.studies import Result, Study, Sweep, study_to_run
 from psl.tables import check_format
-from psl.views import TerminalProgress, new_console, say, view_of
+from psl.views import TerminalProgress, new_console, say, show_best, view_of
 from psl.wording import counted
 
 _INTERRUPTED = 130
+_OF_ONE_RUN = ("leaf", "replication", "value", "around", "pdb")
+_OF_THE_RESULT = ("output", "report", "sort", "top")
 
 
 @contextmanager
@@ -46,47 +50,39 @@ def _stoppable() -> Iterator[None]:
 @experiment_options
 @click.argument("study", required=False)
 @space_option
-@click.option("--replications", type=click.IntRange(1), help="Runs for each leaf.")
-@click.option("--seed", type=click.IntRange(0), help="All randomness derives from it. Default: 0.")
+@study_flags
+@click.option("--keep", is_flag=True, help="If the model has changed, keep the old results.")
+@click.option("--fresh", is_flag=True, help="If the model has changed, do not reuse old results.")
 @click.option(
-    "--common-random-numbers",
-    flag_value=True,
-    default=None,
-    help="Give every leaf the same streams.",
+    "--sort",
+    metavar="OUTPUT[:low]",
+    help="Show the leaves with the highest mean of this output, or with :low the lowest.",
 )
-@click.option(
-    "--samples", type=click.IntRange(1), help="Run this many drawn points, not the leaves."
-)
-@click.option("--method", type=click.Choice(["random", "lhs", "sobol"]), help="How to draw them.")
-@click.option("--workers", type=click.IntRange(1), help="Processes. Default: one for each core.")
-@click.option("--timeout", type=float, metavar="SECONDS", help="Fail a run that takes longer.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option("--shard", metavar="K/N", help="Run the Kth of N parts, into a store of its own.")
-@click.option("--store", type=FILE, help="Where runs are kept. Default: FILE with .sqlite.")
-@click.option("--keep", is_flag=True, help="If the model's code changed, keep the old results.")
-@click.option("--fresh", is_flag=True, help="If the model's code changed, run everything afresh.")
-@click.option(
-    "--rerun",
-    flag_value=True,
-    default=None,
-    help="Make every run again. The earlier results stay stored.",
-)
-@click.option("--watch/--no-watch", default=None, help="Note what runs use, as by default, or not.")
-@click.option(
-    "--runs-per-worker", type=click.IntRange(1), metavar="N", help="Replace a worker after N runs."
-)
-@click.option(
-    "--aggregate",
-    multiple=True,
-    metavar="NAME=FORMULA",
-    help="An output such as peak=max(sick). May be repeated.",
-)
-@click.option(
-    "--warmup", type=click.IntRange(0), metavar="STEPS", help="Steps to drop before aggregating."
-)
-@click.option("--fail-fast/--keep-going", default=None, help="Stop at the first failure, or never.")
+@click.option("--top", type=click.IntRange(1), metavar="N", help="Show this many leaves.")
 @output_option("Write the result to a .csv, .jsonl or .parquet file.")
 @click.option("--report", is_flag=True, help="Write an HTML report beside the store.")
+@click.option(
+    "--leaf",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Make only one run of this leaf, in this process, and store nothing.",
+)
+@click.option(
+    "--replication",
+    type=click.IntRange(0),
+    metavar="K",
+    help="With --leaf: which replication. Default: 0.",
+)
+@click.option(
+    "--value",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="With --leaf: a random value, as a sample drew it.",
+)
+@click.option(
+    "--around", type=float, metavar="FRACTION", help="With --leaf: the study's own around."
+)
+@click.option("--pdb", is_flag=True, help="With --leaf: start the debugger where the run fails.")
 @_stoppable()
 def run(
     file: Path,
@@ -94,46 +90,128 @@ def run(
     profiles: Sequence[str],
     study: str | None,
     space: str | None,
-    keep: bool,
-    fresh: bool,
-    output: Path | None,
-    report: bool,
     **flags: Any,
 ) -> None:
     """Run the study in FILE, or with none, a sweep of its space. Stored runs are not run again."""
-    if keep and fresh:
-        raise Error("--keep and --fresh are the two ways on. Give only one.")
+    command = [
+        "psl",
+        "run",
+        file,
+        *([study] if study else []),
+        *(["--space", space] if space else []),
+    ]
+    command += [word for setting in settings for word in ("--set", setting)]
+    command += [word for profile in profiles for word in ("--profile", profile)]
     # Absolute before the model is imported, which may change the working folder.
-    file, output = file.absolute(), output and output.expanduser().absolute()
-    flags["store"] = flags["store"] and flags["store"].expanduser().absolute()
-    if output:
-        check_format(output)
-    flags["on_change"] = "keep" if keep else "fresh" if fresh else None
-    flags["aggregate"] = parse_pairs("--aggregate", "NAME=FORMULA", flags["aggregate"]) or None
-    given = {name: value for name, value in flags.items() if value is not None}
+    file = file.absolute()
+    for name in ("store", "output"):
+        flags[name] = flags[name] and flags[name].expanduser().absolute()
+    one = _given({name: flags.pop(name) for name in _OF_ONE_RUN})
+    shown = _given({name: flags.pop(name) for name in _OF_THE_RESULT})
+    options = _study_options(flags)
+    _check_flags(one, shown)
     console = new_console()
     with load_experiment(file, settings, profiles) as container:
-        chosen = study_to_run(container, study, space, given)
-        progress, store = TerminalProgress(new_console(stderr=True)), None
+        if one:
+            _run_one(container, study, space, options, console, **one)
+            return
+        chosen = study_to_run(container, study, space, options)
+        _check_shown(chosen, shown)
+        repeat = partial(repeat_command, command)
+        progress = TerminalProgress(new_console(stderr=True), repeat=repeat)
         if isinstance(chosen, Study):
-            chosen.progress, store = progress, chosen.store
-            if output:
-                _check_output(output, chosen)
+            chosen.progress = progress
         result = _run(chosen, progress)
+    _show(chosen, result, progress, file, console, **shown)
+
+
+def _given(flags: Mapping[str, Any]) -> dict[str, Any]:
+    return {n: v for n, v in flags.items() if v is not None and v is not False and v != ()}
+
+
+def _study_options(flags: dict[str, Any]) -> dict[str, Any]:
+    keep, fresh = flags.pop("keep"), flags.pop("fresh")
+    if keep and fresh:
+        raise Error("--keep reuses the old results, and --fresh does not. Give only one.")
+    flags["on_change"] = "keep" if keep else "fresh" if fresh else None
+    flags["aggregate"] = parse_pairs("--aggregate", "NAME=FORMULA", flags["aggregate"]) or None
+    flags["precision"] = parse_pairs("--precision", "OUTPUT=WIDTH", flags["precision"]) or None
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def _check_flags(one: Mapping[str, Any], shown: Mapping[str, Any]) -> None:
+    if one and "leaf" not in one:
+        raise Error(f"--{next(iter(one))} is for a single run. Say which with --leaf N.")
+    if one and shown:
+        raise Error(
+            f"--leaf only prints its run, so --{next(iter(shown))} does not apply. Remove one."
+        )
+    if "output" in shown:
+        check_format(shown["output"])
+
+
+def _check_shown(study: Any, shown: Mapping[str, Any]) -> None:
+    """Refuse before the runs what could otherwise be refused only after them."""
+    for flag in shown.keys() & {"sort", "top"} if not isinstance(study, Sweep) else ():
+        raise Error(
+            f"--{flag} ranks a sweep's leaves, and this is a {type(study).__name__}. Remove it."
+        )
+    if isinstance(study, Study) and "output" in shown:
+        _check_output(shown["output"], study)
+
+
+def _run_one(
+    container: Container,
+    name: str | None,
+    space_name: str | None,
+    options: dict[str, Any],
+    console: Console,
+    *,
+    leaf: int,
+    replication: int = 0,
+    value: Sequence[str] = (),
+    around: float | None = None,
+    pdb: bool = False,
+) -> None:
+    common = options.pop("common_random_numbers", False)
+    study = study_to_run(container, name, space_name, options)
+    if not isinstance(study, Study):
+        raise Error(
+            f"--leaf needs a psl.Study, and {type(study).__name__} is none. Name a <space>."
+        )
+    common = common or (isinstance(study, Sweep) and study.common_random_numbers)
+    row = Row(leaf, replication, parse_pairs("--value", "NAME=VALUE", value), study.seed, common)
+    run_row(study.space if around is None else study.space.around(around), row, console, debug=pdb)
+
+
+def _show(
+    study: Any,
+    result: Any,
+    progress: TerminalProgress,
+    file: Path,
+    console: Console,
+    *,
+    output: Path | None = None,
+    report: bool = False,
+    sort: str | None = None,
+    top: int | None = None,
+) -> None:
+    store = study.store if isinstance(study, Study) else None
     page = Path(store or file).with_suffix(".html") if report else None
     if not isinstance(result, Result):
-        _show_other_result(chosen, result, output, page, console)
+        _show_other_result(study, result, output, page, console)
         return
     if output:
         result.export(output)
-    view_of(result).show(result, console)
+    if sort or top:
+        show_best(result, console, sort, top)
+    else:
+        view_of(result).show(result, console)
     # A study that is no psl.Study may still return the result of one, whose counts are unknown.
     made = f"{progress.ran:,} new, {progress.reused:,} from the store, "
-    counts = f"{made if isinstance(chosen, Study) else ''}{result.failed:,} failed"
+    counts = f"{made if isinstance(study, Study) else ''}{result.failed:,} failed"
     kept = f" Store: {Place(Path(store))}" if store else ""
     say(console, f"{counted(result.runs, 'run')}: {counts}.{kept}")
-    if fresh and progress.reused:
-        say(console, "This same code made the stored runs. To run them again, give a new --store.")
     if output:
         say(console, f"Wrote {Place(output)}")
     if page:

@@ -1,6 +1,7 @@
 """What users look at: the terminal, reports and notebooks."""
 
 from psl.views import built_in as built_in
+from psl.views.stored import read_store
 from psl.views.terminal.progress import TerminalProgress
 from psl.views.terminal.text import new_console, new_table, say
 from psl.views.terminal.tree import show_tree
@@ -12,6 +13,7 @@ __all__ = [
     "View",
     "new_console",
     "new_table",
+    "read_store",
     "result_of",
     "say",
     "show_tree",

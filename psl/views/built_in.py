@@ -68,3 +68,23 @@ class CalibrationView(View, kind="calibration"):
 
         study = calibration.view(result, room)
         return section_from("calibration.html", result, study, interactive)
+
+
+class SobolView(View, kind="sobol"):
+    title = "Sobol study"
+
+    def result_class(self) -> type[Result]:
+        from psl.analysis import SobolResult
+
+        return SobolResult
+
+    def show(self, result: Any, console: Console) -> None:
+        from psl.views.terminal import sobol
+
+        sobol.show(result, console)
+
+    def section(self, result: Any, room: int, interactive: bool) -> Section:
+        from psl.views.report import section_from, sobol
+
+        study = sobol.view(result, room)
+        return section_from("sobol.html", result, study, interactive)

@@ -1,0 +1,130 @@
+"""`psl run --leaf`: one run in this process, and the command that repeats a failed run."""
+
+from __future__ import annotations
+
+import bdb
+import copy
+import sys
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+from rich.console import Console
+from rich.pretty import pretty_repr
+
+from psl.errors import Error, suggest
+from psl.executors import Job, call_model, named_outputs
+from psl.injection import global_generators_kept, seed_global_generators
+from psl.plan import Choices
+from psl.space import Layout, Space, layout_of, make_root
+from psl.store import Failure, encode_outputs
+from psl.studies import check_model
+from psl.views import say
+from psl.wording import command_line
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+@attrs.frozen
+class Row:
+    """What tells one run of a study from the others."""
+
+    leaf: int
+    replication: int
+    values: Mapping[str, str]
+    """Random values that the study chose, in place of those that the leaf would draw."""
+    seed: int
+    common_random_numbers: bool
+
+
+def run_row(space: Space, row: Row, console: Console, *, debug: bool) -> None:
+    """Make the run as a study would, and print what it returns. Nothing is stored."""
+    layout = layout_of(space)
+    check_model(layout)
+    streams = row.seed, row.replication, row.common_random_numbers
+    drawn = layout.draw(_choices(layout, row), *streams)
+    values = ", ".join(f"{name}={cell}" for name, cell in layout.cells(drawn).items())
+    run = f"Leaf {row.leaf}, replication {row.replication}, seed {row.seed}"
+    say(console, f"{run} ({values})" if values else run, "bold")
+    build = layout.begin(drawn, *streams)
+    build.seeds_globals = True
+    job = Job(layout, row.seed, row.common_random_numbers, None)
+    with closing(build), build.modules, global_generators_kept():
+        try:
+            seed_global_generators(build.streams)
+            returned = _result_of(job, make_root(layout, build), build.streams)
+            if isinstance(returned, Iterator):  # a generator may yield one changing object
+                returned = list(map(copy.copy, returned))
+            returned = named_outputs(layout.root, returned)
+            say(console, pretty_repr(returned, max_width=console.width, max_length=40))
+            encode_outputs(returned, job.taken)  # so that what a study would refuse shows here too
+        except bdb.BdbQuit:
+            raise click.exceptions.Exit(1) from None
+        except (Exception, SystemExit) as problem:
+            _show_failure(problem, debug=debug)
+            raise click.exceptions.Exit(1) from None
+    kept = f" Its folder is {build.folder_made}" if build.folder_made else ""
+    say(console, f"This run is not stored.{kept}", "dim")
+
+
+def _choices(layout: Layout, row: Row) -> Choices:
+    choices = layout.leaf(row.leaf)
+    if not row.values:
+        return choices
+    point = layout.cells(layout.draw(choices, row.seed, row.replication, row.common_random_numbers))
+    randoms = _random_names(layout) & point.keys()
+    for name in row.values.keys() - randoms:
+        remedy = suggest(name, sorted(randoms), "random values")
+        raise Error(f"Leaf {row.leaf} has no random value {name!r}. {remedy}")
+    return layout.choices_of(_without_derived(layout, point) | dict(row.values))
+
+
+def _random_names(layout: Layout) -> set[str]:
+    return {p.name for p in Space(layout).parameters if p.distribution and not p.world}
+
+
+def _without_derived(layout: Layout, point: Mapping[str, Any]) -> dict[str, Any]:
+    derived = {p.name for p in Space(layout).parameters if p.derived}
+    return {name: cell for name, cell in point.items() if name not in derived}
+
+
+def _result_of(job: Job, model: Any, streams: Any) -> Any:
+    if not job.batched:
+        return call_model(job.layout.root, model)
+    seed_global_generators(streams, "<global> run")
+    [result] = type(model).run_many([model])
+    if isinstance(result, BaseException):
+        raise result
+    return result
+
+
+def _show_failure(problem: BaseException, *, debug: bool) -> None:
+    frames = problem.__traceback__
+    while frames and Path(frames.tb_frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frames = frames.tb_next
+    traceback.print_exception(None, problem, frames, file=sys.stderr)
+    if debug and frames:
+        import pdb
+
+        pdb.post_mortem(frames)
+    elif frames:
+        click.echo("Add --pdb to look around where it failed.", err=True)
+
+
+def repeat_command(command: Sequence[object], failure: Failure, job: Job) -> str:
+    """`command` names the file and the study. The rest is all that this one run depends on."""
+    layout, words = job.layout, [*command, "--leaf", failure.leaf]
+    words += ["--replication", failure.replication] if failure.replication else []
+    words += ["--seed", job.seed]
+    words += ["--common-random-numbers"] if job.common_random_numbers else []
+    words += ["--around", layout.extent.around] if layout.extent.around else []
+    streams = job.seed, failure.replication, job.common_random_numbers
+    own = layout.cells(layout.draw(layout.leaf(failure.leaf), *streams))
+    chosen = {n: cell for n, cell in failure.point.items() if n in _random_names(layout)}
+    if any(own.get(name) != cell for name, cell in chosen.items()):
+        words += [word for name, cell in chosen.items() for word in ("--value", f"{name}={cell}")]
+    return command_line(*words, "--pdb")

@@ -1,0 +1,34 @@
+"""Reading a study's result from its store, as the class of result that its kind has."""
+
+from __future__ import annotations
+
+import os
+from numbers import Integral
+from pathlib import Path
+
+from psl.store import Record
+from psl.studies import Result
+from psl.validators import require
+from psl.views.view import result_of
+
+
+def read_store(path: str | os.PathLike[str], study: int | None = None) -> Result:
+    """Read a result from a store. The model is not needed, and nothing is run or changed.
+
+    Parameters
+    ----------
+    path : path
+        A store, or an experiment file, which stands for the store beside it.
+    study : int, optional
+        The study's number, as `psl export --list` shows it. By default, the one that ran last.
+
+    Returns
+    -------
+    Result
+        Of the class that the study gave, such as `SweepResult`.
+    """
+    require("path", path, (str, os.PathLike), "the path of a store")
+    require("study", study, Integral | None, "its number, which `psl export --list` shows")
+    file = Path(path)
+    file = file.with_suffix(".sqlite") if file.suffix.lower() == ".xml" else file
+    return result_of(Record.open(file, study))
