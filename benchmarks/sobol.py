@@ -90,7 +90,8 @@ def measure(
         runs.append(result.runs)
     seconds = (time.process_time() - started) / seeds
     print(
-        f"{name}, psl: {np.mean(runs):,.0f} runs, largest error {np.mean(errors):.3f}, {seconds:.2f} s"
+        f"{name}, psl: {np.mean(runs):,.0f} runs, largest error {np.mean(errors):.3f}, "
+        f"{seconds:.2f} s"
     )
     verdict(
         f"{name}: the lowest coverage of an index, in {seeds} seeds",

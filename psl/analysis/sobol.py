@@ -161,8 +161,8 @@ class _Collector:
         known = (result.findings.get("repeated", {}) for result in self._runner.earlier())
         names = next((found[witness] for found in known if witness in found), None)
         if names is None:
-            options = {"store": None, "reuse": None, "progress": None, "rerun": False}
-            with Runner(attrs.evolve(self._study, **options), common_random_numbers=True) as again:  # type: ignore[arg-type]
+            unstored = attrs.evolve(self._study, store=None, reuse=None, progress=None, rerun=False)
+            with Runner(unstored, SobolResult, {}, common_random_numbers=True) as again:
                 repeats = again.run([run.point for run in runs], [run.replication for run in runs])
             differing: dict[str, bool] = defaultdict(bool)
             for run, repeat in zip(runs, repeats, strict=True):

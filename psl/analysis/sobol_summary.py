@@ -57,14 +57,16 @@ class Outputs:
 
 def summarise(design: Design, outputs: Outputs) -> dict[str, Any]:
     branches = list(islice(design.branches(), MOST_BRANCHES + 1))
-    found, notes, withheld = [], list(_notes(design, outputs)), False
+    whole_space: Branch = {}
+    found: list[dict[str, Any]] = []
+    notes, withheld = list(_notes(design, outputs)), False
     for name in outputs.values:
         values = outputs.of(name)
         gaps = np.isnan(values) & outputs.made
         usable = gaps.sum() < outputs.made.sum() / 2
         notes += _notes_on_output(name, outputs, values, usable=bool(usable))
         withheld |= not usable or name in outputs.unrepeatable
-        for branch in [{}] * bool(usable) + branches[:MOST_BRANCHES]:
+        for branch in [whole_space] * bool(usable) + branches[:MOST_BRANCHES]:
             found += _indices(design, outputs, name, values, branch)
     if len(branches) > MOST_BRANCHES:
         notes.append(f"Only the first {MOST_BRANCHES} branches have indices of their own.")

@@ -48,7 +48,7 @@ def new(folder: Path, model: str | None) -> None:
         scaffold, files = _files_for(model, folder)
         if scaffold.guessed:
             notes.append(
-                f"These have no default, so their values are guesses: {listed(scaffold.guessed, 20)}."
+                f"With no default, these are guesses: {listed(scaffold.guessed, 20)}."
             )
         if scaffold.wanted:
             notes.append(f"Fill these in before you run it: {listed(scaffold.wanted, 20)}.")

@@ -56,7 +56,7 @@ class Scaffold:
         return etree.tostring(self._beans, xml_declaration=True, encoding="UTF-8") + b"\n"
 
     def reach_through(self, link: str, folder: Path) -> list[str]:
-        """Name the classes of this folder through a module that imports them. Gives their modules."""
+        """Name this folder's classes through a module that imports them, and give their modules."""
         modules = []
         for bean in self._beans.iter("bean"):
             parts = str(bean.get("class")).split(".")

@@ -35,6 +35,7 @@ def finding(output: str, indices: Sequence[SobolIndex]) -> str:
     leaders = [index for index in known if index.total_high >= known[0].total_low]
     shares = ", ".join(f"{index.parameter} ({index.total:.2f})" for index in leaders[:4])
     if len(leaders) == 1:
-        return f"{output} depends most on {known[0].parameter}, with a total index of {known[0].total:.2f}."
+        name, total = known[0].parameter, known[0].total
+        return f"{output} depends most on {name}, with a total index of {total:.2f}."
     others = f" and {len(leaders) - 4} more" if len(leaders) > 4 else ""
     return f"{output} depends most on {shares}{others}, whose intervals overlap."
