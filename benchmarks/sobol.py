@@ -34,6 +34,8 @@ TREE = {f"{rule}.u{n}": beneath(0) for rule in "ABC" for n in range(3)} | {
     "m.g1": (0, 0),
     "(chance)": (0.1286, 0.1286),
 }
+# Under option A the parts add up, so each first-order index equals the total.
+UNDER_A = {"A.u0": 2 / 3, "A.u1": 1 / 24, "m.g0": 1 / 6, "(chance)": 1 / 8}
 
 
 def ishigami(x1: float, x2: float, x3: float) -> float:
@@ -78,12 +80,18 @@ def measure(
 ) -> float:
     """Give the mean number of runs."""
     covered, errors, runs, started = Counter(), [], [], time.process_time()
+    in_branch = Counter()
     for seed in range(seeds):
         result = Sobol(space, seed=seed).run()
         found = {index.parameter: index for index in result.indices("value")}
         for factor, (first, total) in known.items():
             covered[factor, 1] += found[factor].first_low <= first <= found[factor].first_high
             covered[factor, 2] += found[factor].total_low <= total <= found[factor].total_high
+        within = result.indices("value", "m.rule = A") if result.branches else ()
+        for index in within:
+            share = UNDER_A.get(index.parameter, 0)
+            in_branch[index.parameter, 1] += index.first_low <= share <= index.first_high
+            in_branch[index.parameter, 2] += index.total_low <= share <= index.total_high
         errors.append(
             np.abs([np.subtract((found[f].first, found[f].total), known[f]) for f in known]).max()
         )
@@ -98,6 +106,8 @@ def measure(
         min(covered.values()) / seeds,
         least=0.9,
     )
+    if in_branch:
+        verdict(f"{name}: the same within a branch", min(in_branch.values()) / seeds, least=0.9)
     return float(np.mean(runs))
 
 

@@ -64,7 +64,8 @@ def new(folder: Path, model: str | None) -> None:
     for name, contents in files.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(contents)
-    click.echo(" ".join([f"Wrote {listed(files)} in {folder}.", *notes, "Next:"]))
+    where = "the current folder" if folder == Path() else folder
+    click.echo(" ".join([f"Wrote {listed(files)} in {where}.", *notes, "Next:"]))
     click.echo("\n".join(f"  {step}" for step in steps))
 
 

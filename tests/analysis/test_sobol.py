@@ -92,9 +92,8 @@ def test_a_tree_gives_the_known_answers_overall_and_in_each_branch(load, tmp_pat
     assert result.branches == ("m.rule = A", "m.rule = B", "m.rule = C")
     # Under A the variance is 16/12 + 1/12 + 4/12 + 1/4 = 2, and the parts add up.
     within = by_name(result, branch="m.rule = A")
-    assert_near(
-        within, {"A.u0": (2 / 3, 2 / 3), "m.g0": (1 / 6, 1 / 6), "(chance)": (1 / 8, 1 / 8)}, 0.15
-    )
+    for name, share in {"A.u0": 2 / 3, "m.g0": 1 / 6, "(chance)": 1 / 8}.items():
+        assert (within[name].first, within[name].total) == pytest.approx((share, share), abs=0.15)
     assert not {"m.rule", "B.u0"} & within.keys()
     assert set(result.branch_frame()["branch"]) == set(result.branches)
     result.report(tmp_path / "r.html")
