@@ -47,9 +47,7 @@ def new(folder: Path, model: str | None) -> None:
     else:
         scaffold, files = _files_for(model, folder)
         if scaffold.guessed:
-            notes.append(
-                f"With no default, these are guesses: {listed(scaffold.guessed, 20)}."
-            )
+            notes.append(f"With no default, these are guesses: {listed(scaffold.guessed, 20)}.")
         if scaffold.wanted:
             notes.append(f"Fill these in before you run it: {listed(scaffold.wanted, 20)}.")
         steps[0] = command_line("psl", "check", experiment)

@@ -51,8 +51,12 @@ def _stoppable() -> Iterator[None]:
 @click.argument("study", required=False)
 @space_option
 @study_flags
-@click.option("--keep", is_flag=True, help="If the model has changed, keep the old results.")
-@click.option("--fresh", is_flag=True, help="If the model has changed, do not reuse old results.")
+@click.option(
+    "--keep", is_flag=True, help="If the model or its inputs changed, keep the old results."
+)
+@click.option(
+    "--fresh", is_flag=True, help="If the model or its inputs changed, do not reuse old results."
+)
 @click.option(
     "--sort",
     metavar="OUTPUT[:low]",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from psl.dialect import split_commas
+from psl.docstrings import option_help
 from psl.editor import value_slots
 from psl.editor.form import Form, Row
 from psl.editor.markup import Markup, New
@@ -16,40 +17,6 @@ KINDS = {"sweep": "psl.Sweep", "chi-square": "psl.analysis.ChiSquare"}
 
 _VARIABLE = "psl.analysis.Variable"
 _SETTINGS = ("classes", "low", "high", "outside", "edges")
-_HELP = {
-    "space": "the leaves that it runs",
-    "seed": "all randomness derives from it",
-    "workers": "processes; if not given, one for each core",
-    "timeout": "seconds after which a run fails",
-    "scheduler": "the address of a Dask cluster",
-    "store": "where runs are kept; if not given, beside this file",
-    "reuse": "another store, whose runs need not run again",
-    "on_change": "what to do with stored runs once the model's code has changed",
-    "fail_fast": "stop at the first failed run",
-    "replications": "runs for each leaf",
-    "common_random_numbers": "give every leaf the same random streams",
-    "samples": "run this many drawn points, not the leaves",
-    "method": "how samples are drawn",
-    "shard": "K/N runs the Kth of N parts",
-    "variables": "what is tested against what",
-    "classes": "classes for each variable, unless it has its own",
-    "batch": "runs between two looks at the tests",
-    "merge": "join sparse classes to their neighbours",
-    "merge_below": "a class is sparse below this share of the mean class",
-    "bias": "draw more often where the tables are sparse",
-    "max_runs": "give up after this many runs",
-    "around": "keep each parameter within this share of its default",
-    "humans": "the table of what the participants did",
-    "agents": "parameter sets that each cycle runs",
-    "cycles": "the most rounds of running, clustering and reweighting",
-    "exploration": "chance that an agent gets an untried parameter set",
-    "tolerance": "a side with at most this share in a cluster counts as absent",
-    "features": "the columns by which humans and agents are compared",
-    "answers": "columns that describe the humans, but are not compared",
-    "participant": "the column that says whose log a row belongs to",
-    "aggregate": "how a log is reduced to its features",
-    "clusters": "how many; if not given, the study chooses",
-}
 _MAIN = ("space", "seed", "replications", "variables", "classes", "max_runs", "agents", "cycles")
 _FOR_PYTHON = ("progress", "isolate", "points")
 # A run from the editor has other defaults than the class, as it has from the command line.
@@ -62,7 +29,7 @@ def explain(form: Form) -> None:
         bean = form.reading.beans[form.rows[study["key"]].slot.tag]
         lineage = getattr(form.reading.signature(bean).product, "__mro__", ())
         if Study in lineage:
-            study["bean"]["fields"] = _explained(study["bean"]["fields"])
+            study["bean"]["fields"] = _explained(study["bean"]["fields"], lineage[0])
         # By name, so that a file without one does not import the analysis.
         is_chi_square = Study in lineage and any(cls.__name__ == "ChiSquare" for cls in lineage)
         for row in study["bean"]["fields"]:
@@ -80,10 +47,10 @@ def _as_table(form: Form, row: Row) -> None:
             form.rows_at[tag] = [row]
 
 
-def _explained(rows: list[Json]) -> list[Json]:
+def _explained(rows: list[Json], study: type) -> list[Json]:
     for row in rows:
         name, mode = row["name"], row["value"]["mode"]
-        row["help"] = row["help"] or _HELP.get(name, "")
+        row["help"] = row["help"] or option_help(study, name)
         row["default"] = _OTHER_DEFAULTS.get(name, row["default"])
         row["minor"] = mode == "unset" and not row["required"] and name not in _MAIN
         _keep_constant(row)
