@@ -13,6 +13,7 @@ from psl.errors import Error, suggest
 from psl.executors import Progress
 from psl.space import Space
 from psl.store import OnChange
+from psl.store.aggregation import Aggregation
 from psl.studies.result import Result
 from psl.validators import at_least, instance_of, is_flag, is_path
 
@@ -94,6 +95,10 @@ class Study:
         is_cluster = hasattr(scheduler, "submit") or hasattr(scheduler, "scheduler_address")
         if not (is_cluster or isinstance(scheduler, str | tuple | None)):
             raise Error(f"scheduler is {scheduler!r}. Give a Dask client, cluster or address.")
+
+    @aggregate.validator
+    def _check_aggregate(self, _: object, aggregate: Any) -> None:
+        Aggregation.of(aggregate)
 
     @timeout.validator
     def _check_timeout(self, _: object, timeout: float | None) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
 
@@ -12,7 +13,13 @@ from psl.validators import require
 from psl.views.view import result_of
 
 
-def read_store(path: str | os.PathLike[str], study: int | None = None) -> Result:
+def read_store(
+    path: str | os.PathLike[str],
+    study: int | None = None,
+    *,
+    aggregate: Mapping[str, str] | None = None,
+    warmup: int | None = None,
+) -> Result:
     """Read a result from a store. The model is not needed, and nothing is run or changed.
 
     Parameters
@@ -21,6 +28,10 @@ def read_store(path: str | os.PathLike[str], study: int | None = None) -> Result
         A store, or an experiment file, which stands for the store beside it.
     study : int, optional
         The study's number, as `psl export --list` shows it. By default, the one that ran last.
+    aggregate : mapping, optional
+        Formulas for further outputs, as a study takes them. By default, those last given to it.
+    warmup : int, optional
+        How many steps to drop before a series is aggregated. By default, as last given.
 
     Returns
     -------
@@ -31,4 +42,7 @@ def read_store(path: str | os.PathLike[str], study: int | None = None) -> Result
     require("study", study, Integral | None, "its number, which `psl export --list` shows")
     file = Path(path)
     file = file.with_suffix(".sqlite") if file.suffix.lower() == ".xml" else file
-    return result_of(Record.open(file, study))
+    result = result_of(Record.open(file, study))
+    return (
+        result if aggregate is None and warmup is None else result.with_aggregate(aggregate, warmup)
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from rich.console import Console
 
 from psl.studies import Result
+from psl.studies.result import notes_on_outputs
 from psl.views.plain_summary import UNFINISHED, first_runs, named_values
 from psl.views.terminal.text import new_table, say
 
@@ -22,5 +23,7 @@ def show(result: Result, console: Console) -> None:
         console.print(new_table(*first_runs(result, _MOST_RUNS)))
         if result.runs > _MOST_RUNS:
             say(console, f"Only {_MOST_RUNS} runs are shown. --output writes them all.", "dim")
+    for note in notes_on_outputs(result):
+        say(console, note, "yellow")
     if not result.finished:
         say(console, UNFINISHED, "yellow")
