@@ -24,7 +24,17 @@ class Place:
 
 
 class Error(Exception):
-    """The base of psl's errors. The message says what is wrong and how to mend it."""
+    """The base of psl's errors. The message says what is wrong, and how to mend it.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong, and the remedy.
+    place : Place, optional
+        The file and line at fault, such as a `ParameterInfo.place`.
+    path : sequence of str, optional
+        The beans and fields that lead to it.
+    """
 
     def __init__(self, message: str, place: Place | None = None, path: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -38,7 +48,13 @@ class Error(Exception):
 
 
 class ExperimentError(Error):
-    """An experiment file has mistakes. `faults` holds every one, in the order of the file."""
+    """An experiment file has mistakes.
+
+    Attributes
+    ----------
+    faults : tuple of Error
+        Every mistake, in the order of the file.
+    """
 
     def __init__(self, faults: Sequence[Error]) -> None:
         super().__init__(faults[0].message, faults[0].place, faults[0].path)
@@ -84,7 +100,7 @@ class Faults:
             self._found.setdefault((place, message), Error(message, place, path))
 
     def settle(self, place: Place) -> None:
-        """Ignore further faults at this place: they would only echo those already found."""
+        """Ignore further faults at this place, since they would follow from those already found."""
         self._settled.add(place)
 
     def raise_any(self) -> None:
@@ -97,7 +113,7 @@ def _position(fault: Error) -> tuple[str, int]:
 
 
 def suggest(name: str, known: Iterable[str], noun: str = "names") -> str:
-    """The remedy for an unknown name: the closest known ones, else a short list of them."""
+    """Give the remedy for an unknown name: the closest known name, else a short list of them."""
     names = list(dict.fromkeys(known))
     by_case = {candidate.casefold(): candidate for candidate in reversed(names)}
     close = difflib.get_close_matches(name.casefold(), by_case, n=len(by_case) or 1)

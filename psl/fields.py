@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from psl.errors import Error
+from psl.validators import require
 
 _KEY = "psl"
 
@@ -33,12 +34,41 @@ def managed(
     help: str | None = None,
     **options: Any,
 ) -> Any:
-    """An attrs field that may be swept.
+    """Declare a field of an attrs class that an experiment may sweep.
 
-    `low` and `high` bound, inclusively, the values that psl injects; the class itself does not
-    check them. `dimension` is where a swept value goes unless the file names another. Other
-    keywords go to `attrs.field`.
+    A class that has managed fields lets only those be swept.
+
+    Parameters
+    ----------
+    default : optional
+        The value where the experiment gives none. Without it, the experiment must give one.
+    low, high : float, optional
+        The least and the greatest value that psl may inject. The class itself does not check them.
+    dimension : str, optional
+        The dimension of a value that is swept here, unless the file names another.
+    help : str, optional
+        What the field means, for the editor and reports.
+    **options
+        Further keywords for `attrs.field`.
+
+    Returns
+    -------
+    attrs field
+
+    Examples
+    --------
+    >>> import attrs, psl
+    >>> @attrs.define
+    ... class Shop:
+    ...     margin: float = psl.managed(default=0.2, low=0, help="share added to the cost")
+    >>> Shop()
+    Shop(margin=0.2)
     """
+    for name, bound in (("low", low), ("high", high)):
+        if bound is not None and not hasattr(bound, "__float__"):
+            raise Error(f"{name} is {bound!r}. Give a number.")
+    require("dimension", dimension, str | None, "the id of a <dimension>")
+    require("help", help, str | None, "a text")
     if low is not None and high is not None and low > high:
         raise Error(f"managed(low={low}, high={high}) allows no value. Swap the bounds.")
     metadata = {**options.pop("metadata", {}), _KEY: Managed(low, high, dimension, help)}

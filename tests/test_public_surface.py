@@ -32,6 +32,7 @@ GIVEN = [
     "ParameterInfo",
     "Provider",
     "Run",
+    "SobolIndex",
     "Space",
     ".*Result",
     ".*Error",

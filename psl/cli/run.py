@@ -25,7 +25,7 @@ from psl.errors import Error, Place, RunError
 from psl.space import Container, layout_of
 from psl.studies import Result, Study, Sweep, study_to_run
 from psl.tables import check_format
-from psl.views import TerminalProgress, new_console, say, view_of
+from psl.views import TerminalProgress, new_console, say, show_best, view_of
 from psl.wording import counted
 
 _INTERRUPTED = 130
@@ -208,8 +208,6 @@ def _show(
     if output:
         result.export(output)
     if sort or top:
-        from psl.views.terminal.sweep import show_best
-
         show_best(result, console, sort, top)
     else:
         view_of(result).show(result, console)

@@ -41,23 +41,37 @@ class Study:
     on_change : {"stop", "keep", "fresh"}, default "stop"
         What to do if the model has changed since its runs were stored.
     fail_fast : bool, optional
-        True stops at the first failed run, and False never stops. By default the study stops
-        only if its first runs all fail alike.
+        Whether to stop at the first failed run, or never. By default the study stops only if its
+        first runs all fail alike.
     isolate : bool, default False
         Use a worker process even with one worker, so that a crash fails only its own run.
     progress : bool or Progress, optional
         True shows a bar, in a terminal or a notebook. A `Progress` has its counts kept up to date.
     rerun : bool, default False
-        Make every run again, even those that are stored. The earlier results stay stored.
+        Make every run again, and keep the earlier results stored too.
     watch : bool, default True
         Note the modules, files and programs that runs use, so that a change to one is seen.
     runs_per_worker : int, optional
         Replace each worker process after this many runs, for a model that leaks memory.
     aggregate : mapping, optional
-        Further outputs, each by a formula that reduces a series, an array or a table to a number,
-        such as {"peak": "max(sick)"}. Changing it makes no run again.
+        Formulas that reduce a series, an array or a table to further outputs. An example is
+        {"peak": "max(sick)"}. Changing them makes no run again.
     warmup : int, default 0
         How many steps to drop from the start of a series before it is aggregated.
+
+    Examples
+    --------
+    >>> import attrs, psl
+    >>> @attrs.define
+    ... class Largest(psl.Study):
+    ...     def run(self):
+    ...         with psl.Runner(self) as runner:
+    ...             runs = runner.run(range(self.space.size))
+    ...             best = max(runs, key=lambda run: run.outputs["value"])
+    ...             return runner.finish({"best": best.point})
+    >>> xml = '<beans><bean id="m" class="math.cos"><constructor-arg values="1, 6"/></bean></beans>'
+    >>> Largest(psl.loads(xml).space()).run().findings
+    {'best': {'m.x': 6}}
     """
 
     space: Space = attrs.field()

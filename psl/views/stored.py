@@ -37,6 +37,13 @@ def read_store(
     -------
     Result
         Of the class that the study gave, such as `SweepResult`.
+
+    Examples
+    --------
+    >>> xml = '<beans><bean id="m" class="math.cos"><constructor-arg values="1, 6"/></bean></beans>'
+    >>> _ = psl.Sweep(psl.loads(xml).space(), store="cosine.sqlite").run()
+    >>> psl.read_store("cosine.sqlite")
+    <SweepResult: 2 runs, 0 failed>
     """
     require("path", path, (str, os.PathLike), "the path of a store")
     require("study", study, Integral | None, "its number, which `psl export --list` shows")
