@@ -24,7 +24,8 @@ from psl.labels import portable_path
 from psl.plan import Choices
 from psl.reflection import activate
 from psl.space import Layout, make_root
-from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_outputs, with_folder
+from psl.store import OWN_COLUMNS, Outcome, encode_json, with_folder
+from psl.store.outputs import encode_returned
 
 Task = tuple[Choices, int, bytes, bytes]
 """The drawn choices, the replication, the hash that its streams derive from, and the run's key."""
@@ -141,7 +142,7 @@ class Job:
                 if isinstance(result, BaseException):
                     return _raised(result, perf_counter() - started)
                 result = named_outputs(self.layout.root, result)
-                text = encode_outputs(result, self.taken)
+                text, data = encode_returned(result, self.taken)
                 if build.folder_made:
                     text = with_folder(
                         text,
@@ -156,7 +157,7 @@ class Job:
             raise
         except BaseException as problem:
             return _raised(problem, perf_counter() - started)
-        return Outcome(True, text, perf_counter() - started)
+        return Outcome(True, text, perf_counter() - started, data)
 
 
 def _next_result(build: Build, results: Iterator[Any]) -> Any:
