@@ -49,6 +49,8 @@ from psl.store import (
     runs_in,
     snapshot_results,
 )
+from psl.store.records import Origin
+from psl.studies.aggregates import FormulaCheck, aggregation_of
 from psl.studies.exhibits import Exhibits
 from psl.studies.findings import as_json, own_options
 from psl.studies.model_checks import check_model
@@ -124,6 +126,8 @@ class Runner(Generic[AnyResult]):
         )
         own = own_options(study) if settings is None else as_json(settings, "the settings")
         self._settings = {"seed": self._job.seed, **own}
+        self._aggregation = aggregation_of(study)
+        self._formulas = FormulaCheck(study, self._aggregation)
         self._is_open = False
         self._path = Path(study.store).expanduser() if study.store else None
         self._inputs = Inputs(self._layout.plan.experiment.file, self._path)
@@ -181,6 +185,7 @@ class Runner(Generic[AnyResult]):
 
     def _begin(self) -> int:
         description, signature = describe_study(self._layout, self._settings), self._signature()
+        description |= self._aggregation.described()
         query = "SELECT description FROM studies WHERE model = ? AND signature = ?"
         for (earlier,) in self._store.fetch(query, [self._model, signature]):
             keep_versions(description, json.loads(earlier))
@@ -194,6 +199,8 @@ class Runner(Generic[AnyResult]):
         names = [parameter.name for parameter in layout.parameters.values()]
         extent = attrs.astuple(attrs.evolve(layout.extent, name=None))
         parts = [self._kind, self._settings, text, self._inputs.digest(paths), names, extent]
+        if self._aggregation and self._planned is None:  # they may decide which runs are made
+            parts.append(self._aggregation.described())
         return digest(encode_json(parts))
 
     def run(
@@ -257,6 +264,7 @@ class Runner(Generic[AnyResult]):
         """
         self._check_open()
         self._journal.commit()
+        self._formulas.check(self._store, self._model, self._number, at_end=True)
         summary = as_json({} if findings is None else findings, "the findings")
         if EXHIBITS in summary:
             raise Error(f"psl keeps the name {EXHIBITS!r} for itself. Rename that finding.")
@@ -266,7 +274,9 @@ class Runner(Generic[AnyResult]):
                 query = "DELETE FROM rows WHERE study = ? AND position >= ?"
                 self._store.fetch(query, [self._number, self._position])
             finish_study(self._store, self._number, summary)
+        origin = Origin(self._study.space, self._job.seed, self._job.common_random_numbers)
         record = Record.read(self._store, self._number)
+        record = attrs.evolve(record, origin=origin, chosen_aggregation=self._aggregation)
         record.hold()
         return self._result(record)
 
@@ -282,6 +292,9 @@ class Runner(Generic[AnyResult]):
             for order, outcome in outcomes:
                 journal.add_run(order.key, outcome)
                 progress.ran += 1
+                if outcome.ok and self._formulas.is_due():
+                    journal.commit()
+                    self._formulas.check(self._store, self._model, self._number)
                 if not outcome.ok:
                     progress.failed += 1
                     point = self._layout.cells(order.choices)
@@ -338,7 +351,9 @@ def stream(runner: Runner[Any], requests: Iterable[Request]) -> None:
 def stored_runs(runner: Runner[Any], start: int) -> Iterator[Run]:
     """The runs so far from a position on, as `Runner.run` gives them."""
     runner._journal.commit()
-    return runs_in(runner._store, runner._model, runner._number, start)
+    study = (runner._store, runner._model, runner._number)
+    runner._formulas.check(*study)
+    return runs_in(*study, start, runner._aggregation)
 
 
 def drop_rows(runner: Runner[Any], ranges: Iterable[range]) -> None:
