@@ -271,12 +271,8 @@ class Means:
         return _Variance(self._sum(parts), self._sum(parts**2 / freedom))
 
     def _by_world(self, world: Codes) -> tuple[_Clusters, NDArray[np.bool_]]:
-        """The worlds of one dimension, and the units in them. One world alone is no sample."""
+        """The worlds of one dimension, and which units lie in any of them."""
         members = world >= 0
-        seen = _Clusters.of(
-            self._group[members], world[members], self._weight[members], self._groups
-        )
-        members &= seen.count[self._group] > 1
         # Only some of a group's units may use the dimension, so they have a centre of their own.
         weight = self._weight * members
         centre = self._sum(weight * self._deviation) / self._sum(weight)

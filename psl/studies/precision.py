@@ -110,7 +110,7 @@ def verdicts(
             elif margin <= target.allowed(float(means.mean[place])):
                 if not last and len(values) < _runs_needed(values, share):
                     found[place].add("more")
-            elif line.world_count > 1 and noise[place] < _LEAST_NOISE:
+            elif line.world_count and noise[place] < _LEAST_NOISE:
                 found[place].add("worlds")
             else:
                 found[place].add("limit" if last else "more")

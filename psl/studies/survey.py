@@ -52,12 +52,17 @@ class Survey:
                 self._add_number(name, value)
             elif type(value) is str:
                 self.texts[name] = None
+        self.compare(run)
+
+    def compare(self, run: Run) -> None:
+        """Note only whether a run differs from the replication before it."""
         if self._differed:
             return
         last, self._last = self._last, run
         if last and last.position // self._stride == run.position // self._stride:
-            self._replicated |= run.failure is None
-            self._differed = not _same(_numbers(last), _numbers(run))
+            numbers = _numbers(run)
+            self._replicated |= bool(numbers)
+            self._differed = not _same(_numbers(last), numbers)
 
     def _add_number(self, name: str, value: float) -> None:
         if name not in self.numbers:
@@ -76,7 +81,7 @@ class Survey:
     @property
     def copies(self) -> bool:
         """Whether there are replications, and each gave the same numbers as the one before."""
-        return self._replicated and not self._differed and bool(self.numbers)
+        return self._replicated and not self._differed
 
     def notes(self) -> Iterator[str]:
         """Say what would otherwise mislead."""

@@ -24,6 +24,12 @@ class Grid:
 
 @attrs.frozen
 class Figure:
+    """A drawing with its caption, for `parts.figure`. A report offers each as an SVG file.
+
+    `legend` pairs a small drawing with its words, `numbers` is the table behind the drawing, and a
+    `wide` figure has a row of the page to itself.
+    """
+
     title: str
     drawing: Markup
     subtitle: str = ""
@@ -35,10 +41,21 @@ class Figure:
 
 
 class Point(NamedTuple):
+    """A mark. Its interval is y ± `margin`, unless `ends` gives one that is not symmetric."""
+
     x: float
     y: float
     margin: float = math.nan
     hollow: bool = False
+    ends: tuple[float, float] | None = None
+
+    @property
+    def low(self) -> float:
+        return self.ends[0] if self.ends else self.y - self.margin
+
+    @property
+    def high(self) -> float:
+        return self.ends[1] if self.ends else self.y + self.margin
 
 
 class Line(NamedTuple):
@@ -47,25 +64,26 @@ class Line(NamedTuple):
 
 
 def heights(lines: Sequence[Line]) -> Iterator[float]:
-    """What a scale must cover."""
+    """Give the values that the vertical scale must cover."""
     for line in lines:
         for point in line.points:
-            yield from (point.y, point.y - point.margin, point.y + point.margin)
+            yield from (point.y, point.low, point.high)
 
 
 def legend_of(lines: Sequence[Line], *, joined: bool = True) -> list[tuple[Markup, str]]:
+    """Give a legend's entry for each line that has a name."""
     styled = zip(lines, STYLES, strict=False)
     return [(key(style, line=joined), line.name) for line, style in styled if line.name]
 
 
 def draw_points(plot: Plot, lines: Sequence[Line], *, joined: bool) -> None:
-    """Marks with whiskers. The lines stand a little apart, so that no whisker hides another."""
+    """Draw marks with whiskers. The lines are set a little apart, so that all whiskers show."""
     apart = min(8.0, 120 / max(len(line.points) for line in lines) / len(lines), 30 / len(lines))
     for position, line in enumerate(lines):
         style, shift = STYLES[position], (position - (len(lines) - 1) / 2) * apart
         places = [(plot.x(point.x) + shift, plot.y(point.y)) for point in line.points]
         whiskers = "".join(
-            f"M{x - 3:.1f} {plot.y(p.y - p.margin):.1f}h6h-3V{plot.y(p.y + p.margin):.1f}h-3h6"
+            f"M{x - 3:.1f} {plot.y(p.low):.1f}h6h-3V{plot.y(p.high):.1f}h-3h6"
             for (x, _), p in zip(places, line.points, strict=True)
             if 0 < p.margin < math.inf
         )
@@ -78,7 +96,7 @@ def draw_points(plot: Plot, lines: Sequence[Line], *, joined: bool) -> None:
 
 
 def draw_curves(plot: Plot, lines: Sequence[Line]) -> None:
-    """Lines of many points, with a band for their margins and a mark here and there."""
+    """Draw lines of many points, each with a band for its intervals and a few marks."""
     for position, line in enumerate(lines):
         style = STYLES[position]
         places = [(plot.x(point.x), plot.y(point.y)) for point in line.points]
@@ -91,12 +109,13 @@ def draw_curves(plot: Plot, lines: Sequence[Line]) -> None:
 
 
 def _bands(plot: Plot, points: Sequence[Point], style: Style) -> Iterator[Markup]:
+    """Draw a band for each unbroken stretch of points that have intervals."""
     stretch: list[Point] = []
-    for point in (*points, Point(0, 0)):
+    for point in (*points, Point(0, 0)):  # the extra point ends the last stretch
         if math.isfinite(point.margin):
             stretch.append(point)
         elif stretch:
-            upper = [(plot.x(p.x), plot.y(p.y + p.margin)) for p in stretch]
-            lower = [(plot.x(p.x), plot.y(p.y - p.margin)) for p in reversed(stretch)]
+            upper = [(plot.x(p.x), plot.y(p.high)) for p in stretch]
+            lower = [(plot.x(p.x), plot.y(p.low)) for p in reversed(stretch)]
             yield element("path", d=through(upper + lower), fill=style.colour, opacity="0.15")
             stretch = []

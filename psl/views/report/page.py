@@ -30,10 +30,13 @@ _ROOM = 3_500_000
 
 
 def write_report(result: Result, path: Path) -> None:
+    """Write a result's report, in place of any file at `path`."""
     record = record_of(result)
     _check_path(path, record.path)
     shown = findings(result, _ROOM, interactive=True)
-    script = shown["section"].script
+    scripts = [
+        script for script in (shown["section"].script, asset("report/download.js")) if script
+    ]
     page = render(
         "report.html",
         **shown,
@@ -43,16 +46,21 @@ def write_report(result: Result, path: Path) -> None:
         populations=populations_of(record),
         exhibits=exhibits_of(record),
         style=Markup(style()),
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        scripts=list(map(Markup, scripts)),
+        script_hashes=list(map(_hash, scripts)),
         version=__version__,
     )
     with replacing(path) as draft:
         draft.write_bytes(page.encode())
 
 
+def _hash(script: str) -> str:
+    """The hash by which the page's content security policy lets this script run."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
 def _check_path(path: Path, store: Path | None) -> None:
-    """A slip of the hand must not put a report in the place of a store or an experiment."""
+    """Refuse a path at which the report could replace a store or an experiment."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise Error("A report is an HTML file. Give a path that ends in .html.", Place(path))
     if store and path.resolve() == store.resolve():
@@ -60,7 +68,7 @@ def _check_path(path: Path, store: Path | None) -> None:
 
 
 def findings(result: Result, room: int, *, interactive: bool) -> dict[str, Any]:
-    """What the report and a notebook both show of a result."""
+    """Give the templates' values for what the report and a notebook both show."""
     record, view = record_of(result), view_of(result)
     title, tree = view.title or record.kind, record.tree
     return {
@@ -82,8 +90,9 @@ def section_from(
 
 
 def render(template: str, **values: Any) -> str:
+    """Fill a template. The result has no control characters, and can be written as UTF-8."""
     page = printable(_templates().get_template(template).render(values).replace("\r\n", "\n"))
-    return page.encode(errors="backslashreplace").decode()  # a file name may hold half a letter
+    return page.encode(errors="backslashreplace").decode()  # a file name may hold surrogates
 
 
 def style() -> str:

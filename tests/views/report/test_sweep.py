@@ -8,9 +8,8 @@ import psl
 from psl.studies.result import record_of
 from psl.views.report import sweep
 from psl.views.report.sweep.columns import Columns
-from psl.views.report.sweep.comparisons import comparisons
+from psl.views.report.sweep.comparisons import Observations, comparisons
 from psl.views.report.sweep.design import Design
-from psl.studies.intervals import Units
 
 MODEL = """
     from typing import Any
@@ -274,10 +273,10 @@ def test_in_any_tree_an_additive_model_shows_each_parameters_own_effect(run, see
     properties = random_tree(random.Random(seed), iter(range(1000)))
     holes = 0.1 * (seed % 2)
     record = record_of(run(properties, f"total if rng.random() >= {holes} else None"))
-    columns, design = Columns(record), Design(record)
-    values = columns.outputs[0].values
+    design = Design(record)
+    columns = Columns(record, design)
     for comparison in comparisons(columns, design):
-        effect = comparison.effect(values, Units(values, columns.unit))
+        effect = comparison.effect(Observations(columns.outputs[0], columns, design))
         assert holes or not (effect.left_out or effect.unmatched)
         if comparison.column.numeric and not comparison.in_step and not effect.unmatched:
             places = [level.place for level in comparison.levels]

@@ -1,42 +1,52 @@
-"""A sweep's part of the report: each output against each parameter, and the table of leaves."""
+"""A sweep's part of the report: its findings, figures for each output, and tables of means."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from psl.studies import SweepResult, record_of
+from psl.studies.sweep_result import warnings_of
 from psl.views.report.axes import linear
-from psl.views.report.figures import Figure, Grid, heights
+from psl.views.report.figures import Figure, heights
 from psl.views.report.numbers import label, number
 from psl.views.report.sweep.captions import what_is_shown
-from psl.views.report.sweep.columns import UNUSED, Columns, Output
-from psl.views.report.sweep.comparisons import Comparison, comparisons
+from psl.views.report.sweep.columns import UNUSED, Column, Columns, Output
+from psl.views.report.sweep.comparisons import Comparison, Observations, comparisons
 from psl.views.report.sweep.design import Design
-from psl.views.report.sweep.effects import effect_figure, lines_of, mean_cells
-from psl.studies.intervals import Means, Units
+from psl.views.report.sweep.effects import effect_figure, lines_of
+from psl.views.report.sweep.findings import effects_in_words, extremes_in_words
+from psl.views.report.sweep.heat_map import heat_map_figure
+from psl.views.report.sweep.leaf_tables import leaf_table, policy_tables
+from psl.views.report.sweep.pair_screening import Pair, Screen
 from psl.views.report.sweep.tornado import Swing, swings_of, tornado_figure
 from psl.wording import counted, listed
 
-_MOST_LEAVES = 200
-_MOST_COLUMNS = 20
+_MOST_FINDINGS = 8
+_MOST_HEAT_MAPS = 60
+_MOST_HEAT_MAPS_OF_AN_OUTPUT = 15
 _BYTES_FOR_A_FIGURE = 1500
 _BYTES_FOR_A_NUMBER = 40
 
 
 class Section(NamedTuple):
+    """What the report says and shows of one output."""
+
     output: str
+    finding: str
     notes: Sequence[str]
     warnings: Sequence[str]
     figures: Sequence[Figure]
 
 
 def view(result: SweepResult, room: int) -> dict[str, Any]:
-    """For sweep.html. The figures take about `room` bytes at most."""
+    """Give the values for sweep.html. The figures take about `room` bytes at most."""
     record = record_of(result)
-    columns, design = Columns(record), Design(record)
+    design = Design(record)
+    columns = Columns(record, design)
     sweep = _Sweep(columns, design)
     sections, cut = [], []
     for output in columns.outputs:
@@ -44,24 +54,25 @@ def view(result: SweepResult, room: int) -> dict[str, Any]:
         fitting = []
         for figure in section.figures if section else ():
             room -= _size(figure)
-            fitting += [figure] * (room > 0)
+            if room > 0:
+                fitting.append(figure)
         if section and (fitting or not section.figures):
             sections.append(section._replace(figures=fitting))
-            room -= _BYTES_FOR_A_FIGURE // 3
+            room -= _BYTES_FOR_A_FIGURE // 3 + len(section.finding)
         if section is None or len(fitting) < len(section.figures):
             cut.append(output.name)
     return {
-        "warnings": list(_warnings(result, design, cut)),
+        "warnings": [*_warnings(result, design, cut), *warnings_of(result, columns.survey)],
+        "most_findings": _MOST_FINDINGS,
         "explanation": what_is_shown(design, columns, sweep.compared) if columns.outputs else [],
         "sections": sections,
         "not_numbers": listed(columns.not_numbers, 10),
-        "leaves": sweep.table(),
-        "unit": "points" if design.method else "leaves",
+        "tables": [*policy_tables(result, design), *leaf_table(columns, design, sweep.varying)],
     }
 
 
 def _size(figure: Figure) -> int:
-    """Roughly what it takes in the file."""
+    """Estimate the bytes that a figure takes in the file."""
     rows = figure.numbers.rows if figure.numbers else ()
     words = [*figure.notes, *figure.warnings, *(name for _, name in figure.legend)]
     words += [figure.title, figure.subtitle, *(cell for row in rows for cell in row)]
@@ -73,8 +84,8 @@ def _warnings(result: SweepResult, design: Design, cut: Sequence[str]) -> Iterat
     planned = record_of(result).planned or 0
     if result.runs < planned:
         yield (
-            f"The sweep has only {result.runs:,} of its {planned:,} runs, and the figures know "
-            "nothing of the rest. Run it again to finish it, or merge its other shards."
+            f"The sweep has only {result.runs:,} of its {planned:,} runs, and the figures show "
+            "only those. Run it again to finish it, or merge its other shards."
         )
     if design.method == "given":
         yield (
@@ -89,30 +100,33 @@ def _warnings(result: SweepResult, design: Design, cut: Sequence[str]) -> Iterat
 
 
 class _Sweep:
+    """Makes the section of each output, from comparisons that all outputs share."""
+
     def __init__(self, columns: Columns, design: Design) -> None:
         self._columns, self._design = columns, design
         self.compared = list(comparisons(columns, design))
+        self.varying = [
+            column
+            for column in columns.parameters.values()
+            if len(column.cells) > 1 and not columns.varies_within_units(column)
+            if not design.is_drawn_by_each_run(column, columns)
+        ]
         self._one_at_a_time = [
             Comparison(c.column, columns, design, classed=False) if c.classed else c
             for c in self.compared
             if design.is_ceteris_paribus(c.column.name)
         ]
-        self._varying = [
-            column
-            for column in columns.parameters.values()
-            if len(column.cells) > 1 and not design.is_drawn_by_each_run(column, columns)
-        ]
-
-    def _units(self, output: Output) -> Units:
-        shared = self._columns.replication if self._design.common_random_numbers else None
-        return Units(output.values, self._columns.unit, shared)
+        self._screen = Screen([c.column for c in self.compared], columns, design)
+        self._compare_pair = cache(lambda a, b: Comparison(a, columns, design, across=b))
+        each = _MOST_HEAT_MAPS // max(len(columns.outputs), 1)
+        self._most_heat_maps = min(max(each, 1), _MOST_HEAT_MAPS_OF_AN_OUTPUT)
 
     def section(self, output: Output) -> Section:
         name, values = output.name, output.values
         finite = values[np.isfinite(values)]
-        notes, warnings = [], []
+        finding, notes, warnings = "", [], []
         courses = self._columns.courses
-        names = {unit: self._unit_name(unit) for unit in courses.units}
+        names = {unit: self._name(self._columns.run_of(unit)) for unit in courses.units}
         figures = courses.figures(name, names)
         if figures and len(self._columns.first) > len(names):
             notes.append(f"Step by step, only the first {len(names)} settings are drawn.")
@@ -124,64 +138,74 @@ class _Sweep:
         if len(finite) < len(values):
             warnings.append(
                 f"{len(values) - len(finite):,} of {counted(len(values), 'run')} failed or gave no "
-                f"finite value of it. {'Means are of the others.' * bool(len(finite))}"
+                f"finite value of it.{' Means are of the others.' if len(finite) else ''}"
             )
         if len(finite) and finite.min() == finite.max():
             runs = "run" if len(finite) == len(values) else "run that has it"
-            same = "So" if output.share else f"It is {number(float(finite[0]), 15)}"
-            same = "In no run." if output.share and not finite[0] else f"{same} in every {runs}."
-            notes.append(same.replace("every", "the last row of every") if figures else same)
+            notes.append(_constant(output, float(finite[0]), runs, series=bool(figures)))
         elif len(finite):
-            notes += ["The share of the runs."] * output.share
-            figures = [*self._figures(output), *figures]
-        return Section(name, notes, warnings, figures)
+            if output.share:
+                notes.append("Its mean is a share of the runs.")
+            observed = Observations(output, self._columns, self._design)
+            pairs = self._screen.pairs(values)
+            pairs, further = pairs[: self._most_heat_maps], pairs[self._most_heat_maps :]
+            if further:
+                left_out = listed(f"{pair.a.name} with {pair.b.name}" for pair in further)
+                notes.append(f"Pairs that matter less have no heat map: {left_out}.")
+            finding, effects = self._effects(observed, pairs)
+            figures = [*self._tornado(observed), *effects, *self._maps(observed, pairs), *figures]
+        return Section(name, finding, notes, warnings, figures)
 
-    def _figures(self, output: Output) -> Iterator[Figure]:
-        units = self._units(output)
+    def _effects(self, observed: Observations, pairs: Sequence[Pair]) -> tuple[str, list[Figure]]:
+        """Give an output's finding, and its figure against each parameter."""
+        name = observed.output.name
+        effects = [(c, c.effect(observed)) for c in self.compared]
+        y = linear(heights([line for c, effect in effects for line in lines_of(c, effect.means)]))
+        if self._design.method == "given":
+            first = self._columns.first
+            words = extremes_in_words(name, observed.alone(), lambda u: self._name(first[u]))
+        else:
+            words = effects_in_words(observed.output, effects, pairs)
+        return " ".join(words), [effect_figure(name, c, effect, y) for c, effect in effects]
+
+    def _tornado(self, observed: Observations) -> Iterator[Figure]:
         swings, absent = [], []
         for comparison in self._one_at_a_time:
             default = self._design.default_code(comparison.column)
             found: list[Swing] = []
             for level in np.flatnonzero(comparison.codes == default).tolist():
-                found += swings_of(comparison, comparison.effect(output.values, units), level)
+                found += swings_of(comparison, comparison.effect(observed), level)
             swings += found
-            absent += [] if found else [comparison.column.name]
+            if not found:
+                absent.append(comparison.column.name)
         if swings:
-            yield tornado_figure(output.name, swings, absent)
-        effects = [(c, c.effect(output.values, units)) for c in self.compared]
-        y = linear(heights([line for c, effect in effects for line in lines_of(c, effect.means)]))
-        for comparison, effect in effects:
-            yield effect_figure(output.name, comparison, effect, y)
+            yield tornado_figure(observed.output.name, swings, absent)
 
-    def _unit_name(self, number: int) -> str:
-        run = self._columns.run_of(number)
+    def _maps(self, observed: Observations, pairs: Sequence[Pair]) -> Iterator[Figure]:
+        for pair in pairs:
+            comparison = self._compare_pair(pair.a, pair.b)
+            effect = comparison.effect(observed)
+            if figure := heat_map_figure(observed.output.name, comparison, effect):
+                yield figure
+
+    def _name(self, run: int) -> str:
+        """Name a run's leaf or point by its values, if they are few."""
+        shown: list[Column] = [c for c in self.varying if not self._design.is_derived(c.name)]
         cells = [
             f"{column.name} = {label(column.cells[column.codes[run]])}"
-            for column in self._varying
+            for column in shown
             if column.codes[run] != UNUSED
         ]
-        return ", ".join(cells) if 0 < len(cells) <= 3 else f"leaf {self._columns.leaves[run]}"
+        if 0 < len(cells) <= 3:
+            return ", ".join(cells)
+        if self._design.method:
+            return f"point {self._columns.number_of(run)}"
+        return f"leaf {self._columns.leaves[run]}"
 
-    def table(self) -> Grid | None:
-        """Each leaf's means, if there are few enough to read."""
-        columns = self._columns
-        count = len(columns.first)
-        if not 0 < count <= _MOST_LEAVES:
-            return None
-        fixed = self._varying
-        outputs = columns.outputs[:_MOST_COLUMNS]
-        each = np.arange(count)
-        means = [Means(self._units(output), each, count, None, drawn=False) for output in outputs]
-        rows = []
-        for unit, run in enumerate(columns.first.tolist()):
-            codes = [(column, column.codes[run]) for column in fixed]
-            cells = [mean_cells(of, unit) for of in means]
-            rows.append(
-                [
-                    str(columns.leaves[run]),
-                    *("" if code == UNUSED else label(c.cells[code]) for c, code in codes),
-                    *(f"{mean} ({runs})" if " of " in runs else mean for mean, runs in cells),
-                ]
-            )
-        headers = ["leaf", *(c.name for c in fixed), *(output.name for output in outputs)]
-        return Grid(headers, rows, 1 + len(fixed))
+
+def _constant(output: Output, value: float, runs: str, *, series: bool) -> str:
+    """Say that an output has one value in all the runs."""
+    where = f"the last row of every {runs}" if series else f"every {runs}"
+    if not output.condition:
+        return f"It is {number(value, 15)} in {where}."
+    return f"This is {'so' if value else 'not so'} in {where}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,11 +12,14 @@ import numpy as np
 from psl.labels import Cell, label_key
 from psl.store import Record, Run
 from psl.studies.intervals import Codes, Floats, as_floats
+from psl.studies.survey import Survey
+from psl.studies.sweep_design import SweepDesign
 from psl.views.report.sweep.time_series import Courses
 
 UNUSED = -1
 _PAGE = 500
 _MOST_TEXTS = 6
+_SCALARS = frozenset((float, int, bool, str, type(None)))
 
 
 @attrs.frozen(eq=False)
@@ -27,29 +30,40 @@ class Column:
     cells: Sequence[Cell]
     codes: Codes
     numeric: bool
-    """Then the cells rise. Others are in the order of the leaves, or in a sample, by name."""
+    """Numbers are in rising order. Other cells are in that of the leaves, or else by name."""
 
 
 @attrs.frozen(eq=False)
 class Output:
-    """NaN where a run failed or gave no such number. A `share` is 1 or 0 in each run."""
+    """An output's value in each run, which is NaN where the run failed or gave no such number."""
 
     name: str
     values: Floats
     share: bool = False
+    """Whether it is 1 or 0 in each run."""
+    condition: bool = False
+    """Whether its name is a statement, such as "state is dead", that holds where it is 1."""
 
 
 class Columns:
-    """`unit` numbers the leaves, or sampled points, that have runs: `first` is a run of each."""
+    """The parameters and outputs of all the runs.
 
-    def __init__(self, record: Record) -> None:
-        replications = record.settings.get("replications", 1)
+    Attributes
+    ----------
+    unit : array
+        Each run's leaf or point. Those that have runs are numbered from 0.
+    first : array
+        The first run of each unit.
+    """
+
+    def __init__(self, record: Record, design: SweepDesign) -> None:
         self.courses = Courses()
+        self.survey = Survey(design)
         self.leaves: list[int] = []
         heads: list[tuple[int, int]] = []
         cells: dict[str, list[Any]] = {name: [] for name in record.names}
         gathered: dict[str, _Gathered] = {}
-        runs = _without_series(record.runs(), self.courses, replications)
+        runs = (self._lightened(run, design.stride) for run in record.runs())
         while page := list(islice(runs, _PAGE)):
             for name, column in cells.items():
                 column += [run.point.get(name) for run in page]
@@ -58,14 +72,14 @@ class Columns:
             rows = [tuple(map(run.outputs.get, gathered)) for run in page]
             for output, values in zip(gathered.values(), zip(*rows, strict=True), strict=True):
                 output.add(len(heads), values)
-            heads += [(run.position // replications, run.replication) for run in page]
+            heads += [(run.position // design.stride, run.replication) for run in page]
             self.leaves += [run.leaf for run in page]
         numbers, self.replication = np.array(heads, np.int64).reshape(-1, 2).T
         self._numbers, self.first, self.unit = np.unique(
             numbers, return_index=True, return_inverse=True
         )
         self.parameters = {
-            name: _column(name, column, in_order="method" not in record.settings)
+            name: _column(name, column, in_order=design.method is None)
             for name, column in cells.items()
         }
         self.outputs: list[Output] = []
@@ -73,22 +87,29 @@ class Columns:
         for name, output in gathered.items():
             found = output.outputs(name, len(heads))
             self.outputs += found
-            self.not_numbers += [] if found else [name]
+            if not found:
+                self.not_numbers.append(name)
+
+    def _lightened(self, run: Run, stride: int) -> Run:
+        """Let go of a run's series, arrays and tables, so that a page of runs stays small."""
+        self.survey.compare(run)
+        if run.series:
+            self.courses.add(run.position // stride, run.series)
+        outputs = run.outputs
+        if not _SCALARS.issuperset(map(type, outputs.values())):
+            outputs = {name: v if type(v) in _SCALARS else () for name, v in outputs.items()}
+        return Run(run.position, run.leaf, run.replication, run.point, outputs, None, None)
 
     def run_of(self, number: int) -> int:
-        """The first run of the leaf or point that has this number in the whole sweep."""
+        """Give the first run of the leaf or point that has this number in the whole sweep."""
         return int(self.first[np.searchsorted(self._numbers, number)])
+
+    def number_of(self, run: int) -> int:
+        """Give the number, in the whole sweep, of a run's leaf or point."""
+        return int(self._numbers[self.unit[run]])
 
     def varies_within_units(self, column: Column) -> bool:
         return bool((column.codes != column.codes[self.first][self.unit]).any())
-
-
-def _without_series(runs: Iterator[Run], courses: Courses, replications: int) -> Iterator[Run]:
-    for run in runs:
-        if run.series:
-            courses.add(run.position // replications, run.series)
-            run = run._replace(series=None)
-        yield run
 
 
 def _column(name: str, cells: list[Any], *, in_order: bool) -> Column:
@@ -108,7 +129,7 @@ def _column(name: str, cells: list[Any], *, in_order: bool) -> Column:
 
 
 class _Gathered:
-    """One output. If it is one of a few texts, each of them becomes a share."""
+    """Collects one output. If it is always one of a few texts, each of them becomes a share."""
 
     def __init__(self) -> None:
         self._pages: list[tuple[int, Floats]] = []
@@ -130,15 +151,17 @@ class _Gathered:
             values[start : start + len(page)] = page
         self._pages.clear()
         if self._kinds == {bool}:
-            return [Output(f"{name} is true", values, share=True)]
+            return [Output(f"{name} is true", values, share=True, condition=True)]
         if np.isfinite(values).any() or self._kinds <= {int, float}:
-            return [Output(name, values)]
+            return [
+                Output(name, values, bool(((values == 0) | (values == 1) | np.isnan(values)).all()))
+            ]
         if len(self._texts) > _MOST_TEXTS:
             return []
         for where in self._texts.values():
             values[where] = 0
         shares = []
         for words, where in self._texts.items():
-            shares.append(Output(f"{name} is {words}", values.copy(), share=True))
+            shares.append(Output(f"{name} is {words}", values.copy(), share=True, condition=True))
             shares[-1].values[where] = 1
         return shares

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from psl.studies.intervals import Floats, Means, Units, as_floats
 from psl.views.report.axes import Plot, linear
 from psl.views.report.drawing import STYLES
 from psl.views.report.figures import Figure, Line, Point, draw_curves, heights, legend_of
-from psl.studies.intervals import Floats, Means, Units, as_floats
 
 MOST_UNITS = 3 * len(STYLES)
 _MOST_RUNS = 100
