@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from psl.store import Run
+from psl.store.runs import stored_outputs
 from psl.studies.summaries import is_number
 from psl.studies.sweep_design import SweepDesign
 from psl.wording import listed
@@ -28,7 +29,7 @@ class Survey:
         self.texts: dict[str, None] = {}
         self._zero_or_one: set[str] = set()
         self._undecided: set[str] = set()
-        self._last: Run | None = None
+        self._last: tuple[int, dict[Any, Any]] = (-1, {})
         self._replicated = self._differed = False
 
     @classmethod
@@ -56,13 +57,12 @@ class Survey:
 
     def compare(self, run: Run) -> None:
         """Note only whether a run differs from the replication before it."""
-        if self._differed:
-            return
-        last, self._last = self._last, run
-        if last and last.position // self._stride == run.position // self._stride:
-            numbers = _numbers(run)
-            self._replicated |= bool(numbers)
-            self._differed = not _same(_numbers(last), numbers)
+        if self._stride > 1 and not self._differed:
+            unit, results = run.position // self._stride, _results(run)
+            if unit == self._last[0]:
+                self._replicated |= any(map(is_number, run.outputs.values()))
+                self._differed = results != self._last[1]
+            self._last = unit, results
 
     def _add_number(self, name: str, value: float) -> None:
         if name not in self.numbers:
@@ -101,13 +101,24 @@ class Survey:
             )
 
 
-def _numbers(run: Run) -> dict[str, Any]:
-    """Texts are not compared, since a run's own folder differs even where its results do not."""
-    return {name: value for name, value in run.outputs.items() if is_number(value)}
+def _results(run: Run) -> dict[Any, Any]:
+    """A run's numbers, arrays, series and tables, in a form that is equal for equal results.
+
+    Texts are left out, since a run's own folder differs even where its results do not.
+    """
+    columns: dict[Any, Any] = dict(run.outputs)
+    if (stored := stored_outputs(run)) and stored.is_series:
+        columns |= stored.series_columns()
+    for table, cells in run.tables.items():
+        columns |= {(table, name): column for name, column in cells.items()}
+    return {
+        name: value.tobytes() if hasattr(value, "tobytes") else repr(value)
+        for name, value in columns.items()
+        if not _is_text(value)
+    }
 
 
-def _same(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    return one.keys() == other.keys() and all(
-        value == other[name] or (value != value and other[name] != other[name])
-        for name, value in one.items()
-    )
+def _is_text(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(isinstance(item, str) for item in value)
+    return isinstance(value, str) or getattr(value, "dtype", None) == "O"

@@ -11,7 +11,7 @@ from typing import Any
 
 from psl.errors import Error, suggest
 from psl.store import Record, Run
-from psl.studies.result import Result
+from psl.studies.result import Result, notes_on_outputs
 from psl.studies.summaries import LeafSummary, Line, Page, lines_of, pages_of, summarise
 from psl.studies.survey import Survey
 from psl.studies.sweep_design import SweepDesign
@@ -130,7 +130,7 @@ class SweepResult(Result):
         return [line for _, line in best[:most]]
 
     def _runs(self) -> Iterator[Run]:
-        return self._record.runs()
+        return self._record.runs(series=False)
 
     @cached_property
     def _design(self) -> SweepDesign:
@@ -156,7 +156,7 @@ def imprecise_lines(result: SweepResult) -> Sequence[Mapping[str, Any]]:
 def warnings_of(result: SweepResult, survey: Survey) -> Iterator[str]:
     """Give the notes that every view of a sweep shows."""
     design = result._design
-    yield from getattr(super(SweepResult, result), "notes", ())
+    yield from notes_on_outputs(result)
     yield from survey.notes()
     if design.precision and not result.finished:
         yield "The sweep stopped before it reached its precision. Run it again to finish it."

@@ -7,6 +7,7 @@ from typing import Any
 
 from psl.store import EXHIBITS, Record
 from psl.studies import Result
+from psl.studies.result import notes_on_outputs
 from psl.views.plain_summary import UNFINISHED, first_runs, named_values
 from psl.views.report.figures import Grid
 from psl.views.report.population import is_population, run_text
@@ -18,9 +19,10 @@ _OF_THE_RUN = ("bean", "leaf", "replication", "point")
 
 
 def view(result: Result, room: int) -> dict[str, Any]:
-    """For plain.html."""
+    """Give the values for plain.html."""
     findings = list(named_values(result.findings)) if result.finished else []
     warnings = [] if result.finished else [UNFINISHED]
+    warnings += notes_on_outputs(result)
     if len(findings) > _MOST_FINDINGS:
         warnings.append(f"Only {_MOST_FINDINGS} of the {len(findings):,} findings are shown.")
     return {

@@ -79,8 +79,9 @@ def _caption(lines: Sequence[LeafSummary], record: Record, design: SweepDesign) 
         yield "A share has Wilson's interval, in brackets."
     if any(0 < mean.finite.runs < mean.count for mean in means):
         yield "Values that are NaN or infinite are left out, and n counts the others."
-    if next((run.series for run in record.runs() if not run.failure), None):
-        yield "A time series counts by its last row."
+    if next((run.series for run in record.runs(series=False) if not run.failure), None):
+        but = ", except in the aggregates" if record.aggregation else ""
+        yield f"A time series counts by its last row{but}."
 
 
 def _order(sort: str | None, lines: Sequence[LeafSummary]) -> Iterator[str]:
@@ -88,9 +89,9 @@ def _order(sort: str | None, lines: Sequence[LeafSummary]) -> Iterator[str]:
         name, sign = sort_order(sort)
         yield f"The {'highest' if sign > 0 else 'lowest'} {name} comes first."
         best = [line.outputs[name].finite for line in lines[:2] if name in line.outputs]
-        if len(best) == 2 and not lines[0].worlds:
-            if max(estimate.low for estimate in best) < min(estimate.high for estimate in best):
-                yield "The first two intervals overlap, so their order may be chance."
+        unpaired = len(best) == 2 and not lines[0].worlds
+        if unpaired and best[0].low < best[1].high and best[1].low < best[0].high:
+            yield "The first two intervals overlap, so their order may be chance."
 
 
 def _cuts(design: SweepDesign, shown: int | None, left_out: Sequence[str]) -> list[str]:

@@ -134,7 +134,8 @@ def test_common_random_numbers_pair_the_tornados_differences(run, report_of):
         [row["value"] for row in result.rows() if (row["m.a"], row["m.b"]) == (2, b)]
         for b in (10, 90)
     )
-    low, high = stats.ttest_rel(moved, base).confidence_interval()
+    each_of_two = 0.95**0.5
+    low, high = stats.ttest_rel(moved, base).confidence_interval(each_of_two)
     change = parsed(report_of(result).numbers("Tornado")[0][-1])
     assert change == pytest.approx([(high + low) / 2, (high - low) / 2], abs=0.06)
 

@@ -41,7 +41,8 @@ def _means(design: Design, columns: Columns, compared: Sequence[Comparison]) -> 
     if derived := list(filter(design.is_derived, design.parameters)):
         yield f"Derived values follow from the parameters, and have no figure: {listed(derived)}."
     if columns.courses.lengths:
-        yield "A time series counts by its last row, except in the step-by-step figures."
+        but = "the aggregates and " if columns.aggregates else ""
+        yield f"A time series counts by its last row, except in {but}the step-by-step figures."
 
 
 def _intervals(design: Design, columns: Columns, compared: Sequence[Comparison]) -> Iterator[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from psl.labels import Cell, label_key
 from psl.store import Record, Run
+from psl.store.runs import stored_outputs
 from psl.studies.intervals import Codes, Floats, as_floats
 from psl.studies.survey import Survey
 from psl.studies.sweep_design import SweepDesign
@@ -58,12 +59,13 @@ class Columns:
 
     def __init__(self, record: Record, design: SweepDesign) -> None:
         self.courses = Courses()
+        self.aggregates = set(record.aggregation.formulas)
         self.survey = Survey(design)
         self.leaves: list[int] = []
         heads: list[tuple[int, int]] = []
         cells: dict[str, list[Any]] = {name: [] for name in record.names}
         gathered: dict[str, _Gathered] = {}
-        runs = (self._lightened(run, design.stride) for run in record.runs())
+        runs = (self._lightened(run, design.stride) for run in record.runs(series=False))
         while page := list(islice(runs, _PAGE)):
             for name, column in cells.items():
                 column += [run.point.get(name) for run in page]
@@ -93,8 +95,8 @@ class Columns:
     def _lightened(self, run: Run, stride: int) -> Run:
         """Let go of a run's series, arrays and tables, so that a page of runs stays small."""
         self.survey.compare(run)
-        if run.series:
-            self.courses.add(run.position // stride, run.series)
+        if run.series and (stored := stored_outputs(run)):
+            self.courses.add(run.position // stride, stored.series_columns())
         outputs = run.outputs
         if not _SCALARS.issuperset(map(type, outputs.values())):
             outputs = {name: v if type(v) in _SCALARS else () for name, v in outputs.items()}
@@ -153,9 +155,8 @@ class _Gathered:
         if self._kinds == {bool}:
             return [Output(f"{name} is true", values, share=True, condition=True)]
         if np.isfinite(values).any() or self._kinds <= {int, float}:
-            return [
-                Output(name, values, bool(((values == 0) | (values == 1) | np.isnan(values)).all()))
-            ]
+            share = ((values == 0) | (values == 1) | np.isnan(values)).all()
+            return [Output(name, values, bool(share))]
         if len(self._texts) > _MOST_TEXTS:
             return []
         for where in self._texts.values():

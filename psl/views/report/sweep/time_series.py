@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,29 +18,29 @@ _MOST_STEPS = 200
 
 
 class Courses:
-    """Keeps the series of the first runs of the first units, which come in order."""
+    """Keeps the time series of the first runs of the first leaves or points, to draw them."""
 
     def __init__(self) -> None:
         self.lengths: set[int] = set()
         self.units: dict[int, list[dict[str, Floats]]] = {}
         self._capped = False
 
-    def add(self, unit: int, series: Sequence[Mapping[str, Any]]) -> None:
-        self.lengths.add(len(series))
+    def add(self, unit: int, series: Mapping[str, Any]) -> None:
+        """Note one run's series, which is given by column."""
+        self.lengths.add(max(map(len, series.values()), default=0))
         if unit not in self.units and len(self.units) == MOST_UNITS:
             return
         runs = self.units.setdefault(unit, [])
         if len(runs) == _MOST_RUNS:
             self._capped = True
             return
-        names = dict.fromkeys(name for row in series for name in row)
-        runs.append({name: as_floats([row.get(name) for row in series]) for name in names})
+        runs.append({name: _floats(column) for name, column in series.items()})
 
     def figures(self, output: str, names: Mapping[int, str]) -> list[Figure]:
-        """`names` describe the units. Nothing if the output never moves."""
+        """Draw an output's mean at each step, unless it never changes. `names` label the lines."""
         kept = {u: [run[output] for run in runs if output in run] for u, runs in self.units.items()}
         kept = {unit: runs for unit, runs in kept.items() if runs}
-        moves = (len(set(run[np.isfinite(run)])) > 1 for runs in kept.values() for run in runs)
+        moves = (len(np.unique(run[np.isfinite(run)])) > 1 for runs in kept.values() for run in runs)
         if output == "step" or not any(moves):
             return []
         steps = max(len(run) for runs in kept.values() for run in runs)
@@ -83,6 +83,12 @@ class Courses:
             return None
         alike = all(np.array_equal(own, longest[: len(own)]) for own in known)
         return longest if alike and len(longest) >= steps and (np.diff(longest) > 0).all() else None
+
+
+def _floats(column: Any) -> Floats:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
+        return column.astype(float)
+    return as_floats(list(column))
 
 
 def _padded(values: Floats, length: int) -> Floats:
