@@ -40,7 +40,9 @@ class Courses:
         """Draw an output's mean at each step, unless it never changes. `names` label the lines."""
         kept = {u: [run[output] for run in runs if output in run] for u, runs in self.units.items()}
         kept = {unit: runs for unit, runs in kept.items() if runs}
-        moves = (len(np.unique(run[np.isfinite(run)])) > 1 for runs in kept.values() for run in runs)
+        moves = (
+            len(np.unique(run[np.isfinite(run)])) > 1 for runs in kept.values() for run in runs
+        )
         if output == "step" or not any(moves):
             return []
         steps = max(len(run) for runs in kept.values() for run in runs)
