@@ -63,12 +63,12 @@ def encode_returned(returned: Any, taken: Set[str]) -> tuple[str, bytes]:
     return encode_json(encoder.encode(returned)), encoder.packer.finish()
 
 
-def encode_outputs(returned: Any, taken: Set[str]) -> str:
-    from psl.store.returned import Returned
+encode_outputs = encode_returned
 
-    read = Returned(*encode_returned(returned, taken))
-    series = read.series()
-    return encode_json(with_lists(read.outputs) if series is None else [*map(with_lists, series)])
+
+def check_storable(value: Any) -> None:
+    """Raise the error that this value would give as a cell of a time series or of a table."""
+    _Encoder(frozenset()).flat({"value": value})
 
 
 def with_folder(text: str, folder: str, taken: Set[str]) -> str:
@@ -114,14 +114,14 @@ class _Encoder:
             for name, frame in returned.tables.items():
                 self._add_table(name, frame)
         if (record := _as_record(returned)) is not None:
-            return self._flat(record, tables=True)
+            return self.flat(record, tables=True)
         if frames.is_frame(returned):
             if hasattr(returned, "to_pydict"):
                 return self._series(returned.to_pylist(), returned)
             return self._frame_series(frames.as_series(returned))
         if (array := _as_array(returned)) is not None:
             if array.ndim > 1 or array.dtype.kind == "c":
-                return self._flat({"value": array})
+                return self.flat({"value": array})
             if len(array) >= _LONG and _is_plain_number(array.dtype):
                 return self._binary_series({"value": array})
             if array.dtype.names:
@@ -150,7 +150,7 @@ class _Encoder:
         for step in steps:  # copied as it comes, since a generator may yield one changing object
             if (record := _as_record(step)) is None:
                 raise _cannot_record(returned)
-            rows.append(self._flat(record))
+            rows.append(self.flat(record))
         names = list(rows[0]) if len(rows) >= _LONG else []
         if names and all(list(row) == names for row in rows):
             columns = {name: [row[name] for row in rows] for name in names}
@@ -164,7 +164,7 @@ class _Encoder:
         self.packer.header["series"] = {n: self._column(c, n) for n, c in columns.items()}
         return [{name: _plain(cells[-1], name) for name, cells in columns.items()}]
 
-    def _flat(self, record: Mapping[Any, Any], *, tables: bool = False) -> dict[str, Any]:
+    def flat(self, record: Mapping[Any, Any], *, tables: bool = False) -> dict[str, Any]:
         """Nested mappings and records become dotted names."""
         flat: dict[str, Any] = {}
         self._flatten(record, "", flat, tables)

@@ -1,9 +1,15 @@
+import gc
+import weakref
+
 import mesa
 import pytest
 from mesa.examples.advanced.pd_grid.model import PdGrid
+from mesa.experimental.devs import ABMSimulator, DEVSimulator
 
 import psl
 from psl.external import Mesa
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 
 class Counting(mesa.Model):
@@ -82,3 +88,215 @@ def test_a_scenario_is_an_inner_bean(load):
     sparse, dense = (space.build(leaf).run() for leaf in (0, 1))
     assert sparse["population"] < 150 < 250 < dense["population"]
     assert space.build(0).run() == sparse
+
+
+class Tank(mesa.Model):
+    """Loses 1 a step, and an event adds 100 at time 3."""
+
+    def __init__(self, simulator, keep="simulator"):
+        super().__init__(rng=1)
+        simulator.setup(self)
+        if keep:
+            setattr(self, keep, simulator)
+        self.level = 10
+        simulator.schedule_event_relative(self.refill, 3)
+        self.datacollector = mesa.DataCollector({"level": "level"})
+
+    def refill(self):
+        self.level += 100
+
+    def step(self):
+        self.level -= 1
+        self.datacollector.collect(self)
+
+
+@pytest.mark.parametrize("keep", ["simulator", "clock"])
+def test_scheduled_events_fire(keep):
+    assert Mesa(Tank(ABMSimulator(), keep), steps=5).run() == {"step": 5, "level": 105}
+
+
+def test_a_discrete_event_simulator_runs_for_as_many_units_of_time():
+    assert Mesa(Tank(DEVSimulator()), steps=2).run() == {"step": 2, "level": 10}
+    assert Mesa(Tank(DEVSimulator()), steps=3).run() == {"step": 3, "level": 110}
+
+
+def test_events_are_not_skipped_when_the_model_drops_its_simulator():
+    simulator = ABMSimulator()
+    assert Mesa(Tank(simulator, None), steps=5, simulator=simulator).run()["level"] == 105
+    dropped = Mesa(Tank(ABMSimulator(), None), steps=5)
+    if hasattr(dropped.model, "run_for"):
+        assert dropped.run()["level"] == 105
+    else:
+        with pytest.raises(psl.Error, match="Give the same bean to the property simulator"):
+            dropped.run()
+
+
+class Ant(mesa.Agent):
+    food = 0
+
+    def step(self):
+        self.food += 1
+
+
+class Nest(mesa.Model):
+    """Three ants, which each find 1 a step."""
+
+    def __init__(self, collects=lambda step: "after", until=99, rng=1):
+        super().__init__(rng=rng)
+        self.collects, self.until = collects, until
+        Ant.create_agents(self, 3)
+        self.datacollector = mesa.DataCollector(
+            {"food": self.total},
+            agent_reporters={"own": "food"},
+            agenttype_reporters={Ant: {"twice": lambda ant: 2 * ant.food}},
+            tables={"meals": ["at", "kind"]},
+        )
+
+    def total(self):
+        return sum(ant.food for ant in self.agents)
+
+    def per_step(self):
+        return self.total() / self.steps
+
+    def step(self):
+        if self.collects(self.steps) == "before":
+            self.datacollector.collect(self)
+        self.agents.do("step")
+        self.datacollector.add_table_row("meals", {"at": self.steps, "kind": "seed"})
+        if self.collects(self.steps) == "after":
+            self.datacollector.collect(self)
+        self.running = self.steps < self.until
+
+
+@pytest.mark.parametrize("series", [False, True])
+@pytest.mark.parametrize("until", [7, 99])
+@pytest.mark.parametrize("every", [1, 5])
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_a_row_describes_one_moment(series, until, every, when):
+    nest = Nest(lambda step: step % every == 0 and when, until)
+    outputs = Mesa(nest, steps=12, metrics="total", series=series).run()
+    rows = outputs if series else [outputs]
+    assert rows
+    assert all(row["food"] == row["total"] for row in rows)
+    assert series or outputs["step"] == min(until, 12)
+    assert "collect" not in vars(nest.datacollector)
+
+
+def test_a_metric_is_read_only_where_there_is_a_row():
+    rows = Mesa(Nest(), steps=3, metrics="per_step", series=True).run()
+    assert [(row["step"], row["per_step"]) for row in rows] == [(1, 3), (2, 3), (3, 3)]
+
+
+def test_a_metric_that_divides_by_zero_at_the_start_leaves_a_gap_and_says_so():
+    nest = Nest()
+    nest.datacollector.collect(nest)
+    rows = Mesa(nest, steps=1, metrics="per_step", series=True).run()
+    assert [row["per_step"] for row in rows] == [None, 3]
+    assert "per_step has no value at step 0" in rows.notes[0]
+
+
+def test_what_is_not_recorded_is_named():
+    agents, tables = Mesa(Nest(), steps=2).run().notes
+    assert "agent reporters own and twice" in agents and 'name="agents"' in agents
+    assert "table meals" in tables and 'name="tables"' in tables
+
+
+def test_agents_and_tables_are_recorded_on_request():
+    outputs = Mesa(Nest(), steps=2, agents=True, tables=True).run()
+    assert not outputs.notes
+    assert outputs["agents"].to_dict("list") == {
+        "step": [1, 1, 1, 2, 2, 2],
+        "AgentID": [1, 2, 3, 1, 2, 3],
+        "own": [1, 1, 1, 2, 2, 2],
+    }
+    assert list(outputs["Ant"]["twice"]) == [2, 2, 2, 4, 4, 4]
+    assert outputs["meals"].to_dict("list") == {"at": [1, 2], "kind": ["seed", "seed"]}
+    last = Mesa(Nest(), steps=2, agents="last", agent_metrics="food").run()
+    assert list(last["agents"]["own"]) == list(last["agent_metrics"]["food"]) == [2, 2, 2]
+
+
+def test_every_collector_is_read():
+    class Twice(Nest):
+        def __init__(self):
+            super().__init__()
+            self.others = [mesa.DataCollector({"food": self.total, "status": lambda _: "well"})]
+
+        def step(self):
+            super().step()
+            if self.steps == 2:
+                self.others[0].collect(self)
+
+    assert Mesa(Twice(), steps=3, series=True).run() == [
+        {"step": 1, "food": 3},
+        {"step": 2, "food": 6, "others.0.food": 6, "others.0.status": "well"},
+        {"step": 3, "food": 9},
+    ]
+    last = Mesa(Twice(), steps=3).run()
+    assert (last["step"], last["food"], last["others.0.food"]) == (3, 9, 9)
+
+
+def test_agents_and_sets_become_plain_values_and_other_objects_are_named():
+    nest = Nest()
+    nest.best, nest.seen, nest.odd = nest.agents[1], {3, 1}, object()
+    outputs = Mesa(nest, steps=1, metrics=["best", "seen", "agents", "odd"]).run()
+    assert [outputs[name] for name in ("best", "seen", "agents", "odd")] == [
+        2,
+        [1, 3],
+        [1, 2, 3],
+        None,
+    ]
+    assert "Not recorded: odd" in outputs.notes[-1]
+
+
+def test_a_model_with_no_seed_is_noticed():
+    assert "got no seed" in Mesa(Nest(rng=None), steps=1).run().notes[0]
+
+
+def test_a_finished_model_is_freed_but_one_that_is_kept_still_works():
+    freed, kept = dilemma(), Nest()
+    Mesa(freed, steps=2).run()
+    Mesa(kept, steps=2).run()
+    freed = weakref.ref(freed)
+    gc.collect()
+    assert freed() is None
+    assert Ant(kept).unique_id == 4
+
+
+WALK = """
+    import mesa
+
+    class Walk(mesa.Model):
+        def __init__(self, rng=None):
+            super().__init__(rng=rng)
+            self.x = 0.0
+            mesa.Agent(self)
+            self.datacollector = mesa.DataCollector({"x": "x"}, {"id": "unique_id"})
+
+        def step(self):
+            self.x += self.random.gauss(0, 1)
+            self.datacollector.collect(self)
+"""
+
+
+def test_recording_more_shows_the_same_trajectory(load):
+    def walk(properties):
+        beans = f"""<bean id="m" class="model.Walk"><property name="rng"><seed/></property></bean>
+        <bean id="stepper" class="psl.external.Mesa"><property name="model" ref="m"/>{properties}</bean>"""
+        return next(psl.Sweep(load(beans, WALK).space()).run().iter_runs())
+
+    five = '<property name="steps" value="5"/>'
+    recording = '<property name="agents" value="true"/><property name="tables" value="true"/><property name="agent_metrics" value="pos"/>'
+    assert walk(five + recording).outputs == walk(five).outputs
+    short = walk('<property name="steps" value="5" affects="outputs"/>')
+    long = walk(
+        '<property name="steps" value="9" affects="outputs"/><property name="series" value="true" affects="outputs"/>'
+    )
+    assert long.series[4] == short.outputs
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"series": "no"}, {"metrics": 3}, {"agents": "all"}, {"tables": []}, {"simulator": 1}]
+)
+def test_an_argument_of_the_wrong_type_is_refused(wrong):
+    with pytest.raises(psl.Error, match="Give"):
+        Mesa(Counting(), steps=1, **wrong)

@@ -1,0 +1,169 @@
+"""Finding a Mesa model's collectors, and reading their rows and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import attrs
+
+from psl.external.mesa_values import Values
+from psl.store import OWN_COLUMNS
+
+STEP = "step"
+AGENT_ID = "AgentID"
+
+Moment = tuple[int, int]
+"""A step, and how often the collector had already collected during it."""
+
+_LONGEST_SEARCHED = 50
+
+
+@attrs.define(eq=False)
+class Collector:
+    """A DataCollector, the model's name for it, and the moment of each of its rows."""
+
+    name: str
+    source: Any
+    moments: list[Moment] = attrs.Factory(list)
+
+    @property
+    def has_reporters(self) -> bool:
+        return bool(self.source.model_vars)
+
+    def note_rows(self, step: int) -> list[Moment]:
+        """Note that the rows which are new were collected during this step. Gives their moments."""
+        known = len(self.moments)
+        for _ in range(known, min(map(len, self.source.model_vars.values()), default=0)):
+            last = self.moments[-1] if self.moments else (-1, 0)
+            self.moments.append((step, last[1] + 1 if last[0] == step else 0))
+        return self.moments[known:]
+
+    def agent_records(self) -> Iterator[tuple[str, list[str], dict[Any, list[Any]]]]:
+        """For each table of agents: its name, its reporters, and its records by step."""
+        source = self.source
+        if reporters := getattr(source, "agent_reporters", None):
+            yield "agents", list(reporters), source._agent_records
+        for kind, reporters in getattr(source, "agenttype_reporters", {}).items():
+            by_step = source._agenttype_records.items()
+            yield kind.__name__, list(reporters), {at: of[kind] for at, of in by_step if kind in of}
+
+
+class Collectors:
+    """All the collectors that a model holds, directly or in a list or a dict."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._by_name: dict[str, Collector] = {}
+        self.find(deep=True)
+
+    def __iter__(self) -> Iterator[Collector]:
+        seen = {id(one.source): one for one in reversed(self._by_name.values())}
+        return (one for one in list(self._by_name.values()) if seen[id(one.source)] is one)
+
+    def find(self, *, deep: bool = False) -> None:
+        """Look again, since a model may make or replace a collector while it runs."""
+        for name, source in held_by(self._model, deep=deep):
+            known = self._by_name.get(name)
+            if _is_collector(source) and (known is None or known.source is not source):
+                self._by_name[name] = Collector(name, source)
+
+    @contextmanager
+    def calling(self, after_collect: Callable[[], None]) -> Iterator[None]:
+        """Within the block, call a function right after each collection."""
+
+        def followed(collect: Any) -> Any:
+            def collect_and_call(*arguments: Any, **keywords: Any) -> Any:
+                result = collect(*arguments, **keywords)
+                after_collect()
+                return result
+
+            return collect_and_call
+
+        sources = [one.source for one in self if "collect" not in vars(one.source)]
+        for source in sources:
+            source.collect = followed(source.collect)
+        try:
+            yield
+        finally:
+            for source in sources:
+                del source.collect
+
+    def rows(self, *, only_last: bool) -> dict[Moment, dict[str, Any]]:
+        """The model reporters by moment, in order."""
+        rows: dict[Moment, dict[str, Any]] = {}
+        taken = set(OWN_COLUMNS)
+        last = max((one.moments[-1] for one in self if one.moments), default=(0, 0))
+        for one in self:
+            for reporter, values in one.source.model_vars.items():
+                name = _free(reporter, one.name, taken)
+                taken.add(name)
+                pairs = list(zip(one.moments, values, strict=False))
+                for moment, value in [(last, v) for _, v in pairs[-1:]] if only_last else pairs:
+                    rows.setdefault(moment, {STEP: moment[0]})[name] = value
+        return dict(sorted(rows.items()))
+
+    def agent_tables(self, values: Values, taken: Container[str], *, only_last: bool) -> Any:
+        """A DataFrame for the agent reporters, and one for those of each type of agent."""
+        tables: dict[str, Any] = {}
+        for one in self:
+            for name, reporters, by_step in one.agent_records():
+                steps = list(by_step.values())[-1 if only_last else 0 :]
+                label = _free(name, one.name, tables, taken)
+                tables[label] = agent_table(list(chain.from_iterable(steps)), reporters, values)
+        return tables
+
+    def other_tables(self) -> Iterator[tuple[str, str, Callable[[], Mapping[str, Any]]]]:
+        """The tables of collectors and of recorders: the owner, the name, and a reader."""
+        for one in self:
+            for name, columns in getattr(one.source, "tables", {}).items():
+                yield one.name, name, columns.copy
+        for owner, recorder in held_by(self._model, deep=False):
+            if hasattr(type(recorder), "get_all_dataframes"):
+                for name in recorder.configs:
+                    yield owner, name, partial(_recorded, recorder, name)
+
+
+def tables_of(collectors: Collectors, values: Values, *taken: Container[str]) -> dict[str, Any]:
+    """A DataFrame for each table of the collectors and recorders."""
+    tables: dict[str, Any] = {}
+    for owner, name, read in collectors.other_tables():
+        columns = read()
+        tables[_free(name, owner, tables, *taken)] = values.table(list(columns), columns.values())
+    return tables
+
+
+def agent_table(records: list[Any], reporters: Sequence[str], values: Values) -> Any:
+    """A DataFrame of records that each start with a step and an agent's id."""
+    names = [STEP, AGENT_ID, *(_free(name, "agent", (STEP, AGENT_ID)) for name in reporters)]
+    table = values.table(names, zip(*records, strict=True) if records else [[]] * len(names))
+    steps = table[STEP].to_numpy()
+    if steps.dtype.kind == "f" and (steps % 1 == 0).all():  # newer versions of Mesa give the time
+        table[STEP] = steps.astype("int64")
+    return table
+
+
+def held_by(model: Any, *, deep: bool) -> Iterator[tuple[str, Any]]:
+    """The model's attributes, datacollector first, and with `deep` what its short lists hold."""
+    yield "datacollector", getattr(model, "datacollector", None)
+    for name, value in list(vars(model).items()):
+        yield name, value
+        if deep and type(value) in (list, tuple, dict) and len(value) <= _LONGEST_SEARCHED:
+            items = value.items() if type(value) is dict else enumerate(value)
+            yield from ((f"{name}.{key}", item) for key, item in items)
+
+
+def _is_collector(value: Any) -> bool:
+    return hasattr(type(value), "collect") and hasattr(value, "model_vars")
+
+
+def _recorded(recorder: Any, name: str) -> dict[str, Any]:
+    return {str(n): cells.tolist() for n, cells in recorder.get_table_dataframe(name).items()}
+
+
+def _free(name: str, owner: str, *taken: Container[str]) -> str:
+    """The name, with its owner's in front if it is taken."""
+    return f"{owner}.{name}" if any(name in names for names in taken) else name
