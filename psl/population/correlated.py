@@ -17,9 +17,10 @@ from psl.population.comparison import Comparison, Moments, compare
 from psl.population.latent_matrix import OutOfReach, Problem, solve
 from psl.population.marginals import Binary, shape_of
 from psl.population.matrices import Floats, whitened
-from psl.population.published import published_targets
+from psl.population.published_tables import published_targets
 from psl.population.shapes import NORMAL, Shape, has_light_tails
 from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
+from psl.tables import TableFile
 
 _BLOCK = 2**16
 
@@ -69,13 +70,15 @@ class Correlated(Checkable):
     @classmethod
     def from_table(
         cls,
-        path: Path | str,
+        path: Path | str | TableFile | Any,
         variables: Sequence[str] | Mapping[str, str] | None = None,
         *,
         means: PerTrait | None = None,
         sds: PerTrait | None = None,
         correlation: PerPair | None = None,
         triangle: Literal["lower", "upper"] | None = None,
+        names: Sequence[str] | None = None,
+        covariances: bool = False,
         marginals: Mapping[str, Any] | None = None,
         strength: float = 1.0,
         rank: bool = False,
@@ -87,7 +90,7 @@ class Correlated(Checkable):
         `variables` chooses some by name, or maps names of your own to them. `means`, `sds` and
         `correlation` replace the table's. `triangle` chooses a half, where the two differ.
         """
-        targets = published_targets(Path(path), variables, triangle)
+        targets = published_targets(path, variables, triangle, names, covariances)
         new_means = set() if means is None else targets.set_moments(targets.means, means, "means")
         for index, marginal in targets.by_index(marginals or {}, "marginals").items():
             if index in new_means and isinstance(marginal, Binary):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from psl.errors import Error, Place, suggest
 from psl.population.matrices import Floats
 from psl.tables import folded
+from psl.validators import require
 
 PerTrait = float | Sequence[float | None] | Mapping[str, float | None]
 PerPair = float | Sequence[Sequence[float]] | Mapping[Any, float]
@@ -161,15 +162,21 @@ class Targets:
         return self.index(halves[0], "correlation"), self.index(halves[1], "correlation")
 
 
+def names_of(names: Any) -> tuple[str, ...]:
+    """The argument `names`, checked."""
+    if isinstance(names, str):
+        raise Error(f"names is the one text {names!r}. Give a list of names.")
+    require("names", names, Iterable, "a list of names")
+    return tuple(map(str, names))
+
+
 def blank_targets(
     names: Sequence[str] | None, means: Any, sds: Any, marginals: Any, correlation: Any
 ) -> Targets:
     """Uncorrelated traits with no moments yet. What is given names them, if `names` does not."""
-    if isinstance(names, str):
-        raise Error(f"names is the one text {names!r}. Give a list of names.")
     if names is None:
         names = _implied_names(means, sds, marginals, correlation)
-    texts = tuple(map(str, names))
+    texts = names_of(names)
     return Targets(texts, texts, [None] * len(texts), [None] * len(texts), np.eye(len(texts)))
 
 

@@ -1,6 +1,6 @@
 """Users' tables: reading them as people save them, and writing results."""
 
-from psl.tables.cells import Notation, Unclear, decimal_marks, with_plain_signs
+from psl.tables.cells import Notation, Unclear, decimal_marks, unambiguous, with_plain_signs
 from psl.tables.decoding import decode, folded, marked_encoding, read_bytes, read_text
 from psl.tables.delimited import cropped, split, tidy
 from psl.tables.files import replacing
@@ -54,6 +54,7 @@ __all__ = [
     "strict_json",
     "table_file",
     "tidy",
+    "unambiguous",
     "warn",
     "with_plain_signs",
     "within_memory",

@@ -51,17 +51,17 @@ _SIGNS = "\xa0–—‘’“”„«»…•·°±×€£¥§©®™µ²³½¼�
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 
 
-def read_bytes(path: Path | TableFile) -> bytes:
-    """A file's contents, unless it is larger than a table may be."""
+def read_bytes(path: Path | TableFile, most: int | None = None) -> bytes:
+    """A file's contents, unless it is larger than a table may be, or than `most` bytes."""
     source = path if isinstance(path, TableFile) else TableFile(path)
     try:
-        check_bytes(source, source.path.stat().st_size)
+        check_bytes(source, source.path.stat().st_size, most=most)
         with source.path.open("rb") as stream:
             blocks, size = [], 0
-            while block := stream.read(2**24):  # a pipe has no size until it is read
+            while block := stream.read(2**20):  # a pipe has no size until it is read
                 blocks.append(block)
                 size += len(block)
-                check_bytes(source, size, "has more than")
+                check_bytes(source, size, "has more than", most)
         return b"".join(blocks)
     except OSError as problem:
         message = f"Cannot read it: {problem.strerror}. Check the path."

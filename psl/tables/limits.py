@@ -20,9 +20,10 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 
-def check_bytes(source: TableFile, size: int, verb: str = "has") -> None:
-    if source.limits and size > MOST_BYTES:
-        raise _beyond(source, f"{verb} {size / 1e6:,.0f} MB", f"{MOST_BYTES / 1e6:,.0f} MB")
+def check_bytes(source: TableFile, size: int, verb: str = "has", most: int | None = None) -> None:
+    most = most or MOST_BYTES
+    if source.limits and size > most:
+        raise _beyond(source, f"{verb} {size / 1e6:,.0f} MB", f"{most / 1e6:,.0f} MB")
 
 
 def check_cells(source: TableFile, cells: int) -> None:
@@ -32,7 +33,7 @@ def check_cells(source: TableFile, cells: int) -> None:
 
 def _beyond(source: TableFile, size: str, limit: str) -> LimitError:
     return LimitError(
-        f"The file {size}, and the limit for a table is {limit}. {_SMALLER} If you have the "
+        f"The file {size}, and the limit for such a table is {limit}. {_SMALLER} If you have the "
         "memory, about 100 bytes a cell, state limits=False (in psl.TableFile, or --no-limits).",
         Place(source.path),
     )

@@ -1,33 +1,31 @@
-"""A table of means, SDs and correlations, as people copy it out of a paper."""
+"""The numbers of a published table, and the checks that catch a row which has slipped."""
 
 from __future__ import annotations
 
 import functools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 
 from psl.errors import Error, Place, suggest
-from psl.population.table_layout import Variable, by_spaces, numbered, variables_in
-from psl.population.targets import Targets
-from psl.tables import (
-    Notation,
-    Unclear,
-    decimal_marks,
-    decode,
-    folded,
-    read_bytes,
-    split,
-    with_plain_signs,
-)
+from psl.population.published_tables.layout import Variable
+from psl.population.published_tables.reading import Source, contents_of, read
+from psl.population.published_tables.words import BLANK, numbered
+from psl.population.targets import Targets, names_of
+from psl.tables import Notation, Unclear, decimal_marks, folded, warn, with_plain_signs
+from psl.validators import require
 
 _MARKS = re.compile(r"(?:\s*(?:[*∗⁎†‡§+ᵃᵇᶜ]|\^?[a-c]\b|\(?n\.?s\.?\)?|[(\[][^()\[\]]*[)\]]))+$")
 _BRACKETED = re.compile(r"[(\[].*[)\]][*†a-c]*")
-_BLANK = re.compile(r"[-–—−_.·xX\s]*|n/?a|nan|\(\s*[-–—−]*\s*\)", re.IGNORECASE)
+# A computed diagonal may be off by a rounding error.
+_ONE = re.compile(
+    r"1(?:[.,](?:0*|0{6}[0-9]+))?(?:[eE][+-]?0+)?|0?[.,]9{6}[0-9]*|9[.,]9{6}[0-9]*[eE]-0*1"
+)
 
 
 @attrs.frozen(eq=False)
@@ -35,22 +33,33 @@ class _Published:
     file: Path
     variables: list[Variable]
     notation: Notation
+    notes: tuple[str, ...]
 
 
 def published_targets(
-    file: Path, variables: Sequence[str] | Mapping[str, str] | None, triangle: str | None
+    table: Any,
+    variables: Sequence[str] | Mapping[str, str] | None,
+    triangle: str | None,
+    names: Sequence[str] | None = None,
+    covariances: bool = False,
 ) -> Targets:
-    """The targets of the chosen variables. The other variables need only be in line."""
-    if triangle not in (None, "lower", "upper"):
+    """The means, SDs and correlations of the chosen variables.
+
+    The cells of the other variables must be in the right columns, but need not be numbers.
+    """
+    if not isinstance(triangle, str | None) or triangle not in (None, "lower", "upper"):
         raise Error(f"triangle is {triangle!r}. Give 'lower' or 'upper', or leave it out.")
     if isinstance(variables, str):
         variables = [variables]
     chosen = None
     if variables is not None:
+        require("variables", variables, Iterable, "a list of names, or a mapping to them")
         own = variables if isinstance(variables, Mapping) else {}
         chosen = tuple((str(n), str(own[n])) if own else (None, str(n)) for n in variables)
-    # By its contents, so that an edit is seen however soon it comes.
-    known = _targets(read_bytes(file), file, chosen, triangle)
+    # The cache is keyed by the contents, so that an edit is seen however soon it comes.
+    source = contents_of(table, None if names is None else names_of(names), covariances)
+    known = _targets(source, chosen, triangle)
+    warn(source.file, _read(source).notes)
     return attrs.evolve(
         known,
         means=list(known.means),
@@ -62,10 +71,11 @@ def published_targets(
 
 @functools.lru_cache(maxsize=64)
 def _targets(
-    data: bytes, file: Path, chosen: tuple[tuple[str | None, str], ...] | None, triangle: str | None
+    source: Source, chosen: tuple[tuple[str | None, str], ...] | None, triangle: str | None
 ) -> Targets:
-    table = _read(data, file)
-    _check_diagonal(table.variables)
+    table = _read(source)
+    if not source.covariances:
+        _check_diagonal(table.variables)
     _check_halves(table, triangle)
     rows = list(range(len(table.variables)))
     if chosen is not None:
@@ -78,47 +88,59 @@ def _targets(
     names = tuple(own or labels[n] for n, (own, _) in enumerate(chosen)) if chosen else labels
     means = [_value(table, v.mean, f"The mean of {v.name!r}", v.place) for v in variables]
     sds = [_value(table, v.sd, f"The SD of {v.name!r}", v.place) for v in variables]
-    targets = Targets(names, labels, means, sds, np.eye(len(rows)), Place(file))
+    scales = [1.0] * len(rows)
+    if source.covariances:
+        scales = [_sd_from_diagonal(table, row, sd) for row, sd in zip(rows, sds, strict=True)]
+        sds = list(scales)
+    targets = Targets(names, labels, means, sds, np.eye(len(rows)), Place(table.file))
     for i, row in enumerate(rows):
         targets.places[i, i] = variables[i].place
         for j, other in enumerate(rows[:i]):
             value, targets.places[i, j] = _correlation(table, row, other, triangle)
-            targets.matrix[i, j] = targets.matrix[j, i] = value
+            targets.matrix[i, j] = targets.matrix[j, i] = value / (scales[i] * scales[j])
     return targets
 
 
 @functools.lru_cache(maxsize=16)
-def _read(data: bytes, file: Path) -> _Published:
-    text = decode(data, file)
-    grid = split(text, file)
-    variables = None if grid.separator == " " else variables_in(grid)
-    if variables is None:
-        grid = by_spaces(text, grid)
-        variables = variables_in(grid)
-    if variables is None:
-        raise Error(
-            "No row is the header of a correlation table. Above the variables' rows, head the "
-            "columns M, SD and then 1, 2, 3… or the variables' names. Part the cells with commas, "
-            "semicolons or tabs.",
-            Place(file),
-        )
-    texts = [text for v in variables for text in (v.mean, v.sd, *v.cells.values())]
+def _read(source: Source) -> _Published:
+    variables, grid = read(source)
+    texts = {text for v in variables for text in (v.mean, v.sd, *v.cells.values())}
     marks = decimal_marks(map(_bare, texts))
-    return _Published(file, variables, Notation(grid.separator, lambda: marks))
+    notation = Notation(grid.separator, lambda: marks, source.file.decimal, grid.sheet is not None)
+    return _Published(grid.file, variables, notation, tuple(grid.notes))
+
+
+def _sd_from_diagonal(table: _Published, row: int, printed: float | None) -> float:
+    variable = table.variables[row]
+    what = f"The variance of {variable.name!r}"
+    variance = _value(table, variable.cells.get(row, ""), what, variable.place)
+    if variance is None or variance <= 0:
+        raise Error(
+            f"{what} is {'missing' if variance is None else variance}. With covariances=True, the "
+            "diagonal must hold variances above 0.",
+            variable.place,
+        )
+    if printed is not None and not math.isclose(printed, variance**0.5, rel_tol=0.05, abs_tol=0.01):
+        raise Error(
+            f"{what} is {variance:g}, which is not the square of its SD, {printed:g}. If the table "
+            "holds correlations, leave covariances out.",
+            variable.place,
+        )
+    return math.sqrt(variance)
 
 
 def _check_diagonal(variables: list[Variable]) -> None:
-    """A row that has slipped by a cell would give each value to the wrong pair."""
+    """Refuse an odd diagonal: a row that has slipped would give its values to the wrong pairs."""
     diagonal = {n: v.cells[n] for n, v in enumerate(variables) if n in v.cells}
     # Where reliabilities stand on the diagonal, a variable that has none leaves it empty.
     reliabilities = any(map(_BRACKETED.fullmatch, diagonal.values()))
     for n, text in diagonal.items():
         variable = variables[n]
-        if not (_BLANK.fullmatch(text) or _is_diagonal_mark(text)):
+        if not (BLANK.fullmatch(text) or _is_diagonal_mark(text)):
             raise Error(
                 f"{variable.name!r} has {text!r} on the diagonal. If that is a reliability, put it "
-                "in brackets. Otherwise line up the row's cells, and give correlations rather than "
-                "covariances.",
+                "in brackets. If it is a variance, give covariances=True. Otherwise line up the "
+                "row's cells.",
                 variable.place,
             )
         before = variable.cells.get(n - 1, "") if n else variable.sd
@@ -132,16 +154,16 @@ def _check_diagonal(variables: list[Variable]) -> None:
 
 
 def _is_diagonal_mark(text: str) -> bool:
-    return bool(_BRACKETED.fullmatch(text) or re.fullmatch(r"1(?:[.,]0*)?", _bare(text)))
+    return bool(_BRACKETED.fullmatch(text) or _ONE.fullmatch(_bare(text)))
 
 
 def _check_halves(table: _Published, triangle: str | None) -> None:
-    """A hole in a triangle, or two halves that differ, may also be a row that has slipped."""
+    """Refuse a hole in a triangle, and halves that differ. Either may be a row that has slipped."""
     variables = table.variables
     lower = [(i, j) for i in range(len(variables)) for j in range(i)]
     for half, cells in (("lower", lower), ("upper", [(j, i) for i, j in lower])):
         texts = {(i, j): variables[i].cells.get(j) for i, j in cells}
-        valued = sum(not _BLANK.fullmatch(text or "") for text in texts.values())
+        valued = sum(not BLANK.fullmatch(text or "") for text in texts.values())
         holes = [cell for cell, text in texts.items() if text == ""]
         if holes and valued >= len(holes) and triangle in (None, half):
             row, column = (variables[n] for n in holes[0])
@@ -152,12 +174,12 @@ def _check_halves(table: _Published, triangle: str | None) -> None:
             )
     for i, j in lower if triangle is None else ():
         texts_of_pair = variables[i].cells.get(j, ""), variables[j].cells.get(i, "")
-        if len(set(texts_of_pair)) == 2 and not any(map(_BLANK.fullmatch, texts_of_pair)):
+        if len(set(texts_of_pair)) == 2 and not any(map(BLANK.fullmatch, texts_of_pair)):
             _correlation(table, i, j, None)
 
 
 def _row_of(table: _Published, label: str) -> int:
-    """A variable is named with or without its number, in any case, or by its number alone."""
+    """The index of a variable, given by its name in any case, by its number, or by both."""
     number, name = numbered(label.strip())
     for wanted_number, wanted in ((None, label), (number, name)):
         rows = [
@@ -188,7 +210,7 @@ def _correlation(table: _Published, a: int, b: int, triangle: str | None) -> tup
             text = variable.cells.get(column, "")
             value = _value(table, text, f"The correlation of {what}", variable.place)
             found += [] if value is None else [(value, variable.place, what)]
-    if len(found) == 2 and abs(found[0][0] - found[1][0]) > 1e-9:
+    if len(found) == 2 and not math.isclose(found[0][0], found[1][0], abs_tol=1e-9):
         (lower, place, what), (upper, other_place, other) = found
         raise Error(
             f"The matrix is not symmetric: {what} is {lower:g}, but {other} is {upper:g} in line "
@@ -206,7 +228,7 @@ def _bare(text: str) -> str:
 
 
 def _value(table: _Published, text: str, what: str, place: Place) -> float | None:
-    if _BLANK.fullmatch(text):
+    if BLANK.fullmatch(text):
         return None
     word = _bare(text)
     try:

@@ -1,30 +1,21 @@
-"""Where things stand in a published table: its variables, their moments and the matrix."""
+"""Finding the header, the variables, their means and SDs, and the matrix in a grid of cells."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import attrs
 
 from psl.errors import Error, Place
-from psl.tables import Grid, folded, tidy
-
-_MEAN = r"m|means?|average|avg|mw|mittelwert|moyenne|media|x̄|μ"
-_SD = r"s ?d|s|σ|sds|std|st(d|and|andard)? ?dev(iations?)?|standardabweichung|écart[ -]type"
-_ROLES = {
-    "mean": re.compile(_MEAN),
-    "sd": re.compile(_SD),
-    "both": re.compile(rf"({_MEAN}) ?[(±/] ?({_SD})\)?"),
-}
-_NUMBER = re.compile(r"[(\[]?([0-9]{1,4})(?:[.,]0+|[.):\]])?")
-_NUMBERED = re.compile(r"[(\[]?([0-9]{1,4})(?:[.):\]]\s*|\s+)(?=[^\d\s])(.*)", re.DOTALL)
-_VALUE = re.compile(r"[(\[<]?\s?[-−–+]?\s?[.,·]?[0-9]")
+from psl.population.published_tables.words import is_dash, is_value, numbered, role
+from psl.tables import Grid, folded
 
 
 @attrs.frozen
 class Variable:
-    """A row of the table as text. `cells` are by the position of the other variable."""
+    """A row of the table, as text. `cells` has its matrix cells by the other variable's index."""
 
     name: str
     number: int | None
@@ -34,23 +25,16 @@ class Variable:
     cells: dict[int, str]
 
 
-def role(heading: str) -> str | None:
-    """Whether a heading stands for the mean, the SD, or both."""
-    word = folded(heading.replace(".", " ").strip("*_: "))
-    return next((name for name, pattern in _ROLES.items() if pattern.fullmatch(word)), None)
+class Found(NamedTuple):
+    """The variables of a table, and the lines that they and their headings were read from."""
+
+    variables: list[Variable]
+    lines: set[int]
 
 
-def numbered(label: str) -> tuple[int | None, str]:
-    """The number and the name in a label such as `4. Trust`. Either may be absent."""
-    if found := _NUMBER.fullmatch(label):
-        return int(found[1]), ""
-    found = _NUMBERED.fullmatch(label)
-    return (int(found[1]), " ".join(found[2].split())) if found else (None, " ".join(label.split()))
-
-
-def variables_in(grid: Grid) -> list[Variable] | None:
-    """None if no row is the header of a matrix."""
-    rows = [tidy(row) for row in grid.rows]
+def variables_in(grid: Grid) -> Found | None:
+    """The variables under the first row that heads a matrix, or None if no row does."""
+    rows = grid.rows
     for top in range(min(len(rows) - 1, 50)):
         header = rows[top]
         if top and not any(map(role, header)):  # M and SD may stand beside a spanning heading
@@ -59,13 +43,15 @@ def variables_in(grid: Grid) -> list[Variable] | None:
         # R and a paste from a PDF leave out the cell above the names.
         for headings in (header, ["", *header]):
             if columns := _matrix_columns(headings, rows[top + 1 :]):
-                return _Layout(grid, rows, top, headings, columns).variables()
+                found = _Layout(grid, rows, top, headings, columns).variables()
+                found.lines.update(grid.lines[top - (header != rows[top]) : top + 1])
+                return found
     return None
 
 
 def _matrix_columns(header: list[str], body: list[list[str]]) -> list[int]:
     """The columns that are headed by numbers in sequence, or by the names of rows."""
-    labels = {folded(numbered(cell)[1]) for row in body for cell in row[:2] if not _is_value(cell)}
+    labels = {folded(numbered(cell)[1]) for row in body for cell in row[:2] if not is_value(cell)}
     headings = [numbered(cell) for cell in header]
     counted = [n for n, (number, _) in enumerate(headings) if number and (n or number == 1)]
     numbers = [headings[n][0] for n in counted]
@@ -76,11 +62,7 @@ def _matrix_columns(header: list[str], body: list[list[str]]) -> list[int]:
         return []
     # A row of the table may pass for a header, with a 1 on its diagonal.
     others = [cell for n, cell in enumerate(header) if n and n not in columns]
-    return [] if any(map(_is_value, others)) else columns
-
-
-def _is_value(cell: str) -> bool:
-    return bool(_VALUE.match(cell)) and not re.search(r"[^\W\d_]{3}", cell)
+    return [] if any(map(is_value, others)) else columns
 
 
 class _Layout:
@@ -104,13 +86,13 @@ class _Layout:
         self._first_value = min([*columns, *self._moments.values()])
         self._name_column = max(range(min(2, self._first_value)), key=self._count_names)
 
-    def variables(self) -> list[Variable]:
-        rows, footers = {}, {}
+    def variables(self) -> Found:
+        rows, footers, used = {}, {}, {}
         headed = {folded(numbered(self._header[n])[1]) for n in self._columns} - {""}
         for at, row in self._body.items():
             number, name = self._label(row)
             if number is None and folded(name) not in headed and (kind := role(name)):
-                footers[kind] = row
+                footers[kind], used[kind] = row, at
             elif name and (folded(name) in headed or self._has_values(row) or number == 1):
                 rows[at] = number, name
         if any(number is not None for number, _ in rows.values()):
@@ -118,14 +100,15 @@ class _Layout:
         positions = self._positions(list(rows.values()))
         # A footnote with commas may have a number under M, but it has no column or correlation.
         for at in reversed(list(rows)[max(positions.values()) + 1 :]):
-            if not any(_is_value(self._body[at][column]) for column in self._columns):
+            if not any(is_value(self._body[at][column]) for column in self._columns):
                 del rows[at]
-        return [self._variable(at, n, rows[at], positions, footers) for n, at in enumerate(rows)]
+        return Found(
+            [self._variable(at, n, rows[at], positions, footers) for n, at in enumerate(rows)],
+            {self._grid.lines[at] for at in (*rows, *used.values())},
+        )
 
     def _count_names(self, column: int) -> int:
-        return len(
-            {row[column] for row in self._body.values() if not _is_value(row[column])} - {""}
-        )
+        return len({row[column] for row in self._body.values() if not is_value(row[column])} - {""})
 
     def _label(self, row: list[str]) -> tuple[int | None, str]:
         number, name = numbered(row[self._name_column])
@@ -134,14 +117,14 @@ class _Layout:
         return number, name
 
     def _has_values(self, row: list[str]) -> bool:
-        """A section's heading and a note have none, nor has row 1 of the barest triangle."""
+        """False for section headings, notes, and row 1 of a triangle without a diagonal."""
         cells = [row[n] for n in (*self._columns, *self._moments.values())]
-        return any(_is_value(cell) or (cell and not cell.strip("-–—−")) for cell in cells)
+        return any(is_value(cell) or is_dash(cell) for cell in cells)
 
     def _drop_extras(
         self, rows: dict[int, tuple[int | None, str]], headed: set[str]
     ) -> dict[int, tuple[int | None, str]]:
-        """Under numbered variables there may be rows for N, skewness or reliability."""
+        """The rows without those for N, skewness or reliability below the numbered variables."""
         last = max(at for at, (number, _) in rows.items() if number is not None)
         return {at: label for at, label in rows.items() if at <= last or folded(label[1]) in headed}
 
@@ -201,24 +184,5 @@ class _Layout:
 
     def _strays(self, row: list[str]) -> Iterator[int]:
         for column in range(self._first_value, len(row)):
-            if not self._header[column] and _is_value(row[column]):
+            if not self._header[column] and is_value(row[column]):
                 yield column
-
-
-def by_spaces(text: str, grid: Grid) -> Grid:
-    """Rows as they are pasted from a PDF, with only a space between one cell and the next."""
-    rows, lines = [], []
-    for line, words in enumerate(map(str.split, text.split("\n")), 1):
-        if not words:
-            continue
-        start = len(words)
-        while start and (_is_value(words[start - 1]) or not words[start - 1].strip("-–—−*†")):
-            start -= 1
-        cells = re.sub(r" (?=[*†])", "", " ".join(words[start:])).split()
-        if [numbered(cell)[0] for cell in cells[:2]] == [1, 2] and "." not in cells[0][:-1]:
-            first = next((n for n, word in enumerate(words[:start]) if role(word)), start)
-            rows.append(["", *words[first:start], *cells])
-        else:
-            rows.append([" ".join(words[:start]), *cells])
-        lines.append(line)
-    return Grid(grid.file, " ", rows, lines)

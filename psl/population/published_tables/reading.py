@@ -1,0 +1,188 @@
+"""From a file or a DataFrame to the variables of its correlation table, as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from psl.errors import Error, LimitError, Place
+from psl.population.published_tables import blocks, typeset, unlabelled
+from psl.population.published_tables.aligned import aligned_grid
+from psl.population.published_tables.layout import Found, Variable, variables_in
+from psl.population.published_tables.words import is_measured, is_name
+from psl.tables import (
+    Grid,
+    TableFile,
+    cropped,
+    decode,
+    is_workbook,
+    left_out,
+    read_bytes,
+    read_sheet,
+    refuse_options,
+    split,
+    table_file,
+    tidy,
+    unambiguous,
+)
+
+_MOST_BYTES = 30_000_000  # a full matrix of 1,000 variables has 20 MB at most
+_MOST_ROWS = 20_000
+_QUOTED_AND_SPACED = re.compile(r'\A\s*"[^"]*"( +"[^"]*")+ *\n')  # as R's write.table writes
+
+
+@attrs.frozen
+class Source:
+    """A table's contents and how to read them. Equal sources give equal tables."""
+
+    file: TableFile
+    contents: bytes | tuple[tuple[str, ...], ...]
+    """The bytes of a file, or the cells of a DataFrame or an array."""
+    names: tuple[str, ...] | None
+    covariances: bool
+
+
+def contents_of(table: Any, names: tuple[str, ...] | None, covariances: bool) -> Source:
+    if file := table_file(table):
+        return Source(file, read_bytes(file, _MOST_BYTES), names, covariances)
+    if hasattr(table, "columns") and hasattr(table, "iloc"):
+        cells = table.astype(object).where(table.notna(), None)
+        rows = [("", *cells.columns), *cells.itertuples(name=None)]
+        if list(table.index) == list(range(len(table))):  # pandas's own numbers name nothing
+            rows = [row[1:] for row in rows]
+    elif isinstance(table, np.ndarray) and table.ndim == 2:
+        rows = table.tolist()
+    else:
+        raise Error(
+            f"The table is a {type(table).__name__}. Give the path of a file, a psl.TableFile, a "
+            "DataFrame or a two-dimensional array."
+        )
+    texts = tuple(tuple(map(_text, row)) for row in rows)
+    return Source(TableFile(Path(type(table).__name__)), texts, names, covariances)
+
+
+def _text(cell: Any) -> str:
+    if cell is None:
+        return "NA"
+    return unambiguous(repr(float(cell))) if isinstance(cell, float | np.floating) else str(cell)
+
+
+def read(source: Source) -> tuple[list[Variable], Grid]:
+    """The variables, and the grid that they were found in, with notes on what was left out."""
+    tried = []
+    hints = unlabelled.Hints(len(source.names) if source.names else None, source.covariances)
+    for raw in _grids(source):
+        _check_rows(len(raw.rows), source.file)
+        grid = attrs.evolve(raw, rows=[tidy(row) for row in raw.rows])
+        if result := _find(grid, hints):
+            found, notes = result
+            unused = [at for at, line in enumerate(grid.lines) if line not in found.lines]
+            why = "as no variable's row."
+            if unused and all(
+                not min(found.lines) < grid.lines[n] < max(found.lines) for n in unused
+            ):
+                why += (
+                    f" To settle it, state header={min(found.lines)} and "
+                    f"last_line={max(found.lines)} in psl.TableFile."
+                )
+            notes += left_out(grid, unused, why)
+            return _renamed(found.variables, source), attrs.evolve(grid, notes=notes)
+        tried.append(grid)
+    raise _refusal(max(tried, key=lambda g: sum(sum(map(is_measured, row)) for row in g.rows)))
+
+
+def _grids(source: Source) -> Iterator[Grid]:
+    """The ways to split the table into cells, the likeliest first."""
+    file, path = source.file, source.file.path
+    if not isinstance(source.contents, bytes):
+        rows = [list(row) for row in source.contents]
+        yield Grid(path, "\t", rows, list(range(1, len(rows) + 1)))
+        return
+    if is_workbook(source.contents):
+        yield read_sheet(source.contents, file)
+        return
+    refuse_options(file, "a text file", "sheet", "hidden")
+    text = decode(source.contents, path, file.encoding)
+    _check_rows(text.count("\n"), file)
+    if text.lstrip()[:9].lower().startswith(("<!doc", "<html", "<table", "<?xml", '{"', "{\n")):
+        message = "This is HTML, XML or JSON. Copy the table into a spreadsheet, or save it as CSV."
+        raise Error(message, Place(path))
+    plain = typeset.undecorated(cropped(text, file))
+    if not file.separator and (
+        grid := typeset.latex_grid(plain, path) or typeset.markdown_grid(plain, path)
+    ):
+        yield grid
+    elif file.separator != " " and not _QUOTED_AND_SPACED.search(plain):
+        grid = split(text if text.startswith(("sep=", '"sep=')) else plain, file)
+        if grid.separator not in ("", " "):
+            yield grid
+    if file.separator in (None, " "):
+        yield aligned_grid(typeset.without_rules(plain.replace('"', " ")), path)
+
+
+def _check_rows(count: int, file: TableFile) -> None:
+    if file.limits and count > _MOST_ROWS:
+        raise LimitError(
+            f"The file has {count:,} lines, and the limit for a correlation table is "
+            f"{_MOST_ROWS:,}. If it holds raw data, give their correlations instead.",
+            Place(file.path),
+        )
+
+
+def _find(grid: Grid, hints: unlabelled.Hints) -> tuple[Found, list[str]] | None:
+    """The variables in a grid and the notes on it, or None if it holds no matrix."""
+    grid = blocks.without_margin(blocks.only_coefficients(grid))
+    used: set[int] = set()
+    if unlabelled.has_row_names(grid):
+        grid, used = blocks.joined(grid)
+        grid = unlabelled.with_full_headings(grid)
+        found = variables_in(grid)
+        if found is None and (headed := unlabelled.with_header(grid, hints)):
+            found = variables_in(headed)
+    elif named := unlabelled.with_row_names(grid, hints):
+        found, used = variables_in(named[0]), named[1]
+    else:
+        return None
+    return None if found is None else (Found(found.variables, found.lines | used), [*grid.notes])
+
+
+def _renamed(variables: list[Variable], source: Source) -> list[Variable]:
+    if source.names is None:
+        return variables
+    if len(source.names) != len(variables):
+        raise Error(
+            f"names has {len(source.names)} names, but the table has {len(variables)} variables. "
+            "Name each, in the table's order, and choose among them with variables.",
+            Place(source.file.path),
+        )
+    return [attrs.evolve(v, name=name) for v, name in zip(variables, source.names, strict=True)]
+
+
+def _refusal(grid: Grid) -> Error:
+    """Why a grid is not a correlation table, as exactly as can be told."""
+    body = [at for at, row in enumerate(grid.rows) if any(map(is_measured, row))]
+    if not body:
+        return Error(
+            "No row holds correlations, such as 0.30 or -.17. Check the file, and what separates "
+            "its cells.",
+            Place(grid.file),
+        )
+    counts = [sum(bool(cell) and not is_name(cell) for cell in grid.rows[at]) for at in body]
+    shape = f"{min(counts)} to {max(counts)}" if len(set(counts)) > 1 else str(counts[0])
+    rows = f"The {len(body)} rows of numbers from line {grid.lines[body[0]]} have {shape} each"
+    if all(sum(map(is_name, grid.rows[at])) >= 2 for at in body) and len(body) > 2 * max(counts):
+        cause = "This seems to be a list of pairs or of cases, not a matrix."
+    elif not unlabelled.has_row_names(grid):
+        cause = "They make neither a square nor a triangle."
+    else:
+        cause = "No row above them has their numbers or names."
+    return Error(
+        f"No row is the header of a correlation table. {rows}. {cause} Give each variable a row, "
+        "and head the columns M, SD and then 1, 2, 3… or the variables' names.",
+        Place(grid.file),
+    )
