@@ -33,7 +33,9 @@ _NOT_TEXT = {
 }
 _REMEDY = 'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
 
-# Nothing in a file names its code page. A reading is likely if its letters suit one language.
+# charset-normalizer tells the other scripts. It needs running text to tell the Latin code pages
+# apart, and a table has only a few words. So a Latin page counts as likely if the accented letters
+# that it gives all belong to one language.
 _WESTERN = (
     *("äöüßé", "àâæçéèêëîïôœùûüÿ", "áéíñóúüªº", "áàâãçéêíóôõúªº"),
     *("àèéìòù", "åäöé", "åæøé", "áðéíóúýþæö"),
@@ -78,16 +80,18 @@ def marked_encoding(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
-def decode(data: bytes, file: Path, encoding: str | None = None) -> str:
+def decode(
+    data: bytes, file: Path, encoding: str | None = None, notes: list[str] | None = None
+) -> str:
     """A file's text, without byte-order marks and with every line ending in a line feed.
 
-    Without `encoding`, a file that is not Unicode is read in its likeliest code page, with a
-    warning.
+    Without `encoding`, a file that is not Unicode is read in its likeliest code page. If
+    another could be meant, a warning says so, or an entry in `notes` if that is given.
     """
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise Error(f"This is {what}, not text. Save or export the table as CSV.", Place(file))
-    text = _guessed(data, file) if encoding is None else _as_stated(data, file, encoding)
+    text = _guessed(data, file, notes) if encoding is None else _as_stated(data, file, encoding)
     if "\0" in text or (data and not text):
         raise Error(f"This is not text: it holds zero bytes. {_REMEDY}", Place(file))
     # Files that were joined end to end have a mark in the middle, and DOS ends one with Ctrl-Z.
@@ -114,7 +118,7 @@ def _as_stated(data: bytes, file: Path, encoding: str) -> str:
         ) from None
 
 
-def _guessed(data: bytes, file: Path) -> str:
+def _guessed(data: bytes, file: Path, notes: list[str] | None) -> str:
     marked = marked_encoding(data) or _wide(data)
     try:
         return data.decode(marked or "utf-8")
@@ -126,11 +130,11 @@ def _guessed(data: bytes, file: Path) -> str:
             f"short or pasted in from another file. Type it again. {_REMEDY}",
             Place(file, line),
         )
-    return "" if b"\0" in data else _from_code_page(data, Place(file, line))
+    return "" if b"\0" in data else _from_code_page(data, Place(file, line), notes)
 
 
 def _wide(data: bytes) -> str | None:
-    """UTF-16 without a mark shows in the zero byte beside each digit and separator."""
+    """The codec of UTF-16 without a byte-order mark, which has a zero beside each ASCII byte."""
     start = data[:4096]
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) / 16, 8 * min(even, odd)):
@@ -148,7 +152,8 @@ def _mostly_utf8(data: bytes) -> bool:
     return 2 * sum("\ufffd" not in word.decode(errors="replace") for word in words) >= len(words)
 
 
-def _from_code_page(data: bytes, place: Place) -> str:
+def _from_code_page(data: bytes, place: Place, notes: list[str] | None) -> str:
+    """Text in the code page that suits its letters best."""
     sample = b" ".join(_foreign_words(data))
     oddities = {page: _oddities(sample, page) for page in _LANGUAGES}
     least = min(oddities.values())
@@ -164,25 +169,30 @@ def _from_code_page(data: bytes, place: Place) -> str:
         words = sample.decode(page, "replace").split()
         rivals = [sample.decode(other, "replace").split() for other in pages]
         doubtful = [w for n, w in enumerate(words) if any(r[n : n + 1] != [w] for r in rivals)]
+        # A word without any plain letter may be short for its script to show: α, or да.
+        doubtful += [word for word in words if word.isalpha() and not re.search("[A-Za-z]", word)]
         if doubtful or not certain:
-            warnings.warn(
-                f"{place}: The file does not name its encoding. It was read as {page}, which "
-                f"gives {(doubtful or words)[0]!r}. If that is wrong: {_REMEDY}",
-                InputWarning,
-                stacklevel=4,
+            note = (
+                f"The file does not name its encoding. It was read as {page}, which gives "
+                f"{(doubtful or words)[0]!r}. To settle it, save it as UTF-8, or state "
+                f"encoding={page!r}."
             )
+            if notes is None:
+                warnings.warn(f"{place}: {note}", InputWarning, stacklevel=5)
+            else:
+                notes.append(note)
         return text
     raise Error(f"The file's encoding is not one that psl can tell. {_REMEDY}", place)
 
 
 def _is_another_script(sample: bytes) -> bool:
-    """In Latin scripts, accented letters stand among plain ones."""
+    """Whether most bytes are in runs without ASCII, which Latin scripts hardly have."""
     runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     return 2 * runs > len(sample.replace(b" ", b""))
 
 
 def _oddities(sample: bytes, page: str) -> float:
-    """How many things are strange about the text, if it is in this code page."""
+    """A score of how unlikely the text is in this code page: 0 if nothing speaks against it."""
     try:
         text = sample.decode(page)
     except UnicodeDecodeError:
@@ -214,7 +224,7 @@ def _detected(data: bytes) -> list[str]:
 
 
 def plain(text: str) -> str:
-    """Text without the differences that nobody sees: outer spaces, and how accents are composed."""
+    """Text without outer spaces or invisible characters, and with its accents composed (NFC)."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\u200e\u200f]", "", text))
     return text.strip()

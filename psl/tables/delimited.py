@@ -26,8 +26,11 @@ _UNTIDY = re.compile(r"[^!-&(-~]")
 
 
 def split(text: str, file: Path | TableFile) -> Grid:
-    """The cells of delimited text, from its stated header to its stated last line."""
-    source = file if isinstance(file, TableFile) else TableFile(file)
+    """The cells of delimited text, from its stated header to its stated last line.
+
+    With a bare path nothing is stated, and the caller has checked the limits.
+    """
+    source = file if isinstance(file, TableFile) else TableFile(file, limits=False)
     if declared := _DECLARED.match(text):
         text = "\n" + text[declared.end() :]
     text = cropped(text, source)

@@ -99,6 +99,22 @@ class UserTable:
                 raise self._unclear(name, doubt) from None
         return list(self._typed[name])
 
+    def texts(self, name: str) -> list[str | None]:
+        """A column as it was written, so that 007 and 1.50 keep their zeros.
+
+        Parameters
+        ----------
+        name
+            The column's name.
+
+        Returns
+        -------
+        list
+            The text of each cell, and None where it is empty.
+        """
+        cells = self._cells[self._known(name)]
+        return [None if cell is None or cell == "" else str(cell) for cell in cells]
+
     def identifiers(self, name: str) -> list[Any]:
         """A column that tells rows apart. It stays text where it has both 1.1 and 1.10."""
         cells, texts = self.column(name), self._cells[self._known(name)]
@@ -186,14 +202,16 @@ def _read_file(source: TableFile) -> UserTable:
     file, data = source.path, read_bytes(source)
     if file.suffix.lower() == ".parquet":
         return _read_parquet(data, source)
+    notes: list[str] = []
     if is_workbook(data):
         grid = read_sheet(data, source)
     else:
         refuse_options(source, "a text file", "sheet", "hidden")
-        text = decode(data, file, source.encoding)
+        text = decode(data, file, source.encoding, notes)
         del data
         if file.suffix.lower() in (".jsonl", ".ndjson"):
             refuse_options(source, "JSON Lines", "header", "separator", "decimal")
+            warn(source, notes)
             return _read_json_lines(cropped(text, source), file)
         if text[:200].lstrip().lower().startswith(_NOT_DELIMITED):
             raise Error(
@@ -202,7 +220,8 @@ def _read_file(source: TableFile) -> UserTable:
                 Place(file),
             )
         grid = split(text, source)
-    columns, lines, notes = frame(grid, source)
+    columns, lines, left_out = frame(grid, source)
+    notes += left_out
     warn(source, notes)
 
     @functools.cache

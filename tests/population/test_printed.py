@@ -120,6 +120,9 @@ zeal
     "a triangle without a header": "trust 1\nfear -.4 1\nhope .3 .1 1\nzeal .2 -.15 .05 1",
     "neither header nor diagonal": "trust\nfear -.4\nhope .3 .1\nzeal .2 -.15 .05",
     "a triangle under its names": "trust fear hope zeal\n1.0\n-.4 1.0\n.3 .1 1.0\n.2 -.15 .05 1.0",
+    "a triangle without its empty row": ",trust,fear,hope\nfear,-.4\nhope,.3,.1\nzeal,.2,-.15,.05",
+    "an upper one without it": ",fear,hope,zeal\ntrust,-.4,.3,.2\nfear,,.1,-.15\nhope,,,.05",
+    "initials over an empty row": ",T,F,H,Z\ntrust\nfear,-.4\nhope,.3,.1\nzeal,.2,-.15,.05",
     "boxes": """\
 ┌───────┬───────┬───────┬──────┬──────┐
 │       │ trust │ fear  │ hope │ zeal │
@@ -178,6 +181,20 @@ Variable N M (SD) 1 2 3
 3. hope 79 4.0 (0.9) .30 .10
 4. zeal 80 12.5 (2.0) .20 -.15 .05
 * p < .05
+""",
+    "apaTables": """\
+> Means, standard deviations, and correlations with confidence intervals
+>
+>   Variable M     SD   1            2           3
+>   1. trust 3.10  1.00
+>
+>   2. fear  2.20  0.80 -.40**
+>                       [-.53, -.24]
+>   3. hope  4.00  0.90 .30**        .10
+>                       [.19, .49]   [-.02, .22]
+>   4. zeal  12.50 2.00 .20          -.15        .05
+>                       [.09, .39]   [-.32, .02] [-.12, .17]
+> * indicates p < .05. ** indicates p < .01.
 """,
     "continued on the next page": """\
 Variable M SD 1 2
@@ -340,6 +357,39 @@ def test_rows_that_are_left_out_are_named_unless_the_lines_are_stated(table, rec
         read(file)
     read(TableFile(file, header=2, last_line=6))
     assert not recwarn
+
+
+def test_halves_that_are_rounded_differently_give_the_finer_value(table):
+    assert read(table(",a,b\na,1,0.123\nb,0.12,1")).correlation[0, 1] == 0.123
+    with pytest.raises(psl.Error, match="not symmetric"):
+        read(table(",a,b\na,1,0.127\nb,0.12,1"))
+
+
+@pytest.mark.parametrize("names", [("2019", "2020", "2021", "2022"), ("age", "18", "PG-13", "3d")])
+def test_names_may_look_like_numbers(table, names):
+    traits = read(table(pd.DataFrame(MATRIX, names, names).to_csv()))
+    assert (traits.names, traits.correlation.tolist()) == (names, MATRIX)
+
+
+def test_a_column_that_no_row_is_named_after_is_noted(table):
+    with pytest.warns(InputWarning, match="Left out the column 'zeal'"):
+        assert read(table(FRAME.iloc[:3].to_csv())).names == NAMES[:3]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (FRAME.assign(x=0.5, y=0.5).to_string(max_cols=4), "left part of it out"),
+        (FRAME.stack().to_csv(), "a list of pairs"),
+        (FRAME.to_html(), "HTML"),
+        (FRAME.to_csv() + FRAME.to_csv(header=False), "second matrix starts in line 6.*last_line=5"),
+        ("1 .2 .3\n.2 1\n.3 .1 1", "neither a square nor a triangle"),
+        ("", "No row holds correlations"),
+    ],
+)  # fmt: skip
+def test_what_is_not_one_whole_matrix_is_refused_with_its_cause(table, text, cause):
+    with pytest.raises(psl.Error, match=cause):
+        read(table(text))
 
 
 def test_an_unknown_latex_command_is_not_dropped(table):

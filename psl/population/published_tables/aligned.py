@@ -28,9 +28,10 @@ from psl.population.published_tables.words import (
 )
 from psl.tables import Grid, folded
 
-# Stars belong to the number before them. Programs may print 0.30-0.40 with no space between.
 _WORD = re.compile(
-    r"[-−]?[0-9]*\.[0-9]+(?=-[0-9]*\.[0-9]+(?:-[0-9.]+)*(?:\s|$))|\S+(?: [*†]+(?!\S))?"
+    r"\[[-−0-9., ;]+\]"  # an interval
+    r"|[-−]?[0-9]*\.[0-9]+(?=-[0-9]*\.[0-9]+(?:-[0-9.]+)*(?:\s|$))"  # the 0.30 of 0.30-0.40
+    r"|\S+(?: [*†]+(?!\S))?"  # any word, with the stars after it
 )
 _GAP = re.compile(r"[-–—−]+|[*†.]+|NA|NaN|nan|<NA>|n/a|±")
 _PROSE = re.compile(r"[=<>≤]$|^tab(le|\.)$", re.IGNORECASE)
@@ -123,7 +124,8 @@ def _headers(lines: list[_Line]) -> dict[int, list[_Word]]:
     for at, line in enumerate(lines):
         again = bool(line.values) and line.label in seen
         if not (line.is_data or again):
-            headers |= {at: headers[n] for n in headers if line.text == lines[n].text}
+            if (same := next((n for n in headers if line.text == lines[n].text), None)) is not None:
+                headers[at] = headers[same]
             continue
         above = range(max(start, at - _MOST_TITLE_LINES), at)
         unnamed = not any(map(str.isalpha, line.label)) and not seen
@@ -200,6 +202,12 @@ def _block(headings: list[_Word], lines: list[_Line]) -> list[list[str]]:
     values = [line.values for line in lines]
     if any(len(row) > len(headings) for row in values):
         values = [_with_brackets(row) for row in values]
+    # Intervals and p-values in rows of their own may be wider than their columns.
+    labelled = any(line.label for line in lines)
+    values = [
+        [] if labelled and not one.label and one.is_data and _is_aside(row) else row
+        for one, row in zip(lines, values, strict=True)
+    ]
     columns = _by_position(values, headings) or _by_order(values, headings, lines)
     rows = [["", *(heading.text for heading in headings)]]
     for line, words, places in zip(lines, values, columns, strict=True):
@@ -209,6 +217,10 @@ def _block(headings: list[_Word], lines: list[_Line]) -> list[list[str]]:
             row[place] = word.text.strip("()") if is_sd else word.text
         rows.append([line.label, *row])
     return rows
+
+
+def _is_aside(words: list[_Word]) -> bool:
+    return all(word.text[0] in "[(<" for word in words)
 
 
 def _keep_number_before_columns(line: _Line, first: _Word) -> None:

@@ -10,6 +10,7 @@ import attrs
 from psl.errors import Error
 from psl.population.published_tables.words import (
     COEFFICIENT,
+    are_counting,
     is_dash,
     is_measured,
     is_name,
@@ -105,7 +106,7 @@ def _later_headers(rows: list[list[str]]) -> list[int]:
                 starts.append(header)
             header = None
             seen.add(label)
-        elif any(row[1:]) and not again and not any(map(is_measured, row)):
+        elif any(row[1:]) and not again and _may_be_header(row):
             if row[0] and not is_value(row[0]) and header is not None and not starts:
                 seen.add(label)  # a first row that holds only its diagonal
             else:
@@ -113,6 +114,11 @@ def _later_headers(rows: list[list[str]]) -> list[int]:
         elif label and header is not None:
             seen.add(label)
     return starts
+
+
+def _may_be_header(row: list[str]) -> bool:
+    numbers = [cell for cell in row[1:] if is_value(cell)]
+    return are_counting(numbers) or (len(numbers) < 2 and not any(map(is_measured, row)))
 
 
 def _label(row: list[str]) -> str:

@@ -9,8 +9,15 @@ from typing import NamedTuple
 import attrs
 
 from psl.errors import Error, Place
-from psl.population.published_tables.words import is_dash, is_value, numbered, role
-from psl.tables import Grid, folded
+from psl.population.published_tables.words import (
+    AS_NAME,
+    is_dash,
+    is_statistic,
+    is_value,
+    numbered,
+    role,
+)
+from psl.tables import Grid, folded, how_to_state
 
 
 @attrs.frozen
@@ -30,6 +37,7 @@ class Found(NamedTuple):
 
     variables: list[Variable]
     lines: set[int]
+    notes: list[str]
 
 
 def variables_in(grid: Grid) -> Found | None:
@@ -97,7 +105,7 @@ class _Layout:
                 rows[at] = number, name
         if any(number is not None for number, _ in rows.values()):
             rows = self._drop_extras(rows, headed)
-        positions = self._positions(list(rows.values()))
+        positions = self._positions(rows)
         # A footnote with commas may have a number under M, but it has no column or correlation.
         for at in reversed(list(rows)[max(positions.values()) + 1 :]):
             if not any(is_value(self._body[at][column]) for column in self._columns):
@@ -105,7 +113,19 @@ class _Layout:
         return Found(
             [self._variable(at, n, rows[at], positions, footers) for n, at in enumerate(rows)],
             {self._grid.lines[at] for at in (*rows, *used.values())},
+            self._other_columns([self._body[at] for at in rows]),
         )
+
+    def _other_columns(self, rows: list[list[str]]) -> list[str]:
+        """A note on the columns of numbers that are neither a variable's nor a known statistic."""
+        others = [
+            repr(heading)
+            for n, heading in enumerate(self._header)
+            if n > self._name_column and n not in self._columns and not is_statistic(heading)
+            if heading and any(is_value(row[n]) for row in rows)
+        ]
+        what = f"column{'s' * (len(others) > 1)} {', '.join(others)}"
+        return [f"Left out the {what}, since no row has that name."] if others else []
 
     def _count_names(self, column: int) -> int:
         return len({row[column] for row in self._body.values() if not is_value(row[column])} - {""})
@@ -128,8 +148,9 @@ class _Layout:
         last = max(at for at, (number, _) in rows.items() if number is not None)
         return {at: label for at, label in rows.items() if at <= last or folded(label[1]) in headed}
 
-    def _positions(self, labels: list[tuple[int | None, str]]) -> dict[int, int]:
-        """For each column of the matrix, which variable it is."""
+    def _positions(self, rows: dict[int, tuple[int | None, str]]) -> dict[int, int]:
+        """For each column of the matrix, the index of its variable."""
+        labels = list(rows.values())
         numbers = [number for number, _ in labels]
         if not any(numbers):
             numbers = list(range(1, len(labels) + 1))
@@ -146,9 +167,17 @@ class _Layout:
             if len(found) > 1 and by_name:
                 found = [n for n in found if numbers[n] == number] or found
             if len(found) != 1 or found[0] in positions.values():
+                again = ""
+                if len(found) > 1:
+                    at = list(rows)[found[1]]
+                    again = (
+                        f" If a second matrix starts in line {self._grid.lines[at]}, "
+                        f"{how_to_state('last_line', self._grid.lines[at - 1])}."
+                    )
                 raise Error(
                     f"The column {self._header[column]!r} has {'more than one' if found else 'no'} "
-                    "row of its own. Give each variable one row, numbered or named as its column.",
+                    "row of its own. Give each variable one row, numbered or named as its "
+                    f"column.{again}",
                     self._grid.place(self._top),
                 )
             positions[column] = found[0]
@@ -179,7 +208,12 @@ class _Layout:
                 )
             cells[position] = row[column]  # the diagonal of a last column that has no heading
         return Variable(
-            label[1], label[0], place, moments.get("mean", ""), moments.get("sd", ""), cells
+            label[1].removeprefix(AS_NAME),
+            label[0],
+            place,
+            moments.get("mean", ""),
+            moments.get("sd", ""),
+            cells,
         )
 
     def _strays(self, row: list[str]) -> Iterator[int]:

@@ -79,18 +79,9 @@ def read(source: Source) -> tuple[list[Variable], Grid]:
     for raw in _grids(source):
         _check_rows(len(raw.rows), source.file)
         grid = attrs.evolve(raw, rows=[tidy(row) for row in raw.rows])
-        if result := _find(grid, hints):
-            found, notes = result
-            unused = [at for at, line in enumerate(grid.lines) if line not in found.lines]
-            why = "as no variable's row."
-            if unused and all(
-                not min(found.lines) < grid.lines[n] < max(found.lines) for n in unused
-            ):
-                why += (
-                    f" To settle it, state header={min(found.lines)} and "
-                    f"last_line={max(found.lines)} in psl.TableFile."
-                )
-            notes += left_out(grid, unused, why)
+        _check_whole(grid)
+        if found := _find(grid, hints):
+            notes = [*found.notes, *_left_out(grid, found.lines)]
             return _renamed(found.variables, source), attrs.evolve(grid, notes=notes)
         tried.append(grid)
     raise _refusal(max(tried, key=lambda g: sum(sum(map(is_measured, row)) for row in g.rows)))
@@ -134,13 +125,13 @@ def _check_rows(count: int, file: TableFile) -> None:
         )
 
 
-def _find(grid: Grid, hints: unlabelled.Hints) -> tuple[Found, list[str]] | None:
-    """The variables in a grid and the notes on it, or None if it holds no matrix."""
-    grid = blocks.without_margin(blocks.only_coefficients(grid))
+def _find(grid: Grid, hints: unlabelled.Hints) -> Found | None:
+    """The variables in a grid, or None if it holds no matrix."""
+    grid = unlabelled.with_numbers_as_names(blocks.without_margin(blocks.only_coefficients(grid)))
     used: set[int] = set()
     if unlabelled.has_row_names(grid):
         grid, used = blocks.joined(grid)
-        grid = unlabelled.with_full_headings(grid)
+        grid = unlabelled.with_full_headings(unlabelled.with_every_row(grid))
         found = variables_in(grid)
         if found is None and (headed := unlabelled.with_header(grid, hints)):
             found = variables_in(headed)
@@ -148,7 +139,29 @@ def _find(grid: Grid, hints: unlabelled.Hints) -> tuple[Found, list[str]] | None
         found, used = variables_in(named[0]), named[1]
     else:
         return None
-    return None if found is None else (Found(found.variables, found.lines | used), [*grid.notes])
+    return found and Found(found.variables, found.lines | used, [*grid.notes, *found.notes])
+
+
+def _left_out(grid: Grid, used: set[int]) -> list[str]:
+    unused = [at for at, line in enumerate(grid.lines) if line not in used]
+    first, last = min(used), max(used)
+    why = "as not part of the matrix."
+    if not any(first < grid.lines[at] < last for at in unused):
+        why += f" To settle it, state header={first} and last_line={last} in psl.TableFile."
+    return left_out(grid, unused, why)
+
+
+def _check_whole(grid: Grid) -> None:
+    """Refuse a print whose middle columns were replaced by dots."""
+    body = [at for at, row in enumerate(grid.rows) if any(map(is_measured, row))]
+    rows = [[cell for cell in grid.rows[at] if cell] for at in body]
+    after = {row[::-1].index("...") if "..." in row else 0 for row in rows}
+    if len(after) == 1 and 0 not in after and len(rows[0]) > 4:
+        raise Error(
+            "The program that printed this matrix left part of it out, at the '...'. Print it "
+            "whole, or write it to a CSV file.",
+            grid.place(body[0]),
+        )
 
 
 def _renamed(variables: list[Variable], source: Source) -> list[Variable]:
@@ -174,7 +187,7 @@ def _refusal(grid: Grid) -> Error:
         )
     counts = [sum(bool(cell) and not is_name(cell) for cell in grid.rows[at]) for at in body]
     shape = f"{min(counts)} to {max(counts)}" if len(set(counts)) > 1 else str(counts[0])
-    rows = f"The {len(body)} rows of numbers from line {grid.lines[body[0]]} have {shape} each"
+    rows = f"From line {grid.lines[body[0]]} on, {len(body)} of them have numbers, {shape} in each"
     if all(sum(map(is_name, grid.rows[at])) >= 2 for at in body) and len(body) > 2 * max(counts):
         cause = "This seems to be a list of pairs or of cases, not a matrix."
     elif not unlabelled.has_row_names(grid):

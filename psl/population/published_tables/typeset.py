@@ -15,7 +15,7 @@ _BOX = str.maketrans(
 )
 _RULE = re.compile(r"^(?=.*[-=_]{3})[-=_ \t|:+]+$|^[ \t]*(?:```|~~~).*$", re.MULTILINE)
 _MARKDOWN_RULE = re.compile(r"^(?=.*-)(?=.*\|.*\||.*- *:? *\| *:? *-)[-|: \t]+$", re.MULTILINE)
-_PROMPT = re.compile(r"^(?:##|#>)(?= |$)", re.MULTILINE)
+_PROMPT = re.compile(r"^ *(?:##|#>|>)(?= |$)", re.MULTILINE)
 _R_INDEX = re.compile(r"\[(?:,([0-9]+)|([0-9]+),)\]")
 _ARRAY = re.compile(r"\s*(?:(?:np\.)?(?:array|matrix)\()?\[\s*\[[-+0-9.eE,\s\[\]]*\]\)?\s*")
 
@@ -41,6 +41,7 @@ _SYMBOLS = {
     **{"dagger": "†", "dag": "†", "ddagger": "‡", "ast": "*", "star": "*", "pm": "±"},
     **{"alpha": "α", "omega": "ω", "mu": "μ", "sigma": "σ", "textsuperscript": "^", "cdot": "·"},
     **{"textminus": "-", "textendash": "–", "textemdash": "—", "textless": "<", "quad": " "},
+    **{"par": " ", "newline": " "},
 }
 
 
@@ -48,7 +49,7 @@ def undecorated(text: str) -> str:
     """Printed output without box drawing, prompts such as `##`, and the brackets of arrays."""
     text = text.translate(_BOX)
     if 2 * len(_PROMPT.findall(text)) > sum(bool(line.strip()) for line in text.split("\n")):
-        text = _PROMPT.sub("  ", text)
+        text = _PROMPT.sub(lambda found: " " * len(found[0]), text)
     if _ARRAY.fullmatch(text):
         return re.sub(r"(?:np\.)?(?:array|matrix)|[\[\](),]", " ", text)
     # R heads a matrix that has no names with [,1] and [1,].

@@ -11,6 +11,7 @@ import attrs
 
 from psl.errors import Error
 from psl.population.published_tables.words import (
+    AS_NAME,
     BLANK,
     abbreviates,
     are_counting,
@@ -40,19 +41,67 @@ def has_row_names(grid: Grid) -> bool:
     return 3 * sum(named) >= len(named) > 0 or not any(map(_is_numbers, grid.rows))
 
 
+def with_numbers_as_names(grid: Grid) -> Grid:
+    """A table in which names such as 2020 are marked, if they head both a row and a column."""
+    for top, header in enumerate(grid.rows[:50]):
+        names = [cell for cell in header[1:] if cell and not role(cell)]
+        labels = [row[0] for row in grid.rows[top + 1 : top + 1 + len(names)]]
+        odd = {name for name in names if is_value(name) and not numbered(name)[1][:1].isalpha()}
+        counts = are_counting(names) and numbered(names[0])[0] in (0, 1)
+        if odd and names == labels and not counts and not any(map(is_measured, odd)):
+            rows = [[AS_NAME * (row[0] in odd) + row[0], *row[1:]] for row in grid.rows]
+            rows[top] = [AS_NAME * (cell in odd) + cell for cell in header]
+            return attrs.evolve(grid, rows=rows)
+    return grid
+
+
+def with_every_row(grid: Grid) -> Grid:
+    """A triangle with its empty row put back: the first of a lower one, the last of an upper."""
+    first = next((at for at, row in enumerate(grid.rows) if any(map(is_measured, row))), 0)
+    headings = _filled(grid.rows[first - 1][1:]) if first else []
+    names = _row_names(grid.rows[first:])
+    if len(headings) != len(names) or len(names) < 2 or any(map(is_statistic, headings)):
+        return grid
+    lengths = [len(_filled(row[1:])) for row in grid.rows[first : first + len(names)]]
+    rising = list(range(1, len(names) + 1))
+    if headings[1:] == names[:-1] and lengths == rising:
+        name, at = headings[0], first
+    elif headings[:-1] == names[1:] and lengths == rising[::-1]:
+        name, at = headings[-1], first + len(names)
+    else:
+        return grid
+    if name in [row[0] for row in grid.rows[first:]]:
+        return grid
+    line = grid.lines[first - 1]
+    return attrs.evolve(
+        grid,
+        rows=[*grid.rows[:at], [name], *grid.rows[at:]],
+        lines=[*grid.lines[:at], line, *grid.lines[at:]],
+        notes=[*grid.notes, f"Took the column {name!r} for a variable, though it has no row."],
+    )
+
+
+def _row_names(rows: list[list[str]]) -> list[str]:
+    """The names of the rows that have values, apart from rows such as Mean."""
+    names = (
+        next(filter(is_name, row[:2]), "")
+        for row in rows
+        if any(is_value(cell) or is_dash(cell) for cell in row[1:])
+    )
+    return [name for name in names if name and not (len(name) > 1 and is_statistic(name))]
+
+
 def with_full_headings(grid: Grid) -> Grid:
     """A table whose abbreviated headings are replaced by the names of the rows, in order."""
     for top, header in enumerate(grid.rows[:50]):
         if any(map(is_measured, header)):
             break
-        names = [
-            " ".join(filter(is_name, row[:1])) or " ".join(filter(is_name, row[1:2]))
-            for row in grid.rows[top + 1 :]
-            if any(is_value(cell) or is_dash(cell) for cell in row[1:])
-        ]
-        known = {folded(numbered(name)[1]) for name in names}
-        names = [name for name in names if name and not (len(name) > 1 and is_statistic(name))]
+        names = _row_names(grid.rows[top + 1 :])
         columns = [n for n, cell in enumerate(header) if n and cell and not role(cell)]
+        below = "".join(grid.rows[top + 1][:1]) if names else ""
+        if len(columns) == len(names) + 1 and below and below != names[0]:
+            names.insert(0, below)  # row 1 of a triangle without a diagonal
+        known = {folded(numbered(name)[1]) for name in names}
         if len(columns) != len(names) or len(names) < 2:
             continue
         pairs = [(header[n], name) for n, name in zip(columns, names, strict=True)]
@@ -74,10 +123,7 @@ def with_full_headings(grid: Grid) -> Grid:
 def with_header(grid: Grid, hints: Hints) -> Grid | None:
     """Named rows under a header of their names. None if they are not just a matrix."""
     body = [at for at, row in enumerate(grid.rows) if is_name(row[0]) and _is_numbers(row[1:])]
-    if body and body[0] and not any(grid.rows[body[0] - 1][1:]):
-        above = [body[0] - 1]
-    else:
-        above = []
+    above = [body[0] - 1] if body and body[0] and not any(grid.rows[body[0] - 1][1:]) else []
     if not body or any(any(row[2:]) and not row[0] for row in grid.rows[: body[0]]):
         return None
     feet = [at for at in body if len(grid.rows[at][0]) > 1 and role(grid.rows[at][0])]

@@ -209,16 +209,26 @@ def _correlation(table: _Published, a: int, b: int, triangle: str | None) -> tup
         if triangle in (None, half):
             text = variable.cells.get(column, "")
             value = _value(table, text, f"The correlation of {what}", variable.place)
-            found += [] if value is None else [(value, variable.place, what)]
+            found += [] if value is None else [(value, variable.place, what, _decimals(text))]
     if len(found) == 2 and not math.isclose(found[0][0], found[1][0], abs_tol=1e-9):
-        (lower, place, what), (upper, other_place, other) = found
+        (lower, place, what, digits), (upper, other_place, other, other_digits) = found
+        # R rounds each column to a number of decimals of its own.
+        fewest = min(digits, other_digits)
+        if digits != other_digits and fewest > 1 and abs(lower - upper) <= 0.51 * 10**-fewest:
+            return (lower, place) if digits > other_digits else (upper, other_place)
         raise Error(
-            f"The matrix is not symmetric: {what} is {lower:g}, but {other} is {upper:g} in line "
-            f"{other_place.line}. Make them equal, or choose a half with triangle='lower' or "
+            f"The matrix is not symmetric: {what} is {lower:.12g}, but {other} is {upper:.12g} in "
+            f"line {other_place.line}. Make them equal, or choose a half with triangle='lower' or "
             "'upper'.",
             place,
         )
     return found[0][:2] if found else (math.nan, table.variables[max(a, b)].place)
+
+
+def _decimals(text: str) -> int:
+    """How many decimals a number is written with, allowing for an exponent."""
+    found = re.search(r"[.,]([0-9]*)(?:[eE]([+-]?[0-9]{1,3}))?", _bare(text))
+    return len(found[1]) - int(found[2] or 0) if found else 0
 
 
 def _bare(text: str) -> str:

@@ -16,7 +16,7 @@ _ROLES = {
 }
 _STATISTIC = re.compile(
     r"n|obs|α|ω|alpha|omega|min(imum)?|max(imum)?|range|median|mdn|skew(ness)?|kurt(osis)?|"
-    r"cr|ave|vif|icc|items"
+    r"cr|ave|vif|icc|items|reliability"
 )
 _NUMBER = re.compile(r"[(\[]?([0-9]{1,4})(?:[.,]0+|[.):\]])?")
 _COUNTER = re.compile(r"[(\[]?([0-9]{1,4})[.):\]]?")
@@ -27,6 +27,8 @@ _FRACTION = re.compile(r"[.,·][0-9]")
 COEFFICIENT = re.compile(
     r"\s*\b(pearson(['’]s)? (correlation|r)|correlation coefficient|spearman['’]s rho)$", re.I
 )
+# Put before a name that looks like a number, such as 2020, until the layout has been found.
+AS_NAME = "\ue000"
 BLANK = re.compile(r"[-–—−_.·xX\s]*|n/?a|nan|<na>|\(\s*[-–—−]*\s*\)", re.IGNORECASE)
 
 

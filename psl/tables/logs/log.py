@@ -14,6 +14,7 @@ import attrs
 
 from psl.errors import Error, Place
 from psl.tables.cells import Notation, decimal_marks
+from psl.tables.limits import within_memory
 from psl.tables.reading import UserTable
 
 RUN = "run"
@@ -24,6 +25,8 @@ _QUOTED_NAMES = re.compile(r'"[^"]*"(?:([^"]+)"[^"]*"(?:\1"[^"]*")*)?')
 
 @attrs.frozen(eq=False)
 class Log:
+    """A simulator's log, as columns of text, and the line of each row."""
+
     simulator: str
     file: Path
     columns: Mapping[str, list[str]]
@@ -35,6 +38,10 @@ class Log:
     """The columns that the log itself shows to be parameters."""
     separator: str = ","
     cut_short: bool = False
+    notes: tuple[str, ...] = ()
+    """What was left out of the file, with its lines."""
+    decimal: str | None = None
+    """The decimal mark, if it was stated."""
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -53,7 +60,7 @@ class Log:
         return dict(sorted(rows.items()))
 
     def final(self, rows: Sequence[int]) -> int:
-        """Which of a run's rows sums it up."""
+        """The row of a run with its latest time. Refuses a run that has a row for each agent."""
         if self.clock not in self.columns:
             return rows[-1]
         times = [self._time(row) for row in rows]
@@ -81,6 +88,7 @@ class Log:
         message = f"The {self.clock} is {text!r}, not a number. Correct this line, or remove it."
         raise Error(message, Place(self.file, self.lines[row]))
 
+    @within_memory
     def table(self, *, last: bool = False) -> UserTable:
         """Every row, or with `last` the final row of each run in the order of their numbers."""
         runs = self.runs()
@@ -88,7 +96,9 @@ class Log:
         cells = {name: [texts[row].strip() for row in rows] for name, texts in self.columns.items()}
         marks = functools.cache(lambda: decimal_marks(set().union(*self.columns.values())))
         lines = [self.lines[row] for row in rows]
-        return UserTable(cells, self.file, lines, Notation(self.separator, marks))
+        return UserTable(
+            cells, self.file, lines, Notation(self.separator, marks, self.decimal), self.notes
+        )
 
 
 def columns_of(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, list[str]]:
@@ -97,7 +107,7 @@ def columns_of(names: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str,
 
 
 def distinct(columns: Iterable[tuple[str, list[str]]]) -> dict[str, list[str]]:
-    """A name that comes again, as when a parameter is also recorded, becomes `name (2)`."""
+    """Columns by name. A name that repeats, as a recorded parameter's does, becomes `name (2)`."""
     named: dict[str, list[str]] = {}
     for name, cells in columns:
         free, count = name, 1

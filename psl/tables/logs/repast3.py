@@ -6,20 +6,24 @@ nothing is quoted or escaped. An older writer puts `# name: value` lines and nam
 
 from __future__ import annotations
 
+import csv
 import re
 from pathlib import Path
 
 from psl.errors import Error, Place
+from psl.tables.grid import numbered
 from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, two_logs, wrong_length
 
-_STAMP = re.compile(r"^\s*Timestamp: ", re.MULTILINE)
+_STAMP = re.compile(r'^\s*"?Timestamp: ', re.MULTILINE)
 _HEADER = re.compile(r'^\s*(?:"run"[^"\n]+)?"tick"', re.MULTILINE)
+# A spreadsheet drops the header's quotes, quotes cells as CSV does, and pads short lines.
+_SAVED_AGAIN = re.compile(r"^(?:run([,;\t]) ?)?tick([,;\t])", re.MULTILINE | re.IGNORECASE)
 _SETTING = re.compile(r"(?:# )?([^\s:]+): ?(.*)")
 
 
 def recognises(start: str, file: Path) -> bool:
     stamp = _STAMP.search(start)
-    return bool(stamp and _HEADER.search(start, stamp.end()))
+    return bool(stamp and any(one.search(start, stamp.end()) for one in (_HEADER, _SAVED_AGAIN)))
 
 
 def parse(text: str, file: Path) -> Log:
@@ -33,7 +37,13 @@ def parse(text: str, file: Path) -> Log:
     separator, ended = ",", False
     rows: list[list[str]] = []
     lines = []
-    for number, line in enumerate(text.split("\n")[first:], first + 1):
+    everything = text.split("\n")
+    left_out = [n for n, line in enumerate(everything[: first - 1], 1) if line.strip(",;\t ")]
+    saved_again = None if _HEADER.search(text, stamp.end()) else _SAVED_AGAIN.search(text)
+    for number, line in enumerate(everything[first:], first + 1):
+        cells = None
+        if saved_again:
+            line, cells = _as_written(line, saved_again[2], len(names))
         word = line.strip()
         if not word:
             continue
@@ -48,8 +58,10 @@ def parse(text: str, file: Path) -> Log:
         elif word[0] == "#" or not names:
             if setting := _SETTING.fullmatch(word):
                 (block if word[0] == "#" else constants)[setting[1]] = setting[2]
+            else:
+                left_out.append(number)
         else:
-            cells = line.split(separator)
+            cells = cells or line.split(separator)
             if len(cells) != len(names):
                 cells = _rejoined(line, len(names), separator, Place(file, number))
             rows.append([*block.values(), *cells] if block else cells)
@@ -62,11 +74,23 @@ def parse(text: str, file: Path) -> Log:
     fixed = [(name, [value] * len(rows)) for name, value in constants.items()]
     columns = distinct([(RUN, run), ("tick", tick), *fixed, *columns.items()])
     parameters = (*constants, *(name for name in block if name != RUN))
-    return Log("RePast 3", file, columns, lines, "tick", parameters, separator, not ended)
+    notes = (f"Left out {numbered('line', left_out)} as comments.",) if left_out else ()
+    return Log("RePast 3", file, columns, lines, "tick", parameters, separator, not ended, notes)
+
+
+def _as_written(line: str, separator: str, width: int) -> tuple[str, list[str]]:
+    """A line that a spreadsheet saved, as RePast wrote it, and its cells."""
+    cells = next(csv.reader([line], delimiter=separator), [])
+    while len(cells) > width and not cells[-1]:
+        cells.pop()
+    if _SAVED_AGAIN.match(line):
+        names = (cell.lower() if cell.lower() in (RUN, "tick") else cell for cell in cells)
+        return separator.join(f'"{name}"' for name in names), cells
+    return separator.join(cells).rstrip(separator), cells
 
 
 def _rejoined(line: str, count: int, separator: str, place: Place) -> list[str]:
-    """RePast puts no space after a separator, whereas prose and Java's lists do."""
+    """Split a row whose text holds the separator. Only in text does a space follow it."""
     cells = re.split(f"{re.escape(separator)}(?! )", line)
     if len(cells) != count:
         raise wrong_length(line.count(separator) + 1, count, place)

@@ -13,13 +13,16 @@ from pathlib import Path
 import attrs
 
 from psl.errors import Error, Place
-from psl.tables.decoding import read_text
 from psl.tables.delimited import split
+from psl.tables.grid import numbered as in_words
 from psl.tables.header_detection import frame
 from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, wrong_length
+from psl.tables.logs.source import text_of
+from psl.tables.table_file import TableFile
 
 MAP = ".batch_param_map"
 
+_SUFFIXES = (".txt", ".csv", ".xlsx")
 _OWN = (RUN, "tick")
 _RUN_AGAIN = "repast.simphony.batch.BatchConstantsbatch.name"
 _UNQUOTED = re.compile(r'^[ "]*run[ "]*[,;\t|][ "]*tick\b[ "]*[,;\t|]', re.I | re.MULTILINE)
@@ -27,7 +30,9 @@ _LINE_FORMAT = re.compile(r'[^":]+: (?:"[^"]*"|[\w.+-]*)(?:(\W) |$)')
 
 
 def map_of(sink: Path) -> Path:
-    return sink.with_name(f"{sink.stem}{MAP}{sink.suffix}")
+    """The parameter map of a sink. Only one of the two may have been saved in another format."""
+    maps = [sink.with_name(f"{sink.stem}{MAP}{end}") for end in (sink.suffix, *_SUFFIXES)]
+    return next((one for one in maps if one.is_file()), maps[0])
 
 
 def recognises(start: str, file: Path) -> bool:
@@ -36,14 +41,15 @@ def recognises(start: str, file: Path) -> bool:
     first = start.lstrip().partition("\n")[0]
     names = header[0] if (header := quoted_names(first)) else re.findall(r"(\w+): ", first)
     saved_again = _UNQUOTED.search(start[:1000])
-    return set(_OWN) <= set(names) or bool(saved_again) or map_of(file).is_file()
+    has_map = map_of(file).suffix == file.suffix and map_of(file).is_file()
+    return set(_OWN) <= set(names) or bool(saved_again) or has_map
 
 
 def parse(text: str, file: Path) -> Log:
     sink = parse_one(text, file)
     if not map_of(file).is_file():
         return sink
-    parameters = parse_one(read_text(map_of(file)), map_of(file))
+    parameters = parse_one(text_of(TableFile(map_of(file)))[0], map_of(file))
     known = parameters.runs()
     source = [0] * len(sink.lines)
     for run, rows in sink.runs().items():
@@ -68,9 +74,12 @@ def parse_one(text: str, file: Path) -> Log:
     """A sink or a map on its own."""
     numbered = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     first = numbered[0][1] if numbered else f'"{RUN}"'
+    notes: list[str] = []
     if header := quoted_names(first):
         names, separator = header
         # Workers' files that were joined by hand repeat the header.
+        if again := [n for n, line in numbered[1:] if line == first]:
+            notes = [f"Left out {in_words('line', again)} as the header again."]
         numbered = [(n, line) for n, line in numbered if line != first and line.strip(separator)]
         columns = columns_of(names, _cells(numbered, [""] * len(names), separator, file))
         lines = [number for number, _ in numbered]
@@ -80,14 +89,22 @@ def parse_one(text: str, file: Path) -> Log:
         columns = columns_of(names, _cells(numbered, [f"{n}: " for n in names], separator, file))
         lines = [number for number, _ in numbered]
     else:  # it has been through a spreadsheet
-        grid = split(text, file)
-        (columns, lines, _), separator = frame(grid), grid.separator
+        cells = split(text, file)
+        (columns, lines, notes), separator = frame(cells), cells.separator
     if RUN not in columns:
         columns = distinct((n.lower() if n.lower() in _OWN else n, columns[n]) for n in columns)
     if RUN not in columns:
         raise Error("There is no column 'run'. Give the file of a batch run.", Place(file))
     columns = {RUN: columns[RUN], **columns}
-    return Log("Repast Simphony", file, columns, lines, "tick", separator=separator.strip(" "))
+    return Log(
+        "Repast Simphony",
+        file,
+        columns,
+        lines,
+        "tick",
+        separator=separator.strip(" "),
+        notes=tuple(notes),
+    )
 
 
 def _cells(
