@@ -31,7 +31,7 @@ _ONE = re.compile(r"1([.,]0*)?([eE]\+?0+)?|[-–—−]+|\(.*\)")
 class Hints(NamedTuple):
     """What the caller said that settles the shape of a bare triangle."""
 
-    count: int | None
+    size: int | None
     covariances: bool
 
 
@@ -48,7 +48,8 @@ def with_numbers_as_names(grid: Grid) -> Grid:
         labels = [row[0] for row in grid.rows[top + 1 : top + 1 + len(names)]]
         odd = {name for name in names if is_value(name) and not numbered(name)[1][:1].isalpha()}
         counts = are_counting(names) and numbered(names[0])[0] in (0, 1)
-        if odd and names == labels and not counts and not any(map(is_measured, odd)):
+        alike = {name for name, label in zip(names, labels, strict=False) if name == label}
+        if odd and odd <= alike and len(alike) > 1 and not (counts or any(map(is_measured, odd))):
             rows = [[AS_NAME * (row[0] in odd) + row[0], *row[1:]] for row in grid.rows]
             rows[top] = [AS_NAME * (cell in odd) + cell for cell in header]
             return attrs.evolve(grid, rows=rows)
@@ -162,7 +163,7 @@ def with_row_names(grid: Grid, hints: Hints) -> tuple[Grid, set[int]] | None:
         if len(header) == len(own):
             rows = _square([_filled(row) for row in rows]) or rows
     else:
-        hints = hints._replace(count=hints.count or len(names) or None)
+        hints = hints._replace(size=hints.size or len(names) or None)
         matrix = _bare([_filled(row) for row in rows], hints, grid, lines[0])
         if matrix is None or len(names) not in (0, len(matrix)):
             return None
@@ -205,7 +206,7 @@ def _bare(rows: list[list[str]], hints: Hints, grid: Grid, line: int) -> list[li
     """The square that these rows stand for, with or without a diagonal, wrapped or not."""
     if _is_rising(rows) and not _has_diagonal(rows, hints):
         negative = any(row[-1][0] in "-−–" for row in rows)
-        if hints.count != len(rows) + 1 and not negative:
+        if hints.size != len(rows) + 1 and not negative:
             raise Error(
                 f"Do the rows of this triangle end in the diagonal? {rows[0][0]!r} is not 1. If "
                 "they are variances, give covariances=True. If there is no diagonal, give the "
@@ -243,7 +244,7 @@ def _is_rising(rows: list[list[str]]) -> bool:
 
 def _has_diagonal(triangle: list[list[str]], hints: Hints) -> bool:
     ends_in_one = any(_ONE.fullmatch(row[-1]) for row in triangle)
-    return hints.covariances or hints.count == len(triangle) or ends_in_one
+    return hints.covariances or hints.size == len(triangle) or ends_in_one
 
 
 def _is_numbers(row: list[str]) -> bool:
