@@ -70,6 +70,9 @@ class Scaffold:
         seeded = False
         for name, parameter in signature.parameters.items():
             field = signature.field(name)
+            if not depth and _is_mesa_model(self._model) and self._add_mesa_part(bean, name):
+                seeded = seeded or name == "scenario"
+                continue
             source = _random_source(field)
             if source and seeded and field.default is not EMPTY:
                 continue  # Mesa takes a seed or an rng, and refuses both
@@ -121,6 +124,32 @@ class Scaffold:
         self.guessed.append(field.name)
         element.addprevious(etree.Comment(f" {field.name} has no default, so this is a guess. "))
         self._set(element, field, value, depth)
+
+    def _add_mesa_part(self, bean: Element, name: str) -> bool:
+        """Give a Mesa model the simulator or the scenario that it takes, if this is one."""
+        members = vars(sys.modules[self._model.__module__]).values()
+        scenarios = [
+            m
+            for m in members
+            if isinstance(m, type) and any(base.__name__ == "Scenario" for base in m.__bases__)
+        ]
+        if name == "simulator":
+            maker, defaults = "mesa.experimental.devs.ABMSimulator", {}
+        elif name == "scenario" and len(scenarios) == 1:
+            maker = f"{scenarios[0].__module__}.{scenarios[0].__qualname__}"
+            defaults = {
+                n: getattr(scenarios[0](), n, None) for n in inspect.get_annotations(scenarios[0])
+            }
+        else:
+            return False
+        holder = etree.SubElement(bean, "property", name=name)
+        part = etree.SubElement(holder, "bean", {"id": name, "class": maker})
+        if name == "scenario":
+            etree.SubElement(etree.SubElement(part, "property", name="rng"), "seed")
+        for key, value in defaults.items():
+            if key != "rng" and _text_of(value) is not None:
+                self._set(etree.SubElement(part, "property", name=key), Field(key), value, 1)
+        return True
 
     def _add_stepper(self) -> None:
         stepper = etree.SubElement(self._beans, "bean", {"id": "run", "class": "psl.external.Mesa"})

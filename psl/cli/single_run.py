@@ -21,7 +21,8 @@ from psl.executors import Job, call_model, named_outputs
 from psl.injection import global_generators_kept, seed_global_generators
 from psl.plan import Choices
 from psl.space import Layout, Space, layout_of, make_root
-from psl.store import Failure, encode_outputs
+from psl.store import Failure
+from psl.store.outputs import encode_returned
 from psl.studies import check_model
 from psl.views import say
 from psl.wording import command_line
@@ -61,7 +62,7 @@ def run_row(space: Space, row: Row, console: Console, *, debug: bool) -> None:
                 returned = list(map(copy.copy, returned))
             returned = named_outputs(layout.root, returned)
             say(console, pretty_repr(returned, max_width=console.width, max_length=40))
-            encode_outputs(returned, job.taken)  # so that what a study would refuse shows here too
+            encode_returned(returned, job.taken)  # so that what a study would refuse shows here too
         except bdb.BdbQuit:
             raise click.exceptions.Exit(1) from None
         except (Exception, SystemExit) as problem:
