@@ -38,7 +38,7 @@ class _LibrariesFirst:
         frame = sys._getframe(1)
         while frame.f_back and (
             frame.f_code.co_filename.startswith("<frozen importlib")
-            or frame.f_code.co_name == "_route_import"
+            or frame.f_code.co_name in ("_route_import", "__import__", "_gcd_import")
         ):
             frame = frame.f_back
         if not _is_library(frame.f_code.co_filename):

@@ -18,6 +18,7 @@ import attrs
 
 from psl.errors import Error
 from psl.executors.entry_point import call_model, is_batched, named_outputs
+from psl.executors.watching import Watcher
 from psl.hooks import Batched
 from psl.injection import Build, Streams, seed_global_generators
 from psl.labels import portable_path
@@ -90,7 +91,13 @@ class Job:
     def outcomes(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
         """Yield an outcome for each task, in order, as soon as it is known."""
         time_limit.set(self.timeout)
-        yield from self._run_many(tasks) if self.has_run_many else map(self._run, tasks)
+        running = self._run_many(tasks) if self.has_run_many else map(self._run, tasks)
+        yield from self._watcher.each(running, tasks) if self.watch else running
+
+    @cached_property
+    def _watcher(self) -> Watcher:
+        together = self.batched or (self.has_run_many and not self.streams)
+        return Watcher(self.layout, self.folders, batched=together)
 
     def _begin(self, task: Task) -> Build:
         choices, replication, configuration, key = task

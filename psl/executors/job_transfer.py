@@ -5,25 +5,34 @@ A worker on another machine has no copy of them, and one that starts late must n
 
 from __future__ import annotations
 
-import importlib.abc
-import importlib.machinery
 import importlib.util
 import pickle
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from psl.errors import Error
 from psl.executors.job import Job
-from psl.reflection import activate
+from psl.reflection import (
+    Observation,
+    Section,
+    Source,
+    activate,
+    assume_source,
+    known_digests,
+    was_written,
+)
 
 
 def pack(job: Job) -> bytes:
+    """Give the bytes from which `unpack` makes the job again, in any process."""
     plan = job.layout.plan
-    own = {n: (s.file, s.text) for n, s in plan.sources.items() if s.file is not None}
+    own = {name: source for name, source in plan.sources.items() if source.file}
     try:
-        return pickle.dumps((plan.folder, own, pickle.dumps(job)))
+        return pickle.dumps((plan.folder, own, dict(known_digests), job.watch, pickle.dumps(job)))
     except (pickle.PicklingError, TypeError, AttributeError) as problem:
         raise Error(
             f"The experiment cannot be sent to workers: {problem}. Move the model's classes from "
@@ -32,40 +41,60 @@ def pack(job: Job) -> bytes:
 
 
 def unpack(packed: bytes) -> Job:
-    path, own, job = pickle.loads(packed)
+    """In a worker, import the model from the sources that were sent, and give the job."""
+    path, own, digests, watch, job = pickle.loads(packed)
+    known_digests.update(digests)
     folder = activate(path)
-    folder.receive(own)
-    sys.meta_path.insert(0, _ShippedModules(own, folder.hides))
-    unpacked: Job = pickle.loads(job)
+    folder.receive({name: (source.file, source.text) for name, source in own.items()})
+    sys.meta_path.insert(0, _SentModules(own, folder.hides))
+    with ExitStack() as stack:
+        if watch:
+            stack.enter_context(Observation())
+            stack.enter_context(Section())
+        unpacked: Job = pickle.loads(job)
     return unpacked
 
 
-class _ShippedModules(importlib.abc.MetaPathFinder, importlib.abc.ExecutionLoader):
-    def __init__(
-        self, modules: Mapping[str, tuple[Path, str]], is_hidden: Callable[[str], bool]
-    ) -> None:
-        self._modules = modules
+class _SentModules:
+    def __init__(self, sources: Mapping[str, Source], is_hidden: Callable[[str], bool]) -> None:
+        self._sources = sources
         self._is_hidden = is_hidden
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> importlib.machinery.ModuleSpec | None:
+    ) -> ModuleSpec | None:
         if self._is_hidden(name.partition(".")[0]):
             return None
-        if name in self._modules:
-            return importlib.util.spec_from_file_location(
-                name, self.get_filename(name), loader=self
-            )
-        holds_shipped = any(shipped.startswith(name + ".") for shipped in self._modules)
-        if holds_shipped and not importlib.machinery.PathFinder.find_spec(name, path):
-            return importlib.machinery.ModuleSpec(name, None, is_package=True)
+        if (source := self._sources.get(name)) and source.file:
+            if source.role != "imported" and _is_superseded(name, path, source.file):
+                return None
+            loader = _SentSource(name, source.file, source.text)
+            return importlib.util.spec_from_file_location(name, source.file, loader=loader)
+        holds_sent = any(sent.startswith(name + ".") for sent in self._sources)
+        if holds_sent and not PathFinder.find_spec(name, path):
+            return ModuleSpec(name, None, is_package=True)
         return None
 
-    def is_package(self, fullname: str) -> bool:
-        return self._modules[fullname][0].stem == "__init__"
 
-    def get_filename(self, fullname: str) -> str:
-        return str(self._modules[fullname][0])
+def _is_superseded(name: str, path: Sequence[str] | None, file: Path) -> bool:
+    """Whether the model has written this module since the load, or put another ahead of it."""
+    if not file.is_file():
+        return False
+    found = PathFinder.find_spec(name, path)
+    is_other = found and found.origin and Path(found.origin).resolve() != file.resolve()
+    return bool(is_other) or was_written(file)
+
+
+class _SentSource(SourceFileLoader):
+    """Takes the code from the study. Data files beside it are read from the disk as usual."""
+
+    def __init__(self, name: str, file: Path, text: str) -> None:
+        super().__init__(name, str(file))
+        self._text = text
 
     def get_source(self, fullname: str) -> str:
-        return self._modules[fullname][1]
+        return self._text
+
+    def get_code(self, fullname: str) -> CodeType:
+        assume_source(Path(self.path), self._text)
+        return compile(self._text, self.path, "exec", dont_inherit=True)

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Self
 
 from psl.errors import Error, Place
+from psl.reflection import note_program
 
 KEEP = "PSL_KEEP_FOLDERS"
 
@@ -132,6 +133,7 @@ class Launch:
             shutil.copy(source, target)
 
     def start(self, command: Sequence[str], *, errors_apart: bool = False) -> None:
+        note_program(command, self.folder)
         self.command = command
         if errors_apart:
             self._errors = self.scratch / "stderr.txt"

@@ -35,8 +35,10 @@ from psl.reflection.module_files import (
     imported_from,
     imported_source,
     is_library,
+    was_edited,
 )
 from psl.reflection.name_usage import names_defined, names_used
+from psl.reflection.usage import Usage, is_users, outdated, reached, usage_of
 
 lock = threading.RLock()
 _folders: dict[Path, Folder] = {}
@@ -65,6 +67,8 @@ class Folder:
         """Folders that the model put in `sys.path`. Their code counts as the model's."""
         self.set_aside: dict[str, ModuleType] = {}
         self.private_modules: dict[str, ModuleType] = {}
+        self.usage = Usage()
+        """Holds the modules that the experiments here name."""
         self._shipped: dict[Path, str] = {}
         self._shipped_names: set[str] = set()
 
@@ -81,6 +85,12 @@ class Folder:
     def is_drivers(self) -> bool:
         """Whether the driver can import from here without psl's help."""
         return any(Path(entry).resolve() == self.path for entry in _drivers_path())
+
+    @property
+    def users_path(self) -> list[Path]:
+        """The folders that the model's own modules may come from, in the order of the search."""
+        entries = (Path(entry).absolute() for entry in _drivers_path())
+        return [*(entry for entry in entries if not is_library(entry / "-")), self.path]
 
     def hides(self, name: str) -> bool:
         """Whether a name means the driver's module or a library's now, though it is here too."""
@@ -203,13 +213,34 @@ class Folder:
         return "driver" if home else "library"
 
     def _forget_edited(self) -> None:
-        """Let a new load import the modules here again if one was edited since its import."""
-        if edited := edited_files(self.path, self.imported_files()):
-            for name in self.names:
-                if imported_from(name) == self.path:
-                    _take_out(name)
-            for file in edited - {file_of(module) for module in list(sys.modules.values())}:
-                forget_source(file)
+        """Let a new load import the model again if a module, or what one has read, has changed."""
+        edited = edited_files(self.path, self.imported_files())
+        modules = {
+            name: module
+            for name, module in reached(self.usage).items()
+            if name != "__main__" and is_users(module) and sys.modules.get(name) is module
+        }
+        stale = {name for name, module in modules.items() if _is_stale(module)}
+        if not edited and not stale:
+            return
+        for name, module in modules.items():
+            if name in stale or not stale.isdisjoint(reached(usage_of(module))):
+                edited |= {file for file in [file_of(module)] if file and was_edited(file)}
+                _take_out(name.partition(".")[0])
+        for name in self.names:
+            if imported_from(name) == self.path:
+                _take_out(name)
+        self.usage = Usage()
+        for file in edited - {file_of(module) for module in list(sys.modules.values())}:
+            forget_source(file)
+
+
+def _is_stale(module: ModuleType) -> bool:
+    usage, file = usage_of(module), file_of(module)
+    # The driver may have set up a module that it imported, which a second import would undo.
+    is_drivers = usage.is_drivers or not usage.is_complete
+    kept = {} if is_drivers else {t: s for t, s in usage.cached.items() if t in usage.in_variables}
+    return bool((file and was_edited(file)) or outdated(usage.things | kept))
 
 
 def activate(path: Path, *, rescan: bool = False) -> Folder:

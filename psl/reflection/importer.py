@@ -13,6 +13,7 @@ from psl.errors import Error, Place, suggest
 from psl.reflection.folders import activate, lock, other_experiment
 from psl.reflection.module_files import file_of, imported_source, is_library
 from psl.reflection.name_usage import names_used
+from psl.reflection.observer import Section, model_packages, observing
 
 __all__ = ["Importer", "activate", "file_of", "imported_source", "is_library"]
 
@@ -29,29 +30,26 @@ class Importer:
     def find(self, dotted: str) -> Any:
         """The object that a name such as `model.Firm` stands for."""
         if dotted not in self.found:
-            with lock, activate(self.folder):
-                writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+            model_packages.update({dotted.partition(".")[0]} - {"psl", *sys.stdlib_module_names})
+            with lock, activate(self.folder), observing(), Section():
                 before, path = len(sys.modules), list(sys.path)
                 try:
                     self.found[dotted] = self._find(dotted)
                 finally:
-                    sys.dont_write_bytecode = writes_bytecode
                     self._note_added_paths(path)
                     # Now, since a load that fails is followed by an edit.
                     for file in self._beside.imported_files() if len(sys.modules) != before else ():
                         imported_source(file)
         return self.found[dotted]
 
-    def means_library(self, module: str, file: Path) -> bool:
-        """Whether `file` imports a library by this name, although a file beside it has the name.
+    def check_meaning(self, name: str, file: Path) -> None:
+        """Decide whether `import name` in a file means a library or the module beside it.
 
         Raises `Error` if it could mean either.
         """
-        name, beside = module.partition(".")[0], self._beside
-        if name not in beside.library_names:
-            return False
+        beside = self._beside
         if not beside.is_meant_by(name, file):
-            return True
+            return
         used = names_used(beside.source(file), name)
         if beside.library_names[name] and beside.library_has(name, used - {"*"}):
             raise Error(
@@ -60,7 +58,6 @@ class Importer:
                 f"{name}.py, and if you mean that one, the import too.",
                 Place(file),
             )
-        return False
 
     def _note_added_paths(self, before: list[str]) -> None:
         """Many models put their own folder first in `sys.path`, which would hide the driver's."""

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import importlib.util
+import io
 import os
 import site
 import struct
 import sys
 import sysconfig
+import tokenize
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+_PSL = Path(__file__).parent.parent
 _imported_sources: dict[Path, bytes] = {}
 
 
@@ -25,12 +28,27 @@ def file_of(module: ModuleType | None) -> Path | None:
 def _library_folders() -> tuple[Path, ...]:
     paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     paths += [*site.getsitepackages(), site.getusersitepackages()]
-    return (*map(Path, paths), Path(__file__).parent.parent)
+    # On Windows the environment's own folder is among these, and a project may lie in that.
+    prefixes = {Path(sys.prefix), Path(sys.exec_prefix), Path(sys.base_prefix)}
+    folders = [folder for folder in map(Path, paths) if folder not in prefixes]
+    return (*folders, Path(sys.base_prefix, "DLLs"), _PSL)
 
 
 def is_library(file: Path) -> bool:
     """Whether a file is part of Python, of psl or of an installed package."""
-    return any(file.is_relative_to(folder) for folder in _library_folders())
+    return _is_library_folder(file.parent) or file in _library_folders()
+
+
+@cache
+def _is_library_folder(folder: Path) -> bool:
+    return any(folder.is_relative_to(library) for library in _library_folders())
+
+
+@cache
+def is_pythons(file: Path) -> bool:
+    """Whether a file is part of Python itself or of psl, whose versions no run depends on."""
+    installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+    return file.is_relative_to(_PSL) or (is_library(file) and not installed)
 
 
 @cache
@@ -59,13 +77,24 @@ def imported_source(file: Path) -> bytes:
     return _imported_sources[file]
 
 
+def assume_source(file: Path, text: str) -> None:
+    """In a worker, take a module's source from the study instead of from the file."""
+    encoding = tokenize.detect_encoding(io.BytesIO(text.encode()).readline)[0]
+    _imported_sources[file] = text.encode(encoding)
+
+
+def was_edited(file: Path) -> bool:
+    """Whether a module's file has changed since psl first met it."""
+    source = _imported_sources.get(file)
+    return source is not None and (not file.is_file() or file.read_bytes() != source)
+
+
 def edited_files(folder: Path, imported: list[Path]) -> set[Path]:
     """The files in a folder that have changed since psl, or the driver itself, imported them."""
     return {
         file
-        for file, source in _imported_sources.items()
-        if file.resolve().is_relative_to(folder)
-        and (not file.is_file() or file.read_bytes() != source)
+        for file in list(_imported_sources)
+        if file.resolve().is_relative_to(folder) and was_edited(file)
     } | {file for file in imported if file not in _imported_sources and _outdates_cache(file)}
 
 

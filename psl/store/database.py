@@ -41,10 +41,15 @@ _FORMAT_1 = (
 )
 _FORMAT_2 = (
     "ALTER TABLE runs ADD COLUMN data BLOB",
+    "ALTER TABLE models ADD COLUMN format INTEGER NOT NULL DEFAULT 1",
+    "ALTER TABLE models ADD COLUMN generation INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE models ADD COLUMN rerunning INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE models ADD COLUMN unwatched INTEGER NOT NULL DEFAULT 0",
     """CREATE TABLE dependencies (
-        model INTEGER NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL, state TEXT NOT NULL
+        model INTEGER NOT NULL, root TEXT NOT NULL,
+        kind TEXT NOT NULL, name TEXT NOT NULL, state TEXT NOT NULL, path TEXT NOT NULL
     )""",
-    "CREATE INDEX dependencies_of_model ON dependencies (model)",
+    "CREATE TABLE written (name TEXT PRIMARY KEY) WITHOUT ROWID",
     """CREATE TABLE digests (
         path TEXT PRIMARY KEY, status TEXT NOT NULL, digest TEXT NOT NULL
     ) WITHOUT ROWID""",

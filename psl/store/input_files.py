@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -11,27 +11,43 @@ from weakref import WeakKeyDictionary
 from psl.errors import Error, Place
 from psl.injection import Injector
 from psl.plan import Bean, graph
+from psl.reflection import TOOL_FILES, file_digest, is_clutter
 
 _STORE_ENDINGS = ("-wal", "-shm", "-journal", ".lock")
-_CLUTTER = re.compile(r"\.(git|hg|svn|DS_Store|ipynb_checkpoints|nfs\w+|.*\.sw.)|__pycache__")
 
 _read_by_shared: WeakKeyDictionary[Injector, dict[Bean, str]] = WeakKeyDictionary()
 
 
 class Inputs:
-    """Reads each file once for a study."""
+    """Gives the digests of a study's `Path` inputs, and reads each file once.
 
-    def __init__(self, experiment: Path, store: Path | None) -> None:
+    Parameters
+    ----------
+    experiment, store : Path
+        The experiment's file and the store's, which an input folder may hold.
+    format : int
+        The store format in which the runs began. Format 1's digests depend on the system, as on
+        its line ends, and must stay so for its runs to be found.
+    """
+
+    def __init__(self, experiment: Path, store: Path | None, format: int = 2) -> None:
+        self._is_portable = format > 1
         self._experiment = experiment
         self._store_files = {f"{store.resolve()}{end}" for end in ("", *_STORE_ENDINGS) if store}
         self._digests: dict[Path, str] = {}
         self._states: dict[Path, tuple[int, int] | None] = {}
 
     def digest(self, paths: Iterable[Path]) -> str:
+        """One text that stands for the contents of these files and folders."""
         for path in paths:
             if path not in self._digests:
                 self._digests[path] = self._read(path)
         return ",".join(self._digests[path] for path in paths)
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that have been read so far."""
+        return list(self._states)
 
     def check_unchanged(self) -> None:
         """Runs that read an edited file would be stored under the contents that it had before."""
@@ -57,28 +73,33 @@ class Inputs:
         try:
             if path.is_file():
                 self._states[path] = _state(path)
-                with path.open("rb") as stream:
-                    return hashlib.file_digest(stream, "sha256").hexdigest()
+                return file_digest(path, exact=not self._is_portable)
             # A folder that holds the experiment would change with every edit and every result.
             if not path.is_dir() or self._experiment.is_relative_to(path):
                 return ""
-            files = [f for f in _files_in(path, set()) if str(f.resolve()) not in self._store_files]
+            found = self._files_in(path, set())
+            files = [file for file in found if str(file.resolve()) not in self._store_files]
         except OSError as problem:
             raise Error(f"Cannot read this input: {problem.strerror}.", Place(path)) from None
         listing = "".join(f"{f.relative_to(path).as_posix()}={self._read(f)};" for f in files)
+        if self._is_portable:  # macOS may spell a letter with an accent as two characters
+            listing = unicodedata.normalize("NFC", listing)
         return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
 
-
-def _files_in(folder: Path, above: set[Path]) -> Iterator[Path]:
-    """Through links too, but not round in a circle."""
-    if (real := folder.resolve()) not in above:
-        for path in sorted(folder.iterdir()):
-            if _CLUTTER.fullmatch(path.name):
-                continue
+    def _files_in(self, folder: Path, above: set[Path]) -> Iterator[Path]:
+        """Follows links too, but not round in a circle."""
+        if (real := folder.resolve()) in above:
+            return
+        if self._is_portable:  # paths sort without regard to case on Windows only
+            paths = [path for path in folder.iterdir() if not is_clutter(path.name)]
+            paths.sort(key=lambda path: unicodedata.normalize("NFC", path.name))
+        else:
+            paths = sorted(p for p in folder.iterdir() if not TOOL_FILES.fullmatch(p.name))
+        for path in paths:
             if path.is_file():
                 yield path
             elif path.is_dir():
-                yield from _files_in(path, above | {real})
+                yield from self._files_in(path, above | {real})
 
 
 def _state(file: Path) -> tuple[int, int] | None:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from psl.store.code_versions import now
+from psl.store.code_versions import Statement, now
 from psl.store.database import KEEP_FINISHED, Store
 from psl.store.outputs import Outcome, encode_json
 
@@ -72,6 +72,7 @@ class Journal:
         self._check = check
         self._rows: deque[tuple[Any, ...]] = deque()
         self._runs: deque[tuple[Any, ...]] = deque()
+        self._statements: deque[Statement] = deque()
         self._waiting_bytes = 0
         self._trouble: Exception | None = None
         self._committing = threading.Lock()
@@ -84,6 +85,10 @@ class Journal:
         self._rows.append((self._study, position, stored, replication, key, point))
         if len(self._rows) >= _MOST_WAITING:
             self.commit()
+
+    def add_statement(self, statement: str, values: Sequence[Any]) -> None:
+        """Queue a statement. It is committed no later than any run that is added after it."""
+        self._statements.append((statement, values))
 
     def add_run(self, key: bytes, outcome: Outcome) -> None:
         if self._trouble:
@@ -101,14 +106,18 @@ class Journal:
                 raise self._trouble
             self._waiting_bytes = 0
             runs, rows = self._runs.copy(), self._rows.copy()
-            if not runs and not rows:
+            statements = self._statements.copy()
+            if not (runs or rows or statements):
                 return
             self._check()
             with self._store.transaction():
+                for statement in statements:
+                    self._store.fetch(*statement)
                 self._store.insert("INSERT OR REPLACE INTO rows", list(rows))
                 self._store.insert("INSERT INTO runs", list(runs), KEEP_FINISHED)
-            for queue, stored in ((self._rows, rows), (self._runs, runs)):
-                for _ in stored:
+            queues: list[deque[Any]] = [self._rows, self._runs, self._statements]
+            for queue, count in zip(queues, map(len, (rows, runs, statements)), strict=True):
+                for _ in range(count):
                     queue.popleft()
 
     def close(self) -> None:

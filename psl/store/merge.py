@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from psl.store.code_versions import code_of, same_origin, use_model
+import attrs
+
+from psl.store.code_versions import Version, copy_dependencies, same_origin, use_version
 from psl.store.database import KEEP_FINISHED, Store
 from psl.store.records import Record
 from psl.store.snapshots import snapshot_results
@@ -19,11 +21,12 @@ def merge_stores(sources: Sequence[Path], into: Path) -> Record:
     with Store(into, writing=True) as target:
         for path in (path for path in sources if path.resolve() != into.resolve()):
             with Store(path, writing=False) as source, target.attached(source):
-                for (old,) in source.fetch("SELECT id FROM models ORDER BY used"):
-                    code = code_of(source, old)
-                    new = use_model(target, same_origin(target, code), code)
+                for theirs in reversed(Version.all_in(source)):
                     with target.transaction():
-                        _copy(target, source, {"old": old, "new": new})
+                        ours = same_origin(target, source, theirs)
+                        ours = use_version(target, ours or attrs.evolve(theirs, number=0))
+                        copy_dependencies(source, theirs, target, ours)
+                        _copy(target, source, {"old": theirs.number, "new": ours.number})
         return Record.read(target)
 
 

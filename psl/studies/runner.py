@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from itertools import islice
 from numbers import Integral
-from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
 import attrs
@@ -26,29 +25,10 @@ from psl.executors import (
     Progress,
     start_executor,
 )
-from psl.injection import digest, runs_folder
+from psl.injection import digest
 from psl.plan import Choices
 from psl.space import Layout, Leaf, layout_of, preflight_errors
-from psl.store import (
-    EXHIBITS,
-    Failure,
-    Inputs,
-    Journal,
-    Record,
-    Run,
-    Store,
-    begin_study,
-    choose_models,
-    describe_study,
-    encode_json,
-    finish_study,
-    finished_keys,
-    finished_runs,
-    has_results,
-    keep_versions,
-    runs_in,
-    snapshot_results,
-)
+from psl.store import EXHIBITS, Failure, Run, Store, encode_json, runs_in
 from psl.store.records import Origin
 from psl.studies.aggregates import FormulaCheck, aggregation_of
 from psl.studies.exhibits import Exhibits
@@ -57,6 +37,8 @@ from psl.studies.model_checks import check_model
 from psl.studies.result import Result
 from psl.studies.stop_rule import StopRule
 from psl.studies.study import Study
+from psl.studies.study_store import StudyStore
+from psl.wording import counted
 
 Request = tuple[int, int, int, Choices]
 """A row's position in the study, its leaf, its replication, and its choices, drawn or not."""
@@ -64,6 +46,8 @@ Request = tuple[int, int, int, Choices]
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 _LOOKUP = 500
+# At the fastest that psl stores runs, this many take a night and over 100 GB.
+_TOO_MANY_RUNS = 10**9
 
 
 class Runner(Generic[AnyResult]):
@@ -129,8 +113,6 @@ class Runner(Generic[AnyResult]):
         self._aggregation = aggregation_of(study)
         self._formulas = FormulaCheck(study, self._aggregation)
         self._is_open = False
-        self._path = Path(study.store).expanduser() if study.store else None
-        self._inputs = Inputs(self._layout.plan.experiment.file, self._path)
         self._rule = StopRule(study.fail_fast)
         self._pace = Pace(batched=self._job.batched)
         self._executor: Executor | None = None
@@ -143,33 +125,19 @@ class Runner(Generic[AnyResult]):
         check_model(self._layout)
         for fault in preflight_errors(self._layout) if self._study.fail_fast is not False else ():
             raise fault
-        if self._layout.injector.overrides and (self._path or self._study.reuse):
+        if self._layout.injector.overrides and (self._study.store or self._study.reuse):
             raise Error("A stub's results must not mix with the model's. Run without a store.")
 
     def __enter__(self) -> Self:
+        notify = self.progress.notify
+        if (self._planned or 0) >= _TOO_MANY_RUNS:
+            notify(_size_warning(self._planned or 0))
         with ExitStack() as stack:
-            if self._path:
-                snapshot_results(self._path)
-            store = self._store = Store(self._path, writing=True)
-            if self._path:  # a temporary store lives on in the result
-                stack.enter_context(store)
-            reuse, other = self._study.reuse, None
-            if reuse:
-                other = stack.enter_context(Store(Path(reuse), writing=False))
-            self._model, theirs = choose_models(
-                store, other, self._layout.plan, self._study.on_change
-            )
-            self._stores = [store, other] if other else [store]
-            self._earlier = (other, theirs) if other and theirs else None
-            if self._path:
-                folders = runs_folder(self._path.absolute()) / f"version-{self._model}"
-                self._job = attrs.evolve(self._job, folders=folders)
-            self._has_runs = has_results(store, self._model)
-            self._number = self._begin()
-            self._inputs.forget_stale_beans(self._layout.injector, self._layout.root)
-            self._journal = Journal(store, self._model, self._number, self._inputs.check_unchanged)
+            stored = self._stored = StudyStore(self._study, self._layout, notify, stack)
+            self._job = attrs.evolve(self._job, folders=stored.folders)
+            aggregation = self._aggregation.described()
+            stored.begin(self._kind, self._settings, self._planned, aggregation)
             stack.callback(self._stop_workers)
-            stack.callback(self._journal.close)
             progress = self.progress
             progress.planned = self._planned
             progress.ran = progress.reused = progress.failed = 0
@@ -182,26 +150,6 @@ class Runner(Generic[AnyResult]):
     def __exit__(self, *_: object) -> None:
         self._is_open = False
         self._closing.close()
-
-    def _begin(self) -> int:
-        description, signature = describe_study(self._layout, self._settings), self._signature()
-        description |= self._aggregation.described()
-        query = "SELECT description FROM studies WHERE model = ? AND signature = ?"
-        for (earlier,) in self._store.fetch(query, [self._model, signature]):
-            keep_versions(description, json.loads(earlier))
-        return begin_study(
-            self._store, self._model, signature, self._kind, description, self._planned
-        )
-
-    def _signature(self) -> bytes:
-        layout = self._layout
-        text, paths, _ = layout.injector.describer.describe(layout.root, {}, lambda _: True)
-        names = [parameter.name for parameter in layout.parameters.values()]
-        extent = attrs.astuple(attrs.evolve(layout.extent, name=None))
-        parts = [self._kind, self._settings, text, self._inputs.digest(paths), names, extent]
-        if self._aggregation and self._planned is None:  # they may decide which runs are made
-            parts.append(self._aggregation.described())
-        return digest(encode_json(parts))
 
     def run(
         self, points: Iterable[Leaf], replication: int | Iterable[int] | None = None
@@ -231,14 +179,14 @@ class Runner(Generic[AnyResult]):
             numbers = [next_replication(self._draws, layout, choices) for choices in batch]
         else:
             numbers = _replications(replication, len(batch))
-            self._has_runs = True  # it may ask again for one that it has just made
+            self._stored.has_runs = True  # it may ask again for one that it has just made
         requests = [
             (position, layout.index(choices), number, choices)
             for position, (choices, number) in enumerate(zip(batch, numbers, strict=True), start)
         ]
         self._position += len(requests)
         self._execute(_each_once(self._orders(requests)))
-        return list(islice(stored_runs(self, start), len(requests)))
+        return list(islice(stored_runs(self, start, series=True), len(requests)))
 
     def earlier(self) -> list[AnyResult]:
         """Give the results of the finished studies of this kind in its `store` and `reuse`.
@@ -246,7 +194,7 @@ class Runner(Generic[AnyResult]):
         They may come from other spaces, settings and versions of the model.
         """
         self._check_open()
-        records = (record for store in self._stores for record in Record.all_in(store))
+        records = self._stored.records()
         return [self._result(r) for r in records if r.kind == self._kind and r.summary is not None]
 
     def finish(self, findings: Mapping[str, Any] | None = None) -> AnyResult:
@@ -263,38 +211,39 @@ class Runner(Generic[AnyResult]):
             Its `findings` are these.
         """
         self._check_open()
-        self._journal.commit()
-        self._formulas.check(self._store, self._model, self._number, at_end=True)
+        self._stored.check()
+        self._formulas.check(*self._place, at_end=True)
         summary = as_json({} if findings is None else findings, "the findings")
         if EXHIBITS in summary:
             raise Error(f"psl keeps the name {EXHIBITS!r} for itself. Rename that finding.")
         summary[EXHIBITS] = list(self._exhibits.collect())
-        with self._store.transaction():
-            if self._planned is None:  # an earlier attempt may have gone further
-                query = "DELETE FROM rows WHERE study = ? AND position >= ?"
-                self._store.fetch(query, [self._number, self._position])
-            finish_study(self._store, self._number, summary)
+        record = self._stored.finish(summary, self._position if self._planned is None else None)
+        self._stored.explain(self.progress.ran, self.progress.reused)
         origin = Origin(self._study.space, self._job.seed, self._job.common_random_numbers)
-        record = Record.read(self._store, self._number)
         record = attrs.evolve(record, origin=origin, chosen_aggregation=self._aggregation)
         record.hold()
         return self._result(record)
+
+    @property
+    def _place(self) -> tuple[Store, int, int]:
+        """The store, and the numbers that the model's version and the study have in it."""
+        return self._stored.store, self._stored.model, self._stored.number
 
     def _check_open(self) -> None:
         if not self._is_open:
             raise Error("This Runner is not open. Use it inside `with psl.Runner(self) as runner`.")
 
     def _execute(self, orders: Iterator[Order]) -> None:
-        progress, journal = self.progress, self._journal
+        progress, stored = self.progress, self._stored
         self._executor = self._executor or start_executor(self._job, self._study, progress)
         backlog = Backlog(self._missing(orders), self._pace)
         with closing(self._executor.run(backlog)) as outcomes:
             for order, outcome in outcomes:
-                journal.add_run(order.key, outcome)
+                stored.add_run(order.key, outcome)
                 progress.ran += 1
                 if outcome.ok and self._formulas.is_due():
-                    journal.commit()
-                    self._formulas.check(self._store, self._model, self._number)
+                    stored.journal.commit()
+                    self._formulas.check(*self._place)
                 if not outcome.ok:
                     progress.failed += 1
                     point = self._layout.cells(order.choices)
@@ -306,31 +255,25 @@ class Runner(Generic[AnyResult]):
 
     def _missing(self, orders: Iterator[Order]) -> Iterator[Order]:
         while group := list(islice(orders, _LOOKUP)):
-            # A look-up waits for the commit under way, which a first sweep need not.
-            keys = [order.key for order in group]
-            done = finished_keys(self._store, self._model, keys) if self._has_runs else set()
-            if self._earlier:
-                keys = [key for key in keys if key not in done]
-                for key, outcome in finished_runs(*self._earlier, keys):
-                    self._journal.add_run(key, outcome)
-                    done.add(key)
-            missing = [order for order in group if order.key not in done]
+            keys = self._stored.missing([order.key for order in group])
+            missing = [order for order in group if order.key in keys]
             self.progress.reused += len(group) - len(missing)
             yield from missing
 
     def _orders(self, requests: Iterable[Request]) -> Iterator[Order]:
         layout, seed, common = self._layout, self._job.seed, self._job.common_random_numbers
+        inputs, add_row = self._stored.inputs, self._stored.journal.add_row
         last: Choices | None = None
         identity, point, streams = "", "", b""
         for position, leaf, replication, choices in requests:
             drawn = layout.draw(choices, seed, replication, common)
             if drawn is not last:  # replications of one leaf share this work
                 configuration, paths = layout.identify(drawn)
-                identity = f"{configuration.hex()}|{self._inputs.digest(paths) if paths else ''}"
+                identity = f"{configuration.hex()}|{inputs.digest(paths) if paths else ''}"
                 streams = b"" if common else layout.stream_hash(drawn, configuration)
                 last, point = drawn, encode_json(layout.cells(drawn))
             key = digest(f"{identity}|{seed}|{replication}|{common:d}")
-            self._journal.add_row(position, leaf, replication, key, point)
+            add_row(position, leaf, replication, key, point)
             if position >= self._position:
                 self._position = position + 1
             order = Order(position, leaf, replication, drawn, key, streams)
@@ -348,21 +291,16 @@ def stream(runner: Runner[Any], requests: Iterable[Request]) -> None:
     runner._execute(runner._orders(requests))
 
 
-def stored_runs(runner: Runner[Any], start: int) -> Iterator[Run]:
-    """The runs so far from a position on, as `Runner.run` gives them."""
-    runner._journal.commit()
-    study = (runner._store, runner._model, runner._number)
-    runner._formulas.check(*study)
-    return runs_in(*study, start, runner._aggregation)
+def stored_runs(runner: Runner[Any], start: int, *, series: bool = False) -> Iterator[Run]:
+    """The runs so far from a position on, with their aggregates, and with `series` their steps."""
+    runner._stored.journal.commit()
+    runner._formulas.check(*runner._place)
+    return runs_in(*runner._place, start, runner._aggregation, series=series)
 
 
 def drop_rows(runner: Runner[Any], ranges: Iterable[range]) -> None:
     """Forget the rows that an earlier attempt asked for at these positions. Their runs are kept."""
-    runner._journal.commit()
-    query = "DELETE FROM rows WHERE study = ? AND position >= ? AND position < ?"
-    with runner._store.transaction():
-        for positions in ranges:
-            runner._store.fetch(query, [runner._number, positions.start, positions.stop])
+    runner._stored.drop_rows(ranges)
 
 
 def next_replication(draws: Counter[bytes], layout: Layout, choices: Choices) -> int:
@@ -370,6 +308,15 @@ def next_replication(draws: Counter[bytes], layout: Layout, choices: Choices) ->
     configuration = layout.identify(choices)[0]
     draws[configuration] += 1
     return draws[configuration] - 1
+
+
+def _size_warning(runs: int) -> str:
+    days = runs // (1000 * 86_400)
+    time = counted(days, "day") if days < 1000 else counted(days // 365, "year")
+    return (
+        f"This sweep has {runs:,} runs, which at 1,000 a second take {time}. Stop it with Ctrl-C, "
+        "and draw a sample of the space with --samples 1000 (samples=1000)."
+    )
 
 
 def _replications(given: Any, count: int) -> list[int]:

@@ -1,0 +1,95 @@
+"""Adding to each outcome what its run was seen to use."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from psl.plan import Choices, graph, nodes
+from psl.reflection import RunUsage, Section
+from psl.space import Layout
+from psl.store import Outcome
+
+
+class Watcher:
+    """Watches one study's runs in this process.
+
+    Each thing that is used is reported once, with the next run that succeeds.
+
+    Parameters
+    ----------
+    layout : Layout
+        The study's space.
+    folders : Path or None
+        Where the runs' own folders go. None if the runs are not stored.
+    batched : bool
+        Whether the model makes many runs at once, so that any of them may have caused a use.
+    """
+
+    def __init__(self, layout: Layout, folders: Path | None, *, batched: bool) -> None:
+        self._layout, self._batched = layout, batched
+        self._choices: Sequence[Choices] = ()
+        plan, imported = layout.plan, dict(layout.plan.imported)
+        if any(isinstance(node, nodes.Rng) for node in graph.reachable([layout.root])):
+            import numpy as np
+
+            imported["numpy.random"] = np.random  # its streams may differ between versions
+        shared = layout.injector.suppliers.shared.made
+        self._usage = RunUsage(
+            plan.folder, imported, shared, self._is_input, is_stored=folders is not None
+        )
+        if folders:
+            self._usage.observation.private_folders.add(str(folders.parent))
+
+    def each(
+        self, outcomes: Iterator[Outcome], tasks: Sequence[Sequence[Any]]
+    ) -> Generator[Outcome, None, None]:
+        """Give the outcomes of these tasks. Each run must be made only when its outcome is taken."""
+        usage, section = self._usage, None
+        choices = self._choices = [task[0] for task in tasks]
+        try:
+            with usage.observation as observation:
+                for position in range(sys.maxsize):
+                    if not self._batched:
+                        self._choices = choices[position : position + 1]
+                    with section or Section(observation) as section:
+                        outcome = next(outcomes, None)
+                    if outcome is None:
+                        return
+                    if section.has_news:
+                        usage.add(section, counts=outcome.ok or self._batched)
+                        section = None
+                    if usage.news and outcome.ok:
+                        news, usage.news = usage.news, {}
+                        used = json.dumps([[*thing, *seen] for thing, seen in news.items()])
+                        outcome = outcome._replace(used=used)
+                    yield outcome
+        finally:
+            usage.note_caches()
+            if isinstance(outcomes, Generator):
+                outcomes.close()
+
+    def _is_input(self, name: str, of_any_run: bool) -> bool:
+        """Whether the file is given as a `Path`, so that its contents are in the run's key."""
+        if not _is_among(name, self._all_inputs):
+            return False
+        found = (self._inputs(self._layout.identify(choices)[1]) for choices in self._choices)
+        return of_any_run or any(_is_among(name, inputs) for inputs in found)
+
+    @cached_property
+    def _all_inputs(self) -> set[str]:
+        layout = self._layout
+        return self._inputs(layout.injector.describer.describe(layout.root, {}, lambda _: True)[1])
+
+    def _inputs(self, paths: Iterable[Path]) -> set[str]:
+        experiment = self._layout.plan.experiment.file
+        return {os.path.normpath(path) for path in paths if not experiment.is_relative_to(path)}
+
+
+def _is_among(name: str, paths: set[str]) -> bool:
+    return bool(paths) and (name in paths or any(str(p) in paths for p in Path(name).parents))
