@@ -1,6 +1,7 @@
 """The time and size of a report on 100,000 runs, beside `psl export --runs` of the same store.
 
-Both are timed as whole commands. Name some of the cases to run only those.
+Both are timed as whole commands. The case `long_series` has 1,000 runs of 1,000 steps. Name some of
+the cases to run only those.
 """
 
 import subprocess
@@ -84,6 +85,12 @@ def series(folder: Path, store: Path) -> None:
     psl.Sweep(steps, replications=10, store=store, fail_fast=False).run()
 
 
+def long_series(folder: Path, store: Path) -> None:
+    """1,000 runs, with two outputs at each of 1,000 steps."""
+    steps = space(folder, outputs="2", steps="1000")
+    psl.Sweep(steps, points=range(0, 10_000, 10), store=store, fail_fast=False).run()
+
+
 def chi_square(folder: Path, store: Path) -> None:
     """40 variables, in one batch."""
     options = {"batch": RUNS, "max_runs": RUNS, "fail_fast": False}
@@ -115,7 +122,8 @@ def measure(name: str, store: Path) -> None:
 
 
 if __name__ == "__main__":
-    cases = {f.__name__: f for f in (sweep, sample, wide, series, chi_square, calibration)}
+    studies = (sweep, sample, wide, series, long_series, chi_square, calibration)
+    cases = {study.__name__: study for study in studies}
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "reported.py").write_text(MODEL)
         Path(scratch, "experiment.xml").write_text(EXPERIMENT)

@@ -122,7 +122,8 @@ def _finite(numbers: Sequence[float]) -> Floats:
     import numpy as np
 
     values = np.array(numbers, float)
-    return values[np.isfinite(values)]
+    finite: Floats = values[np.isfinite(values)]
+    return finite
 
 
 def _runs_needed(values: Floats, share: bool) -> int:

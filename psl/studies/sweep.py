@@ -62,11 +62,19 @@ class Sweep(Study):
 
     Examples
     --------
-    >>> import psl
-    >>> space = psl.load("examples/market/experiment.xml").space()
-    >>> result = psl.Sweep(space, points=[0, 5], replications=3).run()
-    >>> [(line.leaf, line.outputs["price"].count) for line in result.summary()]
-    [(0, 3), (5, 3)]
+    >>> from pathlib import Path
+    >>> _ = Path("experiment.xml").write_text('''<beans>
+    ...   <bean id="average" class="statistics.fmean">
+    ...     <property name="data"><list>
+    ...       <values><value>10</value><value>20</value></values>
+    ...       <random low="0" high="4"/>
+    ...     </list></property>
+    ...   </bean>
+    ... </beans>''')
+    >>> space = psl.load("experiment.xml").space()
+    >>> result = psl.Sweep(space, precision={"value": 0.2}).run()
+    >>> [round(line.outputs["value"].mean) for line in result.summary()]
+    [6, 11]
     """
 
     replications: int = attrs.field(default=1, kw_only=True, validator=at_least(1))

@@ -124,3 +124,42 @@ def test_values_that_are_not_finite_are_counted_and_left_out():
     assert (means.runs.tolist(), means.asked.tolist()) == ([2, 0], [4, 4])
     assert means.mean[0] == 2
     assert np.isnan(means.mean[1])
+
+
+def in_worlds(table, *, share=False):
+    """`table` has an axis each for the policies, the worlds and the replications."""
+    policies, worlds, _ = table.shape
+    policy, world, _ = np.indices(table.shape).reshape(3, -1)
+    units = Units(table.ravel().astype(float), policy * worlds + world, None, [world], share=share)
+    return Means(units, np.repeat(np.arange(policies), worlds), policies, None, drawn=False)
+
+
+def test_a_world_counts_once_and_policies_are_paired_by_world(rng):
+    table = rng.normal(0, 10, (1, 9, 1)) + rng.normal(size=(2, 9, 4))
+    means, (a, b) = in_worlds(table), table.mean(axis=2)
+    assert means.margin[0] == pytest.approx(
+        half_width(stats.ttest_1samp(a, 0).confidence_interval())
+    )
+    paired = half_width(stats.ttest_rel(a, b).confidence_interval())
+    assert means.difference(0, 1) == pytest.approx(((a - b).mean(), paired))
+
+
+def test_the_interval_of_a_share_covers_it_when_its_runs_share_worlds(rng):
+    chance = rng.beta(0.2, 1.8, (TRIALS, 15, 1))
+    means = in_worlds(rng.random((TRIALS, 15, 10)) < chance, share=True)
+    assert np.mean((means.low <= 0.1) & (means.high >= 0.1)) > 0.92
+
+
+def test_the_interval_of_a_rare_share_covers_it_with_few_runs(rng):
+    unit = np.repeat(np.arange(TRIALS), 12)
+    units = Units(1.0 * (rng.random(len(unit)) < 0.1), unit, share=True)
+    means = Means(units, np.arange(TRIALS) // 2, TRIALS // 2, None, drawn=False)
+    assert np.mean((means.low <= 0.1) & (means.high >= 0.1)) > 0.94
+    assert means.margin.min() > 0
+
+
+def test_shares_that_never_vary_still_differ_with_a_margin():
+    units = Units(np.array([0.0, 0, 0, 1, 1, 1]), np.repeat([0, 1], 3), share=True)
+    reach = stats.binomtest(0, 3).proportion_ci(method="wilson").high
+    difference = Means(units, np.arange(2), 2, None, drawn=False).difference(1, 0)
+    assert difference == pytest.approx((1, np.hypot(reach, reach)))

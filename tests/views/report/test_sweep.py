@@ -1,7 +1,9 @@
 import random
+import tracemalloc
 
 import numpy as np
 import pytest
+from lxml import etree
 from scipy import stats
 
 import psl
@@ -13,6 +15,7 @@ from psl.views.report.sweep.design import Design
 
 MODEL = """
     from typing import Any
+    import numpy as np
 
     @attrs.define
     class Part:
@@ -285,3 +288,114 @@ def test_in_any_tree_an_additive_model_shows_each_parameters_own_effect(run, see
                 known = rest[np.isfinite(rest)]
                 assert holes or len(known) == len(places)
                 assert np.allclose(np.diff(known), 0)
+
+
+NESTED = """<property name="a"><values>
+    <bean id="A" class="model.Part"><property name="a" value="4"/></bean>
+    <bean id="B" class="model.Part"><property name="a"><values>
+      <bean id="B1" class="model.Part"><property name="a" values="4, 5, 6, 7, 8"/></bean>
+      <bean id="B2" class="model.Part"><property name="a" value="-2"/></bean>
+    </values></property></bean>
+  </values></property>"""
+
+
+def test_nested_options_weigh_the_same_in_a_grid_as_in_a_sample(report):
+    grid, sample = report(NESTED), report(NESTED, samples=512, method="sobol")
+    assert grid.numbers("m.a")[1][:2] == ["B", "2"]
+    assert parsed(sample.numbers("m.a")[1][1])[0] == pytest.approx(2, abs=0.05)
+    assert all("options of a choice weigh the same" in page.text for page in (grid, sample))
+
+
+def test_a_random_parameter_weighs_the_branches_as_a_sample_does(report):
+    page = report(NESTED + RANDOM.replace('"uniform"', '"integer"'), "a.total()", replications=150)
+    of_b = [parsed(row[2])[0] for row in page.numbers("m.c") if row[0] == "m.a = B"]
+    assert of_b == pytest.approx([2, 2], abs=0.6)
+
+
+def test_a_rare_share_never_has_an_interval_of_zero(report):
+    page = report(GRID, "b == 90 and rng.random() < 0.1", replications=3)
+    assert page.numbers("m.b")[0][1] == "0.00 (0.00 to 0.30)"
+
+
+def test_the_tornado_seldom_credits_a_parameter_for_having_many_values(run):
+    properties = """<property name="a"><range from="0" to="19" step="1" dimension="CP"/></property>
+      <property name="b" values="0, 1" dimension="CP"/>"""
+    returned = "{f'y{n}': 1.5 * b + rng.normal() for n in range(100)}"
+    view = sweep.view(run(properties, returned, replications=8), 10**8)
+    tornados = [section.figures[0].numbers.rows for section in view["sections"]]
+    inert = [[parsed(row[-1]) for row in rows if row[0] == "m.a"] for rows in tornados]
+    assert sum(any(abs(size) > margin for size, margin in bars) for bars in inert) <= 8
+    assert sum(rows[0][0] == "m.b" for rows in tornados) >= 85
+
+
+@pytest.mark.parametrize("options", [{}, {"common_random_numbers": True}, {"samples": 30}])
+def test_the_findings_seldom_name_a_parameter_that_has_no_effect(run, options):
+    returned = (
+        "{f'y{n}': np.random.default_rng([rng.integers(99999), a, b]).normal() for n in range(60)}"
+    )
+    view = sweep.view(run(GRID, returned, replications=4, **options), 10**8)
+    assert sum("changes" in section.finding for section in view["sections"]) <= 6
+
+
+def test_the_findings_come_first_and_the_provenance_last(report):
+    page = report(
+        GRID + '<property name="c" values="0, 1"/>', "a + b + rng.normal()", replications=30
+    )
+    headings = page.root.xpath("//h2/text()")
+    assert (headings[0], headings[-1]) == ("Findings", "Provenance")
+    (finding,) = page.root.xpath("//ul[@class = 'findings']/li")
+    said = finding.text_content()
+    assert "changes most with m.b" in said
+    assert "also changes with m.a" in said
+    assert "No average effect of m.c" in said
+
+
+def test_two_numbers_that_act_only_together_get_a_heat_map_and_an_inert_one_does_not(report):
+    properties = "".join(f'<property name="{name}" values="-1, 0, 1"/>' for name in "abc")
+    page = report(properties, "a * b + rng.normal(0, 0.1)", replications=3)
+    assert page.root.xpath("//figure[contains(figcaption, 'heat map')]//b/text()") == [
+        "m.a and m.b"
+    ]
+    cells = [[parsed(cell)[0] for cell in row[1:]] for row in page.numbers("m.a and m.b")]
+    assert np.array(cells) == pytest.approx(np.outer([-1, 0, 1], [-1, 0, 1]), abs=0.15)
+    assert "The effect of m.a depends on m.b" in page.text
+
+
+def test_a_heat_map_draws_each_mean_in_its_own_row_and_column(report):
+    page = report(GRID, "a * b / ((a, b) != (3, 10))")
+    texts = page.figure("m.a and m.b").xpath("svg/text[@font-size = '10']")
+    from_top_left = sorted(texts, key=lambda t: (float(t.get("y")), float(t.get("x"))))
+    assert [t.text for t in from_top_left] == ["90", "180", "270", "20", "40", "60", "10", "20"]
+    assert "A crossed cell has no value" in page.says("m.a and m.b")
+
+
+def test_numbers_that_are_never_varied_together_have_no_heat_map(report):
+    assert "heat map" not in report(ONE_AT_A_TIME, "a * b").text
+
+
+def test_a_figure_downloads_as_an_svg_that_stands_alone(report, page, tmp_path):
+    page.goto(report(TREE, "{'<y> & z': total}").path.as_uri())
+    figure = page.locator("figure", has=page.locator("b", has_text="m.b")).last
+    with page.expect_download() as download:
+        figure.get_by_role("button", name="Download SVG").click()
+    download.value.save_as(tmp_path / "figure.svg")
+    svg = etree.parse(tmp_path / "figure.svg").getroot()
+    assert svg.tag == "{http://www.w3.org/2000/svg}svg"
+    assert {"<y> & z: m.b", "m.a = A", "m.a = B", "10", "20"} <= set(svg.itertext())
+    assert not svg.xpath("//@class | //@href | //*[local-name() = 'script']")
+    assert page.locator("figure").count() == page.get_by_role("button").count()
+
+
+def test_what_a_failed_run_printed_is_shown(report):
+    page = report(GRID, "print(f'<b>solving {a * b}') or 1 / (a * b != 270)", isolate=True)
+    assert "printed: <b>solving 270" in page.text
+
+
+def test_large_arrays_do_not_pile_up_while_the_report_is_made(run):
+    result = run(GRID, "{'y': total, 'field': rng.random(50_000)}", replications=12)
+    sweep.view(run(GRID, replications=2), 10**6)  # so that the imports are not counted
+    tracemalloc.start()
+    sweep.view(result, 10**6)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 9 * 12 * 50_000 * 8 / 4

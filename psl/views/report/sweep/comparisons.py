@@ -165,9 +165,10 @@ class Comparison:
                 self._weight /= np.bincount(columns.unit)[columns.unit[runs]]
             if not self.drawn:
                 matched = [o for o in free if design.is_chosen(o.name) or o.name in design.worlds]
-                marks = (np.zeros_like(line), self._group) if across else (line, level)
-                chances = self._weight, design.chances(matched, runs)
-                self._matching = Matching(combinations(matched, runs), *marks, *chances)
+                if across:  # a setting must fill the whole map, as if that were one line
+                    line, level = np.zeros_like(line), self._group
+                setting, chance = combinations(matched, runs), design.chances(matched, runs)
+                self._matching = Matching(setting, line, level, self._weight, chance)
         tied = {name for one in own for name in design.tied_to(one.name)}
         self.tied = [o.name for o in others if o.name in tied and _is_averaged(o, runs)]
         equal = {*splits, *(other.name for other in matched)}

@@ -115,12 +115,13 @@ def _largest(subject: str, contrast: Contrast, most: str) -> str:
         mean = float(means.mean[group])
         written = with_margin(mean, math.nan, contrast.size)
         written = written if exact else to_precision(mean, contrast.margin / 10)
-        ends.append(f"{written} at {comparison.levels[group % count].label}")
+        value = comparison.levels[group % count].label
+        ends.append(f"{written} for {comparison.column.name} = {value}")
     where = [*comparison.where, *filter(None, [comparison.lines[contrast.high // count]])]
     return (
-        f"{subject} changes {most}with {_name(comparison)}: from {ends[0]} to {ends[1]}"
-        f"{f', where {listed(where)}' if where else ''}. "
-        f"That is a difference of {with_margin(contrast.size, contrast.margin)}."
+        f"{subject} changes {most}with {_name(comparison)}. "
+        f"{f'Where {listed(where)}, it' if where else 'It'} is {ends[0]} and {ends[1]}, "
+        f"a difference of {with_margin(contrast.size, contrast.margin)}."
     )
 
 
