@@ -307,9 +307,11 @@ def test_nested_options_weigh_the_same_in_a_grid_as_in_a_sample(report):
 
 
 def test_a_random_parameter_weighs_the_branches_as_a_sample_does(report):
-    page = report(NESTED + RANDOM.replace('"uniform"', '"integer"'), "a.total()", replications=150)
-    of_b = [parsed(row[2])[0] for row in page.numbers("m.c") if row[0] == "m.a = B"]
-    assert of_b == pytest.approx([2, 2], abs=0.6)
+    plain = "".join(f'<bean id="P{n}" class="model.Part"/>' for n in range(6))
+    many = '<bean id="Q" class="model.Part"><property name="a" values="5, 6, 7, 8, 9"/></bean>'
+    choice = f'<property name="a"><values>{plain}{many}</values></property>'
+    page = report(choice + RANDOM.replace("uniform", "integer"), "a.total()", replications=60)
+    assert [parsed(row[1])[0] for row in page.numbers("m.c")] == pytest.approx([1, 1], abs=0.25)
 
 
 def test_a_rare_share_never_has_an_interval_of_zero(report):
@@ -375,7 +377,7 @@ def test_numbers_that_are_never_varied_together_have_no_heat_map(report):
 
 def test_a_figure_downloads_as_an_svg_that_stands_alone(report, page, tmp_path):
     page.goto(report(TREE, "{'<y> & z': total}").path.as_uri())
-    figure = page.locator("figure", has=page.locator("b", has_text="m.b")).last
+    figure = page.locator("xpath=//figure[figcaption/b = 'm.b']")
     with page.expect_download() as download:
         figure.get_by_role("button", name="Download SVG").click()
     download.value.save_as(tmp_path / "figure.svg")
