@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 
@@ -12,6 +12,8 @@ from psl.errors import Place
 
 Search = Literal["grid", "ceteris-paribus", "zip"]
 SEARCHES: tuple[Search, ...] = ("grid", "ceteris-paribus", "zip")
+Method = Literal["random", "lhs", "sobol"]
+METHODS: tuple[Method, ...] = ("random", "lhs", "sobol")
 Affects = Literal["outputs", "nothing"]
 AFFECTS: tuple[Affects, ...] = ("outputs", "nothing")
 DEFAULT_DIMENSION = "default"
@@ -34,6 +36,29 @@ class Broken(Definition):
 class Text(Definition):
     text: str
     type: str | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Formula(Definition):
+    """A derived value: the expression between `#{` and `}`."""
+
+    text: str
+    type: str | None = None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Number(Definition):
+    """One number of a range that stands among options, of the type that its field takes."""
+
+    value: Any
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Override(Definition):
+    """A value that is set from outside the file, in place of the written one if there is one."""
+
+    key: str
+    replaced: Definition | None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -117,6 +142,37 @@ class Random(Swept):
 
 
 @attrs.frozen(eq=False, kw_only=True)
+class Table(Swept):
+    """A swept value with an option for each row of a file."""
+
+    contents: Any
+    """The `UserTable` that was read."""
+    label_column: str | None
+    chosen: tuple[str, ...] | None = None
+    """The labels of the rows to use, if not all."""
+
+
+@attrs.frozen
+class Sampling:
+    """How a sampled dimension draws its worlds."""
+
+    method: Method
+    samples: int
+    seed: int
+
+    def __str__(self) -> str:
+        return f"{self.method}, seed {self.seed}"
+
+
+@attrs.frozen
+class Constraint:
+    """A test that every leaf must pass."""
+
+    test: str
+    place: Place
+
+
+@attrs.frozen(eq=False, kw_only=True)
 class SpaceDefinition(Definition):
     root: str | None = None
     dimensions: tuple[str, ...] | None = None
@@ -168,6 +224,7 @@ class Experiment:
     named: Mapping[str, Definition]
     aliases: Mapping[str, str]
     dimensions: Mapping[str, Search]
+    """A sampled dimension is a zip here, since its values move together."""
     dimension_places: Mapping[str, Place]
     """Of the declaration that holds, where there is one."""
     texts: Mapping[Path, str]
@@ -175,3 +232,11 @@ class Experiment:
     """The placeholders that were used, with the values that they took."""
     unused_properties: tuple[str, ...]
     profiles: tuple[str, ...]
+    samplings: Mapping[str, Sampling] = attrs.Factory(dict)
+    """By the id of each sampled dimension."""
+    constraints: tuple[Constraint, ...] = ()
+    overrides: Mapping[str, tuple[Definition, str]] = attrs.Factory(dict)
+    """For each of `unused_properties`, which may name a property: its value, and that as text."""
+    has_formulas: bool = False
+    settable: tuple[str, ...] = ()
+    """If some given keys are unused, the names that could have been set."""

@@ -47,12 +47,14 @@ def list_leaves(
 
     def rows() -> Iterator[dict[str, Any]]:
         for leaf in islice(range(size), limit):
-            yield {"leaf": leaf, **layout.cells(layout.draw(layout.leaf(leaf), seed, 0, False))}
+            drawn = layout.drawn(leaf, seed, 0, False)
+            layout.check_derived(drawn)
+            yield {"leaf": leaf, **layout.cells(drawn)}
 
     if output:
-        Table.of(rows, names).write(output)
+        Table.of(rows, names, parameters=names[1:]).write(output)
     elif style == "csv":
-        Table(dict.fromkeys(names, "mixed"), rows).write_csv(sys.stdout)
+        Table(dict.fromkeys(names, "mixed"), rows, parameters=names[1:]).write_csv(sys.stdout)
     elif style == "json":
         sys.stdout.write("[")
         for row in rows():

@@ -18,7 +18,9 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 
 def experiment_options(command: Command) -> Command:
     """FILE, with `settings` and `profiles` for `load_experiment`."""
-    set_help = "Give a value to ${KEY} in the file. May be repeated."
+    set_help = (
+        "Set or sweep a property, as in shop.cost=3,4, or give ${KEY} a value. May be repeated."
+    )
     profile_help = "Switch on <beans profile=NAME>. May be repeated."
     for decorate in (
         click.option("--profile", "profiles", multiple=True, metavar="NAME", help=profile_help),

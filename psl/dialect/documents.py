@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from pathlib import Path
 
@@ -9,10 +10,10 @@ import attrs
 from lxml import etree
 
 from psl.errors import Error, LimitError, Place
-from psl.tables import marked_encoding
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 100
+MAX_VALUES = 500_000
 
 Element = etree._Element
 
@@ -20,7 +21,20 @@ NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\A\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
-_WIDE_STARTS = {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}
+_STARTS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    b"<\0": "utf-16-le",
+    b"\0<": "utf-16-be",
+}
+_COUNT_VALUES = "count(//*[not(*)][local-name() != 'description'][local-name() != 'meta'])"
+TOO_MANY_VALUES = (
+    f"There are more than {MAX_VALUES:,} values, the limit. Keep data in a file of its own, and "
+    "give the model its path."
+)
 _TOO_DEEP = f"Elements nest more than {MAX_DEPTH} deep, the limit. Move inner beans to the top."
 
 
@@ -44,19 +58,25 @@ def read_bytes(file: Path) -> bytes:
                 data += block
     except OSError as problem:
         raise Error(f"Cannot read it: {problem.strerror}. Check the path.", Place(file)) from None
-    if len(data) > MAX_BYTES:
+    check_size(len(data), file)
+    return bytes(data)
+
+
+def check_size(size: int, file: Path) -> None:
+    """Refuse a file of more than `MAX_BYTES`."""
+    if size > MAX_BYTES:
         raise LimitError(
             f"The file is larger than {MAX_BYTES // 2**20} MiB, the limit. "
             "Keep data in a file of its own, and give the model its path.",
             Place(file),
         )
-    return bytes(data)
 
 
 def encoding_of(data: bytes) -> str:
     """A byte-order mark wins, then valid UTF-8: editors save anew but keep the declaration."""
-    if marked := marked_encoding(data) or _WIDE_STARTS.get(data[:2]):
-        return marked
+    for start, marked in _STARTS.items():
+        if data.startswith(start):
+            return marked
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
@@ -103,6 +123,8 @@ def parse(data: bytes, file: Path) -> Document:
             raise _explained(entry.message, Place(file, entry.line))
     if root.xpath("/*" * (MAX_DEPTH + 1)):
         raise LimitError(_TOO_DEEP, Place(file, 1))
+    if len(body) > 4 * MAX_VALUES and root.xpath(_COUNT_VALUES) > MAX_VALUES:  # type: ignore[operator]
+        raise LimitError(TOO_MANY_VALUES, Place(file, 1))
     return Document(file, text, root, {element: n for n, element in enumerate(root.iter())})
 
 

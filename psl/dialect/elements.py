@@ -12,6 +12,7 @@ from psl.dialect.commas import split_names
 from psl.dialect.documents import Document, Element
 from psl.dialect.given_lists import split_items
 from psl.dialect.placeholders import Placeholders
+from psl.dialect.resources import TABLE_OPTIONS, locate, read_properties, read_scenarios
 from psl.dialect.spring import ARGUMENT_PREFIX, PROPERTY_PREFIX, bean_path
 from psl.errors import Error, Faults, LimitError, suggest
 
@@ -37,14 +38,17 @@ class ElementReader:
         place = self.document.place(element)
         if isinstance(problem, LimitError):
             raise LimitError(problem.message, problem.place or place, bean_path(element))
-        self.faults.add(problem.message, place, bean_path(element))
+        in_other_file = problem.place and problem.place.file != place.file
+        self.faults.add(
+            problem.message, problem.place if in_other_file else place, bean_path(element)
+        )
         return d.Broken(place=place)
 
     def raw(self, element: Element, attribute: str) -> str | None:
         text = element.get(attribute)
         return None if text is None else self.placeholders.fill(text)
 
-    def _text(self, written: str, **fields: Any) -> d.Text:
+    def _text(self, written: str, **fields: Any) -> d.Text | d.Formula:
         return self.placeholders.lists.text(self.placeholders.fill_masked(written), **fields)
 
     def word(self, element: Element, attribute: str) -> str | None:
@@ -100,10 +104,12 @@ class ElementReader:
                     merge=self._merges(element),
                     **common,
                 )
-            case "map" | "props":
+            case "map" | "props" | "properties":
+                if element.get("location") is not None:
+                    return self._properties(element, common)
                 entries = [self._entry(child, element) for child in _content(element)]
                 return d.Entries(entries=tuple(entries), merge=self._merges(element), **common)
-            case "values" | "range" | "random":
+            case "values" | "range" | "random" | "table":
                 return self._swept(element, type_name, common)
             case "space":
                 dimensions = self.raw(element, "dimensions")
@@ -122,6 +128,8 @@ class ElementReader:
     def _swept(self, element: Element, type_name: str | None, common: dict[str, Any]) -> d.Swept:
         common["dimension"] = self.word(element, "dimension")
         common["default"] = self.word(element, "default")
+        if element.tag == "table":
+            return self._table(element, common)
         if element.tag == "range":
             return d.Range(
                 start=self.needed(element, "from"),
@@ -144,6 +152,31 @@ class ElementReader:
         type_name = self.word(element, "type") or type_name
         options = [self.value(child, type_name) for child in _content(element)]
         return d.Values(options=tuple(options), **common)
+
+    def _table(self, element: Element, common: dict[str, Any]) -> d.Table:
+        file = locate(self.needed(element, "resource"), self.document.file)
+        given = {name: self.raw(element, name) for name in TABLE_OPTIONS}
+        options = {name: text.strip() or text for name, text in given.items() if text}
+        return d.Table(
+            contents=read_scenarios(file, options), label_column=common.pop("label"), **common
+        )
+
+    def properties_in(self, element: Element) -> dict[str, str]:
+        """Read the properties files that an element's `location` names."""
+        encoding = self.word(element, "encoding") or self.word(element, "file-encoding")
+        found: dict[str, str] = {}
+        for location in self.needed(element, "location").split(","):
+            found |= read_properties(locate(location.strip(), self.document.file), encoding)
+        return found
+
+    def _properties(self, element: Element, common: dict[str, Any]) -> d.Entries:
+        """As in Spring, a file's value replaces that of a `<prop>` with the same key."""
+        place = common["place"]
+        written = (self._entry(child, element) for child in _content(element))
+        entries = {getattr(key, "text", key): (key, value) for key, value in written}
+        for key, text in self.properties_in(element).items():
+            entries[key] = d.Text(text=key, type="str", place=place), d.Text(text=text, place=place)
+        return d.Entries(entries=tuple(entries.values()), **common)
 
     def _entry(self, entry: Element, holder: Element) -> tuple[d.Definition, d.Definition]:
         place = self.document.place(entry)
@@ -274,6 +307,8 @@ class ElementReader:
             value = self.report(bean, problem)
         name = name.removesuffix("-ref").replace("-", "_")
         is_property = attribute.startswith(PROPERTY_PREFIX)
+        if not is_property and name == "_":
+            return d.Argument(place=place, value=value, is_property=False)
         if not is_property and name[:1] == "_" and name[1:].isdecimal():
             return d.Argument(place=place, value=value, is_property=False, index=int(name[1:]))
         return d.Argument(place=place, value=value, is_property=is_property, name=name)
@@ -290,7 +325,7 @@ class ElementReader:
         match given.get("values"):
             case d.Items(items=options):
                 return d.Values(options=options, **common)
-            case d.Text() as listed:
+            case d.Text() | d.Formula() as listed:
                 return d.Values(options=split_items(listed), **common)
             case d.Broken() as broken:
                 return broken

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from psl import definitions as d
 from psl.dialect import documents, schema, spring
 from psl.dialect.commas import split_names
 from psl.dialect.documents import Document, Element
 from psl.dialect.elements import REMARKS, ElementReader
-from psl.dialect.placeholders import Placeholders, parse_properties
+from psl.dialect.overrides import given_value
+from psl.dialect.placeholders import Placeholders
+from psl.dialect.resources import absolute, locate
 from psl.errors import Error, Faults, LimitError, Place, suggest
 
 MAX_IMPORTS = 1000
+MAX_SAMPLES = 100_000
 
 
 def read_experiment(
@@ -27,11 +30,7 @@ def read_experiment(
     drafts: Mapping[Path, bytes],
 ) -> d.Experiment:
     """Read `file`. `drafts` stand in for files on disk, so that an edit can be checked unsaved."""
-    return _Reading(faults, properties, tuple(profiles), drafts).experiment(_absolute(file))
-
-
-def _absolute(file: Path) -> Path:
-    return Path(os.path.abspath(file))  # noqa: PTH100 (a linked file keeps its own folder)
+    return _Reading(faults, properties, tuple(profiles), drafts).experiment(absolute(file))
 
 
 class _Reading:
@@ -55,6 +54,8 @@ class _Reading:
         self._aliases: dict[str, tuple[str, Element]] = {}
         self._dimensions: dict[str, d.Search] = {}
         self._dimension_places: dict[str, Place] = {}
+        self._samplings: dict[str, d.Sampling] = {}
+        self._constraints: list[d.Constraint] = []
         self._taken: dict[tuple[Element | None, str], Element] = {}
 
     def experiment(self, file: Path) -> d.Experiment:
@@ -69,6 +70,12 @@ class _Reading:
         self._check_profiles(document)
         dimensions = self._dimensions or dict.fromkeys(self._paper_dimensions, "grid")
         texts = {path: document.text for path, document in self._documents.items()}
+        unused = [
+            key
+            for key in self._properties
+            if key not in self._placeholders.used and not self._mentions(key)
+        ]
+        overrides = {key: self._override(key, Place(file)) for key in unused}
         return d.Experiment(
             file=file,
             named=self._named,
@@ -77,13 +84,20 @@ class _Reading:
             dimension_places=self._dimension_places,
             texts=texts,
             properties=self._placeholders.used,
-            unused_properties=tuple(
-                key
-                for key in self._properties
-                if key not in self._placeholders.used and not self._mentions(key)
-            ),
+            unused_properties=tuple(unused),
             profiles=self._profiles,
+            samplings=self._samplings,
+            constraints=tuple(self._constraints),
+            overrides=overrides,
+            has_formulas=bool(self._placeholders.lists.formulas),
         )
+
+    def _override(self, key: str, place: Place) -> tuple[d.Definition, str]:
+        value, lists = self._properties[key], self._placeholders.lists
+        try:
+            return given_value(value, self._placeholders, place), lists.quoted(lists.mask(value))
+        except Error as problem:
+            raise Error(problem.message, place, [key]) from None
 
     def _mentions(self, key: str) -> bool:
         """Whether the key is in a part that another profile or setting would use."""
@@ -125,10 +139,9 @@ class _Reading:
                 if element.tag == "beans":
                     self._gather(document, element, defaults, (*chain, document.file))
                 elif element.tag == "import":
-                    self._import(_locate(reader.needed(element, "resource"), document), chain)
+                    self._import(locate(reader.needed(element, "resource"), document.file), chain)
                 elif element.tag == "property-placeholder":
-                    for location in reader.needed(element, "location").split(","):
-                        self._read_properties(_locate(location.strip(), document))
+                    self._placeholders.from_files.update(reader.properties_in(element))
                 elif element.tag not in REMARKS:
                     self._elements.pop(element, None)  # a file imported again counts as later
                     self._elements[element] = reader
@@ -150,14 +163,6 @@ class _Reading:
             )
         document = self._document(file)
         self._gather(document, document.root, {}, (*chain, file))
-
-    def _read_properties(self, file: Path) -> None:
-        data = documents.read_bytes(file)
-        try:
-            text = documents.decode(data, file)
-        except Error:
-            text = "\n".join(data.decode("latin-1").splitlines())  # the format's own encoding
-        self._placeholders.from_files.update(parse_properties(text))
 
     def _is_active(self, expression: str) -> bool:
         active = self._profiles or ("default",)
@@ -187,8 +192,17 @@ class _Reading:
             name = reader.needed(element, "id")
             self._dimension_places[name] = reader.document.place(element)
             self._dimensions[name] = "grid"
-            self._dimensions[name] = reader.one_of(element, "search", d.SEARCHES) or "grid"
+            self._samplings.pop(name, None)
+            search = reader.one_of(element, "search", (*d.SEARCHES, *d.METHODS)) or "grid"
+            self._dimensions[name] = "zip" if search in d.METHODS else search
             self._take(name, element)
+            if sampling := _sampling(element, reader, search):
+                self._samplings[name] = sampling
+            return
+        if element.tag == "constraint":
+            masked = self._placeholders.fill_masked(element.get("test", ""))
+            test = self._placeholders.lists.text(masked, place=reader.document.place(element))
+            self._constraints.append(d.Constraint(test.text.strip(), test.place))
             return
         definition = reader.value(element)
         written = [reader.word(element, "id"), *split_names(reader.word(element, "name") or "")]
@@ -242,13 +256,19 @@ class _Reading:
         return followed
 
 
-def _locate(resource: str, document: Document) -> Path:
-    if re.match(r"[A-Za-z][\w*+.-]+:", resource):
-        raise Error(
-            f"psl does not read classpath: or URL resources such as {resource!r}. "
-            "Write a path relative to this file."
-        )
-    file = _absolute(document.file.parent / resource.replace("\\", "/"))
-    if not file.is_file():
-        raise Error(f"There is no file {resource!r}. Paths are relative to this file.")
-    return file
+def _sampling(element: Element, reader: ElementReader, search: Any) -> d.Sampling | None:
+    samples, seed = reader.word(element, "samples"), reader.word(element, "seed")
+    if search not in d.METHODS:
+        if (samples or seed) and element.get("search", "").count("${") == 0:
+            raise Error(
+                f"A {search} dimension takes no samples or seed. Remove them, or write "
+                'search="random", "lhs" or "sobol".'
+            )
+        return None
+    if samples is None:
+        raise Error(f'A dimension with search="{search}" needs samples="…". Add how many worlds.')
+    if not re.fullmatch("[0-9]{1,6}", samples) or not 1 <= int(samples) <= MAX_SAMPLES:
+        raise Error(f"samples is {samples}. Give a whole number from 1 to {MAX_SAMPLES:,}.")
+    if not re.fullmatch("[0-9]{1,40}", seed or "0"):
+        raise Error(f"seed is {seed}. Give a whole number, 0 or more.")
+    return d.Sampling(search, int(samples), int(seed or 0))

@@ -1,6 +1,6 @@
-"""Lists in `properties=`, whose items stay whole on their way through an experiment's text.
+"""Expressions, and items of lists in `properties=`, which stay whole within an experiment's text.
 
-While placeholders are filled and commas split, each item is masked by a token that holds neither.
+While placeholders are filled and commas split, each is masked by a token that holds neither.
 """
 
 from __future__ import annotations
@@ -26,14 +26,30 @@ class GivenLists:
     def __init__(self) -> None:
         self._items: dict[str, str] = {}
         self._inner_lists: set[str] = set()
+        self.formulas: set[str] = set()
+        """The tokens that stand for expressions."""
+
+    def mask_formula(self, written: str) -> str:
+        """Give the token for one `#{…}`."""
+        text = self.unmask(written)
+        token = f"\0{len(self._items)}\0"
+        self._items[token] = text
+        self.formulas.add(token)
+        return token
+
+    def holds_formula(self, masked: str) -> bool:
+        """Say whether there is an expression anywhere in the text."""
+        return bool(self.formulas) and not self.formulas.isdisjoint(
+            token[0] for token in _TOKEN.finditer(masked)
+        )
 
     def mask(self, value: object) -> str:
         """A property as text. A list becomes its masked items, with commas between them."""
-        items = _items_of(value)
+        items = items_of(value)
         return str(value) if items is None else ", ".join(map(self._mask_item, items))
 
     def _mask_item(self, item: object) -> str:
-        text, is_list = self.mask(item), _items_of(item) is not None
+        text, is_list = self.mask(item), items_of(item) is not None
         if not is_list and _NEEDS_NO_MASK.fullmatch(text):
             return text
         token = f"\0{len(self._items)}\0"
@@ -63,14 +79,16 @@ class GivenLists:
 
         return _TOKEN.sub(item, masked)
 
-    def text(self, masked: str, **fields: Any) -> d.Text:
+    def text(self, masked: str, **fields: Any) -> d.Text | d.Formula:
         """The definition of a value, which remembers the items in it for `split_items`."""
         text = self.unmask(masked)
+        if self.formulas and masked.strip() in self.formulas:
+            return d.Formula(text=text.strip()[2:-1].strip(), **fields)
         if text == masked:
             return d.Text(text=text, **fields)
         return _TextWithItems(text=text, masked=masked, lists=self, **fields)
 
-    def split(self, masked: str, **fields: Any) -> tuple[d.Text, ...]:
+    def split(self, masked: str, **fields: Any) -> tuple[d.Text | d.Formula, ...]:
         """A definition for each part between commas. An inner list can be split in its turn."""
         parts = split_commas(masked)
         opened = (self._items[part] if part in self._inner_lists else part for part in parts)
@@ -83,8 +101,13 @@ class _TextWithItems(d.Text):
     lists: GivenLists
 
 
-def split_items(text: d.Text) -> tuple[d.Text, ...]:
-    """Split a value at its commas, except those within an item of a list in `properties=`.
+def holds_formula(text: d.Text) -> bool:
+    """Say whether an expression is a part of this text, rather than the whole of a value."""
+    return isinstance(text, _TextWithItems) and text.lists.holds_formula(text.masked)
+
+
+def split_items(text: d.Text | d.Formula) -> tuple[d.Text | d.Formula, ...]:
+    """Split a value at its commas, except within an expression or an item of a given list.
 
     Parameters
     ----------
@@ -93,16 +116,18 @@ def split_items(text: d.Text) -> tuple[d.Text, ...]:
 
     Returns
     -------
-    tuple of Text
+    tuple of Text or Formula
         The parts, each with the place, type and label of the whole.
     """
+    if isinstance(text, d.Formula):
+        return (text,)
     fields: dict[str, Any] = {"place": text.place, "type": text.type, "label": text.label}
     if isinstance(text, _TextWithItems):
         return text.lists.split(text.masked, **fields)
     return tuple(d.Text(text=part, **fields) for part in split_commas(text.text))
 
 
-def _items_of(value: Any) -> list[Any] | None:
+def items_of(value: Any) -> list[Any] | None:
     """The items of a list, an array or the like. None for a single value."""
     single = isinstance(value, str | bytes | Mapping | enum.Enum) or getattr(value, "ndim", 1) == 0
     if single or not isinstance(value, Collection):

@@ -14,6 +14,7 @@ MAX_LENGTH = 2**20
 MAX_LOOKUPS = 10_000
 
 _ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
+_FORMULA = re.compile(r"""(?<!\\)#\{(?:'[^']*'|"[^"]*"|[^}])*+(\})?""")
 _ENTRY = re.compile(r"((?:\\.|[^\\=:\s])+)\s*[=:]?\s*(.*)")
 
 
@@ -28,22 +29,33 @@ class Placeholders:
         self._lookups = 0
 
     def fill(self, text: str) -> str:
-        """The text with each placeholder replaced by its value."""
-        return self.lists.unmask(self.fill_masked(text))
+        """Give the text with each placeholder replaced by its value. It cannot hold `#{…}`."""
+        masked = self.fill_masked(text)
+        if self.lists.holds_formula(masked):
+            raise Error(
+                f"{self.lists.unmask(masked)!r} holds an expression, but one can only be the value "
+                "of a property, an argument, an item or an option. Write the value or a "
+                "${placeholder} here. For plain text, write \\#{."
+            )
+        return self.lists.unmask(masked)
 
     def fill_masked(self, text: str) -> str:
-        """Like `fill`, but the items of given lists are still masked, so that they stay whole."""
+        """Like `fill`, but expressions and the items of given lists are masked, to stay whole."""
         if "{" not in text:
             return text
         self._lookups = 0
         filled = self._fill(text, ())
-        if re.search(r"(?<!\\)#\{", filled):
+        if "#{" not in filled:
+            return filled
+        return _FORMULA.sub(self._masked_formula, filled).replace("\\#{", "#{")
+
+    def _masked_formula(self, found: re.Match[str]) -> str:
+        if not found[1]:
             raise Error(
-                f"psl does not evaluate #{{…}} expressions such as {self.lists.unmask(filled)!r}. "
-                "Write the value, a ${placeholder}, or a bean whose class is a function that "
-                "computes it. For plain text, write \\#{."
+                f"The expression in {self.lists.unmask(found.string)!r} is never closed. "
+                "Add }, or write \\#{ for text."
             )
-        return filled.replace("\\#{", "#{")
+        return self.lists.mask_formula(found[0])
 
     def _fill(self, text: str, within: tuple[str, ...]) -> str:
         filled, position = "", 0

@@ -12,7 +12,7 @@ PROPERTY_PREFIX = _SPRING + "p}"
 ARGUMENT_PREFIX = _SPRING + "c}"
 
 _BORROWED = {
-    *(f"{_SPRING}util}}{tag}" for tag in ("constant", "list", "set", "map")),
+    *(f"{_SPRING}util}}{tag}" for tag in ("constant", "list", "set", "map", "properties")),
     _SPRING + "context}property-placeholder",
 }
 _NAME_EACH = 'Name each dependency with <property name="…" ref="…"/>.'

@@ -24,6 +24,7 @@ from psl.plan import (
     ContainerSignature,
     Node,
     ProviderSignature,
+    checked_supplier,
     graph,
     is_container,
     nodes,
@@ -57,7 +58,9 @@ class BeanFactory:
         bean = self.bean
         self._depends_on = [of(node) for node in bean.depends_on]
         self._owner = of(bean.factory_bean) if bean.factory_bean else None
-        self._arguments = linked = [(a, a.field.name, of(a.node)) for a in bean.arguments]
+        self._arguments = linked = [
+            (a, a.field.name, checked_supplier(of(a.node), a, bean)) for a in bean.arguments
+        ]
         self._to_constructor = [one for one in linked if one[0].route != "attribute"]
         self._attributes = [
             one for one in linked if one[0].route == "attribute" and not one[0].waits

@@ -93,6 +93,9 @@ def field_of(provider: Provider, name: str) -> Field:
 
 
 def is_swept(provider: Provider, name: str) -> bool:
-    """Whether the file gives this field a swept or random value, which a keyword would hide."""
+    """Whether the file sweeps, draws or derives this field, which a keyword would hide."""
     wanted, arguments = field_of(provider, name).name, provider._maker().bean.arguments
-    return any(a.field.name == wanted and isinstance(a.node, nodes.Swept) for a in arguments)
+    return any(
+        a.field.name == wanted and isinstance(a.node, nodes.Swept | nodes.Derived)
+        for a in arguments
+    )

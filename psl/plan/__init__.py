@@ -2,6 +2,7 @@
 
 from psl.plan import graph, nodes
 from psl.plan.arguments import bind, unknown_field
+from psl.plan.computed_values import checked_supplier
 from psl.plan.constructors import Constructors
 from psl.plan.descriptions import Describer
 from psl.plan.distributions import Distribution
@@ -9,6 +10,7 @@ from psl.plan.nodes import Argument, Bean, Node, Plan
 from psl.plan.parameters import Choices, Drawn, Parameter
 from psl.plan.planner import make_plan, only_root
 from psl.plan.ranges import Numbers
+from psl.plan.readings import Constraint, Need, Reading, Undrawn, value_in
 from psl.plan.swept_values import unequal_zip
 from psl.plan.user_providers import (
     CALLING,
@@ -26,19 +28,24 @@ __all__ = [
     "Argument",
     "Bean",
     "Choices",
+    "Constraint",
     "Constructors",
     "ContainerSignature",
     "Describer",
     "Distribution",
     "Drawn",
+    "Need",
     "Node",
     "Numbers",
     "Parameter",
     "Plan",
     "ProviderSignature",
+    "Reading",
+    "Undrawn",
     "answering",
     "bind",
     "callee",
+    "checked_supplier",
     "graph",
     "is_container",
     "make_plan",
@@ -46,4 +53,5 @@ __all__ = [
     "only_root",
     "unequal_zip",
     "unknown_field",
+    "value_in",
 ]

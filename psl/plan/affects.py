@@ -10,10 +10,9 @@ def settle_affects(bean: nodes.Bean, varying: frozenset[nodes.Node], faults: Fau
     """Refuse `affects` on what is swept, and give it to the values that imply it."""
     for argument in bean.arguments:
         if argument.node in varying:
-            if argument.affects:
-                # Leaves would be one run, or share their random numbers and not be independent.
-                beneath = graph.reachable([argument.node])
-                name = next(n.variation() for n in beneath if isinstance(n, nodes.Swept))
+            beneath = graph.reachable([argument.node]) if argument.affects else {}
+            # Leaves would be one run, or share their random numbers and not be independent.
+            if name := next((n.variation() for n in beneath if isinstance(n, nodes.Swept)), None):
                 faults.add(
                     f"affects is for a constant, but this holds {name}. Remove affects. To give "
                     "all leaves the same random numbers, use --common-random-numbers.",

@@ -13,7 +13,7 @@ MAX_DEPTH = 200
 
 
 def settle_cycles(groups: list[list[Node]], faults: Faults) -> None:
-    """Let singletons in a cycle get each other after construction; refuse any other cycle."""
+    """Let the beans of a cycle that has a singleton get each other after construction."""
     _limit_depth([(group, 1) for group in groups], graph.children)
     built_together = graph.components((node for group in groups for node in group), eager)
     lengths = [
@@ -48,11 +48,25 @@ def _untie(group: list[Node], number: int, faults: Faults) -> int:
     members = set(group)
     beans = [node for node in group if isinstance(node, Bean)]
     for bean in beans:
-        if bean.scope in ("prototype", "shared"):
-            reason = f"Only singletons can, and {bean.name} is {bean.scope}. Use a <provider>."
+        if bean.scope == "shared":
+            reason = f"A shared bean such as {bean.name} cannot be in one. Use a <provider>."
             report_cycle(graph.circle(group, bean, eager), reason, faults)
             return 1
         bean.cycle = number
+
+    def made_anew(node: Node) -> Iterator[Node]:
+        within = (child for child in eager(node) if child in members)
+        return (child for child in within if getattr(child, "scope", None) != "singleton")
+
+    for knot in graph.components(group, made_anew):
+        prototype = next((n for n in knot if isinstance(n, Bean) and n.scope == "prototype"), None)
+        if prototype and graph.circular(knot, made_anew):
+            reason = (
+                f"It would never end, as {prototype.name} is a prototype and none of them is a "
+                "singleton. Make one a singleton, or use a <provider>."
+            )
+            report_cycle(graph.circle(knot, prototype, made_anew), reason, faults)
+            return 1
 
     def before_construction(node: Node) -> Iterator[Node]:
         needs: Iterable[Node | None] = eager(node)

@@ -8,6 +8,9 @@ from psl.plan.nodes import Bean
 from psl.plan.parameters import Parameter
 from psl.reflection import Field
 
+NO_FIELD = Field()
+"""Stands for the field of a top-level value that no field takes."""
+
 
 class InjectionPoint(NamedTuple):
     name: str
@@ -17,10 +20,12 @@ class InjectionPoint(NamedTuple):
     key: tuple[Any, ...]
     """Unique to this place, so that a top-level value is one thing under every ref."""
     path: tuple[str, ...]
-    field: Field = Field()
+    field: Field = NO_FIELD
     bean: Bean | None = None
     swept: Parameter | None = None
     """The nearest enclosing `<values>`."""
+    option: tuple[Any, ...] = ()
+    """The `key` of the nearest enclosing option."""
     unused: bool = False
     """Inside an abstract bean: checked, but never built."""
 

@@ -45,9 +45,19 @@ class Parameter:
     low: float | None = None
     high: float | None = None
     help: str | None = None
-    derived: bool = False
+    formula: str | None = None
+    """A derived value's expression. Such a parameter has one option, which has no label."""
+    table: str | None = None
+    """The name of the file whose rows are its options."""
+    restrictions: str = ""
+    """The hash text of its sampling and constraints, for where all of its options are hashed."""
     world: str | None = None
     """The id of its sampled dimension."""
+
+    @property
+    def derived(self) -> bool:
+        """Whether an expression computes it from other values."""
+        return self.formula is not None
 
     @property
     def count(self) -> int:
@@ -66,16 +76,32 @@ class Parameter:
         return self._cells[choice]
 
     def option(self, label: Any) -> int | None:
-        """The number of the option that has this label or cell."""
+        """Give the number of the first option that has this label or cell."""
+        return next(iter(self.options(label)), None)
+
+    def options(self, label: Any) -> list[int]:
+        """Give the numbers of the options that have this label or cell. A zip may repeat one."""
         label = label.item() if hasattr(label, "item") else label
         if isinstance(self.labels, Numbers):
-            return self.labels.position(label)
-        return self._options.get(label_key(as_cell(label, self.folder)))
+            position = self.labels.position(label)
+            return [] if position is None else [position]
+        cell = as_cell(label, self.folder)
+        equal = self._options.get(label_key(cell), [])
+        # 1 finds 1.0, unless 1 is an option too.
+        return [option for option in equal if type(self._cells[option]) is type(cell)] or equal
+
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether two of its options have equal labels."""
+        return isinstance(self.labels, tuple) and len(self._options) < len(self.labels)
 
     @cached_property
     def _cells(self) -> list[Cell]:
         return [as_cell(self.labels[option], self.folder) for option in range(self.count)]
 
     @cached_property
-    def _options(self) -> dict[object, int]:
-        return {label_key(cell): option for option, cell in enumerate(self._cells)}
+    def _options(self) -> dict[object, list[int]]:
+        options: dict[object, list[int]] = {}
+        for option, cell in enumerate(self._cells):
+            options.setdefault(label_key(cell), []).append(option)
+        return options

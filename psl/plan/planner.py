@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-import attrs
-
 from psl import definitions as d
 from psl.errors import Error, Faults
 from psl.plan import cycles, graph, nodes
@@ -36,6 +34,8 @@ def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
     beans = [node for node in named.values() if isinstance(node, Bean)]
     studies = [bean for bean in beans if _is_study(bean)]
     roots = _roots(beans, studies, resolver.parents)
+    # A bean may only hold values for expressions, and a model may name its own.
+    roots = [r for r in roots if r not in resolver.formulas.holders or _runs(r)] or roots
     _give_roots(resolver.spaces, roots, faults)
 
     groups = graph.components(node for node in named.values() if type(node) is not nodes.Fixed)
@@ -69,11 +69,13 @@ def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
         named=named,
         beans=resolver.beans,
         parameters=tuple(resolver.swept.parameters),
+        derived=resolver.formulas.derived,
+        constraints=tuple(resolver.formulas.constraints),
         varying=varying,
         roots=tuple(roots),
         studies=tuple(studies),
         abstract=tuple(name for name in experiment.named if name not in named),
-        experiment=attrs.evolve(experiment, named={}),
+        experiment=resolver.overrides.recorded(resolver.formulas.value_names()),
         imported=importer.found,
         folder=importer.folder,
         sources=model_sources(importer),
@@ -94,7 +96,8 @@ def _report_incomplete(
     provided: set[Node] = set()
     injected: set[Node] = set()
     for node in graph.reachable(tops) if incomplete else ():
-        if not isinstance(node, nodes.Swept):  # its options go wherever it does
+        # Options go wherever their choice does, and an expression takes only their labels.
+        if not isinstance(node, nodes.Swept | nodes.Derived):
             users = provided if isinstance(node, nodes.ProviderNode) else injected
             users.update(graph.reachable(node.children(), _options))
     for bean, message in incomplete:
@@ -152,7 +155,7 @@ def _varying(groups: list[list[Node]]) -> frozenset[Node]:
     varying: set[Node] = set()
     for group in groups:
         if any(
-            isinstance(node, nodes.Swept) or not varying.isdisjoint(node.children())
+            isinstance(node, nodes.Swept | nodes.Derived) or not varying.isdisjoint(node.children())
             for node in group
             if not isinstance(node, nodes.SpaceNode)
         ):
@@ -205,7 +208,8 @@ def _check_equal_options(everything: list[Node], experiment: d.Experiment, fault
         if not isinstance(node, nodes.Swept) or not isinstance(node.options, tuple):
             continue
         parameter = node.parameter
-        if experiment.dimensions.get(parameter.dimension) == "zip" or not parameter.labels:
+        zipped = experiment.dimensions.get(parameter.dimension) == "zip"
+        if zipped or parameter.table or not parameter.labels:
             continue
         seen: dict[object, int] = {}
         for position, option in enumerate(node.options):

@@ -10,16 +10,24 @@ from typing import Any, cast
 import attrs
 
 from psl import definitions as d
-from psl.dialect import Inheritance, split_items
+from psl.dialect import Inheritance, documents, holds_formula, split_items
 from psl.errors import Error, Faults, LimitError, Place, suggest
 from psl.plan import nodes
 from psl.plan.arguments import bind, missing
 from psl.plan.constructors import Constructors
 from psl.plan.descriptions import constant_text
+from psl.plan.formulas import Formulas
 from psl.plan.injection_points import InjectionPoint
 from psl.plan.nodes import BROKEN, Node
+from psl.plan.overrides import Overrides
 from psl.plan.swept_values import SweptValues
-from psl.plan.type_checks import check_fit, check_key, check_untyped
+from psl.plan.type_checks import (
+    check_fit,
+    check_key,
+    check_meant_as_one,
+    check_no_wildcard,
+    check_untyped,
+)
 from psl.reflection import (
     EMPTY,
     Field,
@@ -34,7 +42,6 @@ from psl.reflection import (
 )
 
 MAX_NESTING = 100
-MAX_VALUES = 500_000
 
 
 class Resolver:
@@ -43,9 +50,14 @@ class Resolver:
     def __init__(
         self, experiment: d.Experiment, importer: Importer, faults: Faults, ambiguous: Set[str]
     ) -> None:
-        self.experiment = experiment
+        self.overrides = Overrides(experiment)
+        self.experiment = experiment = self.overrides.with_parents_set()
         self.faults = faults
-        self.swept = SweptValues(experiment, faults, self.resolve, self.reference)
+        self.swept = SweptValues(experiment, faults, self.resolve, self.reference, self._named_type)
+        self.formulas = Formulas(experiment, faults, self.swept, self.resolve)
+        self._notes_names = bool(
+            experiment.has_formulas or experiment.constraints or experiment.overrides
+        )
         self.named: dict[str, Node] = {}
         self.beans: dict[str, nodes.Bean] = {}
         self.spaces: list[nodes.SpaceNode] = []
@@ -85,14 +97,19 @@ class Resolver:
                 scratch = nodes.Bean(name, bean.place, (name,))
                 self._fill(scratch, bean, _top(name)._replace(unused=True))
         self.swept.settle_dimensions()
+        self.formulas.link(self.named, referred=first_uses.keys())
+
+    def _named_type(self, name: str) -> Any:
+        return named_type(name, self._importer.find)
 
     def resolve(self, definition: d.Definition, site: InjectionPoint) -> Node:
         """The node for a value. On a fault, which is noted, `BROKEN`."""
         self._resolved += 1
-        if len(self._open) > MAX_NESTING or self._resolved > MAX_VALUES:
+        if len(self._open) > MAX_NESTING or self._resolved > documents.MAX_VALUES:
             raise LimitError(
                 f"Values nest more than {MAX_NESTING} deep, or unfold to more than "
-                f"{MAX_VALUES:,}, the limits. Move inner beans to the top, and refer to them.",
+                f"{documents.MAX_VALUES:,}, the limits. Move inner beans to the top, and refer to "
+                "them.",
                 definition.place,
             )
         if definition in self._open:
@@ -100,7 +117,11 @@ class Resolver:
             return BROKEN
         self._open[definition] = site.name
         try:
-            node = self._resolve(definition, site)
+            if self._notes_names:
+                node = self._resolve(self.overrides.at(site.name, definition), site)
+                self.formulas.note(node, site)
+            else:
+                node = self._resolve(definition, site)
             check_fit(node, site.field)
         except LimitError:
             raise
@@ -126,10 +147,19 @@ class Resolver:
             case d.Ref():
                 return self.reference(definition.name, site)
             case d.Range(type=str(name)) | d.Random(type=str(name)):
-                field = attrs.evolve(site.field, type=named_type(name, self._importer.find))
+                field = attrs.evolve(site.field, type=self._named_type(name))
                 return self.swept.resolve(definition, site._replace(field=field))
-            case d.Values() | d.Range() | d.Random():
+            case d.Values() | d.Range() | d.Random() | d.Table():
                 return self.swept.resolve(definition, site)
+            case d.Formula():
+                kind = self._named_type(definition.type) if definition.type else site.field.type
+                field = attrs.evolve(site.field, type=kind)
+                return self.formulas.resolve(definition, site._replace(field=field))
+            case d.Override():
+                marked = site._replace(path=(*site.path, f"set as {definition.key}"))
+                return self._overridden(definition, marked)
+            case d.Number():
+                return self._fixed(definition.value)
             case d.Items():
                 return self._items(definition, site)
             case d.Entries():
@@ -152,6 +182,15 @@ class Resolver:
             case d.Broken():
                 return BROKEN
         raise TypeError(f"No kind of node is known for the definition {definition!r}.")
+
+    def _overridden(self, override: d.Override, site: InjectionPoint) -> Node:
+        try:
+            return self._resolve(self.overrides.definition(override, site.field), site)
+        except LimitError:
+            raise
+        except Error as problem:
+            self.faults.add(problem.message, override.place, site.path)
+            return BROKEN
 
     def _fixed(self, value: Any, written: str = "") -> nodes.Fixed:
         return nodes.Fixed(value, constant_text(value, written, self.experiment.file.parent))
@@ -190,9 +229,17 @@ class Resolver:
         if alternatives(kind) == [Any]:
             check_untyped(text.text, field.default)
         try:
+            if holds_formula(text):
+                raise Error(
+                    f"{text.text.strip()!r} has an expression within other text, but #{{…}} must "
+                    "be the whole value. Move the rest into it. For plain text, write \\#{."
+                )
             value = convert(text.text, kind, text.place.file.parent, find)
         except Error:
-            if sequence_type(kind, None) is None:
+            check_meant_as_one(text.text, kind)
+            if sequence_type(kind, None) is None or (
+                holds_formula(text) and len(split_items(text)) == 1
+            ):
                 raise
             if float in number_types(kind):
                 refuse_decimal_comma(text.text)
@@ -201,6 +248,8 @@ class Resolver:
             return self._items(d.Items(kind="list", items=items, place=text.place), site)
         field.check_bounds(value)
         word = text.text.strip()
+        if isinstance(value, Path):
+            check_no_wildcard(word, value, text.place.file.parent)
         anchored = isinstance(value, Path) and (word[:1] == "~" or Path(word).is_absolute())
         if anchored and not value.is_relative_to(self.experiment.file.parent):
             return nodes.Fixed(value, f"path:{Path(word).as_posix()}")  # it stays where it is
@@ -286,6 +335,8 @@ class Resolver:
                 self.parents.add(self.experiment.aliases.get(written.parent, written.parent))
             written = self._inheritance.complete(written)
             self._constructors.assign(bean, written)
+            if self.experiment.overrides:
+                written = self.overrides.within(site.name, written, bean.signature)
         except Error as problem:
             report(problem.message, written.place)
         scope = written.scope or "singleton"
@@ -305,6 +356,8 @@ class Resolver:
                 bean=bean,
             )
             node = self.resolve(given.value, inner)
+            if self._notes_names and field.name != spelled and argument:
+                self.formulas.note(node, inner._replace(name=f"{site.name}.{field.name}"))
             if argument:
                 argument.node, argument.affects = node, given.affects
                 arguments.append(argument)

@@ -1,22 +1,26 @@
-"""Resolving `<values>`, `<range>` and `<random>` into parameters."""
+"""Resolving `<values>`, `<range>`, `<random>` and `<table>` into parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 import attrs
 
 from psl import definitions as d
 from psl.errors import Error, Faults, Place, suggest
-from psl.labels import as_cell, label_key
+from psl.labels import Cell, as_cell, label_key
 from psl.plan import nodes
 from psl.plan.distributions import Distribution, distribution_of
 from psl.plan.injection_points import InjectionPoint
 from psl.plan.nodes import BROKEN, Node
 from psl.plan.parameters import Parameter
-from psl.plan.ranges import numbers_of
+from psl.plan.ranges import Numbers, numbers_of
+from psl.plan.scenarios import Scenarios
 from psl.reflection import Field, exact_number, infer, number_types, type_name
+
+MAX_LISTED = 100_000
 
 
 @attrs.define
@@ -35,7 +39,11 @@ class SweptValues:
         faults: Faults,
         resolve: Callable[[d.Definition, InjectionPoint], Node],
         reference: Callable[[str, InjectionPoint], Node],
+        named_type: Callable[[str], Any],
     ) -> None:
+        self.tables: dict[Parameter, Scenarios] = {}
+        self._named_type = named_type
+        self._repeats: list[tuple[Parameter, Place, Cell]] = []
         self.parameters: list[Parameter] = []
         self._experiment = experiment
         self._faults = faults
@@ -46,15 +54,19 @@ class SweptValues:
 
     def resolve(self, written: d.Swept, site: InjectionPoint) -> Node:
         field = site.field
-        if not field.sweepable:
-            raise Error(
-                f"{field.name!r} is not a managed field, and its class lets only those be swept. "
-                "Give it a constant, or declare it with psl.managed()."
-            )
+        check_sweepable(field)
         first_site = site.key not in self._at
         parameter = self._parameter(written, site)
         node = nodes.Swept(parameter, (), field, site.bean)
-        if isinstance(written, d.Values):
+        if isinstance(written, d.Table):
+            if first_site:
+                self.tables[parameter] = rows = Scenarios(written)
+                parameter.labels, parameter.table = rows.labels, rows.file.name
+                if written.default is not None:
+                    parameter.default = _default_option(parameter, written.default, [])
+            node.options = self.tables[parameter].options(site, self._resolve)
+        elif isinstance(written, d.Values):
+            written = attrs.evolve(written, options=tuple(self._listed(written, field)))
             node.options = self._options(written, site._replace(swept=parameter))
             if first_site:
                 self._label(parameter, written, node.options)
@@ -72,6 +84,45 @@ class SweptValues:
         _narrow(parameter, node, first_site)
         return node
 
+    def derived(self, written: d.Formula, site: InjectionPoint) -> Parameter:
+        """Give the parameter that is a derived value's column."""
+        parameter = self._parameter(d.Swept(place=written.place), site)
+        self._origins.pop(parameter, None)  # it is in no dimension
+        parameter.formula, parameter.labels = written.text, (None,)
+        parameter.help = parameter.help or site.field.managed.help
+        return parameter
+
+    def _listed(self, written: d.Values, field: Field) -> Iterator[d.Definition]:
+        """Give the options, with a range or an inner `<values>` as the options that it holds."""
+        for option in written.options:
+            if not isinstance(option, d.Range | d.Values):
+                yield option
+                continue
+            try:
+                if option.dimension or option.default:
+                    raise Error(
+                        "These become options of the enclosing <values>, so they have no "
+                        "dimension or default of their own. Move it there."
+                    )
+                if isinstance(option, d.Values):
+                    yield from self._listed(option, field)
+                    continue
+                kind = self._named_type(option.type) if option.type else field.type
+                numbers = numbers_of(option, kind)
+                if numbers.count > MAX_LISTED:
+                    raise Error(
+                        f"A range among options has at most {MAX_LISTED:,} numbers, but this has "
+                        f"{numbers.count:,}. Widen its step, or let it stand alone."
+                    )
+                field.check_bounds(numbers[0])
+                field.check_bounds(numbers[numbers.count - 1])
+                yield from (
+                    d.Number(value=numbers[n], place=option.place) for n in range(numbers.count)
+                )
+            except Error as problem:
+                self._faults.add(problem.message, option.place)
+                yield d.Broken(place=option.place)
+
     def _parameter(self, written: d.Swept, site: InjectionPoint) -> Parameter:
         if site.key not in self._at:
             folder = self._experiment.file.parent
@@ -82,7 +133,7 @@ class SweptValues:
             if not site.unused:
                 self.parameters.append(parameter)
         parameter = self._at[site.key]
-        if site.field.managed.dimension:
+        if site.field.managed.dimension and parameter in self._origins:
             self._origins[parameter].from_fields[site.field.managed.dimension] = None
         return parameter
 
@@ -94,14 +145,15 @@ class SweptValues:
             if isinstance(option, d.Text) and not option.text.strip() and not option.label:
                 message = 'This option is empty. Remove it, or add label="…" if it is meant.'
                 self._faults.add(message, option.place, site.path)
-            name = f"{site.name}.{_written_label(option) or position}"
-            at = site._replace(name=name, key=(*site.key, position))
+            name = f"{site.name}.{written_label(option) or position}"
+            key = (*site.key, position)
+            at = site._replace(name=name, key=key, option=key)
             options.append(self._resolve(option, at))
         return tuple(options)
 
     def _label(self, parameter: Parameter, written: d.Values, options: Sequence[Node]) -> None:
         labels: list[Any] = []
-        seen: dict[object, d.Definition] = {}
+        seen: dict[object, int] = {}
         for position, (option, node) in enumerate(zip(written.options, options, strict=True)):
             label = _label_of(option, node)
             labels.append(position if label is BROKEN else label)
@@ -110,7 +162,10 @@ class SweptValues:
             cell = as_cell(label, parameter.folder)
             if label is BROKEN:
                 message = 'This option has no name of its own. Add label="…".'
-            elif seen.setdefault(label_key(cell), option) is not option:
+            elif (first := seen.setdefault((label_key(cell), type(cell)), position)) != position:
+                if options[first].shape() == node.shape():  # a zip may repeat it
+                    self._repeats.append((parameter, option.place, cell))
+                    continue
                 remedy = "Remove one" if isinstance(node, nodes.Fixed) else 'Give one a label="…"'
                 message = f"The option {cell!r} is repeated. {remedy}."
             else:
@@ -118,7 +173,7 @@ class SweptValues:
             self._faults.add(message, option.place, parameter.path)
         parameter.labels = tuple(labels)
         if written.default is not None and BROKEN not in options:
-            parameter.default = _default_option(parameter, written)
+            parameter.default = _default_option(parameter, written.default, written.options)
 
     def _random(self, parameter: Parameter, written: d.Random, site: InjectionPoint) -> type | None:
         if written.ref:
@@ -176,19 +231,68 @@ class SweptValues:
                 message = f"Its fields name the dimensions {' and '.join(named)}. Add dimension=."
                 self._faults.add(message, parameter.place, parameter.path)
             inherited = origin.enclosing.dimension if origin.enclosing else None
-            if self._experiment.dimensions.get(inherited or "", "zip") == "zip":
+            zipped = self._experiment.dimensions.get(inherited or "", "zip") == "zip"
+            if zipped and inherited not in self._experiment.samplings:
                 inherited = None
             parameter.dimension = named[0] if named else inherited or d.DEFAULT_DIMENSION
             self.check_dimension(parameter.dimension, parameter.place, parameter.path)
+        for dimension, sampling in self._experiment.samplings.items():
+            self._add_worlds(dimension, sampling)
+
+    def _add_worlds(self, dimension: str, sampling: d.Sampling) -> None:
+        """Add the parameter that numbers the worlds of a sampled dimension."""
+        members = [member for member in self.parameters if member.dimension == dimension]
+        if not members:
+            return
+        place, folder = self._experiment.dimension_places[dimension], members[0].folder
+        number = Parameter(dimension, len(self.parameters), dimension, place, (dimension,), folder)
+        number.labels = Numbers(
+            Fraction(0), Fraction(sampling.samples - 1), sampling.samples, False, int
+        )
+        number.dimension, number.help = dimension, "the number of the sampled world"
+        self.parameters.append(number)
+        for member in (*members, number):
+            member.world = dimension
+            member.restrictions += f"{sampling},{sampling.samples};"
 
     def check_zips(self) -> None:
-        leaders: dict[str, Parameter] = {}
+        """Check that each zip has equal lengths, and repeats a value only in differing rows."""
+        zips: dict[str, list[Parameter]] = {}
         for member in self.parameters:
             zipped = self._experiment.dimensions.get(member.dimension) == "zip"
-            if zipped and not member.distribution and member.count:
-                leader = leaders.setdefault(member.dimension, member)
+            if zipped and not member.distribution and not member.world and member.count:
+                leader = zips.setdefault(member.dimension, [member])[0]
                 if member.count != leader.count:
                     self._faults.add(unequal_zip(leader, member), member.place, member.path)
+                elif member is not leader:
+                    zips[member.dimension].append(member)
+        for parameter, place, cell in self._repeats:
+            if len(zips.get(parameter.dimension, ())) < 2 and not parameter.world:
+                message = f"The option {cell!r} is repeated. Remove one."
+                self._faults.add(message, place, parameter.path)
+        for dimension, members in zips.items():
+            if len(members) > 1 and all(member.repeats for member in members):
+                self._check_rows_differ(dimension, members)
+
+    def _check_rows_differ(self, dimension: str, members: list[Parameter]) -> None:
+        seen: dict[str, int] = {}
+        for position in range(members[0].count):
+            row = ", ".join(f"{member.name} = {member.cell(position)!r}" for member in members)
+            if (first := seen.setdefault(row, position)) != position:
+                message = (
+                    f"The zip {dimension} has {row} at both position {first + 1} and position "
+                    f"{position + 1}. Remove one. To run it more often, use replications."
+                )
+                self._faults.add(message, members[0].place, members[0].path)
+
+
+def check_sweepable(field: Field) -> None:
+    """Refuse to vary a field whose class does not allow that."""
+    if not field.sweepable:
+        raise Error(
+            f"{field.name!r} is not a managed field, and its class lets only those be swept. "
+            "Give it a constant, or declare it with psl.managed()."
+        )
 
 
 def unequal_zip(leader: Parameter, follower: Parameter) -> str:
@@ -198,7 +302,7 @@ def unequal_zip(leader: Parameter, follower: Parameter) -> str:
     )
 
 
-def _written_label(option: d.Definition) -> str | None:
+def written_label(option: d.Definition) -> str | None:
     if option.label:
         return option.label
     if isinstance(option, d.Bean):
@@ -210,23 +314,22 @@ def _written_label(option: d.Definition) -> str | None:
 
 
 def _label_of(option: d.Definition, node: Node) -> Any:
-    if label := _written_label(option):
+    if label := written_label(option):
         return label
     if isinstance(option, d.Constant) and not isinstance(getattr(node, "value", 0), _SIMPLE):
         return option.name.rpartition(".")[2]
     if isinstance(node, nodes.Fixed):
         return node.value
-    return option.text if isinstance(option, d.Text) else BROKEN
+    return option.text if isinstance(option, d.Text | d.Formula) else BROKEN
 
 
 _SIMPLE = (str, int, float, type(None))
 
 
-def _default_option(parameter: Parameter, written: d.Values) -> int:
-    wanted = written.default or ""
+def _default_option(parameter: Parameter, wanted: str, options: Sequence[d.Definition]) -> int:
     texts = [
         option.text.strip() if isinstance(option, d.Text) and not option.label else None
-        for option in written.options
+        for option in options
     ]
     if wanted in texts:
         return texts.index(wanted)

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import glob
+import os
+import re
 from collections.abc import Hashable
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from psl.dialect import refuse_range_text
 from psl.errors import Error, Faults
 from psl.plan import nodes
 from psl.plan.nodes import Node
-from psl.reflection import Field, is_scalar, refuse_decimal_comma, type_name
+from psl.reflection import Field, is_scalar, number_types, refuse_decimal_comma, type_name
 
 _STAYS_TEXT = '{!r} would stay text, as the field has no annotation. Write {}, or add type="str".'
 _NO_KEY = "{} cannot be a key of a map or an item of a set. Use a <list>."
@@ -57,10 +63,30 @@ def check_untyped(text: str, default: Any) -> None:
     word = text.strip()
     if type(default) in (int, float):
         refuse_decimal_comma(text)
+        refuse_range_text(text)
     elif type(default) is bool and word.lower() in ("yes", "no", "on", "off"):
         raise Error(_STAYS_TEXT.format(word, "true or false"))
     elif default is None and word in ("None", "null"):
         raise Error(_STAYS_TEXT.format(word, "<null/>"))
+
+
+def check_meant_as_one(text: str, kind: Any) -> None:
+    """Where text is no number, say so more helpfully if it is a range in another language."""
+    if {int, float} & {one for one in number_types(kind) if isinstance(one, type)}:
+        refuse_range_text(text)
+
+
+def check_no_wildcard(written: str, path: Path, folder: Path) -> None:
+    """Refuse a path that is a pattern, since the model would get the pattern itself."""
+    if not re.search(r"[*?]", written.removeprefix("\\\\?\\")) or os.path.lexists(path):
+        return
+    found = glob.iglob(written.replace("\\", "/"), root_dir=folder)  # noqa: PTH207 (it may be absolute)
+    names = sorted(Path(name).as_posix() for name in islice(found, 7))
+    listed = ", ".join(names[:6] or ["a.csv", "b.csv"]) + (", …" if len(names) > 6 else "")
+    raise Error(
+        f"There is no file {written!r}, and psl does not expand wildcards. To sweep files, list "
+        f'them: values="{listed}". To give the model the pattern itself, add type="str".'
+    )
 
 
 def check_key(node: Node) -> None:

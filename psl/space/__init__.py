@@ -1,12 +1,27 @@
 """Loading an experiment, and its container, spaces and live configurations."""
 
-from psl.space.container import Container, injector_of, load, load_drafts, refuse_unused_settings
+from psl.definitions import Method
+from psl.space.container import (
+    Container,
+    injector_of,
+    load,
+    load_drafts,
+    loads,
+    refuse_unused_settings,
+)
 from psl.space.layout import Layout, Leaf
 from psl.space.live import Live, make_root
-from psl.space.outline import Outline, flat_size, never_varied, out_of_step, outline_of
+from psl.space.outline import (
+    Outline,
+    flat_size,
+    idle_constraints,
+    never_varied,
+    out_of_step,
+    outline_of,
+)
 from psl.space.parameter_info import ParameterInfo, describe_parameters
-from psl.space.preflight import preflight_errors
-from psl.space.sampling import Method, unit_sample
+from psl.space.preflight import derived_errors, preflight_errors
+from psl.space.sampling import unit_sample
 from psl.space.space import Space, check_can_sample, layout_of
 
 __all__ = [
@@ -19,12 +34,15 @@ __all__ = [
     "ParameterInfo",
     "Space",
     "check_can_sample",
+    "derived_errors",
     "describe_parameters",
     "flat_size",
+    "idle_constraints",
     "injector_of",
     "layout_of",
     "load",
     "load_drafts",
+    "loads",
     "make_root",
     "never_varied",
     "out_of_step",

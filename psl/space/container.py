@@ -13,13 +13,14 @@ import attrs
 from dependency_injector import providers
 
 from psl.definitions import Experiment, Search
-from psl.dialect import read_experiment, split_names
-from psl.errors import Error, Faults, Place, suggest
+from psl.dialect import absolute, documents, read_experiment, split_names
+from psl.errors import Error, ExperimentError, Faults, LimitError, Place, suggest
 from psl.injection import Build, Injector
 from psl.plan import make_plan, nodes, only_root
 from psl.reflection import activate
 from psl.space.layout import Extent, Layout
 from psl.space.space import Space, declared_space, layout_of
+from psl.validators import require
 
 
 def load(
@@ -27,22 +28,108 @@ def load(
     properties: Mapping[str, object] | None = None,
     profiles: Iterable[str] = (),
 ) -> Container:
-    """Read an experiment file and check all of it. Classes are imported; nothing is built.
+    """Read an experiment file and check all of it. Classes are imported, but nothing is built.
 
-    `properties` give values to `${placeholders}`, and `profiles` switch on nested `<beans>`.
-    Raises `ExperimentError` with every mistake that the file shows.
+    Parameters
+    ----------
+    path : str or path
+        The XML file.
+    properties : mapping, optional
+        Values for `${placeholders}`. Any other key sets a property or a top-level value by its
+        name, and a list sweeps it, as in ``{"shop.cost": [3, 4]}``.
+    profiles : str or iterable of str
+        Switch on the nested `<beans>` that have these profiles.
+
+    Returns
+    -------
+    Container
+
+    Raises
+    ------
+    ExperimentError
+        With every mistake that the file shows.
     """
-    container = load_drafts(Path(path), {}, properties, profiles)
+    require("path", path, str | os.PathLike, "the path of an experiment file")
+    if isinstance(path, str) and path.lstrip().startswith("<"):
+        raise Error("psl.load takes the path of a file. For XML in a string, use psl.loads.")
+    return _load(Path(path), {}, properties, profiles)
+
+
+def loads(
+    text: str | bytes,
+    properties: Mapping[str, object] | None = None,
+    profiles: Iterable[str] = (),
+    *,
+    folder: str | os.PathLike[str] = ".",
+) -> Container:
+    """Read an experiment from a string of XML, as `load` does from a file.
+
+    Parameters
+    ----------
+    text : str or bytes
+        The XML. Messages call it ``string.xml``.
+    properties : mapping, optional
+        Values for placeholders and properties, as for `load`.
+    profiles : str or iterable of str
+        Switch on the nested `<beans>` that have these profiles.
+    folder : str or path
+        Where modules are looked for first, and what paths are relative to.
+
+    Returns
+    -------
+    Container
+
+    Examples
+    --------
+    >>> import psl
+    >>> space = psl.loads('''<beans>
+    ...   <bean id="box" class="dict">
+    ...     <property name="low" values="1, 2"/>
+    ...     <property name="high" values="2, 3"/>
+    ...     <property name="gap" value="#{box.high - box.low}"/>
+    ...   </bean>
+    ...   <constraint test="box.low lt box.high"/>
+    ... </beans>''').space()
+    >>> space.size, space.build(1)
+    (3, {'low': 1, 'high': 3, 'gap': 2})
+    """
+    require("text", text, str | bytes, "the XML as a string, or use psl.load for a file")
+    require("folder", folder, str | os.PathLike, "the path of a folder")
+    if isinstance(text, str) and "<" not in text:
+        raise Error("psl.loads takes XML, which starts with <beans>. For a file, use psl.load.")
+    if not Path(folder).is_dir():
+        raise Error(f"There is no folder {os.fspath(folder)!r}. Give one that exists.")
+    data = text.encode(errors="surrogatepass") if isinstance(text, str) else text
+    file = absolute(Path(folder, "string.xml"))
+    documents.check_size(len(data), file)
+    return _load(file, {file: data}, properties, profiles)
+
+
+def _load(file: Path, drafts: Mapping[Path, bytes], properties: Any, profiles: Any) -> Container:
+    if properties is not None:
+        require("properties", properties, Mapping, "a dict, such as {'shop.cost': [3, 4]}")
+        for key in properties:
+            require("A key of properties", key, str, "the name of a placeholder or a property")
+    container = load_drafts(file, drafts, properties, _names("profiles", profiles or ()))
     refuse_unused_settings(injector_of(container).plan.experiment)
     return container
 
 
+def _names(argument: str, given: Any) -> tuple[str, ...]:
+    require(argument, given, Iterable, "a name, or a list of names")
+    names = split_names(given) if isinstance(given, str) else tuple(given)
+    for name in names:
+        require(f"An item of {argument}", name, str, "a name")
+    return names
+
+
 def refuse_unused_settings(experiment: Experiment) -> None:
+    """Refuse a given key that is neither a placeholder nor the name of a value."""
     for key in experiment.unused_properties:
-        known = suggest(key, experiment.properties, "placeholders")
+        known = suggest(key, [*experiment.properties, *experiment.settable])
         raise Error(
-            f"Setting {key} would change nothing: the file has no ${{{key}}}. {known} "
-            f"To set a value from outside, write it as ${{{key}:default}}.",
+            f"Setting {key} would change nothing: the file has no ${{{key}}}, and no value of "
+            f"that name. {known} A property is set as bean.property.",
             Place(experiment.file),
         )
 
@@ -58,10 +145,16 @@ def load_drafts(
     active = split_names(profiles) if isinstance(profiles, str) else profiles
     plan = make_plan(read_experiment(path, faults, properties or {}, active, drafts), faults)
     injector = Injector(plan, declared_space)
-    for node in plan.nodes:
-        if isinstance(node, nodes.SpaceNode):
+    container = Container(injector)
+    declared = [node for node in plan.nodes if isinstance(node, nodes.SpaceNode)]
+    try:
+        for node in declared:
             injector.space(node)
-    return Container(injector)
+        if not declared and len(plan.roots) == 1 and (plan.constraints or plan.derived):
+            container.space()  # some of their faults show only in a space
+    except Error as problem:
+        raise problem if isinstance(problem, LimitError) else ExperimentError([problem]) from None
+    return container
 
 
 class Container:
@@ -73,6 +166,7 @@ class Container:
         self._builds: list[Build] = [injector.begin_at_defaults()]
         self._stubs: dict[Build, tuple[nodes.Bean, Any]] = {}
         self._lock = threading.RLock()
+        self._undeclared: dict[Extent, Space] = {}
 
     def get(self, name: str) -> Any:
         """One bean, with every swept value at its default. Singletons last until `close`."""
@@ -82,6 +176,7 @@ class Container:
     @contextmanager
     def override(self, name: str, stub: Any) -> Iterator[Any]:
         """Within the block, everything that is built gets `stub` in place of this bean."""
+        require("name", name, str, "the id of a bean")
         bean = self._plan.beans.get(name) or self._named(name)
         if not isinstance(bean, nodes.Bean):
             raise self._error(f"{name!r} is a value, and only a bean can be overridden.")
@@ -119,6 +214,7 @@ class Container:
         declared += [n for n in self._plan.nodes if isinstance(n, nodes.SpaceNode) and not n.name]
         changes: dict[str, Any] = {}
         if name is not None:
+            require("name", name, str, "the id of a <space>")
             spaces = [space for space in declared if space.name == name]
             if not spaces:
                 remedy = suggest(name, [space.name for space in declared if space.name], "spaces")
@@ -130,9 +226,9 @@ class Container:
                 raise self._error(f"The root {root!r} is not a bean. Name the model's bean.")
             changes["root"] = bean.name
         if dimensions is not None:
-            listed = split_names(dimensions) if isinstance(dimensions, str) else dimensions
-            changes["dimensions"] = tuple(listed)
+            changes["dimensions"] = _names("dimensions", dimensions)
         if search is not None:
+            require("search", search, str, '"grid", "ceteris-paribus" or "zip"')
             changes["search"] = search
         if declared and (name is not None or root is None):
             space: Space = self._injector.space(declared[0])
@@ -141,7 +237,9 @@ class Container:
             extent = attrs.evolve(layout_of(space).extent, name=None, **changes)
         else:
             extent = Extent(**{"root": changes.get("root") or self._only_root(), **changes})
-        return Space(Layout(self._injector, extent))
+        if extent not in self._undeclared:
+            self._undeclared[extent] = Space(Layout(self._injector, extent))
+        return self._undeclared[extent]
 
     def close(self) -> None:
         """Call the destroy methods of what `get` built, and of shared beans."""
@@ -173,6 +271,7 @@ class Container:
             raise self._error(problem.message) from None
 
     def _named(self, written: str) -> nodes.Node:
+        require("The name", written, str, "the id of a bean")
         aliases = self._plan.experiment.aliases
         name = aliases.get(written, written)
         if name in self._plan.named:

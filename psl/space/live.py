@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Self
 
 import attrs
 
 from psl.definitions import Search
 from psl.errors import Error, LeafError, suggest
-from psl.injection import Build, Supplier
-from psl.plan import Argument, Bean, Choices, Drawn, Parameter, nodes
+from psl.injection import Build, Supplier, share
+from psl.plan import Argument, Bean, Choices, Distribution, Drawn, Parameter, nodes
 from psl.reflection import activate
-from psl.space.forks import forks_from
-from psl.space.layout import Layout
-from psl.tree import Fork, Tree
+from psl.space.layout import Extent, Layout
+from psl.space.redrawing import allowed_draw
+from psl.validators import require
 
 _Parts = list[tuple[Bean, Any]]
 
@@ -26,8 +26,11 @@ def make_root(layout: Layout, build: Build) -> Any:
     """Make the root object of a build."""
     if layout.has_live:
         return Live(layout, build, in_run=True).root
-    with build.modules:
-        return layout.root_supplier(build)
+    try:
+        with build.modules:
+            return layout.root_supplier(build)
+    except nodes.DerivedError as problem:
+        raise layout.in_leaf(problem, build.choices) from None
 
 
 class Live:
@@ -41,37 +44,77 @@ class Live:
         build.watched = True
         build.choices = dict(build.choices)  # the hash stays that of the leaf first built
         self._draws = {slot: c for slot, c in build.choices.items() if isinstance(c, Drawn)}
+        self._sampled = {worlds.number.slot: worlds for worlds in layout.worlds.values()}
         self.root: Any = None
-        with build.modules:
-            self.root = layout.root_supplier(build)
+        try:
+            with build.modules:
+                self.root = layout.root_supplier(build)
+        except nodes.DerivedError as problem:
+            raise layout.in_leaf(problem, build.choices) from None
 
     @property
     def point(self) -> dict[str, Any]:
         """Name -> label for the values now in use."""
-        used = (self._layout.plan.parameters[slot] for slot in list(self._build.choices))
-        return {p.name: p.label(self._layout.injector.choice(p, self._build)) for p in used}
+        layout, build = self._layout, self._build
+        used = [layout.plan.parameters[slot] for slot in build.choices]
+        labels = {p.slot: p.label(layout.injector.choice(p, build)) for p in used if not p.derived}
+        labels |= layout.derived_labels(build.choices)
+        return {p.name: labels[p.slot] for p in used if p.slot in labels}
 
     def size(self, dimension: str | None = None) -> int:
-        """The leaves of a dimension or named space, with all else as it is now."""
-        return self._layout.tree.size if dimension is None else self._tree(dimension).size
+        """Count the leaves that `select` can move to.
+
+        Parameters
+        ----------
+        dimension : str, optional
+            A dimension or a named space, with all else as it is now. By default, the whole space.
+
+        Returns
+        -------
+        int
+        """
+        return (self._layout if dimension is None else self._within(dimension)).tree.size
 
     def select(self, index: int, dimension: str | None = None) -> None:
-        """Move to a leaf of the space, or of one dimension. Only fields that change are set."""
+        """Move to another leaf. Only fields that change are set, derived ones included.
+
+        Parameters
+        ----------
+        index : int
+            The leaf, among those that the constraints allow.
+        dimension : str, optional
+            A dimension or a named space to move within. By default, the whole space.
+        """
+        require("index", index, Integral, "the number of a leaf")
         if dimension is None:
             self._check_outside(self._layout.searches)
-            choices = self._layout.leaf(index)
-        else:
-            tree = self._tree(dimension)
-            if not 0 <= index < tree.size:
-                last = tree.size - 1
-                raise LeafError(f"{dimension} has no leaf {index}. Its leaves are 0 to {last}.")
-            choices = tree.options(index)
-        for slot in choices:
-            parameter = self._layout.parameters.get(slot) or self._layout.plan.parameters[slot]
-            if parameter.distribution:
-                choices[slot] = self._draw(parameter)
+        layout = self._layout if dimension is None else self._within(dimension)
+        if dimension is not None and not 0 <= index < layout.tree.size:
+            leaves = f"Its leaves are 0 to {layout.tree.size - 1}"
+            why = (
+                leaves
+                if layout.tree.size
+                else "The constraints allow none with the values now in use"
+            )
+            raise LeafError(f"{dimension} has no leaf {index}. {why}.")
+        choices = layout.leaf(index)
+        worlds = self._worlds if dimension is not None else {}
+        for number in worlds.keys() - choices.keys():  # the world stays, though it does not vary
+            choices[number] = self._build.choices[number]
+        self._draw_into(choices, layout)
+        for slot, node in layout.derived.items():
+            if slot in choices:
+                node.label(choices)  # so that a value which fails changes nothing
         with activate(self._layout.plan.folder):
             self._watcher.inject(choices)
+        self._draws |= {slot: c for slot, c in choices.items() if isinstance(c, Drawn)}
+        self._sampled |= {worlds.number.slot: worlds for worlds in layout.worlds.values()}
+
+    @property
+    def _worlds(self) -> dict[int, Choices]:
+        """By the slot of each world's number that is in use, the choices of that world."""
+        now = self._build.choices
+        return {slot: w.choices(now[slot]) for slot, w in self._sampled.items() if slot in now}
 
     def close(self) -> None:
         """Call the destroy methods."""
@@ -83,38 +126,58 @@ class Live:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _draw(self, parameter: Parameter) -> Any:
+    def _draw_into(self, choices: Choices, layout: Layout) -> None:
         """A random value is drawn once per run, even if it comes into use only after a shock."""
-        if parameter.slot not in self._draws:
-            drawn_here = parameter.dimension in self._layout.searches
-            undrawn = {parameter.slot: parameter.distribution} if drawn_here else {}
-            choice = self._layout.injector.choice(parameter, Build(undrawn, self._build.streams))
-            self._draws[parameter.slot] = choice  # type: ignore[assignment]
-        return self._draws[parameter.slot]
+        fresh = False
+        for slot, choice in choices.items():
+            parameter = self._layout.parameters.get(slot) or self._layout.plan.parameters[slot]
+            in_world = slot in layout.forks and layout.forks[slot].search == "zip"
+            if parameter.distribution and not in_world:
+                if slot in self._draws and not parameter.world:
+                    choices[slot] = self._draws[slot]
+                elif not isinstance(choice, Drawn) or not parameter.world:
+                    choices[slot], fresh = self._first_draw(parameter), True
+        if fresh:
+            streams = self._build.streams
 
-    def _tree(self, name: str) -> Tree:
+            def share_of(parameter: Parameter, draw: int) -> float:
+                return share(streams.entropy(parameter.site, draw))
+
+            allowed = layout.constraints.on_randoms and not layout.constraints.broken(choices)
+            choices |= allowed_draw(layout, choices, share_of) if allowed else {}
+            for slot, choice in choices.items():
+                if type(choice) is Distribution:
+                    parameter = self._layout.plan.parameters[slot]
+                    choices[slot] = self._layout.injector.choice(
+                        parameter, Build({slot: choice}, streams)
+                    )
+        if broken := layout.constraints.broken(choices):
+            raise LeafError(
+                f"The constraint {broken.text} ({broken.place}) forbids this leaf with the random "
+                f"values of this run, where {broken.inputs(choices)}. Select another."
+            )
+
+    def _first_draw(self, parameter: Parameter) -> Distribution | Drawn | None:
+        held = parameter.dimension not in self._layout.searches
+        default = parameter.default_value
+        return Drawn(default) if held and default is not None else parameter.distribution
+
+    def _within(self, name: str) -> Layout:
+        """Give the layout of one dimension or named space, with all else held as it is now."""
+        require("dimension", name, str, "the id of a dimension or a space")
         plan = self._layout.plan
-        searches: Mapping[str, Search]
-        merged = False
         if name in plan.experiment.dimensions:
-            searches = {name: plan.experiment.dimensions[name]}
+            extent = Extent(self._layout.root.name, (name,))
         elif isinstance(space := plan.named.get(name), nodes.SpaceNode):
-            searches = self._layout.injector.space(space)._layout.searches
-            merged = space.written.search is not None
+            extent = attrs.evolve(Extent.of(space), root=self._layout.root.name)
         else:
             remedy = suggest(name, plan.experiment.dimensions, "dimensions")
             raise Error(f"There is no dimension or space {name!r}. {remedy}")
-        self._check_outside(searches)
-
-        def fork(parameter: Parameter) -> Fork:
-            search = None if parameter.distribution else searches.get(parameter.dimension)
-            now = self._build.choices.get(parameter.slot)
-            default = now if search is None and type(now) is int else parameter.default
-            own = not merged or plan.experiment.dimensions[parameter.dimension] == "zip"
-            dimension = parameter.dimension if own else ""
-            return Fork(parameter.slot, parameter.count, default, search, dimension)
-
-        return Tree(forks_from(self._layout.root, plan, fork))
+        in_worlds = {slot: c for choices in self._worlds.values() for slot, c in choices.items()}
+        now = self._draws | in_worlds | self._build.choices
+        layout = Layout(self._layout.injector, extent, now, checked=False)
+        self._check_outside(layout.searches)
+        return layout
 
     def _check_outside(self, dimensions: Mapping[str, Search]) -> None:
         inside = [name for name in dimensions if name in self._layout.searches]

@@ -9,16 +9,20 @@ from typing import Any, Literal
 import attrs
 
 from psl.definitions import DEFAULT_DIMENSION
-from psl.plan import Parameter
+from psl.plan import Constraint, Parameter
 from psl.space.layout import Layout
 from psl.tree import Fork
+from psl.wording import counted
 
 _LISTED = 8
 
 
 @attrs.frozen
 class Outline:
-    """The root, a parameter or an option, with the number of leaves that use it."""
+    """The root, a parameter or an option, with the number of leaves that use it.
+
+    A constraint is shown as a parameter is, with its test as its title.
+    """
 
     kind: Literal["root", "parameter", "option"]
     title: str
@@ -34,6 +38,7 @@ class Outline:
 
 
 def outline_of(layout: Layout) -> Outline:
+    """Give the tree of a space as it is written, followed by its constraints."""
     shown: set[Fork] = set()
 
     def parameters(forks: Sequence[Fork]) -> tuple[Outline, ...]:
@@ -46,36 +51,78 @@ def outline_of(layout: Layout) -> Outline:
             return Outline("parameter", of.name, leaves, note="shared, as above")
         shown.add(fork)
         if not fork.beneath:
-            return Outline("parameter", of.name, leaves, _values(of, fork), _note(of, fork))
+            return Outline("parameter", of.name, leaves, _values(of, fork), _note(layout, of))
         options = [
             Outline(
                 "option",
                 str(of.cell(option)),
-                layout.tree.leaves_using(fork, option),
-                children=parameters(fork.beneath.get(option, ())),
+                layout.tree.leaves_among(fork, positions),
+                children=parameters(fork.beneath.get(positions[0], ())),
             )
-            for option in (range(fork.count) if fork.search else [fork.default])
+            for option, positions in _positions(layout, of, fork).items()
         ]
-        return Outline("parameter", of.name, leaves, "", _note(of, fork), tuple(options))
+        return Outline("parameter", of.name, leaves, "", _note(layout, of), tuple(options))
 
-    return Outline("root", layout.root.name, layout.tree.size, children=parameters(layout.top))
+    size = layout.tree.size
+    constraints = [
+        Outline("parameter", constraint.text, size, note=_effect(layout, constraint))
+        for constraint in layout.constraints.active
+    ]
+    return Outline("root", layout.root.name, size, children=(*parameters(layout.top), *constraints))
+
+
+def _positions(layout: Layout, parameter: Parameter, fork: Fork) -> dict[int, list[int]]:
+    """For each option, where the fork takes it. A zip or a sampled dimension may do so often."""
+    if not fork.search:
+        return {fork.default: [fork.default]}
+    positions: dict[int, list[int]] = {}
+    for position in range(fork.count):
+        option = (
+            layout.worlds[parameter.world].choices(position)[fork.slot]
+            if parameter.world
+            else position
+        )
+        first = parameter.option(parameter.label(option)) if parameter.repeats else option
+        positions.setdefault(first or 0, []).append(position)
+    return dict(sorted(positions.items()))
+
+
+def _effect(layout: Layout, constraint: Constraint) -> str:
+    drawn = constraint in layout.constraints.on_randoms or any(
+        constraint in worlds.constraints for worlds in layout.worlds.values()
+    )
+    return "constraint: drawn again until it holds" if drawn else "constraint"
 
 
 def _values(parameter: Parameter, fork: Fork) -> str:
+    if parameter.derived:
+        return f"#{{{parameter.formula}}}"
+    if parameter.world == parameter.name:
+        return counted(parameter.count, "world")
     if parameter.distribution:
         return str(parameter.distribution if fork.search else parameter.default_value)
     if not fork.search:
         return str(parameter.cell(fork.default))
-    if fork.count <= _LISTED:
-        return ", ".join(str(parameter.cell(option)) for option in range(fork.count))
-    first, second, last = (parameter.cell(option) for option in (0, 1, fork.count - 1))
-    return f"{first}, {second}, … {last} ({fork.count:,} values)"
+    count = parameter.count
+    if count <= _LISTED:
+        return ", ".join(str(parameter.cell(option)) for option in range(count))
+    first, second, last = (parameter.cell(option) for option in (0, 1, count - 1))
+    return f"{first}, {second}, … {last} ({count:,} values)"
 
 
-def _note(parameter: Parameter, fork: Fork) -> str:
+def _note(layout: Layout, parameter: Parameter) -> str:
+    fork = layout.forks[parameter.slot]
+    if parameter.derived:
+        return "derived"
+    if parameter.world == parameter.name:
+        return f"sampled: {layout.worlds[parameter.name].sampling}"
     if not fork.search:
         return f"held: {parameter.dimension} is not in the space"
     notes = [] if parameter.dimension == DEFAULT_DIMENSION else [parameter.dimension]
+    if parameter.table:
+        notes.insert(0, f"rows of {parameter.table}")
+    if parameter.world:
+        return ", ".join([*notes, "sampled"])
     if fork.search == "ceteris-paribus":
         notes += ["ceteris paribus", f"default {parameter.cell(fork.default)}"]
     return ", ".join([*notes, "zip"] if fork.search == "zip" else notes)
@@ -108,8 +155,19 @@ def out_of_step(layout: Layout) -> Iterator[tuple[Parameter, Parameter]]:
     """Pairs of values of a zip that the space holds at defaults in different positions."""
     leaders: dict[str, Parameter] = {}
     for slot, parameter in layout.parameters.items():
-        zipped = layout.plan.experiment.dimensions[parameter.dimension] == "zip"
+        experiment = layout.plan.experiment
+        zipped = experiment.dimensions.get(parameter.dimension) == "zip"
+        zipped &= parameter.dimension not in experiment.samplings
         if zipped and not layout.forks[slot].search and not parameter.distribution:
             leader = leaders.setdefault(parameter.dimension, parameter)
             if leader.default != parameter.default:
                 yield leader, parameter
+
+
+def idle_constraints(layouts: Sequence[Layout]) -> Iterator[Constraint]:
+    """Give each constraint that applies in no leaf of any of these spaces."""
+    for constraint in layouts[0].plan.constraints if layouts else ():
+        if not any(
+            layout.has_live or layout.constraints.ever_applies(constraint) for layout in layouts
+        ):
+            yield constraint

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any
 
 from psl.errors import Error, Place
 from psl.labels import Cell
 from psl.plan import Numbers, Parameter
 from psl.space.layout import Layout
+from psl.validators import require
 
 
 class ParameterInfo:
-    """One swept or random value of a space. Get these from `Space.parameters`."""
+    """One swept, random or derived value of a space. Get these from `Space.parameters`."""
 
     def __init__(self, layout: Layout, parameter: Parameter) -> None:
         self._layout = layout
@@ -30,7 +32,7 @@ class ParameterInfo:
 
     @property
     def axis(self) -> str | None:
-        """The one of `Space.axes` that moves it, or None if the space holds it at its default."""
+        """The one of `Space.axes` that moves it, or None if it is derived or held."""
         number = self._layout.axis_of.get(self._parameter.slot)
         return None if number is None else self._layout.axis_names[number]
 
@@ -89,12 +91,12 @@ class ParameterInfo:
     @property
     def constrained(self) -> bool:
         """Whether a constraint names it, directly or through a derived value."""
-        return self._parameter.slot in self._layout.ties
+        return self._parameter.slot in self._layout.constraints.ties
 
     @property
     def tied_to(self) -> tuple[str, ...]:
         """The other parameters with which constraints tie it, directly or through a chain."""
-        tied = self._layout.ties.get(self._parameter.slot, ())
+        tied = self._layout.constraints.ties.get(self._parameter.slot, ())
         return tuple(self._layout.parameters[slot].name for slot in tied)
 
     @property
@@ -119,6 +121,9 @@ class ParameterInfo:
         """
         if self.distribution:
             raise Error(f"{self.name} is random, and has no options. Use quantile(share).")
+        if self.derived:
+            raise Error(f"{self.name} is derived, and has no options. Read it from a point.")
+        require("number", number, Integral, "the number of an option")
         if not 0 <= number < self.count:
             raise Error(f"{self.name} has no option {number}. Give 0 to {self.count - 1}.")
         return self._parameter.cell(number)
@@ -138,12 +143,13 @@ class ParameterInfo:
         drawn = self._parameter.distribution
         if not drawn:
             raise Error(f"{self.name} is not random, and has no quantiles. Use option(number).")
-        if not 0 < share < 1:
+        if not isinstance(share, Real) or not 0 < share < 1:
             raise Error(f"The share is {share!r}. Give a number strictly between 0 and 1.")
         return self._layout.injector.quantile(drawn, share)
 
     def __repr__(self) -> str:
-        values = self._parameter.distribution or f"{self.count:,} options"
+        formula = self.derived and f"#{{{self._parameter.formula}}}"
+        values = formula or self._parameter.distribution or f"{self.count:,} options"
         return f"<ParameterInfo {self.name}: {values}>"
 
 
@@ -153,13 +159,16 @@ def describe_parameters(layout: Layout) -> list[dict[str, Any]]:
     for slot, parameter in layout.parameters.items():
         info = ParameterInfo(layout, parameter)
         drawn = parameter.distribution is not None
+        default = (
+            parameter.default_value if drawn or info.derived else parameter.cell(parameter.default)
+        )
         described.append(
             {
                 "name": parameter.name,
                 "dimension": parameter.dimension,
                 "search": layout.forks[slot].search,
-                "random": drawn,
-                "default": parameter.default_value if drawn else parameter.cell(parameter.default),
+                "random": drawn and not info.world,
+                "default": default,
                 "help": parameter.help,
                 "derived": info.derived,
                 "tied_to": list(info.tied_to),

@@ -5,18 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from psl import display
+from psl.definitions import Method
 from psl.errors import Error, suggest
 from psl.injection import Build, Injector
 from psl.plan import nodes
 from psl.space.layout import Extent, Layout, Leaf
 from psl.space.live import Live, make_root
 from psl.space.parameter_info import ParameterInfo
-from psl.space.sampling import Method, unit_sample
+from psl.space.sampling import unit_sample
+from psl.validators import require
 
 if TYPE_CHECKING:
     from dependency_injector.containers import DynamicContainer
@@ -98,7 +101,7 @@ class Space:
         """
         from psl.space.table_rows import point_from_row
 
-        return point_from_row(self._layout, row)
+        return point_from_row(self._layout, _checked_point("row", row))
 
     def build(
         self,
@@ -170,9 +173,6 @@ class Space:
         """
         from psl.space.leaf_providers import leaf_container
 
-        for name, number in (("seed", seed), ("replication", replication)):
-            if not hasattr(number, "__index__"):
-                raise Error(f"{name} is {number!r}. Give a whole number.")
         drawn = self._layout.drawn(leaf, seed, replication, common_random_numbers)
         begin = partial(self._layout.begin, drawn, seed, replication, common_random_numbers)
         return leaf_container(self._layout, drawn, begin)
@@ -186,16 +186,18 @@ class Space:
         common_random_numbers: bool = False,
     ) -> dict[str, Any]:
         """Name -> label for the values that a leaf uses, random ones as that run draws them."""
-        return self._layout.point(
-            self._layout.drawn(leaf, seed, replication, common_random_numbers)
-        )
+        drawn = self._layout.drawn(leaf, seed, replication, common_random_numbers)
+        self._layout.check_derived(drawn)
+        return self._layout.point(drawn)
 
     def index(self, point: Mapping[str, Any]) -> int:
         """The leaf that has this point. Random values play no part."""
-        return self._layout.locate(point)[0]
+        return self._layout.locate(_checked_point("point", point))[0]
 
     def sample(self, n: int, seed: int = 0, method: Method = "random") -> list[dict[str, Any]]:
         """`n` points, with each value drawn independently and each zip as one."""
+        require("n", n, Integral, "a whole number of points")
+        require("seed", seed, Integral, "a whole number")
         layout = self._layout
         check_can_sample(layout)
         rows = unit_sample(n, len(layout.axes), seed, method)
@@ -207,6 +209,7 @@ class Space:
         Draws keep within the field's bounds and the ends of a range or distribution. What is not
         a number, is in a zip, or has no other value that near stays at its default.
         """
+        require("fraction", fraction, Real, "a number, such as 0.1 for ±10%")
         if not 0 < fraction < float("inf"):
             raise Error(f"around must be above 0, but is {fraction}. For ±10%, give 0.1.")
         extent = attrs.evolve(self._layout.extent, around=fraction)
@@ -217,7 +220,8 @@ class Space:
         return self._layout.begin(drawn, seed, replication, common)
 
     def __getitem__(self, index: int) -> Any:
-        return self.build(index + self.size if -self.size <= index < 0 else index)
+        from_end = isinstance(index, Integral) and -self.size <= index < 0
+        return self.build(int(index) + self.size if from_end else index)
 
     def __iter__(self) -> Iterator[Any]:
         return map(self.build, range(self.size))
@@ -233,6 +237,12 @@ class Space:
 
     def _repr_html_(self) -> str:
         return display.space_html(self)
+
+
+def _checked_point(name: str, given: Any) -> Mapping[str, Any]:
+    if not hasattr(given, "items"):  # a row of a DataFrame is no Mapping
+        require(name, given, Mapping, "a dict from the names of parameters to their values")
+    return dict(given.items())
 
 
 def _checked_shares(given: Any, axes: tuple[str, ...]) -> list[float]:

@@ -20,19 +20,29 @@ _GAPS = ("", "null", "na", "n/a", "nan", "-")
 
 
 def point_from_row(layout: Layout, cells: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the point for a row's cells, in which None is an empty one."""
     point = {name: cell for name, cell in cells.items() if cell is not None}
+    positions = {
+        name: worlds.number.option(point[name]) or 0
+        for name, worlds in layout.worlds.items()
+        if name in point
+    }
 
     def option(fork: Fork) -> int:
         parameter = layout.parameters[fork.slot]
-        if parameter.name not in cells:
-            return fork.default
+        if parameter.derived or parameter.name not in cells:
+            return positions.get(fork.dimension, fork.default)
         cell = cells[parameter.name]
         if not parameter.distribution and (cell is None or parameter.option(cell) is None):
             cell = _labels(parameter).get(label_key(cell), cell)
-        if cell is None:
+        if cell is None and not parameter.world:
             raise LeafError(f"{parameter.name} has no value. Fill it in, or remove the row.")
-        point[parameter.name] = cell
-        return 0 if parameter.distribution else parameter.option(cell) or 0
+        if cell is not None:
+            point[parameter.name] = cell
+        chosen = 0 if parameter.distribution or cell is None else parameter.option(cell) or 0
+        if parameter.world and fork.beneath and parameter.world not in positions:
+            return next(iter(layout.worlds[parameter.world].taking(fork.slot, chosen)), 0)
+        return positions.get(fork.dimension, chosen)
 
     walk(layout.top, option)
     layout.locate(point)
@@ -56,4 +66,4 @@ def _forms(cell: Cell) -> list[Any]:
         return [json.dumps(cell)]  # in a column that also holds text
     word = cell.strip().lower()
     read = None if word in _GAPS else math.inf if word in ("inf", "infinity") else infer(cell)
-    return [csv_cell(cell), cell.strip(), read]
+    return [csv_cell(cell), f"({cell})", cell.strip(), read]

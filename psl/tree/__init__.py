@@ -1,6 +1,19 @@
 """Counting and indexing the leaves of a parameter tree, in integers, without listing them."""
 
+from psl.tree.constrained import MAX_STEPS, ConstrainedTree, TooEntangled
 from psl.tree.forks import Fork, in_walk_order, walk
+from psl.tree.rules import Rule, Variable, variable_of
 from psl.tree.unfolded import Tree
 
-__all__ = ["Fork", "Tree", "in_walk_order", "walk"]
+__all__ = [
+    "MAX_STEPS",
+    "ConstrainedTree",
+    "Fork",
+    "Rule",
+    "TooEntangled",
+    "Tree",
+    "Variable",
+    "in_walk_order",
+    "variable_of",
+    "walk",
+]

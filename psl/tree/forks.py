@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import attrs
 
@@ -20,6 +20,8 @@ class Fork:
     dimension: str = ""
     beneath: dict[int, tuple[Fork, ...]] = attrs.field(factory=dict, repr=False)
     """The forks met under an option, in order. Options that bring none are left out."""
+    brings: dict[int, frozenset[Hashable]] = attrs.field(factory=dict, repr=False)
+    """The marks met under an option: things other than forks that a rule needs."""
 
 
 def walk(top: Sequence[Fork], choose: Callable[[Fork], int]) -> dict[int, int]:

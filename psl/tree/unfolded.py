@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 from psl.tree.forks import Fork
@@ -65,20 +65,23 @@ class Tree:
         return index
 
     def leaves_using(self, fork: Fork, option: int | None = None) -> int:
-        """How many leaves have this fork on their path, or this option of it."""
-        leaves = 0
+        """Count the leaves that have this fork on their path, or this option of it."""
+        if option is not None:
+            return self.leaves_among(fork, [option])
+        return sum(paths * node.size for node, paths in self._visits.get(fork, ()))
+
+    def leaves_among(self, fork: Fork, options: Collection[int]) -> int:
+        """Count the leaves in which this fork takes one of these options."""
+        wanted, leaves = sorted(options), 0
         for node, paths in self._visits.get(fork, ()):
-            if option is None:
-                leaves += paths * node.size
-            elif node.follows == PLAIN:
+            if node.follows == PLAIN:
                 special = self._special[fork.dimension]
-                if option not in special:
-                    leaves += paths * node.size // (fork.count - len(special))
+                plain = sum(option not in special for option in wanted)
+                leaves += paths * node.size * plain // (fork.count - len(special))
             else:
                 leaves += paths * sum(
-                    child.size
+                    child.size * (bisect_left(wanted, first + count) - bisect_left(wanted, first))
                     for first, count, child in node.branches
-                    if first <= option < first + count
                 )
         return leaves
 

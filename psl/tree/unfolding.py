@@ -121,7 +121,7 @@ class Unfolding:
             node.branches.append((first, count, self._node(rest, bits, zips)))
 
         if fork.search == "grid":
-            for first, count in _stretches(0, fork.count, set(fork.beneath)):
+            for first, count in stretches(0, fork.count, set(fork.beneath)):
                 branch(first, count, bits, zips)
         elif fork.search == "zip":
             node.follows = dict(zips).get(dimension)
@@ -129,14 +129,14 @@ class Unfolding:
             if node.follows is not None:
                 branch(node.follows, 1, bits, zips)
             else:
-                for first, count in _stretches(0, fork.count, special):
+                for first, count in stretches(0, fork.count, special):
                     position = (dimension, first if first in special else PLAIN)
                     branch(first, count, bits, tuple(sorted((*zips, position))))
         else:
             branch(fork.default, 1, bits, zips)
             if fork.search and not bits & dimension:
                 for start, stop in ((0, fork.default), (fork.default + 1, fork.count)):
-                    for first, count in _stretches(start, stop, set(fork.beneath)):
+                    for first, count in stretches(start, stop, set(fork.beneath)):
                         branch(first, count, bits | dimension, zips)
         self._branches += len(node.branches)
 
@@ -162,9 +162,10 @@ class Unfolding:
                 self.nodes.append(node)
 
 
-def _stretches(start: int, stop: int, special: set[int]) -> Iterator[tuple[int, int]]:
+def stretches(start: int, stop: int, special: set[int]) -> Iterator[tuple[int, int]]:
     """Cut start..stop into (first, count), with each special option alone."""
-    for option in sorted(option for option in special if start <= option < stop):
+    candidates = special if len(special) < stop - start else special & set(range(start, stop))
+    for option in sorted(option for option in candidates if start <= option < stop):
         if option > start:
             yield start, option - start
         yield option, 1

@@ -10,6 +10,7 @@ import attrs
 from markupsafe import Markup
 
 from psl.errors import Error
+from psl.labels import as_cell
 from psl.plan import Distribution
 from psl.space import Layout, Outline, flat_size, outline_of
 from psl.tables import replacing
@@ -96,15 +97,20 @@ def _unfolded(layout: Layout) -> _Box:
             "Leave out --unfolded, or choose a smaller --space."
         )
     root = _Box("root", shortened(layout.root.name, 60))
-    reached: dict[tuple[_Box, int, object], _Box] = {}
+    reached: dict[tuple[_Box, int, object, str], _Box] = {}
     for leaf in range(size):
         box = root
-        for slot, choice in layout.leaf(leaf).items():
-            step = (box, slot, choice if type(choice) is int else None)
+        choices = layout.leaf(leaf)
+        derived = layout.derived_labels(choices)
+        for slot, choice in choices.items():
+            step = (box, slot, choice if type(choice) is int else None, repr(derived.get(slot)))
             if step not in reached:
                 parameter = layout.parameters[slot]
                 drawn = isinstance(choice, Distribution)
                 value = f"~ {choice}" if drawn else f"= {parameter.cell(choice)}"
+                if parameter.derived:
+                    cell = as_cell(derived.get(slot, f"#{{{parameter.formula}}}"), parameter.folder)
+                    value = f"= {cell}"
                 kind = "option" if layout.forks[slot].beneath else "parameter"
                 title = f"{shortened(parameter.name, 50)} {shortened(value, 40)}"
                 reached[step] = _Box(kind, title)

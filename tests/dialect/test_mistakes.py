@@ -118,7 +118,7 @@ MISTAKES = [
     ('<dimension id="D" search="ceteris"/>', "Did you mean 'ceteris-paribus'"),
     (a("", 'autowire="byType"'), "autowiring.*ref="),
     (a("", 'scope="request"'), 'cannot have scope="request"'),
-    (rate('value="#{1 + 1}"'), "does not evaluate"),
+    (rate('value="#{1 + 1}"'), "2.0 is out of bounds"),
     (a('<lookup-method name="f" bean="a"/>'), "<lookup-method>. Inject <provider"),
     (a('<replaced-method name="f"/>'), "subclass"),
     (f'<x:component-scan {CONTEXT}context"/>', "<x:component-scan>. Declare each bean"),

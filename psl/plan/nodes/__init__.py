@@ -7,6 +7,7 @@ from psl.plan.nodes.base import BuildState, Compiler, Node, Supplier
 from psl.plan.nodes.bean import Argument, Bean, Scope
 from psl.plan.nodes.collection import Collection, pairs
 from psl.plan.nodes.deferred import ProviderNode, SpaceNode
+from psl.plan.nodes.derived import Cell, Derived, DerivedError
 from psl.plan.nodes.fixed import BROKEN, Fixed
 from psl.plan.nodes.per_run import PER_RUN_KINDS, Folder, LiveNode, PerRun, Rng, Seed
 from psl.plan.nodes.plan import Plan
@@ -18,8 +19,11 @@ __all__ = [
     "Argument",
     "Bean",
     "BuildState",
+    "Cell",
     "Collection",
     "Compiler",
+    "Derived",
+    "DerivedError",
     "Fixed",
     "Folder",
     "LiveNode",

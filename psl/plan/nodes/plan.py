@@ -11,7 +11,9 @@ import attrs
 from psl import definitions as d
 from psl.plan.nodes.base import Node
 from psl.plan.nodes.bean import Bean
+from psl.plan.nodes.derived import Derived
 from psl.plan.parameters import Parameter
+from psl.plan.readings import Constraint
 from psl.reflection import Source
 
 
@@ -25,6 +27,9 @@ class Plan:
     beans: Mapping[str, Bean]
     """Inner beans too."""
     parameters: tuple[Parameter, ...]
+    derived: Mapping[int, Derived]
+    """By slot, the node whose value is shown for each derived parameter."""
+    constraints: tuple[Constraint, ...]
     varying: frozenset[Node]
     """The nodes with a parameter at or beneath them, in their own space."""
     roots: tuple[Bean, ...]

@@ -82,7 +82,7 @@ class Swept(Node):
                 yield json.dumps(parameter.cell(position)) + "="
                 yield from option.hash_text()
                 yield ";"
-        yield ")"
+        yield f"){parameter.restrictions}"
 
     def supplier(self, compiler: Compiler) -> Supplier:
         parameter, slot, options = self.parameter, self.parameter.slot, self.options

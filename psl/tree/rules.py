@@ -1,0 +1,48 @@
+"""Rules that remove leaves from a tree, as tables over the options of a few forks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from psl.tree.forks import Fork
+
+Variable = Fork | str
+"""A fork, or the dimension of a zip, whose members all take one position."""
+
+
+def variable_of(fork: Fork) -> Variable:
+    """Give what decides a fork's option."""
+    return fork.dimension if fork.search == "zip" else fork
+
+
+class Rule(NamedTuple):
+    """Removes the leaves for which `table` holds 0, if they meet all of `needs`.
+
+    A variable that a leaf does not meet counts as being at its first option.
+    """
+
+    variables: tuple[Variable, ...]
+    lengths: tuple[int, ...]
+    table: bytes
+    """0 or 1 for each combination of options. The last variable varies fastest."""
+    needs: frozenset[Hashable] = frozenset()
+    """Forks, and marks that options bring."""
+
+    def given(self, variable: Variable, option: int) -> Rule:
+        """Give what is left of the rule once a variable has taken an option."""
+        at = self.variables.index(variable)
+        length, inner = self.lengths[at], math.prod(self.lengths[at + 1 :])
+        if inner == 1:
+            table = self.table[option::length]
+        else:
+            starts = range(option * inner, len(self.table), length * inner)
+            table = b"".join([self.table[start : start + inner] for start in starts])
+        variables = self.variables[:at] + self.variables[at + 1 :]
+        return Rule(variables, self.lengths[:at] + self.lengths[at + 1 :], table, self.needs)
+
+    def together_with(self, other: Rule) -> Rule:
+        """Join two rules that have the same variables and needs."""
+        both = int.from_bytes(self.table) & int.from_bytes(other.table)
+        return Rule(self.variables, self.lengths, both.to_bytes(len(self.table)), self.needs)
