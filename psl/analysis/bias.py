@@ -6,6 +6,8 @@ serves every distribution, list and zip alike.
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import attrs
 import numpy as np
 
@@ -35,14 +37,25 @@ class Bias:
         shares[:, self.axis] = np.interp(shares[:, self.axis], steps / steps[-1], bins)
 
 
+def draw_shares(rng: np.random.Generator, runs: int, axes: int, bias: Bias | None) -> Floats:
+    """One batch: a share strictly between 0 and 1 for each run and axis."""
+    shares = rng.random((runs, axes))
+    if bias:
+        bias.apply(shares)
+    return np.clip(shares, 2.0**-53, 1 - 2.0**-53)
+
+
 class Draws:
     """The bin in which each run's share lay, on each axis."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, tied: Collection[str]) -> None:
         first = {parameter.axis: parameter for parameter in reversed(space.parameters)}
         leaders = [first[axis] for axis in space.axes]
         self.names = [parameter.name for parameter in leaders]
         self.sizes = [_BINS if p.distribution or p.count > _MOST_BINS else p.count for p in leaders]
+        fixed = {p.axis for p in space.parameters if p.name in tied or p.world}
+        self.free = [axis not in fixed for axis in space.axes]
+        """Whether each axis may be biased. One that is tied to others would drag them along."""
         self._batches: list[Counts] = []
 
     def add(self, shares: Floats) -> None:
@@ -64,6 +77,8 @@ def choose_bias(standing: PairStatus, draws: Draws) -> Bias | None:
     row, column = np.unravel_index(expected.argmin(), expected.shape)
     best, best_share = None, _WORTH_WHILE
     for axis, (bins, size) in enumerate(zip(draws.bins, draws.sizes, strict=True)):
+        if not draws.free[axis]:
+            continue
         table = cross(bins, cells, size, high * wide).reshape(size, high, wide)
         runs = np.maximum(table.sum((1, 2)) + np.bincount(bins[lacking], minlength=size), 1)[
             :, None

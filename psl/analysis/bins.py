@@ -84,6 +84,21 @@ def whole_widths(low: float, high: float, count: int) -> Grid:
     return Grid(edges[:-1], edges[1:] - 1, discrete=True)
 
 
+def around(lows: Floats, highs: Floats) -> Grid:
+    """Classes for groups of values with these least and greatest, with edges of few digits."""
+    span = highs[-1] / 2 - lows[0] / 2
+    below = [lows[0] - min(span / 50, abs(lows[0])), *highs[:-1], highs[-1]]
+    above = [lows[0], *lows[1:], highs[-1] + min(span / 50, abs(highs[-1]))]
+    edges = np.array([_roundest(float(a), float(b)) for a, b in zip(below, above, strict=True)])
+    return Grid(edges[:-1], edges[1:])
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number with the fewest digits that is above `low` and at most `high`."""
+    shortened = (float(f"{low / 2 + high / 2:.{digits}g}") for digits in range(1, 13))
+    return next((number for number in shortened if low < number <= high), high)
+
+
 def bulk(distinct: Floats) -> tuple[float, float]:
     """The range of these rising values, but for any so far out that the rest would huddle."""
     margin = math.ceil(len(distinct) / 20)

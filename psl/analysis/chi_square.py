@@ -8,18 +8,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from psl.analysis.bias import Bias, Draws, choose_bias
+from psl.analysis.bias import Bias, Draws, choose_bias, draw_shares
 from psl.analysis.chi_square_result import ChiSquareResult, Step
+from psl.analysis.contingency import Floats
 from psl.analysis.design import design_of
-from psl.analysis.notes import SERIES_NOTE
 from psl.analysis.pair_status import PairStatus, PairSurvey
 from psl.analysis.stored_biases import sample_of, stored_biases
 from psl.analysis.summary import most_wanting, summarise
 from psl.analysis.variables import Options, Variable
+from psl.analysis.weights import study_weights
+from psl.docstrings import inherit_parameters
 from psl.errors import Error
 from psl.space import Space
 from psl.studies import Run, Runner, Study
-from psl.validators import at_least
+from psl.validators import at_least, is_flag
 
 _FAIR_TRIAL = 100
 """So many runs are made before an output counts as constant or as absent."""
@@ -29,15 +31,45 @@ _CHEAP_REVIEW = 60_000
 """Up to so many values, every pair is looked at after every batch."""
 _GROWTH = 1.15
 """Beyond that, only once the runs have grown so much, or the pair that lagged has caught up."""
+_BORROWED = (
+    "To reuse the stored runs, the batches were biased as in an earlier study. "
+    "With a new store, this one would draw other runs."
+)
 
 
+@inherit_parameters
 @attrs.define(eq=False)
 class ChiSquare(Study):
-    """Runs random points until every pair of variables can be tested for independence.
+    """Finds what drives each output, from random points of the space.
 
-    After Caillou (2010), "Automated multi-agent simulation generation and validation".
-    `variables` lists names and `Variable`s, with "*" for all others. `merge` and `bias` are the
-    paper's two heuristics. `around=0.1` keeps each parameter within 10% of its default.
+    It runs batches until every pair of variables has a valid test of independence, after Caillou
+    (2010), "Automated multi-agent simulation generation and validation". From the same runs it then
+    ranks each output's drivers by their share of its variance, and looks for interactions.
+
+    Parameters
+    ----------
+    variables : sequence of str or Variable, optional
+        The parameters and outputs to test. `*` stands for any text, and the default is all.
+    classes : int, default 10
+        The number of classes for each numeric variable, from 2 to 50.
+    batch : int, default 100
+        The number of runs between two looks at the tests.
+    merge : bool, default True
+        Join a rare class to its smaller neighbour.
+    merge_below : float, default 0.25
+        The share of a variable's mean class below which a class is rare.
+    bias : bool, default True
+        Draw one parameter of a batch where it fills the rarest class.
+    max_runs : int, default 50000
+        The number of runs at which the study ends, valid or not.
+    around : float, optional
+        Keep each parameter within this share of its default, such as 0.1 for 10%.
+
+    Examples
+    --------
+    >>> result = ChiSquare(psl.load("shop.xml").space()).run()  # doctest: +SKIP
+    >>> [driver.a for driver in result.drivers("sold")]  # doctest: +SKIP
+    ['shop.price', 'shop.staff']
     """
 
     variables: Sequence[str | Variable] | str | None = attrs.field(default=None, kw_only=True)
@@ -45,7 +77,7 @@ class ChiSquare(Study):
     batch: int = attrs.field(default=100, kw_only=True, validator=at_least(1))
     merge: bool = attrs.field(default=True, kw_only=True)
     merge_below: float = attrs.field(default=0.25, kw_only=True)
-    bias: bool = attrs.field(default=True, kw_only=True)
+    bias: bool = attrs.field(default=True, kw_only=True, validator=is_flag)
     max_runs: int = attrs.field(default=50_000, kw_only=True, validator=at_least(1))
     around: float | None = attrs.field(default=None, kw_only=True)
 
@@ -60,6 +92,12 @@ class ChiSquare(Study):
         return self.space if self.around is None else self.space.around(self.around)
 
     def run(self) -> ChiSquareResult:
+        """Run batches until every test is valid, or until `max_runs`.
+
+        Returns
+        -------
+        ChiSquareResult
+        """
         study = attrs.evolve(self, space=self._space(), around=None)
         settings = self._options().plain() | {
             "batch": int(self.batch),
@@ -72,7 +110,7 @@ class ChiSquare(Study):
 
 
 class _Loop:
-    """All that it does follows from the seed and the runs, so a resumed study retraces it."""
+    """The batches of one study. The seed and the runs decide them, so a resume repeats them."""
 
     def __init__(self, study: ChiSquare, runner: Runner[ChiSquareResult]) -> None:
         self._study = study
@@ -80,11 +118,11 @@ class _Loop:
         self._options = study._options()
         self._design = design_of(study.space)
         self._observations = self._design.observations()
-        self._draws = Draws(study.space)
+        self._draws = Draws(study.space, self._design.constrained)
         self._rng = np.random.default_rng(int(study.seed))
         self._biases: list[Bias | None] = []
         self._history: list[Step] = []
-        self._series = False
+        self._shares: list[Floats] = []
 
     def run(self) -> dict[str, Any]:
         study, observations = self._study, self._observations
@@ -92,7 +130,7 @@ class _Loop:
         stored = stored_biases(self._runner.earlier(), sample) if study.bias else []
         borrowed, wanting = False, None
         while True:
-            survey = PairSurvey(observations, self._design, self._options)
+            survey = PairSurvey(observations, self._design, self._options, steering=True)
             wanting = self._review(survey, wanting)
             if len(observations) >= study.max_runs or not (wanting or self._too_early(survey)):
                 break
@@ -103,7 +141,11 @@ class _Loop:
                 borrowed |= own != bias
             self._run_batch(bias)
         remedy = "Raise max_runs, or give that variable fewer classes."
-        return summarise(survey, self._notes(borrowed=borrowed), remedy) | {
+        if any(self._biases):
+            observations.weigh(study_weights(np.vstack(self._shares), study.batch, self._biases))
+        survey = PairSurvey(observations, self._design, self._options)
+        return summarise(survey, [_BORROWED] if borrowed else [], remedy) | {
+            "axes": len(study.space.axes),
             "history": [attrs.asdict(step) for step in self._history],
             "biases": [bias and attrs.asdict(bias) for bias in self._biases],
             "sample": sample,
@@ -113,17 +155,14 @@ class _Loop:
     def _run_batch(self, bias: Bias | None) -> list[Run]:
         space = self._study.space
         size = min(self._study.batch, self._study.max_runs - len(self._observations))
-        shares = self._rng.random((size, len(space.axes)))
-        if bias:
-            bias.apply(shares)
-        shares = np.clip(shares, 2.0**-53, 1 - 2.0**-53)
+        shares = draw_shares(self._rng, size, len(space.axes), bias)
         runs = self._runner.run(map(space.at, shares.tolist()))
-        if self._study.bias and any("stratum" in run.point | run.outputs for run in runs):
+        if self._study.bias and any("stratum" in r.point or "stratum" in r.outputs for r in runs):
             raise Error("'stratum' is a column of a biased study's own table. Rename yours.")
         self._observations.add_runs(runs, [len(self._biases) if bias else 0] * size)
         self._draws.add(shares)
         self._biases.append(bias)
-        self._series = self._series or any(run.series for run in runs)
+        self._shares.append(shares)
         return runs
 
     def _review(self, survey: PairSurvey, watched: PairStatus | None) -> PairStatus | None:
@@ -152,12 +191,3 @@ class _Loop:
         unknown = self._options.unknown(list(self._observations.columns))
         doubtful = bool(unknown) or "untestable" in found or self._observations.failed.all()
         return len(self._observations) < _FAIR_TRIAL and bool(doubtful or "valid" not in found)
-
-    def _notes(self, *, borrowed: bool) -> list[str]:
-        notes = [SERIES_NOTE] if self._series else []
-        if borrowed:
-            notes.append(
-                "To reuse the stored runs, the batches were biased as in an earlier study. "
-                "With a new store, this one would draw other runs."
-            )
-        return notes

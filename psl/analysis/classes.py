@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from psl.analysis import bins
+from psl.analysis.blocks import even_classes
 from psl.analysis.contingency import Counts, Floats
 from psl.analysis.design import Domain
 from psl.analysis.observations import Column, as_label, rounded
@@ -23,7 +24,7 @@ _ENOUGH_FOR_A_RANGE = 10
 
 @attrs.define(eq=False, slots=False)
 class Classed:
-    """The class of each run, or -1. `reason` is why it cannot be tested."""
+    """A variable's classes. `codes` has each run's, or -1. `reason` is why it cannot be tested."""
 
     codes: Counts
     labels: list[str]
@@ -70,6 +71,8 @@ def classify(column: Column, variable: Variable, domain: Domain, options: Option
     elif len(first):
         classed = _by_number(column.numbers, first, variable, domain, options)
         classed.not_numbers = texts
+    elif column.has_arrays:
+        return Classed(column.texts, [], "is an array")
     else:
         return Classed(column.texts, [], "has no finite value" if column.not_finite else "is empty")
     if len(classed.labels) == 1:
@@ -79,6 +82,19 @@ def classify(column: Column, variable: Variable, domain: Domain, options: Option
     elif not classed.labels and not classed.reason:
         classed.reason = "has no value within its classes"
     return classed
+
+
+def evenly_filled(numbers: Floats, runs: Counts, count: int, *, discrete: bool) -> Classed:
+    """At most `count` classes, with about as many of these runs in each."""
+    values, levels = np.unique(numbers[runs], return_inverse=True)
+    codes = np.full(len(numbers), -1, np.int16)
+    codes[runs] = classes = even_classes(levels, count)
+    of_value = np.zeros(len(values), np.intp)
+    of_value[levels] = classes
+    ends = np.cumsum(np.bincount(of_value))
+    lows, highs = values[np.append(0, ends[:-1])], values[ends - 1]
+    grid = bins.Grid(lows, highs, discrete=True) if discrete else bins.around(lows, highs)
+    return Classed(codes, [grid.label(number) for number in range(len(grid))], grid=grid)
 
 
 def _first_values(numbers: Floats, first: int, wanted: int) -> Floats:
@@ -158,9 +174,8 @@ def _grid(
 
 
 def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:
-    group_of = np.full(
-        count + 1, -1, np.min_scalar_type(-count - 2)
-    )  # the last stays -1, for the runs that have -1
+    # The last entry stays -1, for the runs that have -1.
+    group_of = np.full(count + 1, -1, np.min_scalar_type(-count - 2))
     for number, group in enumerate(groups):
         group_of[list(group)] = number
     regrouped: Counts = group_of.take(codes)

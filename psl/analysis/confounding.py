@@ -21,8 +21,10 @@ from psl.analysis.design import Design, Domain
 from psl.analysis.notes import repeats_note
 from psl.analysis.observations import Column, Observations
 from psl.analysis.pair_status import PairSurvey
+from psl.analysis.table_design import derived_among, sampled_together
 from psl.analysis.table_runs import Runs
 from psl.analysis.variables import MOST_CLASSES, Options
+from psl.analysis.weights import estimated_weights
 from psl.wording import listed
 
 _DEPENDENT = 0.002
@@ -34,14 +36,18 @@ _CORNER = 2
 def examine(
     runs: Runs, declared: Sequence[Mapping[str, Any]] = ()
 ) -> tuple[Observations, Design, list[str]]:
-    """`declared` is what a store says of the parameters. Its rows are known to be whole runs."""
+    """Give the runs that may be tested, their design, and notes on both.
+
+    `declared` is what a store says of the parameters. A store's rows are known to be whole runs.
+    """
     found = _Examination(runs, declared)
     for improve in (found.with_crossed_parameters, found.without_steps, found.without_repeats):
         if better := improve():
             return examine(better, declared)
+    found.describe()
     found.separate_parameters()
     found.check_random_numbers()
-    if not declared:
+    if not declared and not found.design.worlds:
         found.check_order()
     if not found.parameters and not declared:
         runs.notes.append(
@@ -58,6 +64,10 @@ def _domain(cells: Sequence[Any]) -> Domain:
     return domain if len(domain.values) <= min(most, len(cells) / 2) else Domain()
 
 
+def _variety(column: Column) -> int:
+    return dependence_checks.distinct(column.identities())
+
+
 def _identities(cells: Sequence[Any]) -> Counts:
     column = Column()
     column.extend(cells)
@@ -71,9 +81,17 @@ class _Examination:
         self.design = Design({name: _domain(runs.cells[name]) for name in runs.parameters})
         self.observations = self.design.observations()
         self.observations.add(runs.cells, runs.strata, runs.failed)
+        if declared:
+            self._follow_declarations()
+        else:
+            self._recognise_worlds()
+            self.design.derived = derived_among(self._free_columns()) if runs.guessed else []
+        for name in (*self.design.derived, *self.design.worlds.values()):
+            self.design.domains.pop(name, None)
         self.values = {n: column.identities() for n, column in self.observations.columns.items()}
         varying = [n for n, v in self.values.items() if dependence_checks.distinct(v[v >= 0]) > 1]
-        self.design.held = [name for name in runs.parameters if name not in varying]
+        self.design.held = [name for name in self.design.domains if name not in varying]
+        varying = [n for n in varying if n not in (*self.design.unasked, *self.design.worlds)]
         self.parameters = [name for name in varying if name in runs.parameters]
         self.outputs = [name for name in varying if name not in runs.parameters]
         self.steady = [name for name in varying if dependence_checks.is_steady(self.values[name])]
@@ -87,6 +105,48 @@ class _Examination:
         # The checks have classes of their own, so that the user's cannot hide anything from them.
         options = Options(["*"], 5, True, 0.25, len(self.observations))
         self.survey = PairSurvey(self.observations, Design(self.design.domains), options)
+
+    def _follow_declarations(self) -> None:
+        design = self.design
+        declared = {name: self.declared.get(name, {}) for name in design.domains}
+        design.derived = [name for name, about in declared.items() if about.get("derived")]
+        for name, about in declared.items():
+            if name in design.derived:
+                continue
+            if (world := about.get("world")) != name and world in declared:
+                design.worlds[name] = str(world)
+            for other in about.get("tied_to", ()):
+                if other in declared and other not in design.derived:
+                    design.tie_by_constraint(name, other)
+
+    def _free_columns(self) -> dict[str, Column]:
+        numbers = {*self.design.worlds, *self.design.worlds.values()}
+        return {n: self.observations.columns[n] for n in self.design.domains if n not in numbers}
+
+    def _recognise_worlds(self) -> None:
+        columns = self.observations.columns
+        for number, members in sampled_together(self._free_columns()):
+            world = number or f"({listed(members, 2)})"
+            columns.setdefault(world, max((columns[name] for name in members), key=_variety))
+            self.design.worlds |= dict.fromkeys(members, world)
+
+    def describe(self) -> None:
+        """Say what was guessed, and weigh biased batches back."""
+        design, runs = self.design, self.runs
+        if runs.guessed and design.domains:
+            runs.notes.append(
+                f"Taken as parameters: {listed(design.domains)}. If not so, give parameters."
+            )
+        for a, b in combinations(design.worlds, 2):
+            if design.worlds[a] == design.worlds[b]:
+                if not self.declared and dependence_checks.in_order(*self._together(a, b)):
+                    design.tie_in_step(a, b)
+                design.tie_by_world(a, b)
+        if runs.biased and self.parameters and self.observations.strata.any():
+            self.observations.weigh(estimated_weights(self.observations, self.parameters))
+            runs.notes.append(
+                "The batches' biases are estimated from the runs, to weigh them back."
+            )
 
     def _together(self, a: str, b: str) -> tuple[Counts, Counts]:
         both = (self.values[a] >= 0) & (self.values[b] >= 0)
@@ -157,7 +217,13 @@ class _Examination:
         """The pairs whose chance imbalance replications have blown up, if they have."""
         if not dependence_checks.is_replicated(points):
             return []
-        pairs = [p for p in combinations(names, 2) if not (self._crossed(*p) or self._in_step(*p))]
+        pairs = [
+            pair
+            for pair in combinations(names, 2)
+            if not (
+                frozenset(pair) in self.design.ties or self._crossed(*pair) or self._in_step(*pair)
+            )
+        ]
         figures = [self._figures(*pair) for pair in pairs]
         if sum(statistic for statistic, _, _ in figures) <= sum(dof for _, dof, _ in figures):
             return []
@@ -182,7 +248,8 @@ class _Examination:
             self.design.tie(a, b, "linked", f"{a} and {b} were not varied independently.")
             partners[a].append(b)
             partners[b].append(a)
-        for name, others in partners.items():
+        for name, found in partners.items():
+            others = self.design.partners[name] = [*self.design.partners.get(name, ()), *found]
             if all(self.design.domains[other].values for other in others):
                 self.design.within[name] = self._strata_within(name, others), others
                 continue
@@ -205,12 +272,22 @@ class _Examination:
         for a, b in pairs:
             if self._in_step(a, b):
                 self.design.tie_in_step(a, b)
-            elif (
+            elif frozenset((a, b)) not in self.design.ties and (
                 self._crossed(a, b)
                 or (a, b) in blown_up
                 or self._figures(a, b)[2] < _DEPENDENT / len(pairs)
+                or self._uneven(a, b, _DEPENDENT / len(pairs))
             ):
                 yield a, b
+
+    def _uneven(self, a: str, b: str, level: float) -> bool:
+        """Dependence that a table of few runs is too coarse to show."""
+        one, other = self._together(a, b)
+        if not len(one) or self.observations.strata.any():
+            return False
+        return dependence_checks.is_cut_grid(one, other) or dependence_checks.go_together(
+            one, other, level
+        )
 
     def _strata_within(self, name: str, others: Sequence[str]) -> Counts:
         """-1 in the strata where the parameter does not vary."""
@@ -246,8 +323,10 @@ class _Examination:
         for name in shared[:1]:
             reason = f"Runs with the same {name} share their random numbers."
             self.runs.notes.append(f"{reason} To test within each, name {name} in strata.")
-            for a, b in product(self.outputs, [*self.parameters, *self.outputs]):
-                self.design.tie(a, b, "confounded", reason)
+            for a, b in product(
+                self.outputs, [*self.parameters, *self.design.worlds, *self.outputs]
+            ):
+                self.design.spoil(a, b, reason)
 
     def check_order(self) -> None:
         """Two variables that both change along the table look linked. One alone does no harm."""
@@ -271,4 +350,4 @@ class _Examination:
             )
         for a, b in combinations(drifting, 2):
             reason = f"{a} and {b} both change along the table, which would pass for a link."
-            self.design.ties[frozenset((a, b))] = ("confounded", reason)
+            self.design.spoil(a, b, reason)

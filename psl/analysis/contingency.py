@@ -2,6 +2,7 @@
 
 Margins have a row for each stratum and a column for each class. The stratified test is that of
 general association in Landis, Heyman and Koch (1978), and the rule of validity is Cochran's (1954).
+No stored figure goes through BLAS, whose last digit depends on the number of threads.
 """
 
 from __future__ import annotations
@@ -20,11 +21,31 @@ Floats = NDArray[np.float64]
 
 LEVEL = 0.05
 _ROUNDING = 1e-9
+_REDUNDANT = 1e-9
+"""A variable adds no degree of freedom if the others leave less than this of its variance."""
 
 
 @attrs.frozen(eq=False, repr=False)
 class Independence:
-    """One test. Unless it is `valid`, its `p_value` is not to be trusted."""
+    """A test of independence on a table of counts.
+
+    Attributes
+    ----------
+    observed, expected : numpy.ndarray
+        The counts, and those that independence would give. Both are summed over the strata.
+    statistic : float
+        Chi-square.
+    dof : int
+        Its degrees of freedom.
+    p_value : float
+        The chance of so large a statistic if the variables are independent.
+    cramers_v : float
+        The strength of the link, from 0 to 1. It does not compare between shapes of table.
+    valid : bool
+        Whether Cochran's rule holds. If not, do not trust the p.
+    stratified : bool
+        Whether the test was made within strata.
+    """
 
     observed: Counts
     expected: Floats
@@ -49,10 +70,23 @@ class Independence:
 
 
 def independence(table: ArrayLike) -> Independence:
-    """Pearson's test of a table of counts, without Yates's correction.
+    """Make Pearson's test of a table of counts, without Yates's correction.
 
-    A stack of tables, one for each stratum, gets the generalised Cochran-Mantel-Haenszel test.
-    A row or column without any count plays no part.
+    Parameters
+    ----------
+    table : array-like
+        Rows of counts. A row or column without any count plays no part. A list of such tables,
+        one for each stratum, gets the generalised Cochran-Mantel-Haenszel test.
+
+    Returns
+    -------
+    Independence
+        It has `statistic`, `dof`, `p_value`, `cramers_v`, `expected`, `residuals` and `valid`.
+
+    Examples
+    --------
+    >>> independence([[1081, 725], [4234, 3173]])
+    <Independence: chi-square 4.31694, dof 1, p 0.0377, valid>
     """
     counts = _counts(table)
     stack = counts if counts.ndim == 3 else counts[None]
@@ -103,14 +137,32 @@ def p_value(statistic: float, dof: int) -> float:
 
 def expected_counts(rows: Counts, columns: Counts) -> Floats:
     """What independence within each stratum would give, summed over the strata."""
-    expected: Floats = (rows / np.maximum(rows.sum(1, keepdims=True), 1)).T @ columns
+    expected: Floats = np.einsum("ki,kj->ij", _shares(rows), columns.astype(float))
     return expected
 
 
+def _shares(margins: Counts) -> Floats:
+    shares: Floats = margins / np.maximum(margins.sum(1, keepdims=True), 1)
+    return shares
+
+
 def telling_counts(rows: Counts, columns: Counts) -> Floats:
-    """The expected counts of the strata in which both variables vary. Others tell nothing."""
-    telling = ((rows > 0).sum(1) > 1) & ((columns > 0).sum(1) > 1)
-    return expected_counts(rows[telling], columns[telling])
+    """The expected counts of the strata in which both variables vary. Others tell nothing.
+
+    These steer a study and are not stored. Keep the product as it is: its rounding breaks the ties
+    between equally rare cells, and so decides which runs a seed gives.
+    """
+    telling = varying(rows) & varying(columns)
+    if not telling.all():
+        rows, columns = rows[telling], columns[telling]
+    expected: Floats = _shares(rows).T @ columns
+    return expected
+
+
+def varying(margins: Counts) -> Counts:
+    """Whether each stratum has more than one class."""
+    several: Counts = np.count_nonzero(margins, axis=1) > 1
+    return several
 
 
 def shortfall(expected: Floats) -> float:
@@ -134,24 +186,41 @@ def _general_association(gap: Floats, rows: Counts, columns: Counts) -> tuple[fl
     rows, columns, sizes = rows[sizes > 1], columns[sizes > 1], sizes[sizes > 1]
     # The last row and column follow from the others, so leaving them out changes nothing.
     high, wide = gap.shape[0] - 1, gap.shape[1] - 1
-    weighted = _covariances(rows, sizes) * (sizes**2 / (sizes - 1))[:, None]
-    summed = (weighted.T @ _covariances(columns, sizes)).reshape(high, high, wide, wide)
-    covariance = summed.transpose(0, 2, 1, 3).reshape(high * wide, high * wide)
+    (down, row_pairs), (across, column_pairs) = (
+        _covariances(rows, sizes),
+        _covariances(columns, sizes),
+    )
+    summed = np.einsum("ik,jk->ij", down * (sizes**2 / (sizes - 1)), across)
+    covariance = summed[row_pairs[:, None, :, None], column_pairs[None, :, None, :]]
+    return quadratic_form(gap[:-1, :-1].ravel(), covariance.reshape(high * wide, high * wide))
+
+
+def _covariances(margins: Counts, sizes: Floats) -> tuple[Floats, Counts]:
+    """diag(p) − p·pᵀ for each stratum's shares p without the last.
+
+    The matrix is symmetric, so this gives a row for each entry of one triangle, with a column for
+    each stratum, and the row that each entry of the whole matrix has.
+    """
+    shares = np.ascontiguousarray(margins[:, :-1].T) / sizes
+    one, other = np.triu_indices(len(shares))
+    places = np.empty((len(shares), len(shares)), np.intp)
+    places[one, other] = places[other, one] = np.arange(len(one))
+    return shares[one] * ((one == other)[:, None] - shares[other]), places
+
+
+def quadratic_form(gaps: Floats, covariance: Floats) -> tuple[float, int]:
+    """gapsᵀ · covariance⁺ · gaps and the rank of the covariance, by Cholesky's method."""
     # On the scale of correlations, a rare class is not mistaken for a lost degree of freedom.
-    spread = np.sqrt(covariance.diagonal())
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
     spread = np.where(spread > 0, spread, 1)
-    variances, directions = np.linalg.eigh(covariance / np.outer(spread, spread))
-    kept = variances > 1e-12 * max(variances[-1], 1)
-    along = (gap[:-1, :-1].ravel() / spread) @ directions[:, kept]
-    return float((along**2 / variances[kept]).sum()), int(kept.sum())
-
-
-def _covariances(margins: Counts, sizes: Floats) -> Floats:
-    """diag(p) − p·pᵀ for each stratum's shares p without the last, flattened."""
-    shares = margins[:, :-1] / sizes[:, None]
-    count = shares.shape[1]
-    matrices: Floats = shares[:, :, None] * (np.eye(count) - shares[:, None, :])
-    return matrices.reshape(len(shares), count * count)
+    matrix = np.column_stack([covariance / np.outer(spread, spread), gaps / spread])
+    factor, left, rank = np.zeros(matrix.shape), matrix.diagonal().copy(), 0
+    while rank < len(left) and left[pivot := left.argmax()] > _REDUNDANT:
+        row = matrix[pivot] - np.einsum("k,kj->j", factor[:rank, pivot], factor[:rank])
+        factor[rank] = row = row / math.sqrt(left[pivot])
+        left -= row[:-1] ** 2
+        rank += 1
+    return float((factor[:, -1] ** 2).sum()), rank
 
 
 def holm(p_values: ArrayLike) -> Floats:

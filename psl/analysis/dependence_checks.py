@@ -7,10 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psl.analysis.blocks import ranks
 from psl.analysis.contingency import Counts, Floats, cross, independence, p_value
 
 _BLOCK = 50
 _SURE = 1e-6
+_FEWEST_IN_ORDER = 8
 _LONGEST_ZIP = 20
 """More values in step than this are taken for sampled points with replications."""
 
@@ -28,9 +30,29 @@ def distinct(values: Counts) -> int:
 
 
 def in_step(a: Counts, b: Counts) -> bool:
-    """Whether each value of one always comes with the same value of the other, time and again."""
-    most = min(_LONGEST_ZIP, len(a) / 2)
-    return 1 < distinct(a) == distinct(b) == distinct(combined([a, b])) <= most
+    """Whether each value of one always comes with one value of the other, and not by chance."""
+    if not 1 < (count := distinct(a)) == distinct(b) == distinct(combined([a, b])):
+        return False
+    return count <= min(_LONGEST_ZIP, len(a) / 2) or (count >= _FEWEST_IN_ORDER and in_order(a, b))
+
+
+def in_order(a: Counts, b: Counts) -> bool:
+    """Whether one always rises, or always falls, with the other."""
+    return is_sorted(b[np.argsort(a)].astype(float))
+
+
+def go_together(a: Counts, b: Counts, level: float) -> bool:
+    """Whether their ranks are correlated: Spearman's test."""
+    if len(a) < 3 or min(distinct(a), distinct(b)) < 2:
+        return False
+    return p_value((len(a) - 1) * float(np.corrcoef(ranks(a), ranks(b))[0, 1]) ** 2, 1) < level
+
+
+def is_cut_grid(a: Counts, b: Counts) -> bool:
+    """Whether much of a grid was run equally often and the rest never, as under a constraint."""
+    runs, grid = np.bincount(combined([a, b])), distinct(a) * distinct(b)
+    cut = max(distinct(a), distinct(b), grid / 4) < len(runs) < grid
+    return bool(cut and runs.min() == runs.max())
 
 
 def missing_corner(a: Counts, b: Counts) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,20 +17,23 @@ from psl.analysis.design import Design
 from psl.analysis.notes import SERIES_NOTE, repeats_note
 from psl.analysis.observations import Observations
 from psl.analysis.pair_status import PairSurvey
+from psl.analysis.stored_study import observations_of, stored_options
 from psl.analysis.summary import summarise
 from psl.analysis.table_runs import SEED, Runs, columns_named, numbered, runs_of
 from psl.analysis.variables import Options, Variable
-from psl.errors import Error, Place
+from psl.errors import Error, InputWarning, Place
 from psl.store import Record
+from psl.store.aggregation import Aggregation
 from psl.studies import Result, record_of
-from psl.tables import RUN, is_log, open_log, read_table
+from psl.tables import RUN, TableFile, is_log, open_log, read_table, table_file
+from psl.validators import require
 from psl.wording import counted, names_in
 
 Names = Sequence[str] | str
 _Found = tuple[Observations, Design, list[str]]
 
 _DEFAULTS: dict[str, Any] = {"variables": None, "classes": 10, "merge": True, "merge_below": 0.25}
-_CHUNK = 5_000
+_MANY_VARIABLES = 150
 
 
 def analyse(
@@ -43,13 +46,49 @@ def analyse(
     parameters: Names = (),
     strata: Names = (),
     run: Names = (),
+    aggregate: Any = None,
+    warmup: int | None = None,
 ) -> ChiSquareResult:
-    """Test every pair of variables in existing runs, with no model.
+    """Find what drives what in runs that exist already. No model is needed.
 
-    `source` is a store, a study's result, a table or a simulator's log. The first four options are
-    those of `ChiSquare`; left out, they are the stored study's, else the defaults. The others name
-    columns of a table: its `parameters`, the `strata` within which rows were drawn alike, and what
-    tells one `run` from another where each has many rows.
+    Options that are left out are those of the stored study, if the source is one.
+
+    Parameters
+    ----------
+    source : path, Result, TableFile, DataFrame or mapping of columns
+        A store, a study's result, a table or a simulator's log.
+    variables : sequence of str or Variable, optional
+        The parameters and outputs to test. `*` stands for any text, and the default is all.
+    classes : int, optional
+        The number of classes for each numeric variable. By default it is 10, and a pair whose runs
+        cannot fill so many gets fewer.
+    merge : bool, default True
+        Join a rare class to its smaller neighbour.
+    merge_below : float, default 0.25
+        The share of a variable's mean class below which a class is rare.
+    parameters : sequence of str, optional
+        The columns of a table that are parameters. Only these can be drivers.
+    strata : sequence of str, optional
+        The columns within whose values the rows were drawn alike.
+    run : sequence of str, optional
+        The columns that tell one run from another, where each has many rows.
+    aggregate : mapping, optional
+        Further outputs, each by a formula that reduces a series, an array or a table to a number,
+        such as {"peak": "max(sick)"}.
+    warmup : int, optional
+        How many steps to drop from the start of a series before it is aggregated.
+
+    Returns
+    -------
+    ChiSquareResult
+
+    Examples
+    --------
+    >>> price = [5, 6, 7, 8] * 10
+    >>> runs = {"price": price, "sold": [100 - 6 * p + n % 7 for n, p in enumerate(price)]}
+    >>> [driver] = analyse(runs, parameters=["price"]).drivers("sold")
+    >>> driver.a, driver.direction, round(driver.share, 1)
+    ('price', 'falls', 0.9)
     """
     asked: dict[str, Any] = {
         "variables": variables,
@@ -59,26 +98,34 @@ def analyse(
     }
     given = {name: value for name, value in asked.items() if value is not None}
     roles = {"parameters": parameters, "strata": strata, "run": run}
+    for role, names in roles.items():
+        require(role, names, Iterable, "a list of the names of columns")
     columns = {role: list(names_in(names)) for role, names in roles.items()}
     record = _record_in(source)
     if record is None:
-        options = Options(**_DEFAULTS | given, first=1)
-        found = _from_table(source, options, **columns)
+        options = Options(**_DEFAULTS | given, first=1, fewer_if_sparse=classes is None)
+        found = _from_table(source, options, Aggregation.of(aggregate, warmup or 0), **columns)
         return _result(found, attrs.evolve(options, first=len(found[0])), {})
     within = columns.pop("strata") if record.kind == "sweep" else []
     if named := [name for name, value in columns.items() if value]:
         raise _error(record, f"{named[0]} is for a table. A store knows its own: leave it out.")
-    if record.kind == ChiSquareResult.kind and record.summary is not None and not given:
+    stored, record = record, record.with_aggregate(aggregate, warmup)
+    unchanged = not given and record.aggregation == stored.aggregation
+    if record.kind == ChiSquareResult.kind and record.summary is not None and unchanged:
         return ChiSquareResult(record)
     if not record.counts[0]:
         raise _error(record, "This study holds no runs. Analyse its table, or run it first.")
     if record.kind == ChiSquareResult.kind:
-        stored = {name: record.settings[name] for name in _DEFAULTS}
-        stored["variables"] = [Variable(**variable) for variable in stored["variables"]]
-        options = Options(**stored | given, first=record.settings["batch"])
-        return _result(_from_study(record), options, record.description)
-    options = Options(**_DEFAULTS | given, first=record.counts[0])
-    return _result(_from_sweep(record, within), options, record.description)
+        # The study made enough runs for its own outputs, but perhaps not for new aggregates.
+        fewer = classes is None and record.aggregation != stored.aggregation
+        options = Options(**stored_options(record.settings) | given, fewer_if_sparse=fewer)
+        found = _from_study(record)
+    else:
+        fewer = classes is None
+        options = Options(**_DEFAULTS | given, first=record.counts[0], fewer_if_sparse=fewer)
+        found = _from_sweep(record, within)
+    found[2].extend(record.output_notes.for_summary())
+    return _result(found, options, {**record.description, **record.aggregation.described()})
 
 
 def is_store(path: Path) -> bool:
@@ -96,6 +143,11 @@ def _record_in(source: Any) -> Record | None:
         return record_of(source)
     if isinstance(source, str | os.PathLike) and is_store(Path(source)):
         return Record.open(Path(source))
+    if isinstance(source, TableFile) and is_store(Path(source.path)):
+        message = (
+            "This is a store, and the options for reading a table do not apply. Leave them out."
+        )
+        raise Error(message, Place(Path(source.path)))
     return source if isinstance(source, Record) else None
 
 
@@ -107,22 +159,41 @@ def _result(found: _Found, options: Options, description: Any) -> ChiSquareResul
     observations, design, notes = found
     options.check_known(list(observations.columns))
     remedy = "Make more runs, or use fewer classes."
-    summary = summarise(PairSurvey(observations, design, options), notes, remedy)
+    survey = PairSurvey(observations, design, options)
+    if (count := len(survey.variables)) > _MANY_VARIABLES:
+        warnings.warn(
+            f"{count:,} variables make {count * (count - 1) // 2:,} pairs, which will take a while "
+            "and much memory. Name those that matter in variables (--variables).",
+            InputWarning,
+            stacklevel=3,
+        )
+    summary = summarise(survey, notes, remedy)
     about = {**description, "settings": {**description.get("settings", {}), **options.plain()}}
     return ChiSquareResult(Record.without_runs(ChiSquareResult.kind, about, summary))
 
 
-def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
+def _from_table(
+    source: Any, options: Options, aggregation: Aggregation, **columns: list[str]
+) -> _Found:
     log = None
-    if isinstance(source, str | os.PathLike) and is_log(source):
+    if table_file(source) and is_log(source):
         with warnings.catch_warnings(action="ignore"):  # the result's notes say it
             log = open_log(source)
     numbers_tell_runs = all(name.lower() == RUN for name in columns["run"])
-    table = log.table(last=numbers_tell_runs) if log else read_table(source)
+    if log and aggregation and numbers_tell_runs:
+        columns["run"] = [RUN]
+    table = log.table(last=numbers_tell_runs and not aggregation) if log else read_table(source)
     if not len(table):
         raise Error("The table has no rows.", Place(table.file) if table.file else None)
     wanted = [*(variable.name for variable in options.variables), *(log.parameters if log else ())]
-    runs = runs_of(table, wanted=wanted, **columns)
+    runs = runs_of(
+        table, wanted=wanted, reduce=aggregation.of_log if aggregation else None, **columns
+    )
+    aggregation.check_names(runs.parameters)
+    runs.notes += table.notes
+    if aggregation.warmup:
+        left_out = f"The aggregates leave out a warm-up of {counted(aggregation.warmup, 'step')}."
+        runs.notes.append(left_out if aggregation else "warmup has no effect without aggregate.")
     if log:
         runs.parameters += [n for n in log.parameters if n in runs.cells.keys() - runs.parameters]
         runs.notes += [SERIES_NOTE] if len(table) < len(log.lines) else []
@@ -133,13 +204,7 @@ def _from_table(source: Any, options: Options, **columns: list[str]) -> _Found:
 def _from_study(record: Record) -> _Found:
     if record.summary is None:
         return _from_unfinished_study(record)
-    design = Design.from_plain(record.summary["design"])
-    observations, series = design.observations(), False
-    remaining, labels = record.runs(), ChiSquareResult(record).run_labels
-    while runs := list(islice(remaining, _CHUNK)):
-        observations.add_runs(runs, [labels(run).get("stratum", 0) for run in runs])
-        series = series or any(run.series for run in runs)
-    return observations, design, [SERIES_NOTE] if series else []
+    return *observations_of(ChiSquareResult(record)), []
 
 
 def _from_unfinished_study(record: Record) -> _Found:
@@ -148,6 +213,7 @@ def _from_unfinished_study(record: Record) -> _Found:
     if record.settings["bias"]:
         labels = ChiSquareResult(record).run_labels
         runs.strata = [labels(run)["stratum"] for run in islice(record.runs(), len(runs.failed))]
+        runs.biased = True
     runs.notes.append("The study has not yet run to its end. Run it again to finish it.")
     return examine(runs, record.description["parameters"])
 
@@ -182,7 +248,7 @@ def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
 def _runs_in(record: Record) -> tuple[Runs, list[int]]:
     """The runs, and their positions in the study."""
     rows, positions, failed, series = [], [], [], False
-    for run in record.runs():
+    for run in record.runs(series=False):
         rows.append(run.point | run.outputs)
         positions.append(run.position)
         failed.append(run.failure is not None)

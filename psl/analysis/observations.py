@@ -25,6 +25,7 @@ class Column:
         self.labels: dict[str, int] = {}
         """The texts that `texts` numbers."""
         self.not_finite = 0
+        self.has_arrays = False
         self._as_text = as_text
 
     def extend(self, values: Sequence[Any]) -> None:
@@ -36,6 +37,8 @@ class Column:
                     continue
                 if type(value) is int and not self._as_text:
                     values[row] = value if abs(value) <= sys.float_info.max else math.inf
+                elif isinstance(value, np.ndarray):
+                    values[row], self.has_arrays = None, True
                 else:
                     texts[row] = self.labels.setdefault(as_label(value), len(self.labels))
                     values[row] = None
@@ -102,6 +105,28 @@ class Observations:
         self.parameters = frozenset(self.columns)
         self.strata: Counts = np.empty(0, dtype=np.int64)
         self.failed: Counts = np.empty(0, dtype=bool)
+        self.has_series = False
+        self._weights: Floats | None = None
+
+    def weigh(self, weights: Floats) -> None:
+        """Make the runs stand for another distribution than the one that they were drawn from."""
+        self._weights = weights
+
+    @property
+    def is_weighed(self) -> bool:
+        return self._weights is not None
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self)) if self._weights is None else self._weights
+
+    def present(self, name: str) -> Counts:
+        return self.columns[name].present
+
+    @property
+    def arrays(self) -> list[str]:
+        """The outputs that are arrays, and never a number or a text."""
+        return [n for n, c in self.columns.items() if c.has_arrays and not c.present.any()]
 
     def __len__(self) -> int:
         return len(self.strata)
@@ -123,3 +148,4 @@ class Observations:
         names = dict.fromkeys(name for row in rows for name in row)
         cells = {name: [row.get(name) for row in rows] for name in names}
         self.add(cells, strata, [run.failure is not None for run in runs])
+        self.has_series = self.has_series or any(run.series for run in runs)

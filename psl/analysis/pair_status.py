@@ -10,14 +10,17 @@ import attrs
 import numpy as np
 
 from psl.analysis import contingency
-from psl.analysis.classes import Classed, classify
+from psl.analysis.blocks import neighbours, renumbered
+from psl.analysis.classes import Classed, classify, evenly_filled
 from psl.analysis.contingency import Counts, Floats, Independence, cross
+from psl.analysis.dependence_checks import combined, distinct
 from psl.analysis.design import Design, Domain, Status
 from psl.analysis.observations import Observations
 from psl.analysis.variables import Options
-from psl.wording import counted
+from psl.wording import counted, listed
 
 _ENOUGH_TO_VARY = 30
+_RUNS_IN_A_CELL = 5
 _MOST_CELLS = 2_600
 """Beyond this, the covariance matrix of the stratified test takes too long to be worth having."""
 
@@ -43,6 +46,9 @@ class PairStatus:
     sides: tuple[Side, Side] | None = None
     """None where there is no table."""
     shortfall: float = math.inf
+    """How many times larger its counts must be to be valid."""
+    coarsened: bool = False
+    """Whether it has fewer classes than its variables, because the runs could not fill those."""
 
     @property
     def expected(self) -> Floats:
@@ -73,17 +79,42 @@ class PairStatus:
         return contingency.judge(observed, rows, columns, stratified=int(rows.any(1).sum()) > 1)
 
 
-class PairSurvey:
-    """Works out only what is asked for, so one pair can be watched at little cost."""
+@attrs.frozen(eq=False)
+class _Scope:
+    """The runs that a pair's table may count, and their strata, where these are not the usual."""
 
-    def __init__(self, observations: Observations, design: Design, options: Options) -> None:
+    runs: Counts
+    strata: Counts
+    withheld: PairStatus | None = None
+    """What becomes of the pair if these runs give no valid test."""
+
+
+class PairSurvey:
+    """Works out only what is asked for, so one pair can be watched at little cost.
+
+    A survey that is `steering` a study counts all runs, whatever constraints and worlds tie them.
+    More runs would never fill a table that those leave empty, so the study must not wait for it.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        design: Design,
+        options: Options,
+        *,
+        steering: bool = False,
+    ) -> None:
+        self._steering = steering
         self.observations = observations
         self.design = design
         self.options = options
-        self.variables = options.select(list(observations.columns), design.held)
+        unasked = [*design.unasked, *observations.arrays]
+        self.variables = options.select(list(observations.columns), unasked)
         self._classed: dict[str, Classed] = {}
-        self._sides: dict[tuple[str, bytes], Side] = {}
-        self._strata = (np.cumsum(np.bincount(observations.strata) > 0) - 1)[observations.strata]
+        self._sides: dict[tuple[str, bytes, int], Side] = {}
+        self._strata = renumbered(observations.strata)
+        self._worlds: dict[str, Counts] = {}
+        self._distinct: dict[str, int] = {}
 
     def classed(self, name: str) -> Classed:
         if name not in self._classed:
@@ -104,8 +135,16 @@ class PairSurvey:
                 if self._seldom_in_use(name):
                     return PairStatus(a, b, "sparse", f"{name} has seldom been in use.")
                 return PairStatus(a, b, "untestable", f"{name} {reason}.")
-        sides = self._side(a, b), self._side(b, a)
-        rows, columns = sides[0].margins, sides[1].margins
+        scope = self._scope(a, b)
+        withheld = scope.withheld if scope else None
+        standing = self._with_sides(self._side(a, b, scope), self._side(b, a, scope))
+        fewer = self.options.fewer_if_sparse or withheld
+        if fewer and standing.status == "sparse" and standing.sides:
+            standing = self._coarsened(standing, scope)
+        return withheld if withheld and standing.status != "valid" else standing
+
+    def _with_sides(self, one: Side, other: Side) -> PairStatus:
+        a, b, rows, columns = one.name, other.name, one.margins, other.margins
         high, wide = rows.shape[1], columns.shape[1]
         if min(high, wide) < 2:
             return self._without_table(a, b, int(rows.sum()), (a, b) if high < 2 else (b, a))
@@ -113,25 +152,133 @@ class PairSurvey:
             reason = f"{a} and {b} have too many classes for a stratified test."
             return PairStatus(a, b, "untestable", reason)
         shortfall = contingency.shortfall(contingency.telling_counts(rows, columns))
-        return PairStatus(a, b, "valid" if shortfall <= 1 else "sparse", "", sides, shortfall)
+        return PairStatus(
+            a, b, "valid" if shortfall <= 1 else "sparse", "", (one, other), shortfall
+        )
 
-    def _side(self, name: str, partner: str) -> Side:
+    def _coarsened(self, standing: PairStatus, scope: _Scope | None) -> PairStatus:
+        """Take a class from the variable that has more, until the table is valid."""
+        assert standing.sides
+        names, runs = (standing.a, standing.b), int(standing.sides[0].margins.sum())
+        counts = [len(side.classed.labels) for side in standing.sides]
+        free = [place for place, name in enumerate(names) if self._may_coarsen(name)]
+        for place in free:
+            counts[place] = min(self._values(names[place]), self.options.classes)
+        while free:
+            spare = [place for place in free if counts[place] > 2]
+            if math.prod(counts) * _RUNS_IN_A_CELL <= runs or not spare:
+                sides = [
+                    self._side(names[n], names[1 - n], scope, counts[n] if n in free else 0)
+                    for n in (0, 1)
+                ]
+                if (found := self._with_sides(*sides)).sides:
+                    standing = attrs.evolve(found, coarsened=True)
+                if found.status == "valid" or not spare:
+                    break
+            counts[max(reversed(spare), key=counts.__getitem__)] -= 1
+        return standing
+
+    def _values(self, name: str) -> int:
+        if name not in self._distinct:
+            numbers = self.observations.columns[name].numbers
+            self._distinct[name] = distinct(numbers[~np.isnan(numbers)])
+        return self._distinct[name]
+
+    def _may_coarsen(self, name: str) -> bool:
+        variable = self.variables[name]
+        return self.classed(name).grid is not None and not (variable.classes or variable._bounded)
+
+    def _scope(self, a: str, b: str) -> _Scope | None:
+        design = self.design
+        if self._steering or (a in design.domains and b in design.domains):
+            return None
+        name = b if b in design.domains else a
+        if name in design.within:
+            strata = design.within[name][0]
+            return _Scope(strata >= 0, strata)
+        if not design.worlds and name not in design.constrained:
+            return None
+        runs = (self.classed(a).codes >= 0) & (self.classed(b).codes >= 0)
+        strata, withheld = self._strata, None
+        if name in design.worlds or name not in design.domains:
+            for member in [name] if name in design.worlds else design.worlds:
+                runs = self._one_in_each_world(member, runs)
+            # No bias acts on a world, so its parameters are drawn alike in every batch.
+            strata = np.zeros(len(runs), np.intp) if name in design.worlds else strata
+            reason = (
+                f"Runs that share a world count once, and {counted(int(runs.sum()), 'world')} "
+                "cannot fill a table. Raise the dimension's samples."
+            )
+            withheld = PairStatus(a, b, "untestable", reason)
+        if name in design.constrained and runs.any():
+            groups, slopes = self.alike(name, np.flatnonzero(runs))
+            strata = np.full(len(runs), -1)
+            strata[runs] = neighbours(groups, slopes, _RUNS_IN_A_CELL)
+            runs = runs & (len(slopes) < 2)  # neighbours in two directions are too far apart
+            reason = (
+                f"A constraint ties {name} to {listed(design.partners[name])}, and too few runs "
+                f"that agree in those differ in both {a} and {b} to fill a table."
+            )
+            withheld = PairStatus(a, b, "linked", reason)
+        return _Scope(runs, strata, withheld) if withheld else None
+
+    def worlds_of(self, name: str) -> Counts | None:
+        """For a parameter of a sampled dimension, a number for each run's world."""
+        if not (column := self.design.worlds.get(name)):
+            return None
+        if column not in self._worlds:
+            numbers = self.observations.columns[column].identities()
+            alone = numbers.max() + np.cumsum(numbers < 0)  # a run that uses no world shares none
+            self._worlds[column] = np.where(numbers < 0, alone, numbers)
+        return self._worlds[column]
+
+    def _one_in_each_world(self, name: str, runs: Counts) -> Counts:
+        """Picked in a fixed random order, so that a grid does not give its first policy only."""
+        worlds = self.worlds_of(name)
+        assert worlds is not None
+        order = np.random.default_rng(0).permutation(len(runs))
+        order = order[runs[order]]
+        kept = np.zeros(len(runs), bool)
+        kept[order[np.unique(worlds[order], return_index=True)[1]]] = True
+        return kept
+
+    def alike(self, name: str, runs: Counts) -> tuple[Counts, list[Floats]]:
+        """Groups of these runs that agree in their stratum and in the parameter's partners.
+
+        A partner with too many values for that is left out of the groups, and its values are given.
+        """
+        columns = [self.observations.columns[other] for other in self.design.partners.get(name, ())]
+        exact = [column.identities()[runs] for column in columns]
+        numeric = [n for n, column in enumerate(columns) if not column.labels]
+        numeric.sort(key=lambda n: distinct(exact[n]))
+        slopes: list[Floats] = []
+        while True:
+            groups = combined([self._strata[runs], *exact]) if exact else self._strata[runs]
+            if not numeric or name in self.design.within or 3 * distinct(groups) <= len(runs):
+                return groups, slopes
+            finest = numeric.pop()
+            slopes.append(np.nan_to_num(columns[finest].numbers[runs]))
+            exact[finest] = np.minimum(exact[finest], 0)  # only whether it is in use
+
+    def _side(self, name: str, partner: str, scope: _Scope | None, count: int = 0) -> Side:
+        """With a `count`, the variable gets that many evenly filled classes in place of its own."""
         own, other = self.classed(name), self.classed(partner)
-        within, parameters = self.design.within, self.design.domains
-        for parameter, output in ((name, partner), (partner, name)):
-            if parameter in within and output not in parameters:
-                strata = within[parameter][0]
-                return self._side_among(name, (other.codes >= 0) & (strata >= 0), strata)
-        key = (name, other.gaps if other.gaps != own.gaps else b"")
+        if scope:
+            return self._side_among(name, (other.codes >= 0) & scope.runs, scope.strata, count)
+        key = (name, other.gaps if other.gaps != own.gaps else b"", count)
         if key not in self._sides:
             runs = other.codes >= 0 if key[1] else None
-            self._sides[key] = self._side_among(name, runs, self._strata)
+            self._sides[key] = self._side_among(name, runs, self._strata, count)
         return self._sides[key]
 
-    def _side_among(self, name: str, runs: Counts | None, strata: Counts) -> Side:
+    def _side_among(self, name: str, runs: Counts | None, strata: Counts, count: int) -> Side:
         """A class that is common overall may be rare under one option, so it is merged there."""
         classed = self.classed(name)
-        if runs is not None:
+        if count and classed.grid:
+            present = classed.codes >= 0 if runs is None else (classed.codes >= 0) & runs
+            numbers = self.observations.columns[name].numbers
+            classed = evenly_filled(numbers, present, count, discrete=classed.grid.discrete)
+        elif runs is not None:
             classed = classed.among(runs, self.options.rare)
         margins = cross(strata, classed.codes, int(strata.max()) + 1, len(classed.labels))
         return Side(name, classed, margins)

@@ -18,10 +18,15 @@ _WITNESSES = 20
 
 
 def sample_of(first: Sequence[Run]) -> dict[str, Any]:
-    """Hashes of the first batch, by which a later study knows that it has the same runs."""
+    """Hashes of the first batch, by which a later study knows that it has the same runs.
+
+    Aggregates are left out, since they may change while the runs stay the same.
+    """
     return {
         "points": _hash([run.point for run in first]),
-        "outputs": [None if run.failure else _hash(run.outputs) for run in first[:_WITNESSES]],
+        "outputs": [
+            None if run.failure else _hash(dict(run.returned)) for run in first[:_WITNESSES]
+        ],
     }
 
 
@@ -31,6 +36,10 @@ def stored_biases(earlier: Sequence[Result], sample: Mapping[str, Any]) -> list[
     return [bias and Bias(**bias) for bias in max(plans, key=len, default=[])]
 
 
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def _alike(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     """A run that failed once may since have succeeded, so it is no witness."""
     outputs = zip(one["outputs"], other["outputs"], strict=False)
@@ -38,5 +47,5 @@ def _alike(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
 
 
 def _hash(value: Any) -> str:
-    text = json.dumps(value, separators=(",", ":"))
+    text = json.dumps(value, separators=(",", ":"), default=_plain)
     return blake2b(text.encode(), digest_size=16).hexdigest()[:16]

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from psl.analysis import contingency
+from psl.analysis.dependence_checks import distinct
+from psl.analysis.effects import find_effects
+from psl.analysis.notes import SERIES_NOTE
 from psl.analysis.pair_status import PairStatus, PairSurvey
 from psl.wording import counted, listed
 
@@ -22,10 +25,11 @@ def summarise(survey: PairSurvey, notes: Sequence[str] = (), remedy: str = "") -
     valid = [pair for pair in pairs if pair["status"] == "valid"]
     for pair, adjusted in zip(valid, contingency.holm([p["p_value"] for p in valid]), strict=True):
         pair["p_holm"] = float(adjusted)
+    effects = find_effects(survey, pairs)
     return {
         "runs": len(survey.observations),
         "failed": int(survey.observations.failed.sum()),
-        "verdict": _verdict(survey, remedy),
+        "verdict": _verdict(survey, remedy, ranked=any(e["tested"] for e in effects.values())),
         "notes": [*notes, *_notes(survey)],
         "variables": [
             {
@@ -39,6 +43,8 @@ def summarise(survey: PairSurvey, notes: Sequence[str] = (), remedy: str = "") -
             for classed in [survey.classed(name)]
         ],
         "pairs": pairs,
+        "effects": effects,
+        "weighed": survey.observations.is_weighed,
     }
 
 
@@ -70,19 +76,31 @@ def _caveats(survey: PairSurvey, a: str, b: str) -> Iterator[str]:
             yield f"{name} moves in step with {listed(twins)}: their effects cannot be told apart."
         if name in design.within and other not in design.domains:
             yield f"Tested among runs that agree in {listed(design.within[name][1])}."
+        if name in design.constrained and other not in design.domains:
+            yield f"Tested among runs that are alike in {listed(design.partners[name])}."
+    if (
+        design.worlds
+        and {a, b} - design.domains.keys()
+        and all(name in design.worlds or name not in design.domains for name in (a, b))
+    ):
+        yield "The table counts one run of each sampled world."
 
 
-def _verdict(survey: PairSurvey, remedy: str) -> str:
+def _verdict(survey: PairSurvey, remedy: str, *, ranked: bool) -> str:
+    """`ranked` is whether a rank test of some parameter and output could be made."""
     count = Counter(standing.status for standing in survey.standings)
     runs = counted(len(survey.observations), "run")
     tests = count["valid"] + count["sparse"] + count["confounded"]
+    if not tests and ranked:
+        return f"No pair has a valid table in {runs}, so the drivers rest on rank tests alone."
     if not tests:
         return f"No pair could be tested in {runs}."
     if survey.observations.failed.all():
         return f"No output could be tested: all of the {runs} failed."
     outputs = survey.variables.keys() - survey.design.domains.keys()
     if tests == count["valid"]:
-        if outputs and not any({s.a, s.b} & outputs for s in survey.standings if s.sides):
+        tabled = any({s.a, s.b} & outputs for s in survey.standings if s.sides)
+        if outputs and not (tabled or ranked):
             return f"No output could be tested in {runs}, only the parameters against each other."
         return f"{f'All {tests:,} tests are' if tests > 1 else 'The test is'} valid after {runs}."
     verdict = f"{count['valid']:,} of {tests:,} tests are valid after {runs}."
@@ -104,6 +122,7 @@ def _notes(survey: PairSurvey) -> Iterator[str]:
     observations, design = survey.observations, survey.design
     if held := [name for name in design.held if name not in survey.variables]:
         yield f"Held at one value, so not tested: {listed(held)}."
+    yield from _design_notes(survey)
     if failed := int(observations.failed.sum()):
         where = _where(survey, observations.failed, np.ones(len(observations), bool))
         yield f"{counted(failed, 'run')} failed, and the tests of outputs leave them out.{where}"
@@ -131,6 +150,31 @@ def _notes(survey: PairSurvey) -> Iterator[str]:
         asked = variable._bounded or variable.classes
         if asked and column.labels and not classed.not_numbers:
             yield f"{name} is not a number, so it has one class for each value."
+
+
+def _design_notes(survey: PairSurvey) -> Iterator[str]:
+    observations, design = survey.observations, survey.design
+    if derived := [name for name in design.derived if name not in survey.variables]:
+        yield f"Derived from parameters, so not tested: {listed(derived)}."
+    if observations.has_series:
+        yield SERIES_NOTE
+    if tied := [name for name in design.constrained if name in survey.variables]:
+        yield (
+            f"Constraints tie {listed(tied)}, so each is tested among runs that are alike in "
+            "those it is tied to. Interactions between them are not tested."
+        )
+    for world in dict.fromkeys(design.worlds.values()):
+        count = distinct((numbers := observations.columns[world].identities())[numbers >= 0])
+        yield (
+            f"The runs share {counted(count, 'world')} of {world}. For its parameters each world "
+            "is one observation, and the others are compared within worlds where those repeat."
+        )
+    coarsened = sum(standing.coarsened for standing in survey.standings)
+    if coarsened and survey.options.fewer_if_sparse:
+        yield (
+            f"The runs cannot fill {survey.options.classes} classes for "
+            f"{counted(coarsened, 'pair')}, so fewer are used, with about as many runs in each."
+        )
 
 
 def _where(survey: PairSurvey, lost: contingency.Counts, among: contingency.Counts) -> str:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import attrs
 
 from psl.analysis.variables import find, no_such_variable
+from psl.errors import Error
 from psl.tables import UserTable
 from psl.wording import counted, listed
 
@@ -20,6 +22,8 @@ _STRATUM = re.compile(r"(stratum|batch)([ _.-]?(id|no|nr|num|number))?", re.IGNO
 SEED = re.compile(r"(.*\.)?(random|rng)?[ _-]?seed", re.IGNORECASE)
 _EXPORTED = ("leaf", "replication", "status")
 _EXPORTED_STEPS = ["series_step", "step"]
+
+Reduction = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
 
 @attrs.define
@@ -35,6 +39,10 @@ class Runs:
     """The columns that may tell which runs share their random numbers."""
     whole: bool = False
     """Whether each row is known to be a run, and no step of one."""
+    guessed: bool = False
+    """Whether the parameters were guessed from the columns of an export."""
+    biased: bool = False
+    """Whether the strata are the batches of a chi-square study."""
 
     def only(self, rows: Sequence[int], note: str) -> Runs:
         def kept(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -43,7 +51,9 @@ class Runs:
         strata, failed = [self.strata[row] for row in rows], [self.failed[row] for row in rows]
         notes = [*self.notes, note]
         cells, streams = kept(self.cells), kept(self.streams)
-        return Runs(cells, self.parameters, strata, failed, notes, streams, self.whole)
+        return attrs.evolve(
+            self, cells=cells, strata=strata, failed=failed, notes=notes, streams=streams
+        )
 
 
 def runs_of(
@@ -53,8 +63,12 @@ def runs_of(
     strata: Sequence[str],
     run: Sequence[str],
     wanted: Iterable[str],
+    reduce: Reduction | None = None,
 ) -> Runs:
-    """A column that is `wanted` by name is never taken for a counter, a seed or a stratum."""
+    """The runs in a table. `reduce` gives the aggregates of one run's rows.
+
+    A column that is `wanted` by name is never taken for a counter, a seed or a stratum.
+    """
     parameters, strata, run = (
         columns_named(names, table.names) for names in (parameters, strata, run)
     )
@@ -64,7 +78,7 @@ def runs_of(
     def named(pattern: re.Pattern[str]) -> list[str]:
         return [name for name in table.names if pattern.fullmatch(name) and name not in spoken_for]
 
-    notes = []
+    notes, guessed = [], exported and not parameters
     if not strata and (strata := [n for n in named(_STRATUM) if n == "stratum" or not exported]):
         notes.append(f"The tests are stratified by the column {listed(strata)}.")
     seeds = [name for name in table.names if SEED.fullmatch(name) and name not in strata]
@@ -79,8 +93,7 @@ def runs_of(
         own = [name for name in table.names[table.names.index("leaf") :] if name in names]
         ahead = own[: own.index(times[0])] if times and times[0] in own else []
         run = run or (["leaf", "replication", *ahead] if times else [])
-        if not parameters and (parameters := _exported_parameters(table, own, times)):
-            notes.append(f"Taken as parameters: {listed(parameters)}. If not so, give parameters.")
+        parameters = parameters or _exported_parameters(table, own, times)
     runs = Runs(
         {name: table.column(name) for name in names},
         [name for name in parameters if name in names],
@@ -93,10 +106,14 @@ def runs_of(
             if name != "replication" or name not in strata
         },
         whole=certain and (bool(run) or _count(table, ["leaf", "replication"]) == len(table)),
+        guessed=guessed,
+        biased=exported and strata == ["stratum"],
     )
     clock = table.column(times[0]) if times else None
     identities = numbered(list(map(table.identifiers, run)), len(table)) if run else None
-    last = _last_rows(identities, clock, certain=certain)
+    series = sorted(_rows_of_runs(identities, clock, certain=certain), key=lambda rows: rows[-1])
+    last = [rows[-1] for rows in series]
+    aggregates = _aggregates(runs, series, reduce) if reduce else {}
     if last and len(last) < len(table):
         found, by = counted(len(last), "run"), listed(run[:2] + times)
         note = f"The {len(table):,} rows are taken as the steps of {found}, by {by}."
@@ -111,7 +128,24 @@ def runs_of(
             if name not in times:
                 runs.notes.append(f"{name} only counts the rows, so it was not tested.")
     runs.parameters = [name for name in runs.parameters if name in runs.cells]
+    runs.cells |= aggregates
     return runs
+
+
+def _aggregates(runs: Runs, series: Sequence[list[int]], reduce: Reduction) -> dict[str, list[Any]]:
+    if not 0 < len(series) < len(runs.failed):
+        raise Error(
+            "aggregate reduces the rows of each run to a number, but this table seems to have one "
+            "row for each run. Name the columns that tell its runs apart in run, or leave it out."
+        )
+    found = [
+        {}
+        if runs.failed[rows[-1]]
+        else reduce({name: [cells[row] for row in rows] for name, cells in runs.cells.items()})
+        for rows in series
+    ]
+    names = dict.fromkeys(name for values in found for name in values)
+    return {name: [values.get(name) for values in found] for name in names}
 
 
 def _exported_parameters(table: UserTable, names: Sequence[str], times: list[str]) -> list[str]:
@@ -167,10 +201,10 @@ def _counts_rows(cells: Sequence[Any]) -> bool:
     return whole and list(cells) == list(range(cells[0], cells[0] + len(cells)))
 
 
-def _last_rows(
+def _rows_of_runs(
     runs: Sequence[int] | None, times: Sequence[Any] | None, *, certain: bool
-) -> list[int]:
-    """The last row of each run, or none if the rows are no series.
+) -> list[list[int]]:
+    """The rows of each run in order of time, or none if the rows are no series.
 
     Unless it is `certain`, a run's number may be a replication's, and the time an output.
     """
@@ -180,7 +214,7 @@ def _last_rows(
         groups[run].append(row)
     series = list(groups.values())
     if not clock and (certain or not runs):
-        return sorted(rows[-1] for rows in series)
+        return series
     if clock and not (certain and runs):
         if not runs or len(set(zip(runs, clock, strict=True))) < len(clock):
             series = [part for rows in series for part in _split_at_restarts(rows, clock, runs)]
@@ -188,8 +222,8 @@ def _last_rows(
         if max(starts.values()) < 0.9 * len(series) or 2 * len(series) > len(clock):
             clock = []
     if clock:
-        return sorted(max(reversed(rows), key=clock.__getitem__) for rows in series)
-    return [row for row, run in enumerate(runs or ()) if (runs or ())[row + 1 : row + 2] != [run]]
+        return [sorted(rows, key=clock.__getitem__) for rows in series]
+    return [list(rows) for _, rows in groupby(range(len(runs)), runs.__getitem__)] if runs else []
 
 
 def _split_at_restarts(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -13,6 +14,7 @@ from typing import Any, Literal, get_args
 import attrs
 
 from psl.errors import Error, suggest
+from psl.validators import is_flag, require
 
 Outside = Literal["extend", "open", "drop"]
 
@@ -40,11 +42,29 @@ def _as_edges(given: Sequence[float] | str | None) -> tuple[float, ...] | None:
 
 @attrs.frozen
 class Variable:
-    """A variable to test, and its classes: a count, bounds, or edges.
+    """A variable to test, and how to put its values into classes.
 
-    `outside` is what happens to a value beyond the classes: "extend" adds classes, "open" counts
-    it in the end class, and "drop" leaves it out and says so. It is "open" where bounds or edges
-    are given, and "extend" otherwise. Classes between given bounds or edges are never merged.
+    Parameters
+    ----------
+    name : str
+        A parameter or an output. `*` stands for any text.
+    classes : int, optional
+        The number of its classes, from 2 to 50. By default, that of the study.
+    low : float, optional
+        The lower bound of classes of equal width. Such classes are never merged.
+    high : float, optional
+        Their upper bound.
+    edges : sequence of float, optional
+        All the edges of its classes, both ends included. Such classes are never merged.
+    outside : {"extend", "open", "drop"}, optional
+        What happens to a value beyond the classes. "extend" adds classes, "open" counts it in the
+        end class, and "drop" leaves it out and says so. The default is "open" where bounds or
+        edges are given, and "extend" otherwise.
+
+    Examples
+    --------
+    >>> Variable("waiting", edges="0, 1, 3, 10").edges
+    (0.0, 1.0, 3.0, 10.0)
     """
 
     name: str
@@ -89,7 +109,7 @@ class Variable:
 def as_variables(given: Iterable[str | Variable] | str | Variable | None) -> list[Variable]:
     if isinstance(given, str):
         given = given.split(",")
-    listed = ["*"] if given is None else [given] if isinstance(given, Variable) else list(given)
+    listed = ["*"] if given is None else list(given) if isinstance(given, Iterable) else [given]
     if hasattr(given, "items") or not all(isinstance(one, str | Variable) for one in listed):
         raise Error(
             "variables is a list of names and psl.analysis.Variable objects. Write it like "
@@ -103,13 +123,18 @@ def as_variables(given: Iterable[str | Variable] | str | Variable | None) -> lis
 
 @attrs.frozen
 class Options:
-    """What the study and `analyse` share. `first` is how many values settle a variable's range."""
+    """What the study and `analyse` share.
+
+    `first` is how many values settle a variable's range. With `fewer_if_sparse`, a pair whose runs
+    cannot fill so many classes gets fewer.
+    """
 
     variables: list[Variable] = attrs.field(converter=as_variables)
     classes: int = attrs.field(validator=lambda _, __, count: check_classes(count))
-    merge: bool
+    merge: bool = attrs.field(validator=is_flag)
     merge_below: float = attrs.field()
     first: int
+    fewer_if_sparse: bool = False
 
     @merge_below.validator
     def _check_merge_below(self, _: object, share: Any) -> None:
@@ -154,13 +179,26 @@ class Options:
 
 
 def find(name: str, names: Sequence[str]) -> str | None:
-    """The variable of this name. `size` finds `market.size`, unless another ends so too."""
+    """The variable of this name. `size` finds `market.size`, unless another ends so too.
+
+    Case and spacing matter only where two names differ in nothing else.
+    """
+    require("A variable's name", name, str, "the name of a parameter or an output")
     if name in names:
         return name
-    ending = [known for known in names if known.endswith(f".{name}")]
-    if len(ending) > 1:
-        raise Error(f"{name!r} may mean {' or '.join(ending)}. Give the whole name.")
-    return ending[0] if ending else None
+    loose = _folded(name)
+    found = (
+        [known for known in names if known.endswith(f".{name}")]
+        or [known for known in names if _folded(known) == loose]
+        or [known for known in names if _folded(known).endswith(f".{loose}")]
+    )
+    if len(found) > 1:
+        raise Error(f"{name!r} may mean {' or '.join(found)}. Give the whole name, as it is there.")
+    return found[0] if found else None
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def no_such_variable(name: str, names: Sequence[str]) -> Error:
@@ -172,8 +210,9 @@ def no_such_variable(name: str, names: Sequence[str]) -> Error:
 
 
 def _matching(pattern: str, names: Sequence[str]) -> list[str]:
-    expression = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL)
-    return [name for name in names if expression.fullmatch(name)]
+    expression = ".*".join(map(re.escape, pattern.split("*")))
+    exact = [name for name in names if re.fullmatch(expression, name, re.DOTALL)]
+    return exact or [n for n in names if re.fullmatch(expression, n, re.DOTALL | re.IGNORECASE)]
 
 
 def _plain(variable: Variable) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`psl analyse`."""
+"""`psl analyse`: what drives what in runs that exist already."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Any
 
 import click
 
-from psl.cli.export import store_path
+from psl.cli.export import aggregate_options, store_path
 from psl.cli.options import FILE, Command, output_option, study_option
+from psl.cli.table_options import stated_source, table_options
 from psl.errors import Error, Place
 from psl.store import Record
 from psl.tables import check_format
@@ -25,11 +26,18 @@ def _columns_option(flag: str, what: str) -> Callable[[Command], Command]:
 @click.argument("source", type=FILE)
 @click.option("--pair", nargs=2, metavar="A B", help="Show this pair's observed and expected runs.")
 @_columns_option("--variables", "Test only these. * stands for any text.")
-@click.option("--classes", type=int, metavar="N", help="Classes for each variable. Default: 10.")
+@click.option(
+    "--classes",
+    type=int,
+    metavar="N",
+    help="Classes for each variable. By default 10, or as many as the runs can fill.",
+)
 @click.option("--merge/--no-merge", default=None, help="Merge rare classes, as by default, or not.")
 @_columns_option("--parameters", "The columns of a table that are parameters.")
 @_columns_option("--strata", "Test within the groups of rows that agree in these columns.")
 @_columns_option("--run", "The columns that tell runs apart, where each has many rows.")
+@aggregate_options
+@table_options
 @study_option
 @click.option("--one-minus-p", is_flag=True, help="Show the matrix as the paper does.")
 @output_option("Write the pairs to a .csv, .jsonl or .parquet file.")
@@ -45,7 +53,7 @@ def analyse(
 ) -> None:
     """Test what drives what in SOURCE: a store, a table or a simulator's log. Nothing is run."""
     from psl import analysis
-    from psl.views.terminal.chi_square import show, show_account, show_pair
+    from psl.views.terminal.chi_square import show, show_account, show_pair, show_trend
 
     source = store_path(source)
     if output:
@@ -55,13 +63,17 @@ def analyse(
     for name in ("variables", "parameters", "strata", "run"):
         options[name] = names_in(",".join(options[name]))
     options["variables"] = options["variables"] or None
-    result = analysis.analyse(source if study is None else Record.open(source, study), **options)
+    given = stated_source(source, options)
+    if study is not None and given != source:
+        raise Error("--study is for a store, and the other options for a table. Leave one out.")
+    result = analysis.analyse(given if study is None else Record.open(source, study), **options)
     console = new_console()
     chosen = result.pair(*pair) if pair else None
     if output:
         result.export(output)
     if chosen:
         show_pair(chosen, console)
+        show_trend(result, chosen, console)
         show_account(result, console)
     else:
         show(result, console, as_paper=one_minus_p)

@@ -1,4 +1,4 @@
-"""A chi-square study's part of the report: the matrix, the drivers, and the way to validity."""
+"""A chi-square study's part of the report: the drivers, the matrix, and the way to validity."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from psl.analysis import ChiSquareResult, Classes, Pair, Step
+from psl.views.drivers import sampling_of
 from psl.views.report.axes import Plot, linear
+from psl.views.report.drivers import findings_on, headline
 from psl.views.report.figures import Figure, Grid, Line, Point, draw_curves, legend_of
 from psl.views.report.numbers import fixed, shortened
 from psl.views.report.pairs import NOT_VALID, details_of, p_text
@@ -18,7 +20,8 @@ from psl.wording import counted, listed
 _SHADES = (0.1, 0.2, 0.35, 0.5)
 """The values of V at which a cell gets darker."""
 _BYTES_FOR_A_CELL = 350
-_MOST_DRIVERS = 25
+_BYTES_FOR_AN_OUTPUT = 8_000
+_MOST_LINKS = 50
 _MOST_BATCHES = 200
 _MOST_CLASSES = 30
 
@@ -30,7 +33,7 @@ class Square(NamedTuple):
 
 
 def view(result: ChiSquareResult, room: int) -> dict[str, Any]:
-    """For chi_square.html."""
+    """The values that chi_square.html shows, in about `room` bytes."""
     variables = _fitting(result, math.isqrt(room // _BYTES_FOR_A_CELL))
     places = {variable.name: place for place, variable in enumerate(variables)}
     pairs = [pair for pair in result.pairs if pair.a in places and pair.b in places]
@@ -38,21 +41,32 @@ def view(result: ChiSquareResult, room: int) -> dict[str, Any]:
     for position, pair in enumerate(pairs):
         a, b = places[pair.a], places[pair.b]
         matrix[a][b] = matrix[b][a] = Square(*_sign(pair), position)
-    details = details_of(pairs, places, room - 70 * len(variables) ** 2)
+    outputs = _leading(result, max(room // 2 // _BYTES_FOR_AN_OUTPUT, 1))
+    room -= 70 * len(variables) ** 2 + _BYTES_FOR_AN_OUTPUT * len(outputs)
+    details = details_of(pairs, places, room)
     roles = [variable.role for variable in variables]
     return {
         "warnings": [*[result.verdict] * (not result.valid), *result.notes],
+        "outputs_left_out": len(result.outputs) - len(outputs),
         "cuts": list(_cuts(result, variables, pairs, details["pairs"])),
         "variables": variables,
         "first_output": roles.count("parameter") if len(set(roles)) > 1 else None,
         "matrix": matrix,
         "details": details,
         "signs": _signs(pairs),
-        "drivers": list(_drivers(result, variables)),
+        "headline": headline(result),
+        "findings": [findings_on(result, output) for output in outputs],
+        "sampling": sampling_of(result),
         "links": _links(result),
         **_way(result.history),
         "classes": _classes(variables),
     }
+
+
+def _leading(result: ChiSquareResult, most: int) -> list[str]:
+    """The outputs in their order. If there are too many, those that are best explained."""
+    kept = set(sorted(result.outputs, key=lambda name: result.explanation(name).unexplained)[:most])
+    return [output for output in result.outputs if output in kept]
 
 
 def _fitting(result: ChiSquareResult, most: int) -> list[Classes]:
@@ -98,27 +112,12 @@ def _figures(pair: Pair) -> list[str]:
     return [fixed(pair.cramers_v), p_text(pair.p_value), p_text(pair.p_holm)]
 
 
-def _drivers(result: ChiSquareResult, shown: Sequence[Classes]) -> Iterator[tuple[str, Grid, str]]:
-    parameters = [variable.name for variable in result.variables if variable.role == "parameter"]
-    for output in (v for v in shown if v.role == "output" and parameters):
-        drivers = result.drivers(output.name)
-        rows = [[pair.a, *_figures(pair)] for pair in drivers[:_MOST_DRIVERS]]
-        untested = [name for name in parameters if not result.pair(name, output.name).valid]
-        remarks = ["None was found."] * (not drivers and len(untested) < len(parameters))
-        if len(drivers) > len(rows):
-            remarks.append(f"And {len(drivers) - len(rows):,} weaker.")
-        if untested:
-            remarks.append(output.reason or f"No valid test with {listed(untested)}.")
-        remarks += list(dict.fromkeys(pair.reason for pair in drivers if pair.reason))[:5]
-        yield output.name, Grid(["parameter", "V", "p", "Holm p"], rows), " ".join(remarks)
-
-
 def _links(result: ChiSquareResult) -> tuple[Grid, int]:
     """The significant pairs that are not a parameter with an output, and how many there are."""
     roles = {variable.name: variable.role for variable in result.variables}
     links = [pair for pair in result.pairs if pair.significant and roles[pair.a] == roles[pair.b]]
     links.sort(key=lambda pair: -pair.cramers_v)
-    rows = [[pair.a, pair.b, *_figures(pair)] for pair in links[: 2 * _MOST_DRIVERS]]
+    rows = [[pair.a, pair.b, *_figures(pair)] for pair in links[:_MOST_LINKS]]
     return Grid(["variable", "with", "V", "p", "Holm p"], rows, 2), len(links)
 
 

@@ -7,8 +7,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from psl.analysis import LEVEL, Pair
-from psl.views.report.numbers import fixed, number
+from psl import analysis
+from psl.analysis import Pair
+from psl.views.report.numbers import NOTHING, fixed, number
 from psl.wording import counted
 
 NOT_VALID = {
@@ -21,11 +22,8 @@ NOT_VALID = {
 
 
 def p_text(value: float) -> str:
-    """Two digits, or more where rounding would hide which side of 5% it lies."""
-    if value < 1e-99:
-        return "<1e−99"
-    digits = next((d for d in range(2, 17) if float(f"{value:.{d}g}") != LEVEL), 2)
-    return number(value, digits)
+    """As the terminal writes it, with a typographic minus."""
+    return NOTHING if math.isnan(value) else analysis.p_text(value).replace("-", "−")
 
 
 def details_of(pairs: Sequence[Pair], places: Mapping[str, int], room: int) -> dict[str, Any]:

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 
-from psl.analysis import LEVEL, ChiSquareResult, Pair, Status
+from psl.analysis import LEVEL, ChiSquareResult, Driver, Pair, Status, p_text
+from psl.views.drivers import (
+    Effect,
+    effects_on,
+    fraction,
+    interval_of,
+    manner_of,
+    name_of,
+    remarks_on,
+    sampling_of,
+)
 from psl.views.terminal.text import column_width, new_table, number, say
 from psl.wording import counted
 
@@ -26,21 +37,25 @@ _MOST_TABLES = 3
 
 def show(result: ChiSquareResult, console: Console, *, as_paper: bool = False) -> None:
     """With `as_paper` the matrix holds the paper's 1 − p, and its star at the plain 5% level."""
-    if any(pair.valid for pair in result.pairs):
+    tabled = any(pair.valid for pair in result.pairs)
+    if tabled:
         _show_matrix(result, console, as_paper)
         console.print()
+    if any(result.explanation(output).tested for output in result.outputs):
         _show_drivers(result, console)
+        console.print()
+    elif tabled:
+        _show_links(result, console)
         console.print()
     show_account(result, console)
 
 
 def show_account(result: ChiSquareResult, console: Console) -> None:
+    """The notes and the verdict."""
     for note in result.notes:
         say(console, note, "yellow")
-    if result.stratified:
-        say(
-            console, "The tests are stratified, and V describes the runs as they were drawn.", "dim"
-        )
+    if sampling := sampling_of(result):
+        say(console, sampling, "dim")
     say(console, result.verdict, "bold" if result.valid else "bold red")
 
 
@@ -84,31 +99,46 @@ def _cell(pair: Pair, as_paper: bool) -> str:
         return f"{_MARKS[pair.status][0]} "
     if as_paper:
         return f"{1 - pair.p_value:.3f}{'*' if pair.p_value < LEVEL else ' '}"
-    text = "<.001" if pair.p_value < 0.001 else f"{pair.p_value:.3f}".removeprefix("0")
+    text = p_text(pair.p_value, decimals=3).replace("0.", ".", 1)
     return text + ("*" if pair.significant else " ")
 
 
 def _show_drivers(result: ChiSquareResult, console: Console) -> None:
-    roles = {variable.role for variable in result.variables if not variable.reason}
-    if len(roles) < 2:
-        _show_links(result, console)
-        return
-    parameters = [variable.name for variable in result.variables if variable.role == "parameter"]
+    headers = ["output", "driven by", "share", "95% interval", "effect", "adj. p"]
     rows = []
-    caveats: dict[str, None] = {}
-    for output in (v.name for v in result.variables if v.role == "output" and not v.reason):
-        drivers = result.drivers(output)
-        lines = [[pair.a, *_figures(pair)] for pair in drivers[:_MOST_DRIVERS]]
-        caveats |= dict.fromkeys(pair.reason for pair in drivers if "in step" in pair.reason)
-        if len(drivers) > _MOST_DRIVERS:
-            lines.append([f"and {len(drivers) - _MOST_DRIVERS} weaker", "", "", ""])
-        if unknown := sum(not result.pair(name, output).valid for name in parameters):
-            lines.append([f"({counted(unknown, 'parameter')} not tested)", "", "", ""])
-        for place, line in enumerate(lines or [["none found", "", "", ""]]):
-            rows.append(["" if place else output, *line])
-    console.print(new_table(["output", "driven by", "V", "p", "Holm p"], rows))
-    for caveat in caveats:
-        say(console, caveat, "yellow")
+    for output in result.outputs:
+        explanation, effects = result.explanation(output), effects_on(result, output)
+        lines = [_effect_line(effect) for effect in effects[:_MOST_DRIVERS]]
+        if weaker := effects[_MOST_DRIVERS:]:
+            lines.append([f"and {len(weaker)} weaker", fraction(sum(e.share for e in weaker))])
+        if not effects:
+            lines.append(["none found" if explanation.tested else "not tested"])
+        lines.append(["(unexplained)", fraction(explanation.unexplained)])
+        for place, line in enumerate(lines):
+            rows.append(["" if place else output, *line, *[""] * (len(headers) - 1 - len(line))])
+    if sum(map(column_width, headers, zip(*rows, strict=True))) > console.width:
+        headers, rows = headers[:-1], [row[:-1] for row in rows]
+    console.print(new_table(headers, rows))
+    say(console, "A share is a part of the output's variance.", "dim")
+    for text, style in dict.fromkeys(_limits(result)):
+        say(console, text, style)
+
+
+def _effect_line(effect: Effect) -> list[str]:
+    p = effect.p_driver if isinstance(effect, Driver) else effect.p_holm
+    shares = fraction(effect.share), interval_of(effect)
+    return [name_of(effect), *shares, manner_of(effect), p_text(p)]
+
+
+def _limits(result: ChiSquareResult) -> Iterator[tuple[str, str]]:
+    """What each output's shares mean and what they may miss, with the style to say it in."""
+    for output in result.outputs:
+        explanation = result.explanation(output)
+        plain = explanation.measure == "variance" and not explanation.untested
+        if text := " ".join(explanation.limits()):
+            yield f"{output}: {text}", "dim" if explanation.found and plain else "yellow"
+        for remark in remarks_on(result, output):
+            yield remark, "yellow"
 
 
 def _show_links(result: ChiSquareResult, console: Console) -> None:
@@ -124,15 +154,11 @@ def _show_links(result: ChiSquareResult, console: Console) -> None:
 
 
 def _figures(pair: Pair) -> list[str]:
-    return [f"{pair.cramers_v:.2f}", _p(pair.p_value), _p(pair.p_holm)]
-
-
-def _p(value: float) -> str:
-    return "<1e-99" if value < 1e-99 else f"{value:.2g}"
+    return [f"{pair.cramers_v:.2f}", p_text(pair.p_value), p_text(pair.p_holm)]
 
 
 def show_pair(pair: Pair, console: Console) -> None:
-    """The paper's Figure 5."""
+    """The observed and expected runs of one pair, as in the paper's Figure 5, and its test."""
     if pair.runs:
         say(console, f"Rows: {pair.a}. Columns: {pair.b}.", "bold")
         columns = [
@@ -151,12 +177,24 @@ def show_pair(pair: Pair, console: Console) -> None:
     test = "Stratified (Cochran-Mantel-Haenszel)" if pair.stratified else "Pearson's"
     freedom = f"{counted(pair.dof, 'degree')} of freedom"
     say(console, f"{test} chi-square {number(pair.statistic, 6)}, {freedom}.")
-    figures = f"p {_p(pair.p_value)}, Holm p {_p(pair.p_holm)}, Cramér's V {pair.cramers_v:.2f}"
+    figures = f"p {p_text(pair.p_value)}, Holm p {p_text(pair.p_holm)}"
+    figures += f", Cramér's V {pair.cramers_v:.2f}"
     say(console, f"{figures}: {'significant' if pair.significant else 'no link found'}.", "bold")
     star = "*" if pair.p_value < LEVEL else ""
     say(console, f"1 − p, as the paper gives it: {star}{1 - pair.p_value:.5f}", "dim")
     if pair.reason:
         say(console, pair.reason, "yellow")
+
+
+def show_trend(result: ChiSquareResult, pair: Pair, console: Console) -> None:
+    """If the pair is a parameter and an output: its test of trend, and its share if it drives."""
+    for name, output in ((pair.a, pair.b), (pair.b, pair.a)):
+        if not math.isnan(p := result.p_trend(name, output)):
+            say(console, f"Spearman's test of trend: p {p_text(p)}.")
+        for driver in (driver for driver in result.drivers(output) if driver.a == name):
+            share = f"{fraction(driver.share)} ({interval_of(driver)})"
+            manner = f"; {manner_of(driver)}" if manner_of(driver) else ""
+            say(console, f"{name} is a driver of {output}: share {share}{manner}.", "bold")
 
 
 def _counts(pair: Pair, column: int) -> Iterator[str]:

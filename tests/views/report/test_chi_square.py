@@ -78,7 +78,7 @@ def test_the_mirrored_cell_turns_the_table_with_its_labels(page, known):
 
 def test_the_matrix_works_by_keyboard_alone(page, known):
     page.goto(known.path.as_uri())
-    page.locator("nav a").last.focus()
+    page.get_by_role("region", name="The drivers of size").focus()
     for key in ("Tab", "ArrowDown", "ArrowDown", "ArrowLeft", "ArrowLeft"):
         page.keyboard.press(key)
     expect(cell(page, "rare", "rule")).to_be_focused()
