@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 import sys
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from psl.errors import Error, Place
 from psl.external.importing import Imported, import_file
 from psl.tables import replacing
 from psl.views import new_console, new_table, say
-from psl.wording import counted
+from psl.wording import command_line, counted
 
 
 @click.command("import")
@@ -73,4 +72,4 @@ def _summarise(imported: Imported, output: Path | None, console: Console) -> Non
         studies = [parts[0].sweep, *(part.chi_square or "" for part in tested)]
         say(console, "Next:")
         for study in studies if tested or len(parts) > 1 else [""]:
-            say(console, f"  {shlex.join(filter(None, ['psl', 'run', str(output), study]))}")
+            say(console, f"  {command_line(*filter(None, ['psl', 'run', str(output), study]))}")

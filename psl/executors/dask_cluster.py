@@ -9,7 +9,6 @@ import time
 import uuid
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import Any
 
 import attrs
@@ -19,6 +18,7 @@ from psl.executors.backlog import Backlog, Order
 from psl.executors.dask_task import Chunk, Report, end_study, report_queue, run_chunk, shorten
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
+from psl.executors.notes import notifier
 from psl.executors.progress import Progress
 from psl.executors.worker import WorkerOptions
 from psl.extras import require
@@ -51,7 +51,7 @@ class Cluster:
         self._job = job
         self._options = options
         self._progress = progress
-        self._notify = cache(progress.notify)  # each note once
+        self._notify = notifier(progress)
         self._study = uuid.uuid4().hex
         self._owns_client = False
         packed = pack(job)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from psl.executors.job import Task
+from psl.executors.notes import Note
 from psl.executors.spawning import Bell, room_for_workers
 from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
 from psl.store import Outcome
@@ -41,7 +42,7 @@ class Report(NamedTuple):
     chunk: int
     start: int
     outcomes: list[Outcome]
-    notes: list[str]
+    notes: list[Note]
 
 
 class _Server:
@@ -52,7 +53,7 @@ class _Server:
         self.chunk: Chunk | None = None
         self.wanted = self.done = 0
         self.began = 0.0
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.bell = Bell()
         self.worker = Worker(packed_job, chunk.options, self.bell, self.notes.append)
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Generator
-from functools import cache
 
 from psl.executors.backlog import Backlog, Order
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
+from psl.executors.notes import notifier
 from psl.executors.printed import latest_writes, with_printed
 from psl.executors.progress import Progress
 from psl.executors.spawning import Bell, room_for_workers
@@ -48,7 +48,7 @@ class Pool:
 
     def __init__(self, job: Job, size: int, options: WorkerOptions, progress: Progress) -> None:
         self._options = options
-        self._notify = cache(progress.notify)  # each note once
+        self._notify = notifier(progress)
         self._size = room_for_workers(size)
         if self._size < size:
             self._notify(

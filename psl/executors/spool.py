@@ -18,8 +18,9 @@ from psl.store import Outcome
 
 _HEADER = struct.Struct("<BdQQQQQ")
 _FAILED, _OK = False, True
-READY, DONE, UNLOADABLE = range(2, 5)
-"""What a worker says besides outcomes: it begins a chunk, has ended it, or cannot load the job."""
+READY, DONE, UNLOADABLE, WARNING = range(2, 6)
+"""What a worker says besides outcomes: it begins a chunk, has ended it, cannot load the job,
+or has a warning for the user."""
 
 
 def write_state(file: FileIO, state: int, printed: Sizes, reason: str = "") -> None:
@@ -51,6 +52,7 @@ class SpoolReader:
         self.state: int | None = None
         """What the worker last said of itself, if anything."""
         self.reason = ""
+        self.warnings: list[str] = []
         self.printed: Sizes = (0, 0)
         """How much had been printed when the run that is now under way began."""
         self._unread = bytearray()
@@ -74,6 +76,9 @@ class SpoolReader:
                     break
                 start = data_at + datas
                 text = unread[text_at:used_at].decode()
+                if kind == WARNING:
+                    self.warnings.append(text)
+                    continue
                 if kind > _OK:
                     self.state, self.reason = kind, text
                 else:

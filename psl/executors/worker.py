@@ -14,9 +14,10 @@ from pathlib import Path
 
 import attrs
 
-from psl.errors import Error
+from psl.errors import Error, InputWarning
 from psl.executors import spool
 from psl.executors.job import Job, Task, failed
+from psl.executors.notes import Note
 from psl.executors.printed import STREAMS, PrintedFile, Sizes, with_printed
 from psl.executors.spawning import Bell, Variables, kill, spawn, study_variables
 from psl.executors.worker_process import (
@@ -62,7 +63,7 @@ class Worker:
     """Runs one chunk at a time. Its process starts on demand, and again whenever it is lost."""
 
     def __init__(
-        self, packed_job: bytes, options: WorkerOptions, bell: Bell, notify: Callable[[str], None]
+        self, packed_job: bytes, options: WorkerOptions, bell: Bell, notify: Callable[[Note], None]
     ) -> None:
         self.busy = False
         """Whether a chunk is under way."""
@@ -71,6 +72,7 @@ class Worker:
         self._notify = notify
         self._process: subprocess.Popen[bytes] | None = None
         self._failed_starts = 0
+        self._reader = spool.SpoolReader()
         with _explained():
             self._scratch = tempfile.TemporaryDirectory(prefix="psl-", ignore_cleanup_errors=True)
             self._folder = Path(self._scratch.name)
@@ -157,6 +159,8 @@ class Worker:
         with (self._folder / SPOOL_FILE).open("rb", buffering=0) as file:
             file.seek(reader.position)
             outcomes, spans = reader.feed(file.read())
+        while reader.warnings:
+            self._notify(InputWarning(reader.warnings.pop(0)))
         for index, (start, end) in spans.items():
             outcomes[index] = self._with_printed(outcomes[index], start, end)
         for printed, size, known in zip(self._printed, sizes, reader.printed, strict=True):

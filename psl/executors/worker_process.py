@@ -25,6 +25,7 @@ from typing import NoReturn
 from psl.executors import spool
 from psl.executors.job import Job, flush_output
 from psl.executors.job_transfer import unpack
+from psl.executors.notes import hold_input_warnings
 from psl.executors.printed import STREAMS, Sizes
 from psl.store import Outcome
 
@@ -96,6 +97,7 @@ class _Server:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._job: Job | None = None
+        self._warnings = hold_input_warnings()
         self._idle_since: float | None = None
         self._waking = threading.Lock()
         # The two pipes move to private descriptors, where the model cannot disturb them.
@@ -138,6 +140,8 @@ class _Server:
         spool.write_state(file, spool.READY, self._printed())
         with closing(job.outcomes(tasks)) as outcomes:
             for outcome in outcomes:
+                while self._warnings:
+                    spool.write_state(file, spool.WARNING, (0, 0), self._warnings.pop(0))
                 spool.write_outcome(file, outcome, self._printed())
                 if time.monotonic() > deadline or is_exhaustion(outcome):
                     break

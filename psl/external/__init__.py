@@ -7,6 +7,7 @@ from psl.external.netlogo import NetLogo
 from psl.external.parameters import Parameters
 from psl.external.repast3 import Repast3
 from psl.external.simphony import Simphony
+from psl.reflection import note_file, note_program
 from psl.tables import read_log
 
 __all__ = [
@@ -17,5 +18,7 @@ __all__ = [
     "ProgramError",
     "Repast3",
     "Simphony",
+    "note_file",
+    "note_program",
     "read_log",
 ]

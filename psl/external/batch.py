@@ -61,6 +61,8 @@ class Batch:
         """The runs that ended, but not well."""
         self.broken = ""
         """Why the simulator will get no further, if it will not."""
+        self.unloadable = False
+        """Whether it is `broken` by the model itself, before any run's values were used."""
         self._read_at = 0
 
     def look(self) -> None:

@@ -4,37 +4,36 @@ from __future__ import annotations
 
 import os
 import re
-import shlex
-import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, get_args
 
 import attrs
 
+from psl.docstrings import inherit_parameters
 from psl.errors import Error, suggest
 from psl.executors import time_limit
+from psl.external.command_lines import split_words
 from psl.external.launch import Launch, require_file
 from psl.external.outputs import Format, rows_in
 from psl.external.program import Outcomes, Outputs, Program, as_path, as_seed, one_by_one
 from psl.external.templates import Filler
 from psl.tables import read_text
+from psl.validators import is_path, require
 
 _SHELL_WORDS = re.compile(r"\|\|?|&&?|;|[12]?>>?(&[12])?|<")
 _PLACEHOLDER = re.compile(r"\{\{[^{}]*\}\}")
+_FILE_NAME = re.compile(r"[\w.][\w./\\-]{0,200}\.[A-Za-z]\w{0,4}")
 _DRAFT_SUFFIXES = (".template", ".in")
 
 
 def _as_words(command: Any) -> tuple[str, ...]:
     """Text is split before any value is put in, so a value stays one argument whatever it holds."""
+    require("command", command, Iterable, "text, or a list of the program and its arguments")
     if not isinstance(command, str):
         return tuple(os.fspath(w) if isinstance(w, os.PathLike) else str(w) for w in command)
-    lexer = shlex.shlex(_PLACEHOLDER.sub(lambda at: at[0].replace(" ", "\0"), command), posix=True)
-    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""  # \ is in Windows paths
-    try:
-        words = tuple(word.replace("\0", " ") for word in lexer)
-    except ValueError:
-        raise Error(f"A quote is not closed in the command {command!r}. Close it.") from None
+    whole = _PLACEHOLDER.sub(lambda at: at[0].replace(" ", "\0"), command)
+    words = tuple(word.replace("\0", " ") for word in split_words(whole))
     for word in filter(_SHELL_WORDS.fullmatch, command.split()):
         if word in words:
             raise Error(
@@ -44,16 +43,41 @@ def _as_words(command: Any) -> tuple[str, ...]:
     return words
 
 
+@inherit_parameters
 @attrs.define(eq=False)
 class Command(Program):
-    """A program that is started once for each run. docs/external.md explains each option."""
+    """Any program as a model. It is started once for each run, without a shell.
+
+    Parameters
+    ----------
+    command : str or sequence of str
+        The program and its arguments. Text is split at the spaces outside quotes. `{{name}}` stands
+        for a parameter's value, and `{{*}}` for `--name=value` of all the others.
+    seed : int, optional
+        Passed on as the parameter `seed`. In an experiment, give `<seed/>`.
+    template : path, optional
+        An input file with placeholders. It is filled in and written to the run's folder under its
+        own name, without a last `.template` or `.in`.
+    output : str, optional
+        The file in the run's folder that holds the outputs. By default, what the program prints.
+    format : {"json", "csv", "lines"}, optional
+        How the outputs are written. By default the file's extension decides, or else its text.
+
+    Examples
+    --------
+    >>> import sys
+    >>> from psl.external import Command
+    >>> code = "import sys; print('area =', int(sys.argv[1]) ** 2)"
+    >>> Command([sys.executable, "-c", code, "{{side}}"], parameters={"side": 3}).run()
+    {'area': 9}
+    """
 
     command: str | Sequence[str] = attrs.field(converter=_as_words)
     seed: int | None = attrs.field(default=None, kw_only=True, converter=as_seed)
     template: Path | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(as_path)
     )
-    output: str | None = attrs.field(default=None, kw_only=True)
+    output: str | None = attrs.field(default=None, kw_only=True, validator=is_path)
     format: Format | None = attrs.field(default=None, kw_only=True)
 
     _runs_singly: ClassVar[bool] = True  # so a study shares out its runs like any quick model's
@@ -91,13 +115,13 @@ class Command(Program):
             if self.output:  # a copy from an earlier run must not pass for this one's
                 output.unlink(missing_ok=True)
                 output.parent.mkdir(parents=True, exist_ok=True)
-            launch.start([_program(words, launch.folder), *words[1:]], errors_apart=True)
+            launch.start(words, errors_apart=True)
             limit = time_limit.get()
             if not launch.wait(limit):
                 launch.stop()
                 raise launch.failure(f"took more than {limit:g} s.")
             if launch.status != 0:
-                raise launch.failure(f"{launch.ending()}.")
+                raise launch.failure(f"{launch.ending()}.{_missing_file(self.command, launch)}")
             return self._outputs(launch, output)
 
     def _outputs(self, launch: Launch, file: Path) -> Outputs:
@@ -117,12 +141,10 @@ class Command(Program):
         return rows if self.series else rows[-1]
 
 
-def _program(words: Sequence[str], folder: Path) -> str:
-    own = folder / Path(words[0]).expanduser()
-    program = str(own) if own.is_file() else words[0]
-    # Windows hands a batch file's arguments to its shell, however it is started.
-    is_batch = (shutil.which(program) or program).lower().endswith((".bat", ".cmd"))
-    for word in words[1:] if is_batch else ():
-        if re.search(r'["%!^&|<>\n]', word):
-            raise Error(f"A batch file cannot be given {word!r} as text. Put it in a template.")
-    return program
+def _missing_file(words: Sequence[str], launch: Launch) -> str:
+    """A hint for `python sim.py`, where sim.py is not in the run's folder."""
+    printed = launch.tail()
+    for word in filter(_FILE_NAME.fullmatch, words[1:]):
+        if word in printed and not (launch.folder / word).exists():
+            return f" A run starts in a new folder: if it needs {word}, list that in files."
+    return ""

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import os
-import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 import attrs
 
 from psl.errors import Error, Place
-from psl.external.launch import program_path, require_file
+from psl.external.command_lines import program_path, split_words
+from psl.external.launch import require_file
 from psl.external.parameters import refusal, text_of
-from psl.external.program import as_paths
+from psl.external.program import as_paths, is_program
 from psl.external.simulator import Simulator
+from psl.validators import is_path, require
 
-_BITS = {"byte": 7, "short": 15, "int": 31, "long": 63}
+INTEGER_BITS = {"byte": 7, "short": 15, "int": 31, "long": 63}
+"""Each of Java's integer types, with its number of bits besides the sign."""
 _FLOATS = (2.0**-149, 3.4028234663852886e38)
-# With no screen an error cannot wait in a dialog, and in English no number has a decimal comma.
+# Headless, so that an error cannot open a dialog and wait. English, for decimal points in logs.
 _SETTINGS = (
     "-Djava.awt.headless=true",
     "-Duser.language=en",
@@ -29,20 +31,36 @@ _SETTINGS = (
 
 
 def _as_words(options: Any) -> tuple[str, ...]:
-    return tuple(shlex.split(options) if isinstance(options, str) else options)
+    require("java_options", options, Iterable, "text, or a list of options")
+    return split_words(options) if isinstance(options, str) else tuple(map(str, options))
 
 
 @attrs.define(eq=False, kw_only=True)
 class JavaSimulator(Simulator):
+    """A simulator that runs on the Java virtual machine.
+
+    Parameters
+    ----------
+    class_path : path or sequence of paths
+        The jars and folders of the simulator and the model. A folder stands for its classes and
+        for the jars in it.
+    log : str, optional
+        The name of the file that the model records to. It is needed if there are several.
+    java : str, default "java"
+        The Java program, by name or by path.
+    java_options : str or sequence of str, optional
+        Options for it, such as "-Xmx4g". Text is split at the spaces outside quotes.
+    """
+
     class_path: Sequence[Path] = attrs.field(converter=as_paths)
-    log: str | None = None
-    java: str = "java"
+    log: str | None = attrs.field(default=None, validator=is_path)
+    java: str = attrs.field(default="java", validator=is_program)
     java_options: str | Sequence[str] = attrs.field(default=(), converter=_as_words)
 
     _own_options: ClassVar[Sequence[str]] = ()
 
     def _classes(self) -> Iterator[Path]:
-        """A folder stands for its classes and for the jars in it."""
+        """Yield the entries of Java's class path, with `folder/*` for a folder's jars."""
         for entry in self.class_path:
             if entry.name == "*":  # a study would not notice that these files have changed
                 raise Error("Give the folder without the *. Its jars are found.", Place(entry))
@@ -57,18 +75,22 @@ class JavaSimulator(Simulator):
 
 
 def java_type(name: str) -> str:
-    """int for java.lang.Integer, and so on. Other classes keep their names."""
+    """Return `int` for java.lang.Integer, and so on. Other classes keep their names."""
     short = name.removeprefix("java.lang.").lower().replace("integer", "int")
-    return short if short in (*_BITS, "float", "double", "boolean", "string") else name
+    return short if short in (*INTEGER_BITS, "float", "double", "boolean", "string") else name
 
 
 def java_text(name: str, value: Any, kind: str) -> str:
-    """A value for a field of that type. Java would truncate it, or read any word as false."""
+    """Spell a value for a field of this type, or refuse one that Java would silently change."""
     if isinstance(value, list):
         raise refusal(name, value, "this simulator takes no lists. Give a single value.")
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if kind in _BITS:
-        if not is_number or not -(2 ** _BITS[kind]) <= value < 2 ** _BITS[kind] or value % 1:
+    if kind in INTEGER_BITS:
+        if (
+            not is_number
+            or not -(2 ** INTEGER_BITS[kind]) <= value < 2 ** INTEGER_BITS[kind]
+            or value % 1
+        ):
             reason = f"the model takes a Java {kind}. Give a whole number that fits one."
             raise refusal(name, value, reason)
         return str(int(value))

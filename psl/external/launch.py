@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import queue
-import shlex
 import shutil
 import signal
 import subprocess
@@ -18,7 +17,9 @@ from pathlib import Path
 from typing import Self
 
 from psl.errors import Error, Place
+from psl.external.command_lines import find_program, remedy_for, to_start
 from psl.reflection import note_program
+from psl.wording import command_line
 
 KEEP = "PSL_KEEP_FOLDERS"
 
@@ -26,11 +27,25 @@ _TAIL_LINES, _TAIL_BYTES = 40, 6000
 
 
 class ProgramError(Error):
-    """A program gave no result. The message has its command, exit status and last output."""
+    """A program gave no result. The message has its command, exit status and last output.
+
+    Parameters
+    ----------
+    message : str
+        What went wrong.
+    place : optional
+        The file and line that it concerns.
+    path : tuple of str, optional
+        The beans and properties that lead to it.
+    """
+
+
+class ModelError(ProgramError):
+    """The simulator cannot load the model, so no run could succeed, whatever its values."""
 
 
 class _Supervisor:
-    """psl's end of supervisor.py. One serves many programs in turn, as Python is slow to start."""
+    """A running supervisor.py. It is reused for many programs, as Python is slow to start."""
 
     def __init__(self) -> None:
         script = Path(__file__).with_name("supervisor.py")
@@ -46,8 +61,7 @@ class _Supervisor:
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
-        if os.name == "posix":
-            self._process.wait()  # it forks, and the first half exits at once
+        self._process.wait()  # it hands over to a child, and exits at once
         for line in self._process.stdout or ():
             self.answers.put(json.loads(line))
         self.alive = False
@@ -55,12 +69,12 @@ class _Supervisor:
 
     def send(self, line: str) -> None:
         assert self._process.stdin
-        with suppress(OSError):  # its end is among the answers
+        with suppress(OSError):  # if it has died, `answers` says so
             self._process.stdin.write(f"{line}\n".encode())
             self._process.stdin.flush()
 
     def disown(self) -> None:
-        """In a forked process, whose copy of the pipe would hide the end of psl."""
+        """Close the pipe in a forked child, or the supervisor would not see psl end."""
         assert self._process.stdin
         self._process.stdin.close()
 
@@ -122,8 +136,13 @@ class Launch:
             if not self._kept:
                 shutil.rmtree(self.scratch, ignore_errors=True)
 
+    @property
+    def is_kept(self) -> bool:
+        """Whether the folder stays afterwards, for the user to look into."""
+        return bool(self._kept)
+
     def copy_in(self, source: Path, name: str) -> None:
-        """A copy, not a link, so that one run cannot change what the next one reads."""
+        """Copy a file or folder in. Through a link, a run could change what the next reads."""
         target = self.folder / name
         if target.exists():
             raise Error(f"Two of the files are named {name!r}. Rename one.", Place(source))
@@ -132,13 +151,21 @@ class Launch:
         else:
             shutil.copy(source, target)
 
+    def nest(self, depth: int) -> None:
+        """Move the folder down, so that a path with this many `..` stays within the launch."""
+        if depth:
+            deeper = self.scratch.joinpath(*["above"] * depth, self.folder.name)
+            deeper.parent.mkdir(parents=True)
+            self.folder = self.folder.rename(deeper)
+
     def start(self, command: Sequence[str], *, errors_apart: bool = False) -> None:
-        note_program(command, self.folder)
+        program = str(find_program(command[0], self.folder) or command[0])
+        note_program([program, *command[1:]], self.folder)
         self.command = command
         if errors_apart:
             self._errors = self.scratch / "stderr.txt"
         order = {
-            "command": list(command),
+            "command": to_start(command, self.folder),
             "folder": str(self.folder),
             "environment": {**os.environ, "PWD": str(self.folder)},
             "output": str(self.output),
@@ -149,7 +176,7 @@ class Launch:
         self._supervisor.send(json.dumps(order))
 
     def wait(self, seconds: float | None) -> bool:
-        """Whether the program, and all that it started, ended within this time."""
+        """Wait for the program and all that it started. Return whether they ended in time."""
         if self._supervisor:
             try:
                 self.status = self._supervisor.answers.get(timeout=seconds)
@@ -166,7 +193,7 @@ class Launch:
             self.wait(10)  # Ctrl-C may have come just as the answer was taken
 
     def new_lines(self) -> Iterator[str]:
-        """The whole lines that the program has printed since the last call."""
+        """Yield the whole lines that the program has printed since the last call."""
         with self.output.open("rb") as stream:
             stream.seek(self._read_to)
             for line in stream:
@@ -179,11 +206,11 @@ class Launch:
         return "\n".join(map(_tail, dict.fromkeys([self.output, self._errors])))
 
     def failure(self, cause: str, output: str | None = None) -> ProgramError:
-        """`cause` continues a sentence that starts with the program's name."""
+        """Return the run's error. `cause` continues a sentence after the program's name."""
         program = Path(self.command[0]).name
         if isinstance(self.status, str):
-            cause = f"cannot be started: {self.status}. Install it, or give its full path."
-        lines = [f"{program} {cause}", f"command: {shlex.join(self.command)}"]
+            cause = f"cannot be started: {self.status}. {remedy_for(self.command[0], self.folder)}"
+        lines = [f"{program} {cause}", f"command: {command_line(*self.command)}"]
         lines.append(f"exit status: {self._status_text()}")
         if self._kept:
             lines.append(f"folder: {self.folder}")
@@ -193,7 +220,7 @@ class Launch:
         return ProgramError("\n".join(lines))
 
     def ending(self) -> str:
-        """How the program ended, for `failure`."""
+        """Say how the program ended, as a `cause` for `failure`."""
         if isinstance(self.status, int) and self.status < 0:
             return f"was ended by {self._status_text()}"
         return f"exited with status {self.status}"
@@ -219,9 +246,3 @@ def require_file(path: Path) -> Path:
     if not path.exists():
         raise Error("There is no such file or folder. Correct the path.", Place(path))
     return path
-
-
-def program_path(word: str) -> str:
-    """A program that is given by a relative path is still found from the launch's folder."""
-    path = Path(word).expanduser()
-    return word if path.name == word else str(path.absolute())

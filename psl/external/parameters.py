@@ -22,12 +22,17 @@ _NOT_FINITE = re.compile(r"[+-]?(?:nan|NaN|NAN|inf|Inf|INF|Infinity)")
 _TRUTHS = {"true": True, "false": False}
 
 
-# It has no methods, since a property that is named like one would be given that spelling.
+# It must have no methods: psl would respell a property to match a method of a similar name.
 class Parameters(SimpleNamespace):
     """A program's parameters, under any names.
 
     A value that is itself a `Parameters` or a mapping adds its own entries, so an option can bring
     parameters that other options lack. None leaves a parameter out.
+
+    Parameters
+    ----------
+    **values
+        Numbers, truth values, text, paths, or lists of them, each under the program's name for it.
     """
 
     def __init__(self, /, **values: Any) -> None:
@@ -35,7 +40,7 @@ class Parameters(SimpleNamespace):
 
 
 def flat(parameters: Any) -> dict[str, Any]:
-    """The parameters in use, each a number, a truth value, text, a path or a list."""
+    """Return the parameters in use by name: numbers, truth values, text, paths and lists."""
     if parameters is None:
         return {}
     if _group(parameters) is None:
@@ -86,7 +91,7 @@ def _plain(value: Any, name: str) -> Any:
 
 
 def text_of(value: Any) -> str:
-    """A number has all its digits and no exponent, which is the form that every reader takes."""
+    """Spell a value. A number has all its digits and no exponent, which any program reads."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float) and math.isfinite(value):
@@ -96,7 +101,7 @@ def text_of(value: Any) -> str:
 
 
 def value_of(text: str) -> Any:
-    """What a program meant by a cell of its output. A code such as 007 stays text."""
+    """Read a cell of a program's output as a number or a truth value. 007 stays text."""
     word = text.strip()
     if _WHOLE.fullmatch(word):
         return int(word)

@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 
 import attrs
 
+from psl.docstrings import inherit_parameters
 from psl.errors import Error, suggest
 from psl.external.batch import Batch, Point, root_cause, whole_lines
 from psl.external.classfiles import setters
 from psl.external.java import JavaSimulator, java_text
 from psl.external.launch import Launch, ProgramError, require_file
 from psl.external.parameters import refusal
+from psl.external.program import is_text
 from psl.tables import Log, is_log
 from psl.tables import repast3 as log_format
 
@@ -22,7 +24,7 @@ _MAIN = "uchicago.src.sim.engine.SimInit"
 _SEED = "RngSeed"
 _RESERVED = ("true", "false", "input", "output")
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-# What every version reads as one word after set_string, though not in a list.
+# Every version reads this as one word after set_string. In a list, a dot would split it.
 _LONGER_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_.]*")
 _LISTS = {"boolean": "set_boolean_list", "string": "set_string_list"}
 _UNCAUGHT = 'Exception in thread "'
@@ -33,11 +35,20 @@ def is_word(text: str) -> bool:
     return bool(_LONGER_WORD.fullmatch(text)) and text.lower() not in _RESERVED
 
 
+@inherit_parameters
 @attrs.define(eq=False, kw_only=True)
 class Repast3(JavaSimulator):
-    """A RePast 3 model, named by its class. docs/external.md explains each option."""
+    """A RePast 3 model, run in batch mode. RePast 3 needs Java 11 or older.
 
-    model: str
+    The model must stop itself, and its DataRecorder write to a relative path at each run's end.
+
+    Parameters
+    ----------
+    model : str
+        The model's Java class, with its package.
+    """
+
+    model: str = attrs.field(validator=is_text)
 
     _seed_name: ClassVar[str] = _SEED
     _seed_bits: ClassVar[int] = 53
@@ -94,7 +105,7 @@ class Repast3(JavaSimulator):
             lines.append(f"{name} {{ {keyword}: {' '.join(p.varied[name] for p in points)} }}")
         for name, value in points[0].fixed.items():
             word = value
-            if isinstance(value, Path):  # a slash would end the word
+            if isinstance(value, Path):  # RePast cannot read a slash, so give it a plain name
                 word = f"psl_{name}{re.sub(r'[^.A-Za-z0-9]', '', ''.join(value.suffixes))}"
                 launch.copy_in(value, word)
             lines.append(f"{name} {{ set_string: {word} }}")

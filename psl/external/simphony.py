@@ -10,8 +10,9 @@ from typing import ClassVar, NamedTuple
 import attrs
 from lxml import etree
 
-from psl.dialect import NOT_IN_XML
-from psl.errors import Error, Place, suggest
+from psl.dialect import NOT_IN_XML, documents
+from psl.docstrings import inherit_parameters
+from psl.errors import Error, suggest
 from psl.external.batch import Batch, Point, root_cause, whole_lines
 from psl.external.java import JavaSimulator, java_text, java_type
 from psl.external.launch import Launch, ProgramError, require_file
@@ -19,6 +20,7 @@ from psl.external.parameters import refusal
 from psl.external.program import as_path
 from psl.tables import Log
 from psl.tables import simphony as log_format
+from psl.validators import instance_of
 
 _MAIN = "repast.simphony.batch.InstanceRunner"
 _SEED = "randomSeed"
@@ -40,12 +42,25 @@ class _Declared(NamedTuple):
     converter: str | None = None
 
 
+@inherit_parameters
 @attrs.define(eq=False, kw_only=True)
 class Simphony(JavaSimulator):
-    """A Repast Simphony model, named by its scenario. docs/external.md explains each option."""
+    """A Repast Simphony model, run by Simphony's InstanceRunner.
+
+    The model must end its runs itself, and have a file sink with a relative path.
+
+    Parameters
+    ----------
+    scenario : path
+        The model's `.rs` folder. Its parameters.xml gives the names, types and defaults.
+    types : mapping, optional
+        The Java type of each parameter that parameters.xml lacks, by name.
+    """
 
     scenario: Path = attrs.field(converter=as_path)
-    types: Mapping[str, str] = attrs.field(factory=dict)
+    types: Mapping[str, str] = attrs.field(
+        factory=dict, validator=instance_of(Mapping, "a map from names to Java types")
+    )
 
     _seed_name: ClassVar[str] = _SEED
     # Simphony makes classes as it runs, which Java 17 allows only on request and Java 8 always.
@@ -59,11 +74,7 @@ class Simphony(JavaSimulator):
         declared = {}
         file = require_file(self.scenario) / "parameters.xml"
         if file.is_file():
-            try:
-                root = etree.fromstring(file.read_bytes(), etree.XMLParser(resolve_entities=False))
-            except etree.XMLSyntaxError as problem:
-                message = f"This is not well-formed XML: {problem.msg}. Mend it."
-                raise Error(message, Place(file, problem.lineno)) from None
+            root = documents.parse(documents.read_bytes(file), file).root
             for element in root.iter("parameter"):
                 declared[element.get("name", "")] = _Declared(
                     java_type(element.get("type", "string")),
@@ -123,7 +134,7 @@ class Simphony(JavaSimulator):
 
 
 class _Batch(Batch):
-    """A run enters the parameter map with its first row, which may come at any time in it."""
+    """Follows Simphony by its parameter map, which lists a run once that has logged a row."""
 
     knows_current_run = False
 
@@ -139,7 +150,7 @@ class _Batch(Batch):
 
     def look(self) -> None:
         for file in set(self.launch.folder.rglob(f"*{log_format.MAP}*")) - self._copied:
-            with suppress(OSError, Error):  # it is looked at again
+            with suppress(OSError, Error):  # half written: the next look reads it again
                 if self._is_wanted(file) and (size := file.stat().st_size) != self._sizes.get(file):
                     self._maps[file] = log_format.parse_one(whole_lines(file), file)
                     self._sizes[file] = size

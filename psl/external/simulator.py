@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict, deque
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import closing
 from typing import Any, ClassVar
 
 import attrs
@@ -12,7 +13,7 @@ import attrs
 from psl.errors import Error
 from psl.executors import time_limit
 from psl.external.batch import Batch, Point
-from psl.external.launch import Launch
+from psl.external.launch import Launch, ModelError, ProgramError
 from psl.external.program import Outcomes, Program, as_seed
 from psl.hooks import Checkable
 from psl.validators import at_least
@@ -24,6 +25,16 @@ _LINGER_SECONDS = 2.0
 
 @attrs.define(eq=False, kw_only=True)
 class Simulator(Program, Checkable):
+    """A simulator that reads a file of runs, and logs the outputs of each.
+
+    Parameters
+    ----------
+    seed : int
+        The run's random seed. In an experiment, give `<seed/>`.
+    runs_per_launch : int, optional
+        The most runs that share a launch. Give 1 if the model carries state from run to run.
+    """
+
     seed: int = attrs.field(converter=as_seed)
     runs_per_launch: int | None = attrs.field(default=None, validator=at_least(1))
 
@@ -41,10 +52,13 @@ class Simulator(Program, Checkable):
                 raise Error(f"{name} is among the parameters. Give it as the property seed.")
 
     def _declared(self) -> Any:
-        """What the model's own files say of its parameters."""
+        """Read what the model's own files say, once for all the runs that share them."""
+
+    def _check_model(self, declared: Any) -> None:
+        """Raise an error for what is wrong with the model, whatever the run's values."""
 
     def _point(self, declared: Any) -> Point:
-        """The run in the simulator's spelling. A value that it cannot hold is refused."""
+        """Spell the run's values for the simulator, or refuse one that it cannot hold."""
         raise NotImplementedError
 
     def check(self) -> None:
@@ -53,13 +67,19 @@ class Simulator(Program, Checkable):
             declared = self._declared()
         except Error:  # the model may be only where the workers are
             return
+        self._check_model(declared)
         self._point(declared)
 
+    def _shape(self, point: Point) -> Hashable:
+        """Return a key that is equal for the runs that can share a launch."""
+        return point.shape
+
     def _batch(self, launch: Launch, points: Sequence[Point], declared: Any) -> Batch:
-        """Write the files for these runs."""
+        """Write the files for these runs, and return what follows their launch."""
         raise NotImplementedError
 
     def _options(self) -> str:
+        """Return a key that is equal for beans that differ only in their parameters and seed."""
         names = [field.name for field in attrs.fields(type(self))]
         return repr([getattr(self, name) for name in names if name not in ("parameters", "seed")])
 
@@ -71,14 +91,27 @@ class Simulator(Program, Checkable):
             options = model._options()
             try:
                 if options not in declared:
-                    declared[options] = model._declared()
+                    model._check_model(found := model._declared())
+                    declared[options] = found
                 point = model._point(declared[options])
+                shape = model._shape(point)
             except Error as problem:
                 yield position, problem
             else:
-                groups[options, point.shape][position] = point
+                groups[options, shape][position] = point
+        unloadable: dict[str, ProgramError] = {}
         for (options, _), points in groups.items():
-            yield from models[min(points)]._run_all(points, declared[options])
+            left = set(points)
+            if options not in unloadable:
+                try:
+                    launches = models[min(points)]._run_all(points, declared[options])
+                    with closing(launches):
+                        for position, result in launches:
+                            left.remove(position)
+                            yield position, result
+                except ModelError as problem:
+                    unloadable[options] = ProgramError(problem.message)
+            yield from ((position, unloadable[options]) for position in sorted(left))
 
     def _run_all(self, points: Mapping[int, Point], declared: Any) -> Outcomes:
         """Launch until each run has a result or a failure that is its own."""
@@ -94,25 +127,27 @@ class Simulator(Program, Checkable):
                     for number, result in _follow(batch):
                         failed = isinstance(result, Exception)
                         yield left.pop(number), result
+            except ModelError:
+                raise
             except Error as problem:
                 if len(group) == 1:
                     yield from ((position, problem) for position in left.values())
                     continue
-                rest = list(left.values())  # one run's row may have spoilt the log for all
+                rest = list(left.values())  # one bad row can spoil the log, so halve the rest
                 again = [rest[: len(rest) // 2], rest[len(rest) // 2 :]]
             else:
                 # When a launch breaks off, the next run may or may not be the cause. It goes
                 # alone, so that no run fails through another's fault.
                 suspect = [left.pop(batch.over + 1)] if batch.over + 1 in left else []
                 again = [suspect, list(left.values())]
-                if failed and len(group) == 1 and waiting:  # they may well all fail
+                if failed and len(group) == 1 and waiting:  # perhaps all fail, so try one alone
                     following = waiting.popleft()
                     again = [following[:1], following[1:]]
             waiting.extendleft(filter(None, reversed(again)))
 
 
 def _follow(batch: Batch) -> Outcomes:
-    """The outcomes that one launch settles, by run number."""
+    """Start a launch, and yield each outcome that it settles, with the run's number."""
     launch, count, limit = batch.launch, len(batch.points), time_limit.get()
     launch.start(batch.command)
     progress, overdue = 0, False
@@ -125,13 +160,16 @@ def _follow(batch: Batch) -> Outcomes:
             progress, last_change = batch.progress, now
         idle_since = (idle_since or now) if batch.broken or batch.over == count else None
         overdue = limit is not None and now - last_change > limit and not idle_since
-        if overdue or (idle_since and now - idle_since > _LINGER_SECONDS):
+        linger = _LINGER_SECONDS / 10 if batch.unloadable else _LINGER_SECONDS
+        if overdue or (idle_since and now - idle_since > linger):
             launch.stop()
         elif now >= next_reading and batch.may_have_news():
             results = batch.results()
             next_reading = now + 20 * (time.monotonic() - now)  # a long log is slow to read
             yield from results.items()
     batch.look()
+    if batch.unloadable:
+        raise ModelError(batch.failure(batch.broken).message)
     yield from batch.results().items()
     if batch.over == count or isinstance(launch.status, str):
         cause = batch.why_no_rows()

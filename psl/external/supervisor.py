@@ -22,6 +22,7 @@ from typing import Any
 import psutil
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_ORPHAN = "--orphan"
 
 
 class Child:
@@ -73,6 +74,8 @@ def _kill(processes: list[psutil.Process]) -> None:
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
+    if sys.platform == "win32":  # a folder cannot be removed until they have let go of it
+        psutil.wait_procs(processes, timeout=5)
 
 
 def _answer(status: int | str) -> None:
@@ -80,9 +83,24 @@ def _answer(status: int | str) -> None:
         os.write(sys.stdout.fileno(), json.dumps(status).encode() + b"\n")
 
 
+def _leave_tree() -> None:
+    """Go on as an orphan, so that whatever kills psl's children leaves this one to clear up."""
+    if sys.platform != "win32":
+        if os.fork():
+            os._exit(0)
+    elif _ORPHAN not in sys.argv:
+        subprocess.Popen(
+            [sys.executable, "-P", __file__, _ORPHAN],
+            stdin=sys.stdin,
+            stdout=sys.stdout,
+            stderr=subprocess.DEVNULL,
+            creationflags=subprocess.CREATE_NEW_PROCESS_GROUP,
+        )
+        os._exit(0)
+
+
 def main() -> None:
-    if sys.platform != "win32" and os.fork():
-        os._exit(0)  # whatever kills psl's children leaves this one to clear up
+    _leave_tree()
     if sys.platform == "linux":  # even a program that daemonises stays a descendant
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)
     signal.signal(signal.SIGINT, lambda *_: None)

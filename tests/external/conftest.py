@@ -5,7 +5,6 @@ them. PSL_REPAST3_JAVA names a Java no newer than 11. The probes are compiled wi
 """
 
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -17,6 +16,7 @@ import pytest
 
 from psl.executors.job import time_limit
 from psl.external import NetLogo, Repast3, Simphony
+from psl.wording import command_line
 
 HERE = Path(__file__).parent
 
@@ -40,12 +40,19 @@ class Probe:
         return list(map(int, self._launches.read_text().split()))
 
 
-def stand_in(name, folder):
-    launches, program = folder / "launches", folder / f"{name} stand-in"
+def stand_in(name, folder, *first_words, called=None):
+    """A script that starts a stand-in, and the file that lists its launches."""
+    launches, program = folder / "launches", folder / (called or f"{name} stand-in")
     launches.touch()
-    start = shlex.join([sys.executable, "-ISu", str(HERE / "stand_ins" / f"{name}.py")])
-    program.write_text(f'#!/bin/sh\necho $$ >> {shlex.quote(str(launches))}\nexec {start} "$@"\n')
-    program.chmod(0o755)
+    scripts = HERE / "stand_ins"
+    words = [sys.executable, "-ISu", scripts / "start.py", launches, scripts / f"{name}.py"]
+    start = command_line(*words, *first_words)
+    if sys.platform == "win32":
+        program = program.with_suffix(".bat")
+        program.write_text(f"@{start} %*\n")
+    else:
+        program.write_text(f'#!/bin/sh\nexec {start} "$@"\n')
+        program.chmod(0o755)
     return launches, str(program)
 
 
@@ -91,11 +98,23 @@ def simphony(tmp_path):
 
 
 @pytest.fixture
-def netlogo(tmp_path):
-    launches, program = stand_in("netlogo", tmp_path)
-    model = tmp_path / "probe.nlogo"
-    model.write_text("6")
-    return Probe(NetLogo, launches, model=model, program=program, metrics=["seen", "rate", "draw"])
+def netlogo_of(tmp_path):
+    """Makes the probe of a version of NetLogo, whose model has this code."""
+
+    def netlogo_of(version, code="", called=None):
+        launches, program = stand_in("netlogo", tmp_path, version, called=called)
+        model = tmp_path / "models" / "probe.nlogo"
+        model.parent.mkdir(exist_ok=True)
+        model.write_text(code, encoding="utf-8")
+        metrics = ["seen", "rate", "draw"]
+        return Probe(NetLogo, launches, model=model, program=program, metrics=metrics)
+
+    return netlogo_of
+
+
+@pytest.fixture
+def netlogo(netlogo_of):
+    return netlogo_of("6.4.0")
 
 
 @pytest.fixture

@@ -10,6 +10,10 @@ from typing import Any, TypeAlias
 import attrs
 
 from psl.errors import Error, Place
+from psl.external.netlogo import NetLogo
+from psl.external.repast3 import Repast3
+from psl.external.simphony import Simphony
+from psl.external.simulator import Simulator
 from psl.labels import label_key
 
 Value: TypeAlias = "bool | int | float | str | tuple[Value, ...]"
@@ -101,19 +105,27 @@ class Runs:
 
 @attrs.frozen
 class Tool:
+    """A simulator whose files can be imported, with the bean that drives it."""
+
     title: str
-    class_name: str
-    seed: str
-    """The parameter through which a file sets the random seed."""
-    seed_bits: int = 31
+    bean: type[Simulator]
+
+    @property
+    def class_name(self) -> str:
+        return f"psl.external.{self.bean.__name__}"
+
+    @property
+    def seed_bits(self) -> int:
+        return self.bean._seed_bits
 
     def is_seed(self, name: str) -> bool:
-        return name.casefold() == self.seed.casefold()
+        """Whether a file sets the random seed through the parameter of this name."""
+        return name.casefold() == self.bean._seed_name.casefold()
 
 
-REPAST3 = Tool("RePast 3", "psl.external.Repast3", "RngSeed", seed_bits=53)
-SIMPHONY = Tool("Repast Simphony", "psl.external.Simphony", "randomSeed")
-NETLOGO = Tool("NetLogo", "psl.external.NetLogo", "random-seed")
+REPAST3 = Tool("RePast 3", Repast3)
+SIMPHONY = Tool("Repast Simphony", Simphony)
+NETLOGO = Tool("NetLogo", NetLogo)
 
 
 @attrs.frozen

@@ -11,8 +11,9 @@ from psl.errors import Error, Place
 from psl.external.importing import attributes
 from psl.external.importing.batches import NETLOGO, Batch, Notes, Unknown
 from psl.external.importing.behaviorspace_sets import VALUE_SETS, read_sets, runs_of
+from psl.external.netlogo_code import sections_of, uncommented
+from psl.external.netlogo_model import OVERRIDES_SEED, Model
 
-SEPARATOR = "@#$#@#$#@"
 _SECTION = 7
 _GROUPS = {"metrics": ("metric",), "constants": VALUE_SETS, "subExperiments": ("subExperiment",)}
 _LEFT_OUT = ("preExperiment", "postExperiment")
@@ -23,7 +24,7 @@ _NONE = "The model has no BehaviorSpace experiment. Make one in NetLogo, and sav
 
 def section_of(model: str, file: Path) -> Document:
     """The XML within a .nlogo file, with the file's line numbers."""
-    sections = re.split(rf"(?m)^{re.escape(SEPARATOR)}[ \t]*$", model)
+    sections = sections_of(model)
     if len(sections) <= _SECTION or not sections[_SECTION].strip():
         raise Error(_NONE, Place(file))
     above = "\n" * sum(section.count("\n") for section in sections[:_SECTION])
@@ -64,6 +65,11 @@ def read_batch(document: Document, name: str, experiment: Element, model: Path |
     last_fastest = attributes.truth(experiment.get("sequentialRunOrder", "true"), place)
     runs = runs_of(constants, subexperiments, repetitions, last_fastest, notes)
     settings = {"model": model, **_settings(document, experiment, parts, notes)}
+    if isinstance(model, Path):
+        entries = [part.text or "" for part in parts if part.tag in (*_CODE, "metric")]
+        for doubt in Model(model, entries).seeding():
+            if doubt.place.line:  # the experiment's own code has its notes already
+                notes.add(doubt.message, doubt.place)
     return Batch(NETLOGO, runs, settings, notes, name)
 
 
@@ -88,6 +94,8 @@ def _settings(
                 "Move what each run needs into setup.",
                 place,
             )
+        if re.search(r"(?i)(?<![^\s\[])random-seed\s", uncommented(part.text or "")):
+            notes.add(f"This code calls random-seed. {OVERRIDES_SEED}", place)
         if reporter := re.search(
             r"(?i)behaviorspace-(run-number|experiment-name)", part.text or ""
         ):
@@ -107,7 +115,7 @@ def _settings(
     )
     always = attributes.truth(every_step, document.place(experiment))
     condition = "" if always else code.get("runMetricsCondition", "")
-    metrics = [_uncommented(part.text or "") for part in parts if part.tag == "metric"]
+    metrics = [uncommented(part.text or "") for part in parts if part.tag == "metric"]
     optional = {
         "steps": _time_limit(document, experiment),
         "exit_condition": code.get("exitCondition"),
@@ -121,10 +129,6 @@ def _settings(
         "metrics": list(dict.fromkeys(filter(None, metrics))),
         **{name: value for name, value in optional.items() if value},
     }
-
-
-def _uncommented(metric: str) -> str:
-    return re.sub(r'("(?:\\.|[^"\\])*")|;.*', lambda found: found[1] or "", metric).strip()
 
 
 def _time_limit(document: Document, experiment: Element) -> int:

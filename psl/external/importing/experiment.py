@@ -20,6 +20,7 @@ from psl.external.importing.grid_detection import MAX_LISTED
 from psl.external.importing.log_variables import batches_behind, observed_in
 from psl.external.importing.tool_detection import read_batches
 from psl.tables import open_log
+from psl.wording import counted
 
 _WIDTH = 96
 
@@ -63,7 +64,7 @@ def import_file(
         observed = observed_in(log, batch) if log and any(b is batch for b in logged) else {}
         _note_seeds(batch)
         if prefix:
-            remark(root, f"{batch.name}: {_runs(batch.runs.count)}")
+            remark(root, f"{batch.name}: {counted(batch.runs.count, 'run')}")
         beans = Beans(root, batch, prefix, folder)
         try:
             beans.write()
@@ -123,19 +124,15 @@ def _unknowns(parts: Sequence[Part]) -> list[Unknown]:
     return list(dict.fromkeys(setting for setting in settings if isinstance(setting, Unknown)))
 
 
-def _runs(count: int) -> str:
-    return f"{count:,} run{'' if count == 1 else 's'}"
-
-
 def _description(file: Path, parts: Sequence[Part]) -> str:
     first = parts[0].batch
     name = f", experiment {first.name}" if first.name and len(parts) == 1 else ""
-    total = _runs(sum(part.batch.runs.count for part in parts))
+    total = counted(sum(part.batch.runs.count for part in parts), "run")
     paragraphs = [f"Imported from {file.name} ({first.tool.title}{name}): {total}."]
     paragraphs += [f"To fill in: {u.key}, {u.meaning}." for u in _unknowns(parts)]
     for note in _notes(parts):
         place = note.place or Place(file)
-        where = f"Line {place.line}" if place.line else place.file.name
+        where = f"Line {place.line}" if place.line and place.file == file else place.file.name
         paragraphs.append(f"{where}: {note.message}")
     lines = [
         textwrap.fill(text, _WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 6)

@@ -13,9 +13,9 @@ from psl.dialect import Document, Element
 from psl.errors import Error, Place, suggest
 from psl.external.importing import attributes
 from psl.external.importing.batches import Notes, Series, Steps, Value, as_written
+from psl.external.java import INTEGER_BITS
 
-_BITS = {"byte": 8, "short": 16, "int": 32, "long": 64}
-_NUMBERS = (*_BITS, "float", "double")
+_NUMBERS = (*INTEGER_BITS, "float", "double")
 _TYPES = (*_NUMBERS, "boolean", "string")
 _FORMS = ("constant", "number", "list")
 
@@ -101,19 +101,23 @@ class _Reader:
 
     def _steps(self, start: float, end: float, step: float, kind: str) -> tuple[Value] | Steps:
         if step == 0 and start == end:
-            endless = " Simphony would run it for ever." if kind in _BITS else ""
+            endless = " Simphony would run it for ever." if kind in INTEGER_BITS else ""
             self._note(f"{self.name} has a step of 0, so it is the constant {start}.{endless}")
             return (start,)
-        if (step <= 0 and start + step <= end) if kind in _BITS else (step == 0 and start < end):
+        if (
+            (step <= 0 and start + step <= end)
+            if kind in INTEGER_BITS
+            else (step == 0 and start < end)
+        ):
             raise Error(
                 f"The step never takes {self.name} past its end, so Simphony would run for ever. "
                 "Give a step above 0, or the values in a list.",
                 self.place,
             )
-        if step == 0 or (end - start) * step < 0 or (kind in _BITS and step < 0):
+        if step == 0 or (end - start) * step < 0 or (kind in INTEGER_BITS and step < 0):
             self._note(f"Simphony takes no step from {start} to {end}: {self.name} stays there.")
             return (start,)
-        if kind in _BITS:
+        if kind in INTEGER_BITS:
             return Steps(Fraction(start), Fraction(step), int((end - start) // step) + 1, True)
         return self._rounded(start, end, step, kind)
 
@@ -153,13 +157,13 @@ class _Reader:
         """Only a list's integers are `exact`. All other numbers pass through a double."""
         digits = re.sub(r"(?<=[\d.])[fFlLdD]$", "", text.strip())
         number = attributes.number(digits, self.place)
-        if kind not in _BITS:
+        if kind not in INTEGER_BITS:
             return number
         if exact and not re.fullmatch(r"[+-]?[0-9]+", digits):
             message = f"{text!r} is not a Java {kind}. Correct it, or the value_type."
             raise Error(message, self.place)
         whole = int(digits) if exact else int(number)
-        if not -(2 ** (_BITS[kind] - 1)) <= whole < 2 ** (_BITS[kind] - 1):
+        if not -(2 ** INTEGER_BITS[kind]) <= whole < 2 ** INTEGER_BITS[kind]:
             raise Error(f"{text} does not fit a Java {kind}. Give a wider type.", self.place)
         if whole != Fraction(digits):
             self._note(

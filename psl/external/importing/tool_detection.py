@@ -11,6 +11,7 @@ from psl.external.importing import behaviorspace, repast3_text, repast3_xml, sim
 from psl.external.importing.attributes import tag_of
 from psl.external.importing.batches import REPAST3, Batch, Notes, Unknown
 from psl.external.importing.repast3_loops import Loop, runs_of
+from psl.external.netlogo_code import SEPARATOR
 from psl.external.repast3 import is_word
 from psl.tables import decode
 
@@ -39,7 +40,7 @@ def read_batches(file: Path, experiment: str | None = None) -> list[Batch]:
         if document.root.tag in ("experiments", "experiment"):
             return _experiments(document, _NETLOGO_MODEL, experiment)
         batch = _other_xml(document)
-    elif behaviorspace.SEPARATOR in (text := decode(data, file)):
+    elif SEPARATOR in (text := decode(data, file)):
         return _experiments(behaviorspace.section_of(text, file), file, experiment)
     elif re.search(r"(?i)runs\s*:|\bset(_\w+)?:|\A\s*#", text):
         notes = Notes()

@@ -1,4 +1,4 @@
-"""The table output of NetLogo's BehaviorSpace: six lines about the experiment, then plain CSV."""
+"""The table and spreadsheet outputs of BehaviorSpace: six lines of preamble, then CSV."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 from psl.errors import Error, Place
 from psl.tables.delimited import split
 from psl.tables.logs.log import RUN, Log, columns_of, two_logs, wrong_length
+from psl.tables.logs.netlogo_spreadsheet import as_table, is_spreadsheet
 
 _HEADER = re.compile(r'^[ \t]*"? *\[run number\] *"? *([,;\t|])', re.MULTILINE)
 
@@ -21,11 +22,13 @@ def parse(text: str, file: Path) -> Log:
     if header is None:
         raise _not_a_table(file)
     separator = header[1]
-    # The lines above give way to the separator's name, and each row keeps its number.
+    # The preamble becomes a sep= line and empty lines, so that each row keeps its line number.
     above = text.count("\n", 0, header.start())
     declared = f"sep={separator}" + "\n" * above if above else ""
     grid = split(declared + text[header.start() :], file)
     names, rows, lines = [name.strip() for name in grid.rows[0]], grid.rows[1:], grid.lines[1:]
+    if is_spreadsheet(names):
+        names, rows, lines = as_table(grid.rows, grid.lines, file)
     if "[step]" not in names:
         raise _not_a_table(file)
     for cells, line in zip(rows, lines, strict=True):
@@ -43,7 +46,8 @@ def parse(text: str, file: Path) -> Log:
 
 def _not_a_table(file: Path) -> Error:
     return Error(
-        "No row starts with [run number] and has [step], as in BehaviorSpace's table output. "
-        "Run the experiment with Table output (--table), and keep its header as it is.",
+        "This is neither the table nor the spreadsheet output of BehaviorSpace, which have a row "
+        "that starts with [run number]. psl does not read its stats and lists outputs. Give the "
+        "file of Table output (--table), with its header as NetLogo wrote it.",
         Place(file),
     )

@@ -1,10 +1,13 @@
-"""Stands in for NetLogo_Console with a probe like the Java ones, as BehaviorSpace's source has it.
+"""Stands in for headless NetLogo: netlogo.py VERSION ARGUMENTS. The model is the usual probe.
 
-A runtime error ends only the piece of code that met it. Version 6 prints it, and version 7 does
-not. The model's file holds the version.
+It accepts and refuses what that version does, by NetLogo's source: headless/Main.scala,
+behaviorspace.dtd, fileformat/LabXMLLoader.scala, lab/Lab.scala and lab/Worker.scala.
+A model that has the word `sett` does not compile. One that has `file-open "NAME"` reads the global
+`read` from that file, and one that has `export-world "NAME"` writes that file.
 """
 
 import csv
+import itertools
 import json
 import os
 import random
@@ -15,17 +18,63 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-ORDER = r"setup go final timeLimit (exitCondition )?(metric )*(runMetricsCondition )?"
-ORDER += r"(enumeratedValueSet )*(subExperiment )*"
+_, title, *words = sys.argv
+version = tuple(map(int, title.split(".")))
+SETS = "(enumeratedValueSet |steppedValueSet )*"
+DTD = f"(setup )?(go )?(final )?(timeLimit )?(exitCondition )?(metric )*{SETS}"
+if version >= (6, 4):
+    DTD = "(preExperiment )?(setup )?(go )?(final |postRun )?(postExperiment )?(timeLimit )?"
+    DTD += f"(exitCondition )?(metric )*(runMetricsCondition )?{SETS}(subExperiment )*"
+NEW_CHILDREN = {"preExperiment", "setup", "go", "postRun", "postExperiment", "exitCondition"}
+NEW_CHILDREN |= {"runMetricsCondition", "metrics", "constants", "subExperiments"}
+NEW_ATTRIBUTES = {"name", "repetitions", "sequentialRunOrder", "runMetricsEveryStep"}
 
-assert sys.argv[1] == "--headless"
-option = dict(zip(sys.argv[2::2], sys.argv[3::2], strict=True))
-version = Path(option["--model"]).read_text()
+
+def throw(message):
+    """NetLogo 7 exits. Before it, a thread that is no daemon keeps the JVM up."""
+    if version >= (7,):
+        sys.exit(message)
+    print(f'Exception in thread "main" {message}\n\tat org.nlogo.headless.Main', file=sys.stderr)
+    time.sleep(600)
+
+
+option = {}
+while words:
+    word = words.pop(0)
+    if word == "--version":
+        print(f"JAVA_HOME undefined, using java from path.\nNetLogo {title}")
+        sys.exit()
+    if word in ("--model", "--setup-file", "--experiment", "--table", "--threads"):
+        option[word] = words.pop(0)
+    elif word != "--headless" or version < (6, 3):
+        sys.exit(f"unknown argument: {word}")
+
+model = Path(option["--model"])
+code = model.read_text(encoding="utf-8")
+if model.suffix == ".nlogox" and version < (7,):
+    throw("java.lang.Exception: Unable to open model")
+if re.search(r"\bsett\b", code):
+    throw("Nothing named SETT has been defined.")
+
 text = Path(option["--setup-file"]).read_text(encoding="ascii")
-assert not text.startswith("<?xml"), "NetLogo puts a DOCTYPE in front"
 experiment = ElementTree.fromstring(text).find(f"experiment[@name='{option['--experiment']}']")
-assert re.fullmatch(ORDER, "".join(f"{child.tag} " for child in experiment))
-metrics = [metric.text for metric in experiment.findall("metric")]
+if version >= (7,):
+    if {child.tag for child in experiment} - NEW_CHILDREN or NEW_ATTRIBUTES - {*experiment.attrib}:
+        throw('java.lang.Exception: The specified model does not contain the experiment "psl".')
+    limit = int(experiment.get("timeLimit", 0))
+elif (
+    not re.fullmatch(DTD, "".join(f"{child.tag} " for child in experiment))
+    or experiment.attrib.keys() - NEW_ATTRIBUTES
+    or (text.startswith("<?xml") and "DOCTYPE experiments" not in text)
+):
+    throw("org.xml.sax.SAXParseException: the content of experiment must match its type")
+else:
+    limit = int(experiment.find("timeLimit").get("steps"))
+metrics = [metric.text for metric in experiment.iter("metric")]
+exit_condition = experiment.findtext("exitCondition", "")
+if version >= (7,):
+    exit_condition = exit_condition.partition("\n")[0]
+    metrics = [metric for metric in metrics if not metric.strip().startswith(";")]
 world = {"Count": -1, "Rate": -1, "Flag": False, "Mode": "fine"}
 
 
@@ -34,19 +83,25 @@ def show(value):
 
 
 def error(run, message):
-    if version == "6":
+    if version < (7,):
         print(f"Run #{run}, RUNTIME ERROR: {message}", file=sys.stderr)
 
 
 def perform(part, run):
-    """Gives whether the run was told to stop."""
+    """Return whether the run was told to stop. An error ends only this piece of code."""
     stopping = False
-    for line in experiment.findtext(part).splitlines():
+    for line in experiment.findtext(part, "").splitlines():
         if line.startswith("print "):
             words = re.findall(r'"([^"]*)"|behaviorspace-run-number', line)
             print("".join(word or str(run) for word in words))
         elif line == "setup":
             world["ticks"] = 0
+            for name in re.findall(r'export-world "(.*?)"', code):
+                (model.parent / name).write_text("world")
+            for name in re.findall(r'file-open "(.*?)"', code):
+                if not (model.parent / name).is_file():
+                    return error(run, f"The file {name} cannot be found")
+                world["read"] = (model.parent / name).read_text()
         elif line == "if ticks = 2 [stop]" and world["ticks"] == 2:
             return True
         elif line == "go":
@@ -66,23 +121,34 @@ def measure(run, step, settings):
     table.writerow(map(show, [run, *settings.values(), step, *(known.get(m, 0) for m in metrics)]))
 
 
+def value_of(element):
+    with suppress(ValueError):
+        return json.loads(element.get("value"))
+    return element.get("value")  # a list stays as it is written
+
+
+def combinations():
+    for holder in list(experiment.iter("subExperiment")) or [experiment]:
+        sets = {s.get("variable"): map(value_of, s) for s in holder.iter("enumeratedValueSet")}
+        for values in itertools.product(*sets.values()):
+            yield dict(zip(sets, values, strict=True))
+
+
 with Path(option["--table"]).open("w", encoding="utf-8", newline="") as file:
     table = csv.writer(file, quoting=csv.QUOTE_ALL)
-    table.writerows([[f"BehaviorSpace results (NetLogo {version}.0)"], ["probe"], ["psl"], ["now"]])
+    table.writerows([[f"BehaviorSpace results (NetLogo {title})"], ["probe"], ["psl"], ["now"]])
     table.writerows([["min-pxcor", "max-pxcor", "min-pycor", "max-pycor"], [-1, 1, -1, 1]])
     every_step = experiment.get("runMetricsEveryStep") == "true"
-    limit = int(experiment.find("timeLimit").get("steps"))
-    for run, holder in enumerate(experiment.findall("subExperiment") or [experiment], 1):
-        settings = {}
-        for values in holder.findall("enumeratedValueSet"):
-            settings[values.get("variable")] = values[0].get("value")
-            with suppress(ValueError):  # a list stays as it is written
-                settings[values.get("variable")] = json.loads(values[0].get("value"))
-        if run == 1:
-            table.writerow(["[run number]", *settings, "[step]", *metrics])
+    runs = list(combinations())
+    table.writerow(["[run number]", *runs[0], "[step]", *metrics])
+    for run, settings in enumerate(runs, 1):
         if settings.get("Count") == 13:
+            # The run keeps the only workspace, so none of those behind it can start.
             error(run, "13 is unlucky")
-            continue
+            file.flush()
+            if run < len(runs) and version < (7,):
+                throw("java.util.concurrent.ExecutionException: queue empty")
+            break
         world |= settings
         random.seed(settings["random-seed"])
         perform("setup", run)
@@ -90,10 +156,12 @@ with Path(option["--table"]).open("w", encoding="utf-8", newline="") as file:
         while True:
             if every_step:
                 measure(run, step, settings)
-            if (limit and step == limit) or perform("go", run):
+            ended = f"ticks = {world.get('ticks')}" in exit_condition
+            if (limit and step == limit) or ended or perform("go", run):
                 break
             step += 1
         if not every_step:
             measure(run, step, settings)
         perform("final", run)
+        perform("postRun", run)
         file.flush()
