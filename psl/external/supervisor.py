@@ -54,8 +54,9 @@ class Child:
 
 
 def _end_with_parent() -> None:
-    """For when this process is killed along with psl, as every Python process may be."""
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    """Have the system kill the program if the supervisor is killed too, as by `killall python`."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _end_descendants(group: int) -> None:
