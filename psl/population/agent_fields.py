@@ -1,4 +1,4 @@
-"""Which field of an agent takes each trait, and the trait's values in that field's type."""
+"""Matching traits to an agent's fields, and converting their values to the fields' types."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def keywords(agent: Callable[..., Any], columns: Mapping[str, list[Any]]) -> dic
 
 
 def _field(agent: Callable[..., Any], trait: str) -> Field:
-    """`Trust in management` finds `trust_in_management`."""
+    """The field for a trait. `Trust in management` goes to `trust_in_management`."""
     name = trait if trait.isidentifier() else "_".join(re.findall(r"\w+", trait.lower()))
     problems = []
     for spelling in (name, name.lower()):
@@ -55,6 +55,7 @@ def _own(agent: Callable[..., Any], name: str) -> Field:
 
 
 def _fitted(trait: str, values: list[Any], field: Field) -> list[Any]:
+    """A trait's values in the field's type. Refuses values beyond its bounds, and never rounds."""
     low, high = field.managed.low, field.managed.high
     for extreme in (min(values), max(values)) if values else ():
         if (low is not None and extreme < low) or (high is not None and extreme > high):

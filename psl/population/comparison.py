@@ -1,8 +1,9 @@
-"""Target moments beside those that a sample achieved."""
+"""Comparing a sample's means, SDs and correlations with their targets."""
 
 from __future__ import annotations
 
 import math
+import os
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,13 +14,14 @@ import numpy as np
 
 from psl.population.matrices import Floats, correlations
 from psl.tables import Table
+from psl.validators import require
 
 _PAIRS_SHOWN = 10
 
 
 @attrs.frozen(eq=False)
 class Moments:
-    """What is undefined, such as a correlation with a constant, is NaN."""
+    """Means, SDs and correlations. What is undefined, such as a constant's correlation, is NaN."""
 
     means: Floats
     sds: Floats
@@ -28,7 +30,21 @@ class Moments:
 
 @attrs.frozen(eq=False, repr=False)
 class Comparison:
-    """`target` and `achieved` each have `means`, `sds` (ddof=1) and `correlation`."""
+    """A sample's means, SDs and correlations beside their targets. Print it to see them.
+
+    Attributes
+    ----------
+    names
+        The traits' names.
+    size
+        The number of agents in the sample.
+    target, achieved
+        Each has the arrays `means`, `sds` (with ddof=1) and `correlation`.
+    rank
+        Whether the correlations are Spearman's.
+    notes
+        How the targets differ from what was given, as after a repair.
+    """
 
     names: tuple[str, ...]
     size: int
@@ -38,11 +54,25 @@ class Comparison:
     notes: tuple[str, ...]
 
     def to_frame(self) -> Any:
-        """A row for each mean, SD and correlation."""
+        """The comparison as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each mean, SD and correlation, with its target, what was achieved, and the
+            difference.
+        """
         return self._table().to_frame()
 
     def export(self, path: Path | str) -> None:
-        """Write the rows of `to_frame()` as .csv, .jsonl or .parquet."""
+        """Write the rows of `to_frame` to a file.
+
+        Parameters
+        ----------
+        path
+            A .csv, .jsonl or .parquet file.
+        """
+        require("path", path, (str, os.PathLike), "the path of a file")
         self._table().write(Path(path))
 
     def __repr__(self) -> str:

@@ -24,7 +24,7 @@ _FEW_STEPS = 10_000
 
 @attrs.frozen(eq=False)
 class _Expansion:
-    """A staircase with mean 0 and SD 1, and its coefficients from the first Hermite term on."""
+    """A trait as a step function with mean 0 and SD 1, and its Hermite coefficients from 1 on."""
 
     levels: Floats
     steps: Floats
@@ -37,6 +37,7 @@ def reach(one: Shape, other: Shape, *, rank: bool) -> tuple[float, float]:
 
 
 def trait_correlation(one: Shape, other: Shape, latent: float, *, rank: bool) -> float:
+    """The correlation of two traits whose normal scores have the correlation `latent`."""
     if one is NORMAL and other is NORMAL:
         return 6 / math.pi * math.asin(latent / 2) if rank else latent
     a, b = _expansion(one, rank), _expansion(other, rank)
@@ -46,7 +47,7 @@ def trait_correlation(one: Shape, other: Shape, latent: float, *, rank: bool) ->
     end = _extreme(a, b, sign)
     if len(a.steps) * len(b.steps) <= _FEW_STEPS:
         return end - sign * _shortfall(a, b, latent)
-    # With a smooth trait, the shortfall is a power of the angle, and all but its square.
+    # With a smooth trait, the gap to the extreme is a power of acos(latent), close to the square.
     near, far = (_series(a, b, sign * math.cos(n * edge)) - end for n in (1, 2))
     power = math.log2(far / near) if near and far / near > 2 else 1
     return end + near * float((math.acos(abs(latent)) / edge) ** power)
@@ -54,7 +55,7 @@ def trait_correlation(one: Shape, other: Shape, latent: float, *, rank: bool) ->
 
 @functools.lru_cache(maxsize=2**14)
 def latent_correlation(one: Shape, other: Shape, target: float, *, rank: bool) -> float | None:
-    """None if the target is out of reach."""
+    """The scores' correlation that gives the traits the target. None if none does."""
     if target == 0 or (one is NORMAL and other is NORMAL):
         return 2 * math.sin(math.pi * target / 6) if rank and abs(target) < 1 else target
     from scipy.optimize import brentq

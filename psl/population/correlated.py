@@ -17,25 +17,53 @@ from psl.population.comparison import Comparison, Moments, compare
 from psl.population.latent_matrix import OutOfReach, Problem, solve
 from psl.population.marginals import Binary, shape_of
 from psl.population.matrices import Floats, whitened
-from psl.population.published_tables import published_targets
+from psl.population.published import published_targets
 from psl.population.shapes import NORMAL, Shape, has_light_tails
 from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
 from psl.tables import TableFile
+from psl.validators import require
 
 _BLOCK = 2**16
 
 
 @attrs.frozen(init=False, eq=False)
 class Correlated(Checkable):
-    """Draws traits that have given means, SDs and correlations.
+    """Traits with given means, SDs and correlations, from which samples are drawn.
 
-    `means` and `sds` are lists, mappings by name, or one number for all. `correlation` is a
-    matrix, a mapping of pairs such as `{"a, b": 0.3}` (the rest are 0), or one number for all.
-    A trait is normal unless `marginals` names it. `strength` multiplies every correlation, and
-    with `rank` they are Spearman's. With `exact` each sample has the targets, and not just on
-    average. With `repair` an invalid matrix gives way to the nearest valid one.
+    The attributes `names`, `means`, `sds` and `correlation` hold what the traits will have, and
+    `notes` says where that differs from what was given. See `from_table` for published tables.
 
-    The attributes hold what the traits will have. `notes` says where that is not what was given.
+    Parameters
+    ----------
+    means, sds
+        A list, a mapping by name, or one number for all traits.
+    correlation
+        A matrix, one number for all pairs, or a mapping of pairs such as ``{"a, b": 0.3}``, in
+        which a pair that is left out is 0.
+    names
+        The traits' names. By default they come from a mapping above, or are x1, x2 and so on.
+    marginals
+        The distribution of each trait that is not normal, by name: a `Binary`, `Ordinal`,
+        `Bounded` or `Uniform`, or anything with ``ppf`` or ``icdf``.
+    strength
+        A factor from 0 to 1 for every correlation. 0 makes the traits independent.
+    rank
+        The correlations are Spearman's rather than Pearson's.
+    exact
+        Every sample has exactly these means, SDs and correlations, rather than on average.
+        Only for normal traits.
+    repair
+        Replace a matrix that no population can have with the nearest valid one.
+
+    Examples
+    --------
+    >>> from psl.population import Correlated
+    >>> traits = Correlated({"age": 45, "trust": 3.8}, {"age": 12, "trust": 1.4}, 0.3, exact=True)
+    >>> sample = traits.sample(100, rng=1)
+    >>> sample.shape
+    (100, 2)
+    >>> sample.mean(axis=0).round(6).tolist()
+    [45.0, 3.8]
     """
 
     names: tuple[str, ...]
@@ -61,6 +89,7 @@ class Correlated(Checkable):
         exact: bool = False,
         repair: bool = False,
     ) -> None:
+        _check_options(marginals, strength, rank=rank, exact=exact, repair=repair)
         targets = blank_targets(names, means, sds, marginals, correlation)
         targets.set_moments(targets.means, means, "means")
         targets.set_moments(targets.sds, sds, "sds")
@@ -85,11 +114,53 @@ class Correlated(Checkable):
         exact: bool = False,
         repair: bool = False,
     ) -> Correlated:
-        """The traits of a published table.
+        """Take the traits from a table of means, SDs and correlations.
 
-        `variables` chooses some by name, or maps names of your own to them. `means`, `sds` and
-        `correlation` replace the table's. `triangle` chooses a half, where the two differ.
+        Parameters
+        ----------
+        path
+            A text file or a workbook, a `psl.TableFile`, a DataFrame or a two-dimensional array.
+        variables
+            The variables to take, by name or number, or a mapping from your own names to them.
+            By default, all.
+        means, sds, correlation
+            Values that replace the table's or fill its gaps, in the forms that `Correlated` takes.
+        triangle
+            ``"lower"`` or ``"upper"``: the half to read, where the two differ.
+        names
+            A name for each of the table's variables, in order. A table without names has x1, x2
+            and so on.
+        covariances
+            The matrix holds covariances, from which the SDs and correlations are derived.
+        marginals
+            The distribution of each trait that is not normal, by name: a `Binary`, `Ordinal`,
+            `Bounded` or `Uniform`, or anything with ``ppf`` or ``icdf``.
+        strength
+            A factor from 0 to 1 for every correlation. 0 makes the traits independent.
+        rank
+            The correlations are Spearman's rather than Pearson's.
+        exact
+            Every sample has exactly these means, SDs and correlations, rather than on average.
+            Only for normal traits.
+        repair
+            Replace a matrix that no population can have with the nearest valid one.
+
+        Returns
+        -------
+        Correlated
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from psl.population import Correlated
+        >>> _ = Path("table.csv").write_text(",M,SD,1,2\\nAge,45,12,1,\\nTrust,3.8,1.4,.30*,1")
+        >>> traits = Correlated.from_table("table.csv")
+        >>> traits.names, traits.correlation.tolist()
+        (('Age', 'Trust'), [[1.0, 0.3], [0.3, 1.0]])
         """
+        _check_options(
+            marginals, strength, rank=rank, exact=exact, repair=repair, covariances=covariances
+        )
         targets = published_targets(path, variables, triangle, names, covariances)
         new_means = set() if means is None else targets.set_moments(targets.means, means, "means")
         for index, marginal in targets.by_index(marginals or {}, "marginals").items():
@@ -106,7 +177,20 @@ class Correlated(Checkable):
         return traits
 
     def sample(self, n: int, rng: np.random.Generator | int) -> Floats:
-        """A row for each of `n` agents, and a column for each trait. `rng` may be a seed."""
+        """Draw the traits of some agents.
+
+        Parameters
+        ----------
+        n
+            The number of agents.
+        rng
+            A numpy Generator, or a seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each agent, and a column for each trait.
+        """
         count = len(self.names)
         if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 0:
             raise Error(f"The size is {n!r}. Give a whole number, 0 or more.")
@@ -130,19 +214,39 @@ class Correlated(Checkable):
         return sample
 
     def compare(self, sample: Floats) -> Comparison:
-        """The targets beside what a sample achieved."""
+        """Compare a sample's means, SDs and correlations with the targets.
+
+        Parameters
+        ----------
+        sample
+            What `sample` returned.
+
+        Returns
+        -------
+        Comparison
+        """
         target = Moments(self.means, self.sds, self.correlation)
         return compare(self.names, target, self._checked(sample), self.rank, self.notes)
 
     def export(self, sample: Floats, path: Path | str, *, header: bool = True) -> None:
-        """Write a sample for another simulator. A CSV file may go without its header."""
-        export.write(self._columns(self._checked(sample)), Path(path), header=header)
+        """Write a sample to a file, such as for another simulator.
+
+        Parameters
+        ----------
+        sample
+            What `sample` returned.
+        path
+            A .csv, .jsonl or .parquet file.
+        header
+            With False, a CSV file has no row of names.
+        """
+        export.write(self._columns(self._checked(sample)), path, header=header)
 
     def check(self) -> None:
-        """Do nothing more: constructing it has checked everything."""
+        """Do nothing: with this method, psl builds the bean, and so checks it, before a study."""
 
     def _columns(self, sample: Floats) -> dict[str, list[Any]]:
-        """Each trait's values: ints where it can only be whole."""
+        """Each trait's values by its name, as ints if the trait takes only whole numbers."""
         columns = {}
         for index, (name, column) in enumerate(zip(self.names, sample.T, strict=True)):
             whole = self._not_normal.get(index, NORMAL).whole and not (column % 1).any()
@@ -150,7 +254,12 @@ class Correlated(Checkable):
         return columns
 
     def _checked(self, sample: Floats) -> Floats:
-        sample = np.asarray(sample, dtype=float)
+        try:
+            sample = np.asarray(sample, dtype=float)
+        except (TypeError, ValueError):
+            raise Error(
+                "The sample is not an array of numbers. Give what sample() returned."
+            ) from None
         if sample.shape[1:] != (len(self.names),):
             raise Error(
                 f"A sample has a column for each of the {len(self.names)} traits, but this has the "
@@ -167,6 +276,7 @@ class Correlated(Checkable):
         exact: bool,
         repair: bool,
     ) -> None:
+        """Check the targets, solve for the matrix that gives them, and set the attributes."""
         targets.check()
         if not 0 <= strength <= 1:
             raise Error(f"strength is {strength}. Give 0 for none, 1 for all, or a share between.")
@@ -175,7 +285,7 @@ class Correlated(Checkable):
         if exact and (rank or any(shape is not NORMAL for shape in shapes)):
             raise Error(
                 "exact shifts and mixes the drawn values, so it serves only normal traits and "
-                "Pearson's correlations. Leave out exact, or else marginals and rank."
+                "Pearson's correlations. Leave out either exact, or marginals and rank."
             )
         pairs = list(zip(shapes, targets.means, targets.sds, strict=True))
         means = np.array(
@@ -205,8 +315,17 @@ class Correlated(Checkable):
         )
 
 
+def _check_options(marginals: Any, strength: Any, **flags: Any) -> None:
+    require("marginals", marginals, Mapping | None, "a mapping from names to distributions")
+    require("strength", strength, numbers.Real, "a number from 0 to 1")
+    for name, flag in flags.items():
+        require(name, flag, (numbers.Integral, np.bool_, type(None)), "True or False")
+
+
 def generator(rng: np.random.Generator | int) -> np.random.Generator:
-    if not isinstance(rng, np.random.Generator | numbers.Integral):
+    if not isinstance(rng, np.random.Generator) and (
+        not isinstance(rng, numbers.Integral) or int(rng) < 0
+    ):
         raise Error(f"rng is {rng!r}. Give a numpy Generator or a seed, or <rng/> in XML.")
     return np.random.default_rng(rng)
 

@@ -1,13 +1,17 @@
-"""Traits as a table, for other simulators."""
+"""Writing drawn traits as a table, such as for another simulator."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from psl.errors import Error, Place
 from psl.tables import Kind, Table, replacing
+from psl.validators import require
 
 
 def table_of(columns: Mapping[str, list[Any]]) -> Table:
@@ -23,7 +27,10 @@ def table_of(columns: Mapping[str, list[Any]]) -> Table:
     )
 
 
-def write(columns: Mapping[str, list[Any]], path: Path, *, header: bool) -> None:
+def write(columns: Mapping[str, list[Any]], path: Path | str, *, header: bool) -> None:
+    require("path", path, (str, os.PathLike), "the path of a file")
+    require("header", header, (int, np.bool_), "True or False")
+    path = Path(path)
     if header:
         table_of(columns).write(path)
         return

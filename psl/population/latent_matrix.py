@@ -1,4 +1,4 @@
-"""From target correlations to the matrix that mixes independent scores, once per process."""
+"""Solving for the matrix that turns independent normal scores into correlated traits."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class OutOfReach(Error):
 
 @attrs.frozen
 class Problem:
-    """A matrix to solve, in a form that equal ones share."""
+    """Target correlations in a hashable form, so that each process solves them only once."""
 
     names: tuple[str, ...]
     cells: bytes
@@ -37,6 +37,7 @@ class Problem:
         return np.frombuffer(self.cells).reshape(len(self.names), -1)
 
     def nearest(self, matrix: Floats) -> Floats:
+        """The nearest valid matrix that keeps the correlations in `held`."""
         held = np.zeros(matrix.shape, dtype=bool)
         for i, j in self.held:
             held[i, j] = held[j, i] = True
@@ -66,7 +67,7 @@ class Solution:
 def solve(
     problem: Problem, shapes: tuple[Shape | None, ...], strength: float, rank: bool
 ) -> Solution:
-    """A constant trait has None for its shape."""
+    """Solve for the scores' matrix. In `shapes`, None stands for a trait that is constant."""
     target, notes = _valid_target(problem)
     target = np.where(np.eye(len(target), dtype=bool), 1, target * strength + 0.0)
     for index, shape in enumerate(shapes):
@@ -121,6 +122,7 @@ def _valid_target(problem: Problem) -> tuple[Floats, tuple[str, ...]]:
 
 
 def _latent(problem: Problem, target: Floats, shapes: list[Shape], rank: bool) -> Floats:
+    """The correlations that the normal scores need, for the traits to have the target's."""
     latent = np.eye(len(target))
     for i, row in enumerate(target.tolist()):
         for j, wanted in enumerate(row[:i]):
@@ -139,6 +141,7 @@ def _latent(problem: Problem, target: Floats, shapes: list[Shape], rank: bool) -
 
 
 def _diagnosis(problem: Problem, matrix: Floats) -> str:
+    """The end of a message on an invalid matrix: its least eigenvalue, and who causes it."""
     least, shares = matrices.least_eigenvalue(matrix)
     order = np.argsort(-shares.round(9), kind="stable")
     enough = int(np.searchsorted(np.cumsum(shares[order]), 0.8)) + 1

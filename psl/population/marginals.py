@@ -1,10 +1,11 @@
-"""Traits that are not normal. Each marginal gives a shape for the trait's mean and SD."""
+"""The distributions of traits that are not normal, and the `Shape` that each gives."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -13,6 +14,7 @@ import numpy as np
 from psl.errors import Error
 from psl.population import shapes
 from psl.population.shapes import Shape
+from psl.validators import require
 
 _MOST_LEVELS = 10_000
 # A printed SD is rounded, and that of a small sample is a little above its distribution's.
@@ -21,13 +23,29 @@ _BINARY_AGREEMENT = 0.02
 
 
 def _check_interval(marginal: Any, _: object, high: Any) -> None:
+    require("low", marginal.low, Real, "a number")
+    require("high", high, Real, "a number")
     if not -math.inf < marginal.low < high < math.inf:
         raise Error(f"{marginal} needs finite bounds, with low below high. Correct them.")
 
 
+def _shares(given: Sequence[float]) -> tuple[float, ...]:
+    require("shares", given, Iterable, "a list of numbers")
+    shares = tuple(given)
+    for share in shares:
+        require("One of shares", share, Real, "a number")
+    return shares
+
+
 @attrs.frozen
 class Binary:
-    """A trait with two values. Its mean gives the share of each, and so its SD."""
+    """A trait with two values. Its mean gives the share of each, and so its SD.
+
+    Parameters
+    ----------
+    low, high
+        The two values.
+    """
 
     low: float = 0
     high: float = attrs.field(default=1, validator=_check_interval)
@@ -35,7 +53,13 @@ class Binary:
 
 @attrs.frozen
 class Bounded:
-    """A continuous trait within bounds: the beta distribution that has its mean and SD."""
+    """A continuous trait within bounds: the beta distribution that has its mean and SD.
+
+    Parameters
+    ----------
+    low, high
+        The least and the greatest value.
+    """
 
     low: float
     high: float = attrs.field(validator=_check_interval)
@@ -43,7 +67,13 @@ class Bounded:
 
 @attrs.frozen
 class Uniform:
-    """A trait that is spread evenly between two bounds."""
+    """A trait that is spread evenly between two bounds.
+
+    Parameters
+    ----------
+    low, high
+        The least and the greatest value.
+    """
 
     low: float
     high: float = attrs.field(validator=_check_interval)
@@ -51,15 +81,21 @@ class Uniform:
 
 @attrs.frozen
 class Ordinal:
-    """The whole numbers from `low` to `high`, such as the answers on a scale.
+    """A trait that takes whole numbers, such as the answers on a scale.
 
-    Without `shares`, they are spread as evenly as the trait's mean and SD allow.
+    Parameters
+    ----------
+    low, high
+        The least and the greatest value.
+    shares
+        A share or a count for each value. By default the values are spread as evenly as the
+        trait's mean and SD allow.
     """
 
     low: int
     high: int = attrs.field(validator=_check_interval)
     shares: Sequence[float] | None = attrs.field(
-        default=None, converter=attrs.converters.optional(tuple)
+        default=None, converter=attrs.converters.optional(_shares)
     )
 
     def __attrs_post_init__(self) -> None:
@@ -79,7 +115,10 @@ class Ordinal:
 
 
 def shape_of(marginal: Any, mean: float | None, sd: float | None) -> Shape:
-    """Equal arguments give the same object, so what is solved for it is solved once."""
+    """The shape of a trait with this marginal, mean and SD.
+
+    Equal arguments give the same object, so that what is solved for a shape can be cached.
+    """
     if isinstance(marginal, Binary | Bounded | Ordinal | Uniform):
         shape = _own_shape(marginal, mean, sd) if _is_fitted(marginal) else _fixed_shape(marginal)
     else:
@@ -97,6 +136,7 @@ def shape_of(marginal: Any, mean: float | None, sd: float | None) -> Shape:
 
 
 def _is_fitted(marginal: Any) -> bool:
+    """Whether the marginal takes its mean and SD from the trait, rather than having its own."""
     return not isinstance(marginal, Uniform) and getattr(marginal, "shares", None) is None
 
 
@@ -145,7 +185,7 @@ def _own_shape(marginal: Binary | Bounded | Ordinal, mean: float | None, sd: flo
 
 @attrs.frozen
 class _Distribution:
-    """Someone else's distribution. Each run builds it anew, so it is known by its numbers."""
+    """A distribution of another library. Each run builds it anew, so its quantiles identify it."""
 
     fingerprint: bytes
     quantiles: Callable[[Any], Any] = attrs.field(eq=False)

@@ -22,7 +22,7 @@ def is_valid(matrix: Floats) -> bool:
 
 
 def symmetric_root(matrix: Floats) -> Floats:
-    """The one root that does not depend on which eigenvectors a machine happens to find."""
+    """The symmetric square root, which is the same whichever eigenvectors a machine finds."""
     values, vectors = np.linalg.eigh(matrix)
     # The root of an eigenvalue that is 0 but for rounding would be noise of 1e-8.
     values[values < 1e-14 * len(matrix)] = 0

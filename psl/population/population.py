@@ -1,4 +1,4 @@
-"""A population: drawn traits, injected into agents that the container builds."""
+"""A sequence of agents that are built with drawn traits."""
 
 from __future__ import annotations
 
@@ -17,19 +17,44 @@ from psl.population import agent_fields, export
 from psl.population.comparison import Comparison, Moments, compare
 from psl.population.correlated import Correlated, generator
 from psl.population.matrices import Floats
+from psl.validators import require
 
 Agent = TypeVar("Agent")
 
 
 @attrs.frozen(init=False, eq=False, slots=False)
 class Population(Sequence[Agent], Reportable):
-    """A sequence of `size` agents, each made by `agent` with its own traits as keywords.
-
-    `agent` is a `<provider>`, a class or a function. `traits` are correlated, and `independent`
-    gives a distribution for each further one. `values` holds what was drawn: a row for each agent
-    and a column for each of `names`.
+    """A sequence of agents, each built with its own drawn traits as keyword arguments.
 
     The agents are built when they are first used, so they may refer to the model that holds them.
+    The attribute `values` has the traits as drawn: a row for each agent, and a column for each of
+    `names`.
+
+    Parameters
+    ----------
+    size
+        The number of agents.
+    agent
+        What builds an agent: a class, a function, or in XML a ``<provider>``.
+    traits
+        The correlated traits.
+    rng
+        A numpy Generator or a seed, or in XML ``<rng/>``.
+    independent
+        A distribution for each further trait, by name.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> from psl.population import Correlated, Population
+    >>> @dataclass
+    ... class Employee:
+    ...     age: float
+    ...     trust: float
+    >>> traits = Correlated({"age": 45, "trust": 3.8}, {"age": 12, "trust": 1.4}, 0.3)
+    >>> staff = Population(500, Employee, traits, rng=1)
+    >>> len(staff), type(staff[0]).__name__
+    (500, 'Employee')
     """
 
     size: int
@@ -56,6 +81,7 @@ class Population(Sequence[Agent], Reportable):
             )
         if not isinstance(traits, Correlated | None):
             raise Error(f"traits is a {type(traits).__name__}. Give a psl.population.Correlated.")
+        require("independent", independent, Mapping | None, "a mapping from names to distributions")
         groups = [traits] if traits else []
         for name, distribution in (independent or {}).items():
             if traits and name in traits.names:
@@ -99,7 +125,12 @@ class Population(Sequence[Agent], Reportable):
         return self._agents[index]
 
     def compare(self) -> Comparison:
-        """The targets beside what this population was drawn with."""
+        """Compare the drawn traits' means, SDs and correlations with the targets.
+
+        Returns
+        -------
+        Comparison
+        """
         first = self._groups[0]
         correlation = np.eye(len(self.names))
         correlation[: len(first.names), : len(first.names)] = first.correlation
@@ -109,15 +140,35 @@ class Population(Sequence[Agent], Reportable):
         return compare(self.names, Moments(means, sds, correlation), self.values, first.rank, notes)
 
     def to_frame(self) -> Any:
-        """The traits as drawn, with a row for each agent."""
+        """The traits as drawn.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each agent, and a column for each trait.
+        """
         return export.table_of(self._columns).to_frame()
 
     def export(self, path: Path | str, *, header: bool = True) -> None:
-        """Write the traits for another simulator. A CSV file may go without its header."""
-        export.write(self._columns, Path(path), header=header)
+        """Write the traits to a file, such as for another simulator.
+
+        Parameters
+        ----------
+        path
+            A .csv, .jsonl or .parquet file.
+        header
+            With False, a CSV file has no row of names.
+        """
+        export.write(self._columns, path, header=header)
 
     def exhibit(self) -> dict[str, Any]:
-        """Give the targets beside what was drawn, as JSON values for the report."""
+        """Give a study's report the comparison of the drawn traits with their targets.
+
+        Returns
+        -------
+        dict
+            The comparison, as values that JSON can hold.
+        """
         comparison = self.compare()
         target, achieved = (
             {name: _plain(array.tolist()) for name, array in attrs.asdict(moments).items()}
@@ -135,7 +186,7 @@ class Population(Sequence[Agent], Reportable):
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
+    """A value with None in place of NaN and infinity, which JSON lacks."""
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return value if math.isfinite(value) else None

@@ -19,10 +19,11 @@ _BETWEEN = (SCORES[1:] + SCORES[:-1]) / 2
 
 @attrs.frozen(eq=False)
 class Shape:
-    """`values` turns scores into the trait.
+    """A trait's distribution. `values` turns normal scores into the trait's values.
 
-    To solve for correlations, it is taken as a staircase that climbs from one of its `levels` to
-    the next at each of its `steps`. That is exact for a discrete trait, and fine for any other.
+    To solve for correlations, the trait is taken as a step function, which rises from one of its
+    `levels` to the next at each score in `steps`. That is exact for a discrete trait, and a close
+    approximation for any other.
     """
 
     mean: float
@@ -49,7 +50,7 @@ NORMAL = Shape(0, 1, _unchanged, SCORES)
 
 
 def below(scores: Floats) -> Floats:
-    """The share of scores below each of these."""
+    """The standard normal distribution function."""
     from scipy.special import ndtr
 
     shares: Floats = ndtr(scores)
@@ -82,12 +83,12 @@ def beta(low: float, high: float, mean: float, sd: float) -> Shape:
         SCORES > 0, betainccinv(a, b, below(-SCORES)), betaincinv(a, b, below(SCORES))
     )
     levels = np.clip(low + (high - low) * np.maximum.accumulate(np.nan_to_num(shares)), low, high)
-    # Between such close scores a line is as good as the quantile function, and 50 times as quick.
+    # Interpolating between such close scores is as accurate as the quantile function, and faster.
     return Shape(mean, sd, _Line(levels), levels)
 
 
 def most_even_shares(count: int, mean: float, sd: float) -> Floats:
-    """The shares of 0..count-1 with these moments and the greatest entropy: a discrete bell."""
+    """The shares of 0 to count - 1 that have this mean and SD, and the greatest entropy."""
     scaled = (np.arange(count) - mean) / sd
     terms = np.array([scaled, scaled**2 - 1])
 
@@ -113,14 +114,14 @@ def most_even_shares(count: int, mean: float, sd: float) -> Floats:
 def of_quantiles(
     quantiles: Callable[[Floats], Floats], mean: float | None, sd: float | None
 ) -> Shape:
-    """Any distribution. Moments that it does not state are worked out."""
+    """The shape of any distribution, from its quantile function. A missing moment is computed."""
     values = _Quantiles(quantiles)
     on_grid = np.maximum.accumulate(values(SCORES))
     if not np.isfinite(on_grid).all():
         raise Error("Its quantiles are not all finite numbers. Check its parameters.")
     levels, first, counts = np.unique(on_grid, return_index=True, return_counts=True)
     low, high = SCORES[first[1:] - 1], SCORES[first[1:]]
-    # Where the distribution dwells on a level, the step off it is found exactly.
+    # Where several scores give one value, as in a discrete trait, bisection finds the exact step.
     dwells = (counts[1:] > 1) | (counts[:-1] > 1)
     for _ in range(30 if dwells.any() else 0):
         middle = (low[dwells] + high[dwells]) / 2
@@ -134,7 +135,7 @@ def of_quantiles(
 
 
 def has_light_tails(shape: Shape) -> bool:
-    """Whether the draws that ever happen hold the whole of the variance."""
+    """Whether the scores from -8 to 8, the only ones ever drawn, give all of the variance."""
     return math.isclose(_moments(shape.levels, shape.shares())[1], shape.sd, rel_tol=0.005)
 
 

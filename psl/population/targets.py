@@ -1,4 +1,4 @@
-"""What traits should be like, from the lists and mappings that users give."""
+"""The means, SDs and correlations that traits should have, from lists and mappings."""
 
 from __future__ import annotations
 
@@ -23,7 +23,11 @@ Pair = tuple[int, int]
 
 @attrs.define(eq=False)
 class Targets:
-    """`labels` are a table's words for the traits. `places` has the cells that came from it."""
+    """The means, SDs and correlations that were asked for.
+
+    `labels` are the table's names for the traits, which `names` may replace. `places` has the line
+    of each cell that came from a table.
+    """
 
     names: tuple[str, ...]
     labels: tuple[str, ...]
@@ -61,7 +65,7 @@ class Targets:
         return f"{self.names[row]!r} with {self.names[column]!r}"
 
     def set_moments(self, moments: list[float | None], given: Any, where: str) -> set[int]:
-        """Put what is given into `moments`, and say for which traits."""
+        """Put the given means or SDs into `moments`, and return the indexes of their traits."""
         if hasattr(given, "keys"):
             values = self.by_index(given, where)
         elif np.ndim(given) == 0:
@@ -78,12 +82,12 @@ class Targets:
         return set(values)
 
     def set_correlation(self, given: Any) -> NDArray[np.bool_]:
-        """Put what is given into the matrix, and say in which cells."""
+        """Put the given correlations into the matrix, and return a mask of their cells."""
         values = self._cells(given)
         for i in np.flatnonzero(np.abs(np.diag(values) - 1) > 1e-9):
             raise Error(
                 f"The correlation of {self.names[i]!r} with itself is {values[i, i]:g}. Make it 1, "
-                "and give correlations rather than covariances."
+                "or for covariances use Correlated.from_table with covariances=True."
             )
         for j, i in np.argwhere(np.abs(values - values.T) > 1e-9):
             raise Error(
@@ -96,6 +100,7 @@ class Targets:
         return ~np.isnan(values)
 
     def check(self) -> None:
+        """Refuse a negative SD, and a correlation that is missing or beyond ±1."""
         for index, sd in enumerate(self.sds):
             if sd is not None and sd < 0:
                 raise Error(
@@ -173,7 +178,7 @@ def names_of(names: Any) -> tuple[str, ...]:
 def blank_targets(
     names: Sequence[str] | None, means: Any, sds: Any, marginals: Any, correlation: Any
 ) -> Targets:
-    """Uncorrelated traits with no moments yet. What is given names them, if `names` does not."""
+    """Uncorrelated traits without means or SDs, named by `names` or by the other arguments."""
     if names is None:
         names = _implied_names(means, sds, marginals, correlation)
     texts = names_of(names)
@@ -181,7 +186,10 @@ def blank_targets(
 
 
 def _implied_names(means: Any, sds: Any, marginals: Any, correlation: Any) -> list[Any]:
-    """A list follows the order of something that names every trait, which marginals need not."""
+    """The traits' names, where `names` is not given.
+
+    A list of means cannot follow the order of `marginals`, which may name only some traits.
+    """
     keyed = [dict(one) for one in (means, sds) if hasattr(one, "keys")]
     lists = [one for one in (means, sds) if hasattr(one, "__len__") and not hasattr(one, "keys")]
     if hasattr(correlation, "columns") and (lists or not keyed):

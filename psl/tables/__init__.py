@@ -1,4 +1,4 @@
-"""Users' tables: reading them as people save them, and writing results."""
+"""Reading users' tables and simulators' logs, and writing results as tables."""
 
 from psl.tables.cells import Notation, Unclear, decimal_marks, unambiguous, with_plain_signs
 from psl.tables.decoding import decode, folded, marked_encoding, read_bytes, read_text

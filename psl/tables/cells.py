@@ -1,4 +1,4 @@
-"""What the texts of a column stand for: numbers in either convention, truth values or gaps."""
+"""Turning the texts of a column into numbers, truth values and missing values."""
 
 from __future__ import annotations
 
@@ -40,6 +40,7 @@ class Unclear(Exception):
 
 
 def is_gap(text: str) -> bool:
+    """Whether a cell is empty, or has one of the usual marks for a missing value."""
     return not text or text.lower() in _GAPS
 
 
@@ -49,10 +50,12 @@ def is_error(text: str) -> bool:
 
 
 def with_plain_signs(text: str) -> str:
+    """A number with ASCII in place of typographic signs, spaces and full-width digits."""
     return text if text.isascii() and "'" not in text else text.translate(_SIGNS)
 
 
 def looks_like_number(text: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
     word = with_plain_signs(text.strip())
     return bool(_PLAIN.fullmatch(word) or _GROUPED.fullmatch(word))
 
@@ -63,7 +66,7 @@ def unambiguous(number: str) -> str:
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that these cells prove to be decimal: 0,5 proves one, but 1,234 does not."""
+    """The decimal marks that these cells show for certain: 0,5 shows one, but 1,234 does not."""
     marks = set()
     for word in map(with_plain_signs, texts):
         if ("." not in word and "," not in word) or _EITHER.fullmatch(word):
@@ -95,7 +98,7 @@ class Notation:
         self._in_workbook = in_workbook
 
     def typed(self, texts: Sequence[str]) -> list[Any]:
-        """A column's values. One with codes such as 007 stays text, since 7 may be another."""
+        """A column's values. A column with codes such as 007 stays text, so that 007 is not 7."""
         joined = "\n".join(["", *texts, ""])
         if _PADDED.search(joined):
             return [text or None for text in texts]
@@ -137,7 +140,7 @@ class Notation:
         return self._decimal is None and "." in self._marks()
 
     def _simple(self, texts: Sequence[str], joined: str) -> list[Any] | None:
-        """Most columns hold only numbers as Python writes them, and need no look at each cell."""
+        """A quick way for a column of plain numbers. None if its cells need a closer look."""
         if gaps := [gap for gap in _USUAL_GAPS if f"\n{gap}\n" in joined]:
             texts = ["" if text in gaps else text for text in texts]
             joined = "\n".join(["", *texts, ""])
@@ -173,7 +176,7 @@ class Notation:
         return int(word) if _WHOLE.fullmatch(word) else float(word.replace(",", "."))
 
     def _is_decimal(self, mark: str, text: str, marks: set[str], grouping: set[str]) -> bool:
-        """Whether the mark of a cell such as 1,234 is decimal. The column knows best."""
+        """Whether the mark in a cell such as 1,234 is decimal, by its column, else by its file."""
         if self._decimal:
             return mark == self._decimal
         if marks == {mark}:
@@ -189,12 +192,13 @@ class Notation:
         raise Unclear(
             text,
             f"which may mean {whole} or have three decimals, and the other cells do not settle "
-            f"it. Write {whole}, or {text}0. Or {how_to_state('decimal', ',')}.",
+            f"it. Write {whole}, or {text}0. If it has decimals, {how_to_state('decimal', mark)}. "
+            f"If not, state {_OTHER[mark]!r}.",
         )
 
 
 def _alike(values: dict[str, Any]) -> dict[str, Any]:
-    """NA is a gap among numbers but a name among names, and 1 among floats is a float."""
+    """Give a column one type: NA is missing unless the rest is text, and 1 among floats is 1.0."""
     words = [value for value in values.values() if type(value) is str]
     if len(words) < len(values) - ("" in values) or all(map(is_gap, words)):
         values = {text: None if is_gap(text) else value for text, value in values.items()}

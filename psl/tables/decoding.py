@@ -227,6 +227,7 @@ def plain(text: str) -> str:
     """Text without outer spaces or invisible characters, and with its accents composed (NFC)."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\u200e\u200f]", "", text))
+        text = text.replace("\xa0", " ")  # a no-break space, as web pages have
     return text.strip()
 
 

@@ -59,6 +59,8 @@ def cropped(text: str, source: TableFile) -> str:
 
     The lines above are emptied rather than removed, so that the others keep their numbers.
     """
+    if text.startswith("```"):  # copied from Markdown with its code fence
+        text = re.sub(r"(?m)^```.*", "", text)
     if source.last_line:
         text = "\n".join(text.split("\n", source.last_line)[: source.last_line]) + "\n"
     if source.header:
@@ -68,7 +70,7 @@ def cropped(text: str, source: TableFile) -> str:
 
 
 def tidy(cells: list[str]) -> list[str]:
-    """Cells trimmed, and without the apostrophe that keeps spreadsheets from running them."""
+    """Trimmed cells, without the apostrophe that stops a spreadsheet from running a formula."""
     if not _UNTIDY.search("".join(cells)):
         return cells
     tidied = {cell: plain(_GUARD.sub("", cell)) for cell in set(cells)}
@@ -111,7 +113,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _separator(text: str) -> str:
-    """A comma is also a decimal mark and punctuation, so the rarer separators come first."""
+    """The likeliest separator, or "" for one column. Commas come last, as they have other uses."""
     sample = _QUOTED.sub("q", text[:_SAMPLED_CHARACTERS]).split("\n")
     if len(text) > _SAMPLED_CHARACTERS and len(sample) > 2:
         sample.pop()
@@ -135,6 +137,7 @@ def _is_regular(lines: list[str], separator: str, rival: str) -> bool:
 
 
 def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces split most lines into equally many cells: names, then rows with numbers."""
     rows = [line.split() for line in lines]
     width, count = Counter(map(len, rows)).most_common(1)[0]
     alike = [row for row in rows if len(row) == width]

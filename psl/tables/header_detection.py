@@ -145,6 +145,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _check_total(columns: dict[str, list[str]], lines: list[int], file: Path) -> None:
+    """Refuse a last row that seems to be the total or the mean of the others."""
     labels = next(iter(columns.values()))
     if len(labels) < 3 or labels.count(labels[-1]) > 1:
         return
@@ -159,6 +160,7 @@ def _check_total(columns: dict[str, list[str]], lines: list[int], file: Path) ->
 
 
 def _extent(row: list[str]) -> int:
+    """How many cells a row has, up to its last one that is not empty."""
     return max((n for n, cell in enumerate(row, 1) if cell.strip()), default=0)
 
 
@@ -167,7 +169,7 @@ def _filled(row: list[str]) -> int:
 
 
 def _header_row(grid: Grid) -> int:
-    """The first row that is as wide as most, unless it is a title that happens to be."""
+    """The index of the first row that is as wide as most, unless that row is a title."""
     sample = grid.rows[:_SAMPLED_ROWS]
     counts = Counter(extent for extent in map(_extent, sample) if extent > 1)
     usual = max(counts, key=lambda extent: (counts[extent], extent), default=1)
@@ -221,7 +223,7 @@ def _has_number(row: list[str]) -> bool:
 
 
 def _is_data(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row has numbers, and no name over any number of the next."""
+    """Whether a row has numbers, and no word that could head a number in the next row."""
     pairs = zip(row, below[0] if below else row, strict=False)
     named = [a for a, b in pairs if looks_like_number(b) and not looks_like_number(a)]
     return _has_number(row) and not any(name.strip() not in ("", "NA", "nan") for name in named)

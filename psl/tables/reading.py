@@ -1,4 +1,4 @@
-"""A user's table, from a file as people save it or from Python objects."""
+"""Reading a table from a file, a DataFrame or other Python objects."""
 
 from __future__ import annotations
 
@@ -32,10 +32,19 @@ _NOT_FINITE = {"NaN": None, "Infinity": math.inf, "-Infinity": -math.inf}
 
 
 class UserTable:
-    """Named columns of equal length. Rows count from 0, and each knows its line.
+    """A table that psl has read: named columns of equal length.
 
-    With a `notation` the cells are texts, and a column is typed when it is first asked for, so
-    one that nobody uses costs nothing and cannot be at fault.
+    Rows count from 0, and each knows its line in the file. A column of a file is converted when
+    it is first asked for, so a fault in a column that nobody uses does no harm.
+
+    Attributes
+    ----------
+    names
+        The columns' names.
+    file
+        The file, or None for a table from Python.
+    notes
+        What was left out of the file or guessed about it, as sentences.
     """
 
     def __init__(
@@ -61,7 +70,21 @@ class UserTable:
         file: Path | None = None,
         lines: Sequence[int] | None = None,
     ) -> UserTable:
-        """A table of values that have their types already. NaN counts as an empty cell."""
+        """A table of values that already have their types.
+
+        Parameters
+        ----------
+        columns
+            The values of each column, by its name. NaN counts as an empty cell.
+        file
+            The file that they came from, for messages.
+        lines
+            The line of each row in that file.
+
+        Returns
+        -------
+        UserTable
+        """
         place = Place(file) if file else None
         cells: dict[str, list[Any]] = {}
         for key, column in columns.items():
@@ -80,7 +103,18 @@ class UserTable:
         return len(self._cells[self.names[0]]) if self.names else 0
 
     def find(self, name: str) -> str | None:
-        """The column of this name, else the only one that differs just in case or spacing."""
+        """Look up a column, regardless of case and spacing if no name matches exactly.
+
+        Parameters
+        ----------
+        name
+            The name as a user wrote it.
+
+        Returns
+        -------
+        str or None
+            The name as the table has it. None if no column matches, or several do.
+        """
         if name in self._cells:
             return name
         alike = [known for known in self.names if folded(known) == folded(name)]
@@ -88,7 +122,18 @@ class UserTable:
 
     @within_memory
     def column(self, name: str) -> list[Any]:
-        """Each cell as an int, a float, a bool or text, and None where it is empty."""
+        """The values of a column.
+
+        Parameters
+        ----------
+        name
+            The column's name.
+
+        Returns
+        -------
+        list
+            Each cell as an int, a float, a bool or text, and None where it is empty.
+        """
         name = self._known(name)
         if self._notation is None:
             return list(self._cells[name])
@@ -116,7 +161,18 @@ class UserTable:
         return [None if cell is None or cell == "" else str(cell) for cell in cells]
 
     def identifiers(self, name: str) -> list[Any]:
-        """A column that tells rows apart. It stays text where it has both 1.1 and 1.10."""
+        """The values of a column that tells rows apart, such as participants' codes.
+
+        Parameters
+        ----------
+        name
+            The column's name.
+
+        Returns
+        -------
+        list
+            As `column` gives them, but as text if two would otherwise be equal, like 1.1 and 1.10.
+        """
         cells, texts = self.column(name), self._cells[self._known(name)]
         if self._notation is None:
             return cells
@@ -128,7 +184,20 @@ class UserTable:
 
     @within_memory
     def numbers(self, name: str, *, gaps: bool = False) -> NDArray[np.float64]:
-        """A column as floats. An empty cell is an error, or with `gaps` NaN."""
+        """The values of a column that must hold numbers.
+
+        Parameters
+        ----------
+        name
+            The column's name.
+        gaps
+            Give NaN for an empty cell, rather than an error.
+
+        Returns
+        -------
+        numpy.ndarray
+            A float for each row.
+        """
         import numpy as np
 
         name = self._known(name)
@@ -154,13 +223,37 @@ class UserTable:
         return np.array(cells, dtype=float)
 
     def place(self, row: int) -> Place | None:
-        """Where a row is. Only a text file has lines, and a table from Python has no place."""
+        """Where a row stands in its file.
+
+        Parameters
+        ----------
+        row
+            The row's index, from 0.
+
+        Returns
+        -------
+        Place or None
+            The file and, if it has lines, the line. None for a table from Python.
+        """
         if self.file is None:
             return None
         return Place(self.file, self._lines[row] if self._lines else None)
 
     def error(self, row: int, message: str) -> Error:
-        """An error that names the row's line, or else its number."""
+        """Make an error that points to a row.
+
+        Parameters
+        ----------
+        row
+            The row's index, from 0.
+        message
+            What is wrong, and how to mend it.
+
+        Returns
+        -------
+        psl.Error
+            An error that names the row's line, or else its number.
+        """
         return Error(message, self.place(row), [] if self._lines else [f"row {row + 1}"])
 
     def _known(self, name: str) -> str:
@@ -179,7 +272,17 @@ class UserTable:
 
 @within_memory
 def read_table(source: Any) -> UserTable:
-    """The table in a file, a DataFrame, a mapping of columns or a sequence of records."""
+    """Read a table, and warn of whatever was left out of its file or guessed about it.
+
+    Parameters
+    ----------
+    source
+        A path, a `psl.TableFile`, a DataFrame, a mapping of columns or a sequence of records.
+
+    Returns
+    -------
+    UserTable
+    """
     if isinstance(source, UserTable):
         return source
     if file := table_file(source):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize
 
 import psl
-from psl.population import Binary, Correlated, latent_matrix, matrices, published_tables
+from psl.population import Binary, Correlated, latent_matrix, matrices, published
 
 PAPERS = ["Improvement in power-prestige", "Improvement in job security", "Trust in management"]
 MEANS, SDS = [2.91, 2.81, 3.82], [0.74, 0.68, 1.39]
@@ -96,7 +96,7 @@ def test_the_whole_table_is_refused_with_the_cause_and_the_remedy(oreg):
 
 
 def printed(oreg):
-    return published_tables.published_targets(oreg, None, None).matrix
+    return published.published_targets(oreg, None, None).matrix
 
 
 def test_a_repair_is_the_nearest_valid_matrix_and_reports_its_largest_changes(oreg):
@@ -116,7 +116,7 @@ def test_a_repair_gives_the_example_in_highams_paper():
 
 
 def test_with_its_lost_minus_signs_the_table_is_valid(oreg):
-    names = published_tables.published_targets(oreg, None, None).names
+    names = published.published_targets(oreg, None, None).names
     signs = {(names[9], names[j]): -printed(oreg)[9, j] for j in range(3, 7)}
     matrix = Correlated.from_table(oreg, correlation=signs).correlation
     assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(0.2054, abs=1e-4)
@@ -174,7 +174,7 @@ def test_a_sample_that_cannot_be_drawn_is_refused(n, rng, message):
 def test_a_sweep_parses_repairs_and_solves_once(oreg, tmp_path, monkeypatch):
     calls = []
     for module, name in (
-        (published_tables.reading, "split"),
+        (published.reading, "split"),
         (matrices, "nearest_valid"),
         (latent_matrix, "_latent"),
     ):
@@ -219,3 +219,22 @@ def test_a_sample_is_written_in_full_with_or_without_a_header(tmp_path):
     assert file.read_text() == "x,boss\n" + bare
     with pytest.raises(psl.Error, match="a column for each of the 2 traits"):
         traits.export(sample.T, file)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: Correlated([0], [1], strength="half"),
+        lambda: Correlated([0], [1], marginals=[Binary()]),
+        lambda: Correlated([0], [1], repair="false"),
+        lambda: Correlated([0], [1], names=3),
+        lambda: Correlated([0], [1]).sample(3, -1),
+        lambda: Correlated([0], [1]).compare("sample"),
+        lambda: Correlated([0], [1]).export([[1]], 3),
+        lambda: Correlated.from_table(np.eye(2), variables=3),
+        lambda: Binary("no", "yes"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_says_what_is_wanted(call):
+    with pytest.raises(psl.Error, match="Give "):
+        call()

@@ -1,4 +1,4 @@
-"""What the three logs have in common: rows of text, each of one run at one time."""
+"""A log of any simulator: rows of text, each for one run at one time."""
 
 from __future__ import annotations
 
@@ -45,6 +45,7 @@ class Log:
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        """The columns that are not the run's number, the time, a parameter or a seed."""
         known = {RUN, self.clock, *self.parameters}
         return tuple(n for n in self.columns if n not in known and n.lower() not in SEEDS)
 

@@ -46,6 +46,7 @@ def recognises(start: str, file: Path) -> bool:
 
 
 def parse(text: str, file: Path) -> Log:
+    """Read a sink, and give each row its run's parameters from the map, if there is one."""
     sink = parse_one(text, file)
     if not map_of(file).is_file():
         return sink
@@ -71,7 +72,7 @@ def parse(text: str, file: Path) -> Log:
 
 
 def parse_one(text: str, file: Path) -> Log:
-    """A sink or a map on its own."""
+    """Read a sink or a parameter map, without joining the two."""
     numbered = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     first = numbered[0][1] if numbered else f'"{RUN}"'
     notes: list[str] = []

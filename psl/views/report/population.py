@@ -1,4 +1,4 @@
-"""A correlated population: what was asked for, beside what a run drew."""
+"""The report's section on a population: its targets beside what a run drew."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class _Pair(NamedTuple):
 
 
 def populations_of(record: Record) -> list[Population]:
-    """The first that was drawn for each target."""
+    """The populations to show: for each distinct target, the first that a run drew."""
     distinct: dict[str, Mapping[str, Any]] = {}
     for exhibit in (record.summary or {}).get(EXHIBITS, ()):
         if is_population(exhibit):
@@ -101,7 +101,7 @@ def _population(exhibit: Mapping[str, Any]) -> Population:
 
 
 def _mean(mean: float | None, sd: float | None) -> str:
-    """To a thousandth of the SD or so, however far from zero it lies."""
+    """A mean, with as many digits as its SD calls for."""
     return to_precision(_known(mean), _known(sd) / 200)
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import attrs
 
-from psl.population.published_tables.words import (
+from psl.population.published.words import (
     COEFFICIENT,
     abbreviates,
     are_counting,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 
 from psl.errors import Error, Place
-from psl.population.published_tables.words import (
+from psl.population.published.words import (
     AS_NAME,
     is_dash,
     is_statistic,

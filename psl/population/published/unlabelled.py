@@ -10,7 +10,7 @@ from typing import NamedTuple
 import attrs
 
 from psl.errors import Error
-from psl.population.published_tables.words import (
+from psl.population.published.words import (
     AS_NAME,
     BLANK,
     abbreviates,

@@ -18,7 +18,7 @@ _STATISTIC = re.compile(
     r"n|obs|α|ω|alpha|omega|min(imum)?|max(imum)?|range|median|mdn|skew(ness)?|kurt(osis)?|"
     r"cr|ave|vif|icc|items|reliability"
 )
-_NUMBER = re.compile(r"[(\[]?([0-9]{1,4})(?:[.,]0+|[.):\]])?")
+_NUMBER = re.compile(r"[(\[]?([0-9]{1,4})(?:(?:[.,]0+)?[eE]\+?0+|[.,]0+|[.):\]])?")
 _COUNTER = re.compile(r"[(\[]?([0-9]{1,4})[.):\]]?")
 _NUMBERED = re.compile(r"[(\[]?([0-9]{1,4})(?:[.):\]]\s*|\s+)(?=[^\d\s])(.*)", re.DOTALL)
 _VALUE = re.compile(r"[(\[<]?\s?[-−–+]?\s?[.,·]?[0-9]")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import multiprocessing
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,9 +14,9 @@ import attrs
 import numpy as np
 
 from psl.errors import Error, Place, suggest
-from psl.population.published_tables.layout import Variable
-from psl.population.published_tables.reading import Source, contents_of, read
-from psl.population.published_tables.words import BLANK, numbered
+from psl.population.published.layout import Variable
+from psl.population.published.reading import Source, contents_of, read
+from psl.population.published.words import BLANK, numbered
 from psl.population.targets import Targets, names_of
 from psl.tables import Notation, Unclear, decimal_marks, folded, warn, with_plain_signs
 from psl.validators import require
@@ -33,7 +34,6 @@ class _Published:
     file: Path
     variables: list[Variable]
     notation: Notation
-    notes: tuple[str, ...]
 
 
 def published_targets(
@@ -59,7 +59,6 @@ def published_targets(
     # The cache is keyed by the contents, so that an edit is seen however soon it comes.
     source = contents_of(table, None if names is None else names_of(names), covariances)
     known = _targets(source, chosen, triangle)
-    warn(source.file, _read(source).notes)
     return attrs.evolve(
         known,
         means=list(known.means),
@@ -104,10 +103,13 @@ def _targets(
 @functools.lru_cache(maxsize=16)
 def _read(source: Source) -> _Published:
     variables, grid = read(source)
+    # Every run reads the table, so only the first reading warns, and not again in each worker.
+    if multiprocessing.parent_process() is None:
+        warn(source.file, grid.notes)
     texts = {text for v in variables for text in (v.mean, v.sd, *v.cells.values())}
     marks = decimal_marks(map(_bare, texts))
     notation = Notation(grid.separator, lambda: marks, source.file.decimal, grid.sheet is not None)
-    return _Published(grid.file, variables, notation, tuple(grid.notes))
+    return _Published(grid.file, variables, notation)
 
 
 def _sd_from_diagonal(table: _Published, row: int, printed: float | None) -> float:

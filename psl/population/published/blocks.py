@@ -8,7 +8,7 @@ from itertools import pairwise
 import attrs
 
 from psl.errors import Error
-from psl.population.published_tables.words import (
+from psl.population.published.words import (
     COEFFICIENT,
     are_counting,
     is_dash,

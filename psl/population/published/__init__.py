@@ -5,6 +5,6 @@ for columns that only spaces separate. `blocks` and `unlabelled` bring the grid 
 which `layout` finds the variables. `values` reads and checks their numbers.
 """
 
-from psl.population.published_tables.values import published_targets
+from psl.population.published.values import published_targets
 
 __all__ = ["published_targets"]

@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 
 from psl.errors import Error, LimitError, Place
-from psl.population.published_tables import blocks, typeset, unlabelled
-from psl.population.published_tables.aligned import aligned_grid
-from psl.population.published_tables.layout import Found, Variable, variables_in
-from psl.population.published_tables.words import is_measured, is_name
+from psl.population.published import blocks, typeset, unlabelled
+from psl.population.published.aligned import aligned_grid
+from psl.population.published.layout import Found, Variable, variables_in
+from psl.population.published.words import is_measured, is_name
 from psl.tables import (
     Grid,
     TableFile,
