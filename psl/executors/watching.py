@@ -49,7 +49,7 @@ class Watcher:
     def each(
         self, outcomes: Iterator[Outcome], tasks: Sequence[Sequence[Any]]
     ) -> Generator[Outcome, None, None]:
-        """Give the outcomes of these tasks. Each run must be made only when its outcome is taken."""
+        """Give the outcomes of these tasks. `outcomes` must make each run when it is asked."""
         usage, section = self._usage, None
         choices = self._choices = [task[0] for task in tasks]
         try:

@@ -29,6 +29,7 @@ from psl.plan import (
     is_container,
     nodes,
 )
+from psl.reflection import make_observed
 
 _UNDER_CONSTRUCTION = object()
 _NO_KEYWORDS: Mapping[str, Any] = {}
@@ -159,7 +160,7 @@ class BeanFactory:
         with global_generators_kept() if seeds_globals else nullcontext():
             if seeds_globals:
                 seed_global_generators(own.streams, self.bean.name)
-            self.make(own, remember=True)
+            make_observed(self.bean, lambda: self.make(own, remember=True))
         return own
 
     def _has_stub(self, build: Build) -> bool:

@@ -6,7 +6,7 @@ import functools
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import count, islice
 from types import FunctionType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,6 +16,7 @@ from psl.reflection.usage import is_users
 _CACHED_FUNCTION = type(functools.cache(len))
 _DEPTH, _BREADTH = 4, 300
 
+_ticks = count(-1, -1)
 _sizes: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
 
@@ -27,7 +28,9 @@ def fingerprint(holder: Any) -> tuple[list[int], list[int]]:
     variables, caches = [], []
     for value in _held(holder):
         if type(value) is _CACHED_FUNCTION:
-            caches.append(value.cache_info().misses)
+            info = value.cache_info()
+            # A full cache takes a new entry without growing, so it must count as changed.
+            caches.append(next(_ticks) if info.currsize == info.maxsize else info.currsize)
         variables += [id(value), len(value) if type(value) in (dict, list, set) else 0]
     return variables, caches
 
@@ -72,7 +75,7 @@ def _parts(value: Any, holder: Any) -> list[Any]:
     made_by = value if kind is FunctionType or issubclass(kind, type) else kind
     if value is not holder and not _is_near(made_by.__module__, holder):
         return []
-    parts = []
+    parts: list[Any] = []
     if kind is FunctionType:
         parts += value.__defaults__ or ()
         for cell in value.__closure__ or ():

@@ -31,7 +31,7 @@ def changed_parts(before: str, after: str) -> list[str]:
         for name in new | old
         if old.get(name) != new.get(name)
         # A class that came or went stands for its members.
-        and ("." not in name or (owner := name.rpartition(".")[0]) in old and owner in new)
+        and ("." not in name or ((owner := name.rpartition(".")[0]) in old and owner in new))
     ]
 
 

@@ -186,7 +186,9 @@ def _connecting(database: Any, *_: Any, **__: Any) -> tuple[str, tuple[Any, ...]
 class _Wrapper:
     """Stands for a built-in function. A module that is imported meanwhile may keep it for good."""
 
-    def __init__(self, function: Any, describe: Callable[..., Any], interceptor: Interceptor):
+    def __init__(
+        self, function: Any, describe: Callable[..., Any], interceptor: Interceptor
+    ) -> None:
         self.__wrapped__, self._describe, self._interceptor = function, describe, interceptor
 
     def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:

@@ -1,6 +1,6 @@
 """Which installed distribution a module belongs to, and in which version.
 
-`importlib.metadata.packages_distributions` reads the metadata of everything that is installed, which
+`importlib.metadata.packages_distributions` reads the metadata of all that is installed, which
 takes longer than many a study. This goes by the names of the metadata folders where it can.
 """
 

@@ -25,18 +25,24 @@ def file_of(module: ModuleType | None) -> Path | None:
 
 
 @cache
+def _standard_folders() -> tuple[Path, ...]:
+    paths = map(sysconfig.get_path, ("stdlib", "platstdlib"))
+    return (*map(Path, paths), Path(sys.base_prefix, "DLLs"))
+
+
+@cache
 def _library_folders() -> tuple[Path, ...]:
-    paths = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    paths = [sysconfig.get_path(name) for name in ("purelib", "platlib")]
     paths += [*site.getsitepackages(), site.getusersitepackages()]
     # On Windows the environment's own folder is among these, and a project may lie in that.
     prefixes = {Path(sys.prefix), Path(sys.exec_prefix), Path(sys.base_prefix)}
     folders = [folder for folder in map(Path, paths) if folder not in prefixes]
-    return (*folders, Path(sys.base_prefix, "DLLs"), _PSL)
+    return (*_standard_folders(), *folders, _PSL)
 
 
 def is_library(file: Path) -> bool:
     """Whether a file is part of Python, of psl or of an installed package."""
-    return _is_library_folder(file.parent) or file in _library_folders()
+    return _is_library_folder(file.parent)
 
 
 @cache
@@ -48,7 +54,8 @@ def _is_library_folder(folder: Path) -> bool:
 def is_pythons(file: Path) -> bool:
     """Whether a file is part of Python itself or of psl, whose versions no run depends on."""
     installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
-    return file.is_relative_to(_PSL) or (is_library(file) and not installed)
+    is_standard = not installed and any(map(file.is_relative_to, _standard_folders()))
+    return is_standard or file.is_relative_to(_PSL)
 
 
 @cache

@@ -28,6 +28,7 @@ from psl.reflection.usage import (
     Sighting,
     Thing,
     Usage,
+    added_by_runs,
     file_state,
     imported_state,
     is_users,
@@ -44,6 +45,7 @@ T = TypeVar("T")
 model_packages: set[str] = set()
 """Installed packages that an experiment names. Their code counts as the model's own."""
 
+_LONGEST_PATH = 1024
 _TICK = 10**7
 # psl's own bookkeeping, and the modules that read source code to show a traceback.
 _NOT_THE_MODEL = re.compile(
@@ -83,7 +85,7 @@ class Section(Usage):
         self.frame: FrameType | None = sys._getframe(1)
         self.started = time.time_ns()
         self.outer, _thread.section = _thread.section, self
-        self._module_count = len(sys.modules)
+        self._module_count, self._path = len(sys.modules), sys.path.copy()
         if self.run:
             self.run.section = self
         return self
@@ -93,6 +95,7 @@ class Section(Usage):
         if self.run:
             self.run.section = None
         try:
+            self.note_path()
             if len(sys.modules) > self._module_count:
                 self._note_new_modules()
             for name, (status, where, usage) in self.undecided.items():
@@ -103,6 +106,11 @@ class Section(Usage):
                     usage.things.setdefault(Thing("file", name), Sighting(file_state(name), where))
         finally:
             _thread.section = self.outer
+
+    def note_path(self) -> None:
+        """Note the folders that a run has added to `sys.path`, which a new process will lack."""
+        if self.run and sys.path != self._path:
+            added_by_runs.update(Path(e).resolve() for e in sys.path if e not in self._path)
 
     def _note_new_modules(self) -> None:
         """This also finds what compiled code imported, which uses no import statement."""
@@ -284,9 +292,9 @@ class _Event:
             return
         run, section = self._run, self._section
         earlier = run.statuses.get(name) if run else None
-        if run and earlier == status and self._usage is section and section.run:
-            if name in run.reported or run.is_input(name, False):
-                return
+        is_repeat = earlier == status and self._usage is section and section.run
+        if run and is_repeat and (name in run.reported or run.is_input(name, False)):
+            return
         if earlier is None:
             # A file's time is that of the clock's last tick, and a program can end within one.
             since = section.started - _TICK * section.started_program
@@ -321,25 +329,29 @@ class _Event:
         if not isinstance(command, str | bytes | os.PathLike):
             words = list(command)
         words = [os.fsdecode(word) for word in words]
-        programs = [os.fsdecode(program or words[0])]
-        if Path(programs[0]).stem.lower() in _SHELLS:
-            # Each command of a shell's line starts with a program. The shell itself does not count.
+        first, folder = os.fsdecode(program or words[0]), os.fsdecode(folder or "")
+        steps = [[first, *words[1:]]]
+        if Path(first).stem.lower() in _SHELLS:
+            # The shell itself does not count, but each command of its line, or its script, does.
             lines = [word for word in words[1:] if word[:1] != "-" and word.lower() != "/c"]
-            steps = [_words(step) for line in lines for step in re.split(r"[;&|\n()]+", line)]
-            programs = [step[0] for step in steps if step]
-            words += [word for step in steps for word in step]
-        for name in programs:
-            self._program(name, folder)
-        for word in words[1:]:
-            for part in {word, *re.split(rf"[=,@<>{os.pathsep}]", word)} - {""}:
-                path = os.path.join(os.fsdecode(folder or ""), part)  # noqa: PTH118
-                if len(part) < 1024 and "\0" not in part:
-                    self.touch(path)
+            steps = [["", *lines]]
+            steps += [_words(step) for line in lines for step in re.split(r"[;&|\n()]+", line)]
+        for name, *arguments in filter(None, steps):
+            if name == "cd" and arguments:
+                folder = os.path.join(folder, arguments[-1])  # noqa: PTH118
+            elif name:
+                self._program(name, folder)
+            for word in arguments:
+                for part in {word, *re.split(rf"[=,@<>{os.pathsep}]", word)} - {""}:
+                    if len(part) < _LONGEST_PATH and "\0" not in part:
+                        self.touch(os.path.join(folder, part))  # noqa: PTH118
 
-    def _program(self, name: str, folder: Any) -> None:
-        nearby = os.path.abspath(Path(os.fsdecode(folder or ""), name))  # noqa: PTH100
+    def _program(self, name: str, folder: str) -> None:
+        nearby = os.path.abspath(Path(folder, name))  # noqa: PTH100
         found = nearby if Path(name).name != name else shutil.which(name)
-        if not found or _is_python(found) or (self._run and self._run.is_own(found)):
+        if not found or not status_of(found) or _is_python(found):
+            return
+        if self._run and self._run.is_own(found):
             return
         name = nearby if found is nearby else name
         self.use(Thing("program", name), Sighting(program_state(name)))
@@ -351,6 +363,7 @@ class _Event:
             for importer in self._modules[:1]:
                 usage_of(importer).modules[name] = module
             _meet(name, module)
+            self._section.note_path()
 
     def use(self, thing: Thing, sighting: Sighting) -> None:
         self._usage.things.setdefault(thing, sighting)
@@ -439,7 +452,7 @@ class _Listener:
                 event.use(Thing("variable", name), Sighting(variable_state(name)))
 
 
-class _quietly:  # noqa: N801 (used like a function)
+class _quietly:
     """Gives the section under way, if any. What psl does in the block is not itself observed."""
 
     def __enter__(self) -> Section | None:
@@ -552,7 +565,7 @@ def _system_folders() -> tuple[Path, ...]:
 def _is_systems(folder: str) -> bool:
     path = Path(folder)
     in_system = any(path.is_relative_to(system) for system in _system_folders())
-    return in_system or "__pycache__" in path.parts or is_library(path)
+    return in_system or "__pycache__" in path.parts or is_library(path / "-")
 
 
 _listener = _Listener()

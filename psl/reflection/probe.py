@@ -26,7 +26,7 @@ _SECONDS = 300
 
 
 def complete_usages(names: list[str], folder: Path) -> None:
-    """Fill in the usage of these modules and of those they import, as far as they can be imported."""
+    """Fill in the usage of these modules and of those they import, where that is possible."""
     with tempfile.TemporaryDirectory(prefix="psl-") as scratch:
         answer = Path(scratch, "usages")
         beside = activate(folder)

@@ -84,11 +84,10 @@ class RunUsage:
         for thing, sighting in used.items() if counts or is_kept else ():
             if thing.kind == "file":
                 run.statuses[thing.name] = status_of(thing.name)
-            if thing.kind in ("file", "folder") and self._is_input(thing.name, False):
-                self._report(Thing("read again", thing.name), Sighting(""), thing)
-            else:
+            if Thing("remembered", thing.name) in self._reported:
+                self._report(Thing("read again", thing.name), Sighting(""))
+            if thing.kind not in ("file", "folder") or not self._is_input(thing.name, False):
                 run.reported.add(thing.name)
-                self._report(Thing("read again", thing.name), Sighting(""), thing)
                 self._report(thing, sighting)
         for name in written:
             if name in run.statuses or Path(name).exists():
@@ -103,13 +102,11 @@ class RunUsage:
         """Call this after some runs: what they put in the model's caches has been seen."""
         note_sizes(self._caches)
 
-    def _report(self, thing: Thing, sighting: Sighting, doubted: Thing | None = None) -> None:
-        if doubted and Thing("remembered", doubted.name) not in self._reported:
-            return
-        if self._is_stored or thing.kind in ("remembered", "read again"):
-            if self._reported.get(thing) != sighting.state:
-                self._reported[thing] = sighting.state
-                self.news[thing] = sighting
+    def _report(self, thing: Thing, sighting: Sighting) -> None:
+        is_wanted = self._is_stored or thing.kind in ("remembered", "read again")
+        if is_wanted and self._reported.get(thing) != sighting.state:
+            self._reported[thing] = sighting.state
+            self.news[thing] = sighting
 
     def _note_kept(self, section: Section, used: dict[Thing, Sighting]) -> bool:
         """What a run read may live on in a module or a shared bean that changed meanwhile."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
@@ -19,7 +19,7 @@ import attrs
 
 from psl.reflection.digests import ABSENT, file_digest, listing_digest, text_digest
 from psl.reflection.libraries import Library, imported_requirements, library_of
-from psl.reflection.module_files import file_of, imported_source, is_library, is_pythons
+from psl.reflection.module_files import file_of, home_of, imported_source, is_library, is_pythons
 
 UNREADABLE = "unreadable"
 FOUND = "found"
@@ -47,7 +47,9 @@ class Sighting(NamedTuple):
 
     state: str
     where: str = ""
-    """A module's file, or the path by which a file was opened if that was relative."""
+    """The relative path by which a file was opened, or a module's file."""
+    is_off_path: bool = False
+    """Whether a module was found only because a run changed `sys.path`."""
 
 
 @attrs.define(eq=False)
@@ -70,6 +72,9 @@ class Usage:
 
 usages: WeakKeyDictionary[Any, Usage] = WeakKeyDictionary()
 """For each of the user's modules, and each shared bean, that this process has made."""
+
+added_by_runs: set[Path] = set()
+"""The folders that runs have put in `sys.path`."""
 
 set_by_model: dict[str, tuple[str | None, str]] = {}
 """For each environment variable that the model has set, its value before and after."""
@@ -121,7 +126,8 @@ def things_in(modules: dict[str, ModuleType]) -> dict[Thing, Sighting]:
         if library and (is_library(file) or library.metadata.suffix == ".dist-info"):
             libraries.add(library)
         if not library or not is_library(file):
-            things[Thing("module", name)] = Sighting(imported_state(file), str(file))
+            is_off_path = home_of(file, name) in added_by_runs
+            things[Thing("module", name)] = Sighting(imported_state(file), str(file), is_off_path)
     for library in libraries | imported_requirements(libraries):
         things[Thing("library", library.name)] = Sighting(library.version)
     return things
@@ -196,7 +202,7 @@ def locate_module(name: str) -> ModuleSpec | None:
 
 def outdated(things: dict[Thing, Sighting]) -> list[Thing]:
     """The files, folders, programs and variables that have changed since they were used."""
-    checks = {
+    checks: dict[str, Callable[[str], str]] = {
         "file": file_state,
         "folder": listing_digest,
         "program": program_state,

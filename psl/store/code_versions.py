@@ -232,7 +232,7 @@ def _by_owner(store: Store, version: Version) -> Mapping[tuple[str, Thing], list
 
 
 def _matching(store: Store, present: Present, root: str, *, strict: bool = False) -> Version | None:
-    """The version that nothing has changed in: the latest rerun, and then the most recently used."""
+    """The version in which nothing has changed: the latest rerun, else the most recently used."""
     versions = sorted(Version.all_in(store), key=lambda version: -version.generation)
     changed: set[Thing] = set()
     for version in versions:

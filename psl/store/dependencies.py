@@ -137,7 +137,7 @@ class Present:
     plan : Plan
         The loaded experiment.
     watch : bool
-        Whether runs will be watched. If not, modules that the model only mentions count as its code.
+        Whether runs will be watched. If not, modules that the model mentions count as its code.
     """
 
     def __init__(self, plan: Plan, *, watch: bool) -> None:
@@ -161,7 +161,7 @@ class Present:
     def changes(
         self, stored: Mapping[Thing, Sequence[Dependency]], *, strict: bool = False
     ) -> list[Change]:
-        """What is in none of its accepted states, or with `strict`, what has ever been in another."""
+        """What is in no accepted state, or with `strict`, what has ever been in another state."""
         found = []
         for history in stored.values():
             last = history[-1]
@@ -194,10 +194,8 @@ class Present:
         """What a run reported, under a name that holds on any system and after a move."""
         kind, name = thing
         if kind == "module":
-            # Its name is enough, unless the model changed `sys.path` to find it.
-            file, found = Path(seen.where), self._module_file(name)
-            by_name = not seen.where or (isinstance(found, Path) and _is_same(found, file))
-            return Dependency(kind, name, seen.state, "" if by_name else self.relative(file))
+            file = self.relative(Path(seen.where)) if seen.is_off_path else ""
+            return Dependency(kind, name, seen.state, file)
         if kind in ("library", "variable") or not os.path.isabs(name):  # noqa: PTH117
             return Dependency(kind, name, seen.state)
         relative = self.relative(Path(name))

@@ -145,9 +145,10 @@ class DependencyLog:
         for dependency in self._mixed.values():
             if not self._is_written(dependency):
                 raise Error(
-                    f"{dependency.title} changed after the model had read it, so these runs may not "
-                    "all have had its present contents. They are stored. Load the experiment and "
-                    'run it again with --fresh (on_change="fresh"), or --keep if it does not matter.'
+                    f"{dependency.title} changed after the model had read it, so these runs may "
+                    "not all have had its present contents. They are stored. Load the experiment "
+                    'and run it again with --fresh (on_change="fresh"), or with --keep if the '
+                    "change does not matter."
                 )
 
     def _is_excluded(self, thing: Thing) -> bool:

@@ -83,7 +83,8 @@ def _reasons(earlier: Mapping[str, Any], current: Mapping[str, Any]) -> Iterator
     if before.get("seed") != after["seed"]:
         yield f"the seed was {before.get('seed')} and is now {after['seed']}"
     if bool(before.get("common_random_numbers")) != bool(after.get("common_random_numbers")):
-        yield f"common random numbers are now {'on' if after.get('common_random_numbers') else 'off'}"
+        switch = "on" if after.get("common_random_numbers") else "off"
+        yield f"common random numbers are now {switch}"
     if "configuration" not in earlier:  # a study of format 1
         before, after = earlier.get("provenance", {}), current["provenance"]
         if any(before.get(part) != after[part] for part in ("files", "properties", "profiles")):
@@ -137,7 +138,8 @@ def _value_reasons(before: Mapping[str, str], after: Mapping[str, str]) -> Itera
 
 def _split(arguments: str) -> Iterator[str]:
     """The parts of a hash text between its outermost commas."""
-    depth, part = 0, []
+    depth = 0
+    part: list[str] = []
     for token in _TOKEN.findall(arguments):
         depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
         if token == "," and not depth:

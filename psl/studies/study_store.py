@@ -196,10 +196,13 @@ class StudyStore:
         if choice.version.unwatched or (is_fresh and not choice.version.is_watched):
             self._notify(
                 "Some stored runs were made without watching what they use. psl compared the "
-                f"model's source, but cannot tell whether its files or libraries are the same. {again}"
+                "model's source, but cannot tell whether its files or libraries are the same. "
+                + again
             )
         elif is_fresh:
-            self._notify(f"Nothing that psl saw the {runs} use has changed, so none was made anew. {again}")
+            self._notify(
+                f"psl found no change in the code, files and libraries behind the {runs}. {again}"
+            )
         foreign = [h[-1].name for h in choice.stored.values() if is_foreign(h[-1].state)]
         if foreign:
             self._notify(
@@ -218,7 +221,10 @@ class StudyStore:
     def _last_description(self) -> Mapping[str, Any] | None:
         """That of the latest study whose runs this one might have reused."""
         query = "SELECT description FROM studies WHERE model = ? ORDER BY resumed DESC LIMIT 1"
-        for store, version in ((self.store, self._choice.version), (self._other, self._choice.theirs)):
+        for store, version in (
+            (self.store, self._choice.version),
+            (self._other, self._choice.theirs),
+        ):
             if store and version and has_results(store, version.number):
                 for (description,) in store.fetch(query, [version.number]):
                     return dict(json.loads(description))

@@ -1,0 +1,175 @@
+"""Edits of every kind, mixed with runs: psl stops and names the cause, or its table is right."""
+
+import re
+import sys
+
+from hypothesis import seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
+
+import psl
+
+TOP = """
+    import functools
+    from early import K as EARLY
+    AT_IMPORT = int((HERE / "at_import.txt").read_text())
+    def own(): return 0
+    @functools.cache
+    def cached(): return int((HERE / "cached.txt").read_text())
+    class Data:
+        def __init__(self): self.k = int((HERE / "shared.txt").read_text())
+    if __name__ == "__main__":
+        print(0)
+"""
+RUN = """
+    import agents, late
+    try:
+        from optional import K as optional
+    except ImportError:
+        optional = 0
+    with open(HERE / "log", "a") as log:
+        print(self.x, file=log)
+    try:
+        (HERE / "cache").read_text()
+    except OSError:
+        pass
+    (HERE / "cache").write_text(str(os.stat(HERE / "log").st_size))
+    psl.reflection.note_program([HERE / "sim", f"--input={HERE / 'argument.txt'}"])
+    def unseen(name): return os.stat(HERE / name).st_size  # as a C library or a program would
+    parts = [
+        own(), EARLY, late.K, importlib.import_module("com" + "puted").K, optional,
+        importlib.import_module("binary").K, agents.K, AT_IMPORT, cached(), self.data.k,
+        int((HERE / "read.txt").read_text()), int(self.given.read_text()), unseen(self.text),
+        unseen(self.default), unseen("sim"), unseen("argument.txt"), int(os.environ["RATE"]),
+    ]
+    k = sum(part * 3**position for position, part in enumerate(parts))
+"""
+KINDS = {
+    "own": "source of model .*in own",
+    "early": "source of early",
+    "late": "source of late",
+    "computed": "source of computed",
+    "optional": "(module|source of) optional",
+    "binary": "module binary",
+    "agents": r"library agents has changed from 1\.\d to 1\.\d",
+    "at_import": "file at_import.txt",
+    "cached": "file cached.txt",
+    "shared": "file shared.txt",
+    "read": "file read.txt",
+    "given": None,  # a Path is part of a run's identity, so its runs are simply made
+    "text": "file text.txt",
+    "default": "file default.txt",
+    "sim": "program ./sim",
+    "argument": "file argument.txt",
+    "RATE": "variable RATE",
+}
+
+
+class Edits(RuleBasedStateMachine):
+    """The model's y encodes the state of everything, so the right table is known without psl."""
+
+    def __init__(self, project, monkeypatch):
+        super().__init__()
+        self.project, self.monkeypatch = project, monkeypatch
+        project.model(
+            RUN,
+            TOP,
+            "data: object; given: pathlib.Path; text: str; default: pathlib.Path = HERE / 'default.txt'",
+            '<property name="data" ref="d"/><property name="given" value="given.txt"/>'
+            '<property name="text" value="text.txt"/>',
+            '<bean id="d" class="model.Data" scope="shared"/>',
+        )
+        self.state, self.last, self.stored = {}, None, set()
+        for kind in KINDS:
+            self.change(kind, 0)
+        self.run("stop")
+
+    def change(self, kind, k):
+        import py_compile
+
+        project, old = self.project, self.state.get(kind, 0)
+        self.state[kind] = k
+        match kind:
+            case "own":
+                project.edit("model.py", f"own(): return {old}", f"own(): return {k}")
+            case "optional" if not k:
+                (project.folder / "optional.py").unlink(missing_ok=True)
+            case "early" | "optional" | "computed":
+                project.write(f"{kind}.py", f"K = {k}")
+            case "late":
+                project.write("../src/late.py", f"K = {k}")
+            case "binary":  # known by its bytes, as an extension module is
+                mode = py_compile.PycInvalidationMode.UNCHECKED_HASH
+                target = str(project.folder / "binary.pyc")
+                py_compile.compile(
+                    project.write("b.in", f"K = {k}"), target, "b", invalidation_mode=mode
+                )
+                project.restart()
+            case "agents":
+                project.install("agents", f"1.{k}", f"K = {k}")
+                project.restart()
+            case "RATE":
+                self.monkeypatch.setenv("RATE", str(k))
+            case "text" | "default" | "argument" | "sim":
+                project.write(kind if kind == "sim" else f"{kind}.txt", "a" * k)
+            case _:
+                project.write(f"{kind}.txt", k)
+
+    @rule(kind=st.sampled_from(list(KINDS)), step=st.integers(1, 2), then_run=st.booleans())
+    def edit(self, kind, step, then_run):
+        self.change(kind, (self.state[kind] + step) % 3)
+        if then_run:
+            self.run("stop")
+
+    @rule(how=st.sampled_from(["remark", "main", "log", "cache", "unused", "restart"]))
+    def edit_harmlessly(self, how):
+        if how == "restart":
+            self.project.restart()
+        elif how in ("remark", "main"):
+            edits = {
+                "remark": ("import functools", "import functools  # !"),
+                "main": ("print(0", "print(0, 1"),
+            }
+            self.project.edit("model.py", *edits[how])
+        else:
+            self.project.write("unused.py" if how == "unused" else how, f"{len(self.stored)}")
+
+    @rule(way=st.sampled_from(["stop", "fresh", "rerun"]))
+    def run(self, way):
+        options = {"rerun": True} if way == "rerun" else {"on_change": way}
+        now = tuple(self.state.values())
+        try:
+            table = self.project.run(**options)
+        except psl.StoreError as stop:
+            changed = [
+                kind for kind in KINDS if KINDS[kind] and self.state[kind] != self.last[kind]
+            ]
+            assert way == "stop" and changed and now not in self.stored
+            assert len(stop.cause.splitlines()) == min(len(changed), 11)
+            assert len(changed) > 10 or all(re.search(KINDS[kind], stop.cause) for kind in changed)
+            return
+        k = sum(part * 3**position for position, part in enumerate(now))
+        assert table == [k, 2 * k]
+        if way == "rerun" or now not in self.stored:
+            assert self.project.progress.ran == 2
+        elif self.state == self.last:
+            assert self.project.progress.ran == 0
+        self.last = dict(self.state)
+        self.stored.add(now)
+
+    def teardown(self):
+        self.run("fresh")
+        assert self.project.run(store=self.project.root / "empty.sqlite") == self.project.run()
+        assert self.project.progress.ran == 0
+
+
+def test_after_any_edits_psl_stops_and_names_them_or_gives_the_right_table(
+    make_project, tmp_path_factory, monkeypatch
+):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+
+    @seed(13)
+    def machine():
+        return Edits(make_project(tmp_path_factory.mktemp("edits").resolve()), monkeypatch)
+
+    run_state_machine_as_test(machine, settings=settings(max_examples=6, stateful_step_count=25))
