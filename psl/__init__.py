@@ -10,11 +10,12 @@ from psl.errors import Error, ExperimentError, RunError, StoreError
 from psl.fields import managed
 from psl.hooks import Batched, Checkable, Reportable
 from psl.injection import Provider
-from psl.space import Container, Live, ParameterInfo, Space, load
+from psl.space import Container, Live, ParameterInfo, Space, load, loads
 from psl.version import __version__
 
 if TYPE_CHECKING:
     from psl.studies import Failure, Progress, Result, Run, Runner, Study, Sweep, SweepResult
+    from psl.tables import TableFile
     from psl.views import Section, View, read_store
 
 __all__ = [
@@ -39,9 +40,11 @@ __all__ = [
     "Study",
     "Sweep",
     "SweepResult",
+    "TableFile",
     "View",
     "__version__",
     "load",
+    "loads",
     "managed",
     "read_store",
 ]
@@ -49,6 +52,10 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Studies and views are imported on first use, so that a model's `import psl` stays quick."""
+    if name == "TableFile":
+        import psl.tables
+
+        return psl.tables.TableFile
     if name in __all__:
         import psl.studies
 

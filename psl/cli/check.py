@@ -13,6 +13,8 @@ from psl.plan import nodes
 from psl.space import (
     Container,
     Layout,
+    derived_errors,
+    idle_constraints,
     injector_of,
     layout_of,
     never_varied,
@@ -38,7 +40,7 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     layouts = _layouts(container)
     run_layouts = [layout_of(study.space) for study in studies if isinstance(study, Study)]
     unknown = {str(f): (f, is_slip) for at in layouts for f, is_slip in unknown_arguments(at)}
-    faults = {str(f): f for at in layouts for f in preflight_errors(at)}
+    faults = {str(f): f for at in layouts for f in (*derived_errors(at), *preflight_errors(at))}
     faults |= {text: fault for text, (fault, is_slip) in unknown.items() if is_slip}
     for layout in run_layouts:
         try:
@@ -81,6 +83,8 @@ def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
     """A value that any of the spaces varies needs no warning."""
     remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
     for parameter in layouts[0].plan.parameters if layouts else ():
+        if parameter.derived or parameter.world == parameter.name:
+            continue
         slot = parameter.slot
         fixed = [r.get(slot) for r, at in zip(remedies, layouts, strict=True) if slot in at.forks]
         live = any(at.has_live and parameter.dimension not in at.searches for at in layouts)
@@ -90,6 +94,12 @@ def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
             )
             message = f"warning: {parameter.name} is never varied. {remedy}"
             yield Error(message, parameter.place, parameter.path)
+    for constraint in idle_constraints(layouts):
+        message = (
+            f"warning: {constraint.text} never applies: no leaf uses all of its names. "
+            "Remove it, or correct a name."
+        )
+        yield Error(message, constraint.place, ["constraint"])
     for leader, member in dict.fromkeys(pair for at in layouts for pair in out_of_step(at)):
         message = (
             f"warning: {member.name} moves in step with {leader.name}, but they are held at "
