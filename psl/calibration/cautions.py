@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from psl.calibration.clustering import constant
-from psl.calibration.records import Cluster
+from psl.calibration.distances import constant
+from psl.calibration.judgement import Judgement
+from psl.calibration.records import Cluster, Kind, Verdict
 from psl.calibration.tried_sets import TriedSets
-from psl.calibration.verdicts import Verdict
 from psl.labels import Cell
 from psl.wording import listed
 
@@ -18,16 +18,17 @@ _APART = 2
 _OFF_TARGET = 0.02
 _MOST_LOST = 0.035
 _OUTLYING = 5
+_MOST_REMOTE = 0.25
 
 
-def about_distribution(verdict: Verdict) -> Iterator[str]:
-    if "mixed" not in verdict.kinds:
+def about_distribution(judged: Judgement) -> Iterator[str]:
+    if "mixed" not in judged.kinds:
         yield (
             "No cluster is mixed: no behaviour is shown by both humans and agents, so there is no "
             "calibrated distribution. Check that both give the features in the same units, then "
             "widen the space or change the model."
         )
-    elif not verdict.valid.any():
+    elif not judged.valid.any():
         yield (
             "No parameter set behaves like humans in most of its runs, so there is no calibrated "
             "distribution. Make the runs less noisy, for instance by making them longer."
@@ -78,31 +79,33 @@ def about_features(trials: TriedSets, participants: Sequence[Cell]) -> Iterator[
             )
 
 
-def about_clusters(verdict: Verdict, clusters: Sequence[Cluster]) -> Iterator[str]:
+def about_clusters(judged: Judgement, clusters: Sequence[Cluster], *, own: bool) -> Iterator[str]:
+    """`own` says that psl found the clusters, and not the user's clusterer or k-means."""
     mixed = [cluster for cluster in clusters if cluster.kind == "mixed"]
     covered = sum(cluster.human_share for cluster in mixed)
     for cluster in mixed:
-        if apart := _apart(cluster, clusters):
+        if not own and (apart := _apart(cluster, clusters)):
             yield (
                 f"Cluster {cluster.number} is mixed, but its humans and agents lie apart in "
-                f"{listed(apart)}. It may hold several behaviours: try a larger number as clusters."
+                f"{listed(apart)}. It may hold several behaviours: leave out clusters and "
+                "clusterer, and psl splits it."
             )
     misses = [abs(one.calibrated_share - one.human_share / covered) for one in mixed]
-    if verdict.valid.any() and max(misses) > _OFF_TARGET:
+    if judged.valid.any() and max(misses) > _OFF_TARGET:
         yield (
             "The runs of one parameter set fall in several clusters, so the weights miss the "
             f"humans' shares by up to {max(misses):.0%}. Longer runs are less noisy."
         )
     lost = sum(one.human_share for one in clusters if one.kind in ("error", "stray"))
-    lost -= verdict.human_shares[verdict.placing.noise].sum()
+    lost -= judged.placing.human_shares[judged.placing.noise].sum()
     if lost > _MOST_LOST:
         yield (
             f"{lost:.0%} of the humans are scattered over clusters where they are too few to "
-            "count, and the weights leave them out. Try a smaller number as clusters, a lower "
-            "tolerance, or only the features that tell behaviours apart."
+            "count, and the weights leave them out. Try a lower tolerance, fewer clusters, "
+            "or only the features that tell behaviours apart."
         )
-    for cluster, noise in zip(clusters, verdict.placing.noise, strict=True):
-        if leads := int((verdict.leads & (verdict.homes == cluster.number - 1)).sum()):
+    for cluster, noise in zip(clusters, judged.placing.noise, strict=True):
+        if leads := int((judged.leads & (judged.homes == cluster.number - 1)).sum()):
             yield (
                 f"Cluster {cluster.number} counts as a lack, yet {leads:,} of the parameter sets "
                 "behaved like it: too few agents to count. A further cycle, with exploration below "
@@ -114,6 +117,28 @@ def about_clusters(verdict: Verdict, clusters: Sequence[Cluster]) -> Iterator[st
                 f"{cluster.agent_share:.0%} of the agents out as noise (cluster {cluster.number}). "
                 "They count as no behaviour."
             )
+
+
+def about_behaviours(kinds: Sequence[Kind], behaviours: Sequence[Kind]) -> Iterator[str]:
+    """Say so if the user's clusters would give another capability than the one reported."""
+    ours, theirs = (
+        [each.count(kind) for kind in ("mixed", "lack")] for each in (behaviours, kinds)
+    )
+    if ours[0] * theirs[1] != ours[1] * theirs[0]:
+        yield (
+            f"Capability and lack count behaviours ({ours[0]} mixed, {ours[1]} lacking), not the "
+            f"clusters that you chose ({theirs[0]} mixed, {theirs[1]} lacking). To see those "
+            "behaviours, leave out clusters and clusterer."
+        )
+
+
+def about_search(verdict: Verdict, remote: float) -> Iterator[str]:
+    """`remote` is the share of matched humans with no run close by."""
+    if verdict.distance is not None and remote > _MOST_REMOTE and verdict.misfit:
+        yield (
+            f"{remote:.0%} of the humans lie within the model's range, but have no run close by "
+            "yet. More cycles or agents, or narrower ranges, may give a closer match."
+        )
 
 
 def _apart(cluster: Cluster, clusters: Sequence[Cluster]) -> list[str]:

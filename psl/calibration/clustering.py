@@ -1,4 +1,7 @@
-"""Clustering humans and agents together, the two sides weighing the same. Humans come first."""
+"""Preparing humans and runs for the user's own `clusterer` or number of `clusters`.
+
+The humans come first in every array, and the two sides weigh the same in total.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from psl.calibration.cluster_count import choose
-from psl.calibration.kmeans import Floats, Labels, Mask, k_means
-from psl.calibration.weighted_points import WeightedPoints
+from psl.calibration.distances import constant
+from psl.calibration.kmeans import Floats, Labels, Mask
 from psl.errors import Error
 
 NOISE = -1
-_COUNTS = range(2, 11)
 _REACH = 3
 
 
@@ -36,12 +37,6 @@ def balanced_weights(humans: int, owners: Labels, current: Mask) -> Floats:
     return scaled
 
 
-def constant(values: Floats) -> Mask:
-    """The columns that vary by no more than rounding does."""
-    low, high = values.min(axis=0), values.max(axis=0)
-    return np.asarray(high / 2 - low / 2 <= 1e-13 * np.maximum(abs(low), abs(high)))
-
-
 def standardise(values: Floats, weights: Floats, humans: int) -> Floats:
     """Each feature that varies, with a weighted mean of 0 and variance of 1.
 
@@ -57,13 +52,6 @@ def standardise(values: Floats, weights: Floats, humans: int) -> Floats:
     points /= np.sqrt(weights @ points**2 / weights.sum())
     # Rounded, so that the last bits, which do depend on the unit, cannot break a tie.
     return np.ascontiguousarray(points.round(9))
-
-
-def by_k_means(
-    points: Floats, weights: Floats, humans: int, tolerance: float, rng: Generator
-) -> Labels:
-    partitions = [k_means(points, weights, count, rng) for count in _COUNTS if count < len(points)]
-    return choose(WeightedPoints(points, weights, humans, tolerance), partitions)
 
 
 def by_clusterer(

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.random import Generator
 
+from psl.calibration.kmeans import Floats
 from psl.space import ParameterInfo, Space
 
 _PATIENCE = 200
@@ -18,27 +19,38 @@ Point = dict[str, Any]
 
 
 def key_of(point: Point) -> Hashable:
-    """Equal for equal parameter sets."""
+    """Give a key that is equal for equal parameter sets."""
     return tuple((name, isinstance(label, bool), label) for name, label in point.items())
 
 
 class Explorer:
-    """`tried` holds the keys of the sets that were run, and grows between calls."""
+    """Draws sets from a space. `tried` holds the keys of those that were run, and keeps growing."""
 
     def __init__(self, space: Space, tried: Container[Hashable], rng: Generator) -> None:
         self._space = space
         self._tried = tried
         self._rng = rng
         self._offered: set[Hashable] = set()
+        self._shares: dict[Hashable, Floats] = {}
         self._untried = self._search()
         self._waiting: list[Point] = []
 
     def draw(self) -> Point:
-        """Any set, as `Space.sample` draws it."""
-        return self._space.at(self._rng.random(len(self._space.axes)).tolist())
+        """Draw any set, as `Space.sample` does."""
+        return self.at(self._rng.random(len(self._space.axes)))
+
+    def at(self, shares: Floats) -> Point:
+        """Give the set at these shares of the space's axes, and remember where it lies."""
+        point = self._space.at(shares.tolist())
+        self._shares.setdefault(key_of(point), shares)
+        return point
+
+    def shares_of(self, point: Point) -> Floats | None:
+        """Give a set's place on the axes, or None if it was found by listing the space."""
+        return self._shares.get(key_of(point))
 
     def untried(self, count: int) -> list[Point]:
-        """That many new sets, or all that are left."""
+        """Give that many new sets, or all that are left."""
         self._look_ahead(count)
         taken, self._waiting = self._waiting[:count], self._waiting[count:]
         return taken
@@ -49,6 +61,7 @@ class Explorer:
         return not self._waiting
 
     def _look_ahead(self, count: int) -> None:
+        self._waiting = [point for point in self._waiting if key_of(point) not in self._tried]
         self._waiting += islice(self._untried, max(0, count - len(self._waiting)))
 
     def _search(self) -> Iterator[Point]:
@@ -68,9 +81,9 @@ class Explorer:
         return new
 
     def _every_set(self) -> Iterator[Point]:
-        """Lazily, so it passes over no more sets than were tried, however large the space."""
+        """List the space lazily, so that no more sets are passed over than were tried."""
         space = self._space
-        randoms = {p.name: p for p in space.parameters if p.distribution and p.axis}
+        randoms = {p.name: p for p in space.parameters if p.distribution and p.axis and not p.world}
         values: dict[str, list[Any]] = {}
         for point in map(space.point, range(space.size)):
             names = [name for name in point if name in randoms]
@@ -79,7 +92,7 @@ class Explorer:
                 yield point | dict(zip(names, drawn, strict=True))
 
     def _values(self, random: ParameterInfo) -> list[Any]:
-        """All of a range of integers. What a bean's `ppf` can give is found by probing it."""
+        """List a random value's options: all of a range of integers, else by probing quantiles."""
         if random.whole and random.bounds and random.bounds[1] - random.bounds[0] < _MOST_VALUES:
             return list(range(int(random.bounds[0]), int(random.bounds[1]) + 1))
         probes = _PROBES if random.distribution == "bean" else _MOST_VALUES

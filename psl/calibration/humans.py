@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from psl.calibration.kmeans import Floats
 from psl.errors import Error, Place, suggest
 from psl.labels import Cell, as_cell
 from psl.tables import UserTable, read_table
+from psl.tables.formulas import after_warmup
 
 _FEWEST = 5
 _USUAL_IDS = ("participant", "subject", "id", "participant_id", "subject_id", "person", "user")
@@ -23,7 +25,9 @@ _USUAL_IDS = ("participant", "subject", "id", "participant_id", "subject_id", "p
 class Humans:
     """`table` has a row for each of `participants`, and every column but the one naming them."""
 
-    def __init__(self, source: Any, participant: str | None, aggregate: Any) -> None:
+    def __init__(
+        self, source: Any, participant: str | None, aggregate: Any, warmup: int = 0
+    ) -> None:
         log = self._log = read_table(source)
         self.place = Place(log.file) if log.file else None
         self._rows = self._rows_of_each(participant, repeats=aggregate is not None)
@@ -34,11 +38,13 @@ class Humans:
                 f"{_FEWEST}, and for shares that can be trusted, several dozen.",
                 self.place,
             )
+        self._kept = [self._after_warmup(rows, warmup) for rows in self._rows.values()]
+        """The rows of each participant that are aggregated."""
         key = participant and log.find(participant)
         self._formulas: dict[str, Formula] = {}
         self._reduced: dict[str, list[Any]] = {}
         self._changes: dict[str, list[int]] = {}
-        """By column, the first row at which it changes in each log that it does change in."""
+        """By column, the row of its first change for each participant whose value changes."""
         if callable(aggregate):
             self._reduced = self._reduce_with(aggregate)
         elif aggregate is not None:
@@ -69,21 +75,30 @@ class Humans:
             rows.setdefault(name, []).append(row)
         return rows
 
+    def _after_warmup(self, rows: list[int], warmup: int) -> Any:
+        if not warmup:
+            return rows
+        columns = {name: cells[rows] for name, cells in self._arrays.items()}
+        return np.array(rows)[after_warmup(columns, warmup)]
+
+    @cached_property
+    def _arrays(self) -> dict[str, Any]:
+        return arrays_of(self._log)
+
     def _reduce(self, formula: Formula) -> list[float]:
         values = self._log.numbers(formula.column, gaps=True)
-        return [formula.of(values[rows]) for rows in self._rows.values()]
+        return [formula.of(values[rows]) for rows in self._kept]
 
     def _reduce_with(self, aggregate: Any) -> dict[str, list[Any]]:
-        columns = arrays_of(self._log)
         found = [
-            call(aggregate, {name: cells[rows] for name, cells in columns.items()})
-            for rows in self._rows.values()
+            call(aggregate, {name: cells[rows] for name, cells in self._arrays.items()})
+            for rows in self._kept
         ]
         names = dict.fromkeys(name for features in found for name in features)
         return {name: [features.get(name) for features in found] for name in names}
 
     def _own(self, name: str) -> list[Any] | None:
-        """Each participant's one value in a column, or None if it changes along their log."""
+        """Give each participant's one value in a column, or None if it changes along their log."""
         cells, own = self._log.column(name), []
         changes: list[int] = []
         for rows in self._rows.values():
@@ -102,7 +117,7 @@ class Humans:
         )
 
     def check_has(self, name: str, role: str) -> str:
-        """The table's own spelling of a name."""
+        """Check that the table has a column, and give its own spelling of a name."""
         found = self.table.find(name)
         if found is None and (logged := self._log.find(name)) in self._changes:
             raise self._change(str(logged), "Reduce it to a number in aggregate, or mend the cell.")
@@ -112,7 +127,7 @@ class Humans:
         return found
 
     def values(self, features: Sequence[str]) -> Floats:
-        """A row for each participant, and a column for each feature."""
+        """Give a row for each participant, and a column for each feature."""
         return np.column_stack([self._feature(self.check_has(n, "The feature")) for n in features])
 
     def _feature(self, name: str) -> Floats:
@@ -132,7 +147,7 @@ class Humans:
         return np.array(cells, dtype=float)
 
     def answers(self, features: Sequence[str], named: Sequence[str] | None) -> dict[str, list[Any]]:
-        """The columns that describe the clusters: those named, else all but the features."""
+        """Give the columns that describe the clusters: those named, else all but the features."""
         if named is not None:
             found = [self.check_has(name, "The answer") for name in named]
             return {n: self._descriptions.get(n) or self.table.column(n) for n in found}
@@ -144,7 +159,7 @@ class Humans:
         }
 
     def notes(self, features: Sequence[str]) -> list[str]:
-        log, found = self._log, []
+        log, found = self._log, list(self._log.notes)
         formulas = [self._formulas.get(self.table.find(name) or "") for name in features]
         for column in dict.fromkeys(formula.column for formula in formulas if formula):
             if empty := log.column(column).count(None):

@@ -1,4 +1,4 @@
-"""Weighted k-means with restarts, and the Calinski-Harabasz index.
+"""Weighted k-means with restarts.
 
 A weight acts as that many copies of its point.
 """
@@ -22,34 +22,18 @@ _SAMPLE = 2_000
 _SETTLED = 1e-5
 
 
-def k_means(points: Floats, weights: Floats, count: int, rng: Generator) -> Labels:
+def k_means(
+    points: Floats, weights: Floats, count: int, rng: Generator, restarts: int = _RESTARTS
+) -> Labels:
     """Labels from 0 for `count` clusters, or fewer if there are fewer distinct points."""
     few, their_weights = _sample(points, weights, rng)
     tries = [
         _descend(few, their_weights, _spread_out(few, their_weights, count, rng))
-        for _ in range(_RESTARTS)
+        for _ in range(restarts)
     ]
     centres, _ = min(tries, key=lambda attempt: attempt[1])
     centres, _ = _descend(points, weights, centres)
     return np.unique(_nearest(points, centres), return_inverse=True)[1]
-
-
-def calinski_harabasz(points: Floats, weights: Floats, labels: Labels) -> float:
-    """The variance between clusters over that within them. 0 where that is not defined."""
-    centres, masses = centres_of(points, weights, labels)
-    count, total = len(centres), weights.sum()
-    if count < 2 or count >= len(points):
-        return 0.0
-    within = scatter(points, weights, labels)
-    between = masses @ _squares(centres - weights @ points / total)
-    if within <= 1e-20 * between:
-        return math.inf
-    return float(between / (count - 1) * (total - count) / within)
-
-
-def scatter(points: Floats, weights: Floats, labels: Labels) -> float:
-    """The weighted sum of squares about the clusters' means."""
-    return float(weights @ _squares(points - centres_of(points, weights, labels)[0][labels]))
 
 
 def centres_of(points: Floats, weights: Floats, labels: Labels) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +15,57 @@ from psl.calibration.result import OWN_COLUMNS, CalibrationResult
 from psl.calibration.scores import evenly
 from psl.errors import Error, LeafError, Place, suggest
 from psl.space import Space
-from psl.tables import UserTable, read_table
+from psl.tables import TableFile, UserTable, read_table
+from psl.validators import require
 from psl.wording import names_in
 
 
 class CalibratedPopulation(Sequence[Any]):
-    """`size` agents, each a fresh root of `space` built from a row of `distribution`.
+    """A sequence of agents, each built from a row of a calibrated distribution.
 
-    `distribution` is a `CalibrationResult`, or the table that it exported. Rows are drawn
-    independently by their weights, or with `exact` so that each cluster has its share to within
-    one agent. `ignore` names the table's parameters that this space does not have.
+    Parameters
+    ----------
+    space : Space
+        The agents' space. Each agent is a fresh root of it, with random streams of its own.
+    distribution : path, TableFile, CalibrationResult or table
+        A calibration's result, or the table that it exported.
+    size : int
+        The number of agents.
+    rng : numpy.random.Generator or int
+        The source of the draws, or a seed.
+    exact : bool, default False
+        Give each cluster its share to within one agent. By default, rows are drawn independently.
+    ignore : str or sequence of str, optional
+        The table's parameters that this space does not have.
+
+    Attributes
+    ----------
+    points : list of dict
+        Each agent's parameter set.
+    clusters : list
+        The cluster of each agent's set.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> from psl.calibration import CalibratedPopulation
+    >>> _ = pathlib.Path("walker.xml").write_text(
+    ...     '''<beans><bean id="walker" class="builtins.dict">
+    ...       <property name="pace" values="3, 5"/>
+    ...     </bean></beans>'''
+    ... )
+    >>> space = psl.load("walker.xml").space()
+    >>> table = {"weight": [0.75, 0.25], "cluster": [1, 2], "walker.pace": [3, 5]}
+    >>> walkers = CalibratedPopulation(space, distribution=table, size=4, rng=0, exact=True)
+    >>> sorted(walker["pace"] for walker in walkers)
+    [3, 3, 3, 5]
     """
 
     def __init__(
         self,
         space: Space,
         *,
-        distribution: Path | Any,
+        distribution: Path | TableFile | Any,
         size: int,
         rng: Generator | int,
         exact: bool = False,
@@ -46,6 +80,8 @@ class CalibratedPopulation(Sequence[Any]):
             raise Error(f"size is {size!r}. Give a whole number, 0 or more.")
         if not isinstance(rng, Generator) and (not hasattr(rng, "__index__") or rng < 0):
             raise Error(f"rng is {rng!r}. Give <rng/>, or in Python a Generator or a seed.")
+        require("exact", exact, bool | np.bool_ | int, "True or False")
+        require("ignore", ignore, Collection | None, "the names of parameters")
         table = _table(distribution)
         weights = _weights(table)
         points = _points(table, space, names_in(ignore or ()))
@@ -95,7 +131,7 @@ def _place(table: UserTable) -> Place | None:
 
 
 def _weights(table: UserTable) -> Floats:
-    """They need not sum to 1, so that rows can be removed by hand."""
+    """Read the weights. They need not sum to 1, so that rows can be removed by hand."""
     weights = table.numbers("weight")
     for row, weight in enumerate(weights.tolist()):
         if not 0 <= weight < math.inf:
@@ -106,7 +142,7 @@ def _weights(table: UserTable) -> Floats:
 
 
 def _points(table: UserTable, space: Space, ignored: Sequence[str]) -> list[dict[str, Any]]:
-    """Every row is checked, so that a fault does not wait for the seed that draws it."""
+    """Read every row's point, so that a faulty row shows whether or not it is drawn."""
     names = space.names
     known = {table.find(name) for name in (*OWN_COLUMNS, *names, *ignored)}
     for name in (name for name in table.names if name not in known):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import attrs
 
@@ -15,9 +15,91 @@ Status = Literal["valid", "withdrawn", "unconfirmed", "failed"]
 Ending = Literal["settled", "cycles", "nothing to try"]
 
 
+class Interval(NamedTuple):
+    """The ends of a 95% confidence interval."""
+
+    low: float
+    high: float
+
+
+@attrs.frozen
+class Verdict:
+    """How well a fresh population, drawn from the calibrated distribution, matches the humans.
+
+    Distances are energy distances, on features in the humans' standard deviations. They are 0
+    between equal distributions. What needs a population is None if there is no distribution.
+
+    Attributes
+    ----------
+    misfit : bool
+        Whether the test rejects at 5%, or the model lacks the behaviour of over 5% of the humans.
+    distance : float or None
+        From fresh agents to humans who did not set their weights.
+    interval : Interval or None
+        Of `distance`.
+    prior_distance : float
+        From the first cycle's agents to the humans.
+    resampled_distance : float
+        What `distance` would be, on average, if the agents were the humans themselves, resampled.
+    p_value : float or None
+        Of the permutation test that fresh agents and the humans have one distribution.
+    unmatched : float
+        The share of the humans that the model does not produce.
+    unmatched_interval : Interval
+        Of `unmatched`.
+    humans, agents : int
+        The number of humans, and of the fresh agents in the test.
+    effective_sets : float
+        How many equally weighted parameter sets the distribution is worth: 1 / sum(weight²).
+    detectable_distance : float or None
+        About the least `distance` that the test rejects. A smaller one would probably go unseen.
+    detectable_share : float
+        A behaviour that is rarer than this has over a 5% chance to be in none of the humans.
+    """
+
+    misfit: bool
+    distance: float | None
+    interval: Interval | None
+    prior_distance: float
+    resampled_distance: float
+    p_value: float | None
+    unmatched: float
+    unmatched_interval: Interval
+    humans: int
+    agents: int
+    effective_sets: float
+    detectable_distance: float | None
+    detectable_share: float
+
+    @classmethod
+    def _from_plain(cls, plain: Mapping[str, Any]) -> Self:
+        fields = dict(plain)
+        for key in ("interval", "unmatched_interval"):
+            fields[key] = plain[key] and Interval(*plain[key])
+        return cls(**fields)
+
+
+@attrs.frozen
+class Comparison:
+    """One feature's distribution on three sides, each as its percentiles from 0 to 100.
+
+    Attributes
+    ----------
+    feature : str
+        Its name.
+    humans, prior, calibrated : tuple of float
+        Of the humans, the first cycle's agents, and fresh calibrated agents (empty if none).
+    """
+
+    feature: str
+    humans: tuple[float, ...]
+    prior: tuple[float, ...]
+    calibrated: tuple[float, ...]
+
+
 @attrs.frozen(eq=False)
 class Scores(Mapping[str, float]):
-    """Each from 0 to 1. Also a mapping, so that a list of them makes a DataFrame."""
+    """A cycle's four scores, each from 0 to 1. A list of these mappings makes a DataFrame."""
 
     capability: float
     """Of the behaviours that humans show, the share that agents show too."""
@@ -40,7 +122,21 @@ class Scores(Mapping[str, float]):
 
 @attrs.frozen
 class Cycle:
-    """`agents` counts the runs that gave features, and `explored` the sets first tried here."""
+    """One round of running, clustering and weighing.
+
+    Attributes
+    ----------
+    number : int
+        Counted from 1.
+    scores : Scores
+        Of this cycle's agents.
+    clusters, agents : int
+        The number of clusters, and of the runs that gave features.
+    explored, withdrawn : int
+        The number of parameter sets that it was the first to try, and that it withdrew.
+    unmatched : float or None
+        The share of the humans that the model did not produce. None if psl 0.1.0 stored it.
+    """
 
     number: int
     scores: Scores
@@ -48,6 +144,7 @@ class Cycle:
     agents: int
     explored: int
     withdrawn: int
+    unmatched: float | None = None
 
     @classmethod
     def _from_plain(cls, plain: Mapping[str, Any]) -> Self:
@@ -56,7 +153,7 @@ class Cycle:
 
 @attrs.frozen
 class Spread:
-    """Numbers in their own unit. `sd` is None for a single one."""
+    """A summary of some numbers, in their own unit. `sd` is None if there is only one."""
 
     count: int
     mean: float
@@ -117,6 +214,10 @@ class Cluster:
     participants: tuple[Cell, ...]
     """The humans here: their `participant` cells, or else their rows, counted from 1."""
     nearest: Nearest | None
+    """For a lack, the run that came closest."""
+    human_interval: Interval
+    agent_interval: Interval
+    """Of `human_share` and `agent_share`."""
 
     @property
     def features(self) -> dict[str, float]:
@@ -133,12 +234,14 @@ class Cluster:
             fields[key] = tuple(map(Trait._from_plain, plain[key]))
         fields["participants"] = tuple(plain["participants"])
         fields["nearest"] = plain["nearest"] and Nearest(**plain["nearest"])
+        for key in ("human_interval", "agent_interval"):
+            fields[key] = Interval(*plain[key])
         return cls(**fields)
 
 
 @attrs.frozen
 class ParameterSet:
-    """A point that was tried. `cluster` is where most of its runs fell, `cycle` when it began."""
+    """A point that was tried. `cluster` is where most of its runs fell, `cycle` its first."""
 
     point: Mapping[str, Cell]
     status: Status

@@ -4,20 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from numbers import Integral
 
-from psl.calibration.records import Cluster, Cycle, Ending, Member, ParameterSet, Scores
+from psl.calibration.records import (
+    Cluster,
+    Comparison,
+    Cycle,
+    Ending,
+    Interval,
+    Member,
+    ParameterSet,
+    Scores,
+    Verdict,
+)
+from psl.calibration.scores import wilson
 from psl.errors import Error
 from psl.labels import Cell
 from psl.studies import Result
 from psl.tables import Row
+from psl.validators import require
 
 OWN_COLUMNS = ("weight", "cluster")
 
 
 class CalibrationResult(Result):
-    """The behaviours, the scores, and as its table the calibrated distribution."""
+    """A calibration's verdict, behaviours and scores. Its table is the calibrated distribution."""
 
     kind = "calibration"
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """How well a fresh calibrated population matches the humans. None if 0.1.0 stored it."""
+        plain = self.findings.get("verdict")
+        return Verdict._from_plain(plain) if plain else None
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        """Each feature's distribution for the humans, the prior and fresh calibrated agents."""
+        return [
+            Comparison(one["feature"], *(tuple(one[s]) for s in ("humans", "prior", "calibrated")))
+            for one in self.findings.get("comparisons", ())
+        ]
+
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        """A 95% interval for each of the `scores`. Empty if 0.1.0 stored the result."""
+        return {name: Interval(*ends) for name, ends in self.findings.get("intervals", {}).items()}
 
     @property
     def scores(self) -> Scores:
@@ -26,6 +58,7 @@ class CalibrationResult(Result):
 
     @property
     def cycles(self) -> list[Cycle]:
+        """Each cycle's scores and counts."""
         return [Cycle._from_plain(cycle) for cycle in self.findings["cycles"]]
 
     @property
@@ -41,13 +74,24 @@ class CalibrationResult(Result):
 
     @property
     def features(self) -> tuple[str, ...]:
-        """What was clustered."""
+        """The names of the features that were compared."""
         return tuple(self.findings["features"])
 
     @property
     def clusters(self) -> list[Cluster]:
-        """The last cycle's, by their share of humans."""
-        return [Cluster._from_plain(cluster) for cluster in self.findings["clusters"]]
+        """The last cycle's clusters, by their share of humans."""
+        stored = self.findings["clusters"]
+        humans, agents = (sum(cluster[side] for cluster in stored) for side in ("humans", "agents"))
+        return [
+            Cluster._from_plain(
+                {
+                    "human_interval": wilson(cluster["humans"], humans),  # 0.1.0 stored neither
+                    "agent_interval": wilson(cluster["agents"], agents),
+                    **cluster,
+                }
+            )
+            for cluster in stored
+        ]
 
     @property
     def lacks(self) -> list[Cluster]:
@@ -80,7 +124,7 @@ class CalibrationResult(Result):
         return [Member(side, cluster, tuple(features)) for side, cluster, features in stored]
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What to know before trusting the result, as sentences."""
         return tuple(self.findings["notes"])
 
@@ -90,9 +134,24 @@ class CalibrationResult(Result):
         return super().complete and bool(self.distribution) and not self.findings["featureless"]
 
     def sample(self, n: int, seed: int = 0) -> list[dict[str, Cell]]:
-        """`n` points from the calibrated distribution, which `Space.build` accepts."""
+        """Draw points from the calibrated distribution.
+
+        Parameters
+        ----------
+        n : int
+            How many to draw.
+        seed : int, default 0
+            The same seed gives the same points.
+
+        Returns
+        -------
+        list of dict
+            Points that `Space.build` accepts.
+        """
         import numpy as np
 
+        require("n", n, Integral, "a whole number, 0 or more")
+        require("seed", seed, Integral, "a whole number, 0 or more")
         valid = self.distribution
         if not valid:
             raise Error(f"There is no distribution to draw from. {self.notes[0]}")
@@ -113,4 +172,7 @@ class CalibrationResult(Result):
     def __repr__(self) -> str:
         scores = ", ".join(f"{name} {score:.2f}" for name, score in self.scores.items())
         see = "; see .notes" if self.notes else ""
-        return f"<CalibrationResult: {scores}; {self.runs:,} runs, {self.failed:,} failed{see}>"
+        verdict = self.verdict
+        fit = "no verdict" if verdict is None else "misfit" if verdict.misfit else "no misfit found"
+        runs = f"{self.runs:,} runs, {self.failed:,} failed"
+        return f"<CalibrationResult: {fit}; {scores}; {runs}{see}>"

@@ -1,4 +1,4 @@
-"""The last cycle's verdict in the user's own names and units, as the store keeps it."""
+"""The last cycle's findings in the user's own names and units, as the store keeps it."""
 
 from __future__ import annotations
 
@@ -9,24 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from psl.calibration.judgement import Judgement
 from psl.calibration.kmeans import Floats, Labels
 from psl.calibration.records import Cluster, Nearest, Side, Spread, Status
+from psl.calibration.scores import wilson
 from psl.calibration.traits import spread_of, traits_of
 from psl.calibration.tried_sets import TriedSets
-from psl.calibration.verdicts import Verdict
 from psl.labels import Cell
 
 _MEMBERS = 1_000
 
 
 def clusters_of(
-    verdict: Verdict,
+    judged: Judgement,
+    weights: Floats,
     trials: TriedSets,
     parameters: Sequence[str],
     participants: Sequence[Cell],
     answers: Mapping[str, Sequence[Any]],
 ) -> list[Cluster]:
-    placing, count, names = verdict.placing, len(verdict.kinds), trials.features.names
+    placing, count, names = judged.placing, len(judged.kinds), trials.features.names
 
     def spreads(values: Floats) -> dict[str, Spread]:
         return dict(zip(names, map(spread_of, values.T), strict=True)) if len(values) else {}
@@ -34,17 +36,18 @@ def clusters_of(
     def nearest(cluster: int) -> Nearest:
         run = placing.gaps(cluster).argmin()
         features = dict(zip(names, trials.values[run].tolist(), strict=True))
-        return Nearest(trials.sets[trials.owners[run]].point, features)
+        point = trials.sets[trials.owners[run]].point
+        return Nearest({name: point[name] for name in parameters if name in point}, features)
 
     columns = {name: [trial.point.get(name) for trial in trials.sets] for name in parameters}
     # A border may have moved since a set was withdrawn. It is no example of a valid behaviour.
-    outcast = verdict.withdrawn & (np.array(verdict.kinds) == "mixed")[verdict.homes]
-    homes = np.where(outcast, -1, verdict.homes)
+    outcast = judged.withdrawn & judged.mixed[judged.homes]
+    homes = np.where(outcast, -1, judged.homes)
     of_sets = traits_of(columns, homes, count)
     of_humans = traits_of(answers, placing.of_humans, count)
-    calibrated = verdict.weights @ verdict.conduct
+    calibrated = weights @ judged.conduct
     clusters = []
-    for cluster, kind in enumerate(verdict.kinds):
+    for cluster, kind in enumerate(judged.kinds):
         humans, runs = placing.of_humans == cluster, placing.of_runs == cluster
         agents = runs & placing.current
         clusters.append(
@@ -53,8 +56,8 @@ def clusters_of(
                 kind=kind,
                 humans=int(humans.sum()),
                 agents=int(agents.sum()),
-                human_share=float(verdict.human_shares[cluster]),
-                agent_share=float(verdict.agent_shares[cluster]),
+                human_share=float(placing.human_shares[cluster]),
+                agent_share=float(placing.agent_shares[cluster]),
                 calibrated_share=float(calibrated[cluster]),
                 sets=int((homes == cluster).sum()),
                 human_features=spreads(trials.features.of_humans[humans]),
@@ -63,27 +66,31 @@ def clusters_of(
                 answers=of_humans[cluster],
                 participants=tuple(compress(participants, humans)),
                 nearest=nearest(cluster) if kind == "lack" else None,
+                human_interval=wilson(int(humans.sum()), len(humans)),
+                agent_interval=wilson(int(agents.sum()), int(placing.current.sum())),
             )
         )
     return clusters
 
 
-def sets_of(verdict: Verdict, trials: TriedSets, parameters: Sequence[str]) -> list[list[Any]]:
-    """Each as the fields of a `ParameterSet`, with its point as a cell for each parameter."""
+def sets_of(
+    judged: Judgement, weights: Floats, trials: TriedSets, parameters: Sequence[str]
+) -> list[list[Any]]:
+    """Give the fields of each `ParameterSet`, with its point as a cell for each parameter."""
     rows = []
     for number, trial in enumerate(trials.sets):
-        home = int(verdict.homes[number])
+        home = int(judged.homes[number])
         status: Status = "failed" if home < 0 else "unconfirmed"
-        if verdict.valid[number] or verdict.withdrawn[number]:
-            status = "valid" if verdict.valid[number] else "withdrawn"
-        cells, weight = list(map(trial.point.get, parameters)), float(verdict.weights[number])
+        if judged.valid[number] or judged.withdrawn[number]:
+            status = "valid" if judged.valid[number] else "withdrawn"
+        cells, weight = list(map(trial.point.get, parameters)), float(weights[number])
         rows.append([cells, status, weight, home + 1 or None, trial.runs, trial.cycle])
     return rows
 
 
-def members_of(verdict: Verdict, trials: TriedSets) -> list[list[Any]]:
-    """Each as the fields of a `Member`."""
-    placing, current = verdict.placing, verdict.placing.current
+def members_of(judged: Judgement, trials: TriedSets) -> list[list[Any]]:
+    """Give the fields of each `Member`."""
+    placing, current = judged.placing, judged.placing.current
     return [
         *_thinned("human", placing.of_humans, trials.features.of_humans),
         *_thinned("agent", placing.of_runs[current], trials.values[current]),
@@ -91,7 +98,7 @@ def members_of(verdict: Verdict, trials: TriedSets) -> list[list[Any]]:
 
 
 def _thinned(side: Side, labels: Labels, values: Floats) -> list[list[Any]]:
-    """Each cluster by the same factor, and none to nothing."""
+    """Thin every cluster by the same factor, keeping at least one member of each."""
     kept = []
     for cluster in np.unique(labels).tolist():
         rows = np.flatnonzero(labels == cluster)

@@ -60,7 +60,7 @@ def test_runs_without_features_are_counted_and_kept_out(agents, calibrate, fault
     result = calibrate(agents(fault=fault))
     failed = [one for one in result.sets if one.point["agent.x"] > 0.9]
     assert {(one.status, one.weight, one.cluster) for one in failed} == {("failed", 0, None)}
-    assert result.notes[0].startswith(f"{len(failed)} of 200 {message}")
+    assert result.notes[0].startswith(f"{len(failed)} of 600 {message}")
     assert result.scores.error == len(result.withdrawn) / (200 - len(failed))
     assert not result.complete
 
@@ -74,7 +74,7 @@ def test_a_cycle_whose_runs_all_fail_has_no_scores(agents, calibrate):
     crashing = '<bean class="builtins.float"><constructor-arg><random low="0.95" high="1"/></constructor-arg></bean>'
     space = agents("calm", (), f"<values><value>0</value>{crashing}</values>", fault="crash")
     result = calibrate(space, agents=40, exploration=1, cycles=2, fail_fast=False)
-    assert ([cycle.number for cycle in result.cycles], result.runs) == ([1], 80)
+    assert ([cycle.number for cycle in result.cycles], result.runs) == ([1], 80 + 2 * 40)
     assert [one.weight for one in result.distribution] == [1]
 
 

@@ -1,24 +1,26 @@
 import numpy as np
 import pytest
 from sklearn.cluster import DBSCAN, AgglomerativeClustering, KMeans
-from sklearn.metrics import adjusted_rand_score, calinski_harabasz_score
+from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 import psl
 from psl.calibration import Calibration
-from psl.calibration.clustering import balanced_weights, by_k_means, standardise
+from psl.calibration.behaviours import Humanity, find
+from psl.calibration.clustering import balanced_weights
+from psl.calibration.distances import Scale, unrounded
+from psl.calibration.modes import modes_of
 
 SQUARE = np.array([(0, 0), (10, 0), (0, 10), (10, 10)])
 LINE = np.array([[0], [10], [20], [30]])
 
 
-def clustered(values, humans, seed):
-    agents = len(values) - humans
-    weights = balanced_weights(humans, np.arange(agents), np.ones(agents, bool))
-    points = standardise(values, weights, humans)
-    return points, by_k_means(points, weights, humans, 0.02, np.random.default_rng(seed))
+def clustered(values, humans):
+    points = Scale(values[:humans], values[humans:])(values)
+    every = np.ones(len(values) - humans, bool)
+    found = find(Humanity(points[:humans]), points[humans:], every, every, 0.02)
+    return found, np.concatenate([found.of_humans, found.of_runs])
 
 
 def planted(centres, seed, noise=1.0):
@@ -27,17 +29,22 @@ def planted(centres, seed, noise=1.0):
     return np.random.default_rng(seed).normal(centres[truth], spreads), truth
 
 
-def test_the_clusters_are_those_that_scikit_learn_finds_with_the_humans_repeated():
-    values, _ = planted(np.random.default_rng(1).normal(0, 4, (4, 5)), 0)
-    points, labels = clustered(values, 50, 0)
-    rows = np.concatenate([np.arange(450), np.tile(np.arange(50), 7)])
-    scaled = StandardScaler().fit_transform(values[rows])
-    assert points == pytest.approx(scaled[:450], abs=1e-8)
-    tries = [KMeans(k, n_init=5, random_state=0).fit_predict(scaled) for k in range(2, 11)]
-    best = max(tries, key=lambda found: calinski_harabasz_score(scaled, found))
-    assert labels.max() == best.max()
-    ours, theirs = (calinski_harabasz_score(scaled, found) for found in (labels[rows], best))
-    assert ours >= 0.999 * theirs
+@pytest.mark.parametrize("shape", [(30, 1), (100, 2), (400, 4)])
+@pytest.mark.parametrize("spread", ["uniform", "normal"])
+def test_one_peak_or_an_even_patch_is_one_mode(spread, shape):
+    for seed in range(3):
+        assert not modes_of(getattr(np.random.default_rng(seed), spread)(size=shape)).any()
+
+
+def test_the_levels_of_a_rating_scale_are_no_modes():
+    rng = np.random.default_rng(0)
+    assert not modes_of(unrounded(rng.binomial(6, 0.5, (200, 2)) * 1.0, rng)).any()
+
+
+def test_humans_in_the_corner_of_a_thin_sample_are_not_unmatched():
+    rng = np.random.default_rng(0)
+    values = np.concatenate([rng.exponential(1, (100, 5)), rng.uniform(0, 8, (500, 5))])
+    assert clustered(values, 100)[0].unmatched.mean() <= 0.05
 
 
 @pytest.mark.parametrize(
@@ -45,22 +52,22 @@ def test_the_clusters_are_those_that_scikit_learn_finds_with_the_humans_repeated
     [(LINE, 1), (LINE, 0), (SQUARE, 0), (np.pad(SQUARE, ((0, 0), (0, 2))), 1)],
     ids=["one feature", "one feature, exact agents", "exact agents", "two features of noise"],
 )
-def test_planted_behaviours_are_found_where_the_index_alone_goes_astray(centres, noise):
+def test_planted_behaviours_are_found(centres, noise):
     for seed in range(4):
         values, truth = planted(centres, seed, noise)
-        assert adjusted_rand_score(truth, clustered(values, 50, seed)[1]) == 1
+        assert adjusted_rand_score(truth, clustered(values, 50)[1]) == 1
 
 
 def test_one_absurd_run_does_not_press_the_behaviours_together():
     values, truth = planted(SQUARE, 0)
     values[-1] = 1e12, -1e300
-    assert adjusted_rand_score(truth[:-1], clustered(values, 50, 0)[1][:-1]) == 1
+    assert adjusted_rand_score(truth[:-1], clustered(values, 50)[1][:-1]) == 1
 
 
 def test_humans_that_the_agents_cover_only_in_part_are_not_taken_for_one_behaviour():
     rng = np.random.default_rng(0)
     values = np.concatenate([rng.uniform(0, 10, 100), rng.uniform(0, 5, 500)])[:, None]
-    labels = clustered(values, 100, 0)[1]
+    labels = clustered(values, 100)[1]
     assert set(labels[values[:, 0] > 7]).isdisjoint(labels[100:])
 
 

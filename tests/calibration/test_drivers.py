@@ -29,7 +29,9 @@ def test_the_example_lacks_the_distracted_and_fills_a_road(drivers, cli, monkeyp
     assert done.exit_code == 0
     assert "lack: the model does not produce this behaviour.\n  answers: phone often" in done.stdout
     assert all(len(line) < 80 for line in done.stdout.splitlines() if "/" not in line)
-    [lack] = result_of(Record.open(drivers / "experiment.sqlite")).lacks
+    result = result_of(Record.open(drivers / "experiment.sqlite"))
+    assert done.stdout.startswith("Misfit") and result.scores.capability == pytest.approx(2 / 3)
+    [lack] = result.lacks
     assert lack.humans == 5 and lack.features["jerkiness"] > 3 * lack.nearest.features["jerkiness"]
     rows = list(csv.DictReader(saved.read_text().splitlines()))
     hurried = sum(float(row["weight"]) for row in rows if float(row["driver.headway"]) < 1.5)

@@ -3,23 +3,18 @@ from itertools import product
 import numpy as np
 import pytest
 from sklearn.cluster import KMeans
-from sklearn.metrics import calinski_harabasz_score
 
-from psl.calibration.kmeans import calinski_harabasz, k_means, scatter
+from psl.calibration.kmeans import centres_of, k_means
+
+
+def scatter(points, weights, labels):
+    return weights @ ((points - centres_of(points, weights, labels)[0][labels]) ** 2).sum(axis=1)
 
 
 def blobs(seed, size, count=4, features=3):
     rng = np.random.default_rng(seed)
     centres = rng.normal(0, 3, (count, features))
     return rng.normal(centres[rng.integers(count, size=size)]), rng.integers(1, 20, size), rng
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_index_is_scikit_learns_on_points_repeated_by_their_weights(seed):
-    points, weights, rng = blobs(seed, 80)
-    labels = rng.permutation(80) % (2 + seed)
-    expected = calinski_harabasz_score(points.repeat(weights, axis=0), labels.repeat(weights))
-    assert calinski_harabasz(points, weights * 1.0, labels) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("size", "count"), [(300, 2), (300, 4), (300, 9), (6000, 4), (6000, 7)])
@@ -59,4 +54,3 @@ def test_equal_points_are_never_parted():
     points = np.array([[0.1, 0.7], [5, 5], [9, 0]]).repeat(4, axis=0)
     labels = k_means(points, np.ones(12), 8, np.random.default_rng(0))
     assert np.bincount(labels).tolist() == [4, 4, 4]
-    assert calinski_harabasz(points, np.ones(12), labels) == np.inf

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
-from psl.calibration.scores import evenly, kind_of, scores_of, set_weights
-from psl.calibration.verdicts import Assignment, judge
+from psl.calibration.judgement import Assignment, judge
+from psl.calibration.scores import evenly, kind_of, scores_of, set_weights, wilson
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,8 @@ def test_a_side_at_or_below_the_tolerance_is_absent(humans, agents, kind):
 
 def test_the_scores_follow_their_definitions():
     humans, agents = np.array([0.5, 0.3, 0.19, 0.01]), np.array([0.2, 0.44, 0.01, 0.35])
-    scores = scores_of(["mixed", "mixed", "lack", "error"], humans, agents)
+    kinds = ["mixed", "mixed", "lack", "error"]
+    scores = scores_of(kinds, humans, agents, kinds)
     expected = {"capability": 2 / 3, "lack": 1 / 3, "error": 0.35, "reproduction": 0.52}
     assert dict(scores) == pytest.approx(expected)
 
@@ -41,9 +43,16 @@ def test_a_set_is_withdrawn_by_half_of_its_runs_and_for_good():
     labels = np.array([0] * 5 + [0, 0, 1] + [0, 1] + [0] + [1])
     placing = Assignment.of(labels[:, None] * 1.0, labels, np.ones(7, bool))
     owners = np.array([0, 0, 0, 1, 1, 2, 3])
-    verdict = judge(placing, owners, np.array([False, False, True, False, False]), 0.02)
-    assert verdict.withdrawn.tolist() == [False, True, True, True, False]
-    assert verdict.weights.tolist() == [1, 0, 0, 0, 0]
+    before = np.array([False, False, True, False, False])
+    judged = judge(placing, placing.kinds(0.02), owners, before, 0.02)
+    assert judged.withdrawn.tolist() == [False, True, True, True, False]
+    assert judged.valid.tolist() == [True, False, False, False, False]
+
+
+@pytest.mark.parametrize(("count", "total"), [(0, 22), (5, 50), (49, 50), (7, 7)])
+def test_a_shares_interval_is_scipys(count, total):
+    expected = binomtest(count, total).proportion_ci(method="wilson")
+    assert wilson(count, total) == pytest.approx(tuple(expected))
 
 
 def test_even_draws_keep_the_groups_shares_and_each_rows_chance():

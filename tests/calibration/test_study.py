@@ -42,7 +42,7 @@ def test_a_lack_stays_one_and_keeps_the_search_going(agents, people):
 
 def test_later_cycles_reproduce_the_humans_and_settle(agents, people):
     result = Calibration(agents(), humans=people(), agents=200, exploration=0).run()
-    assert (result.ending, len(result.cycles), result.runs) == ("settled", 3, 600)
+    assert (result.ending, len(result.cycles), result.runs) == ("settled", 3, 600 + 2 * 200)
     assert result.cycles[0].scores.reproduction < 0.65
     assert (result.scores.reproduction, result.scores.error) == pytest.approx((1, 0))
     assert result.complete
@@ -151,7 +151,7 @@ def test_other_humans_make_another_study_from_the_same_runs(agents, people, tmp_
     for humans in people(), people(calm=10, fast=40):
         options = {"agents": 100, "cycles": 1, "store": store, "progress": progress}
         Calibration(agents(), humans=humans, **options).run()
-    assert progress.ran == 0
+    assert progress.reused >= 100 and progress.ran <= 200, "only the verdict's runs are new"
     assert [result_of(Record.open(store, n)).clusters[0].humans for n in (1, 2)] == [30, 40]
 
 
@@ -164,6 +164,9 @@ def test_other_humans_make_another_study_from_the_same_runs(agents, people, tmp_
         ({"agents": 1.5}, "agents is 1.5"),
         ({"cycles": 0}, "cycles is 0"),
         ({"cycles": None}, "cannot be empty"),
+        ({"weights": "equal"}, "weights is 'equal'"),
+        ({"features": 3}, "features is 3"),
+        ({"participant": 3}, "participant is 3"),
         ({"clusterer": "kmeans"}, "fit_predict"),
         ({"aggregate": "mean"}, "aggregate needs participant"),
         ({"features": ""}, "features is empty"),

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 from psl.calibration import CalibrationResult, Cluster, ParameterSet, Spread
 from psl.labels import Cell
-from psl.views.report import calibration_figures
+from psl.views.report import calibration_features, calibration_figures
 from psl.views.report.figures import Grid
 from psl.views.report.numbers import NOTHING, fixed, label, number, percent, with_margin
+from psl.views.terminal import calibration_verdict
 from psl.views.terminal.calibration import ENDINGS, trait_text
 
 _MOST_CLUSTERS = 40
+_MOST_FEATURES = 24
 _MOST_TRAITS = 5
 _BYTES_FOR_A_SET = 20_000
-"""Of the room, which so allows a notebook 15 sets in a table, and a report 175."""
+"""This allows a notebook 15 sets in a table, and a report 175."""
 
 
 class Account(NamedTuple):
@@ -25,7 +27,7 @@ class Account(NamedTuple):
 
 
 def view(result: CalibrationResult, room: int) -> dict[str, Any]:
-    """For calibration.html."""
+    """Give what calibration.html shows. `room` is the most bytes that it should take."""
     clusters, cycles = result.clusters, result.cycles
     shown = clusters
     warnings = list(result.notes)
@@ -41,7 +43,16 @@ def view(result: CalibrationResult, room: int) -> dict[str, Any]:
         for c in cycles
     ]
     most = room // _BYTES_FOR_A_SET
+    verdict, comparisons = result.verdict, result.comparisons
+    if len(comparisons) > _MOST_FEATURES:
+        warnings.append(f"Only the first {_MOST_FEATURES} features' distributions are drawn.")
+    headers = ["population", "distance to the humans", "95% interval"]
     return {
+        "headline": calibration_verdict.headline(verdict),
+        "distances": verdict and Grid(headers, calibration_verdict.distances(verdict)),
+        "details": calibration_verdict.details(verdict) if verdict else [],
+        "distributions": list(map(calibration_features.distribution, comparisons[:_MOST_FEATURES])),
+        "final": _final_scores(result),
         "warnings": warnings,
         "ending": ENDINGS[result.ending],
         "explorers": len(cycles) > 1 and cycles[-1].explored,
@@ -58,6 +69,18 @@ def view(result: CalibrationResult, room: int) -> dict[str, Any]:
     }
 
 
+def _final_scores(result: CalibrationResult) -> Grid:
+    ends = {
+        name: f"{fixed(low)} to {fixed(high)}" for name, (low, high) in result.intervals.items()
+    }
+    rows = [[name, fixed(score), ends.get(name, NOTHING)] for name, score in result.scores.items()]
+    if verdict := result.verdict:
+        low, high = verdict.unmatched_interval
+        unmatched = [percent(verdict.unmatched), f"{percent(low)} to {percent(high)}"]
+        rows.insert(2, ["humans not produced", *unmatched])
+    return Grid(["last cycle", "score", "95% interval"], rows)
+
+
 def _overview(clusters: Sequence[Cluster], features: Sequence[str]) -> Grid:
     rows = [
         [
@@ -66,11 +89,13 @@ def _overview(clusters: Sequence[Cluster], features: Sequence[str]) -> Grid:
             f"{percent(c.human_share)} ({c.humans:,})",
             f"{percent(c.agent_share)} ({c.agents:,})",
             percent(c.calibrated_share),
+            *map(calibration_verdict.shares, (c.human_interval, c.agent_interval)),
             *(number(c.features.get(name)) for name in features),
         ]
         for c in clusters
     ]
-    return Grid(["cluster", "kind", "humans", "agents", "calibrated", *features], rows, 2)
+    shares = ["humans", "agents", "calibrated", "humans, 95%", "agents, 95%"]
+    return Grid(["cluster", "kind", *shares, *features], rows, 2)
 
 
 def _account(cluster: Cluster, features: Sequence[str]) -> Account:

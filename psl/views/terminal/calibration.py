@@ -1,4 +1,4 @@
-"""A calibration's summary: the scores by cycle, the behaviours, and what goes with each."""
+"""A calibration's summary: the verdict, the scores by cycle, and the behaviours."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from rich.console import Console
 
 from psl.calibration import CalibrationResult, Cluster, Trait
+from psl.views.terminal.calibration_verdict import details, distances, headline, share, shares
 from psl.views.terminal.text import column_width, new_table, number, say
 from psl.wording import counted
 
@@ -24,10 +25,12 @@ _MEANINGS = {
 }
 _MOST_CYCLES, _MOST_CLUSTERS, _MOST_FEATURES, _MOST_TRAITS = 8, 12, 12, 3
 _TELLING = 0.4
-_FEW_SETS = 3  # so few are told by their values, since no contrast can show
+_FEW_SETS = 3  # too few for a contrast, so their values are always shown
 
 
 def show(result: CalibrationResult, console: Console) -> None:
+    _show_verdict(result, console)
+    console.print()
     _show_cycles(result, console)
     clusters = result.clusters
     console.print()
@@ -52,14 +55,26 @@ def show(result: CalibrationResult, console: Console) -> None:
 
 
 def trait_text(trait: Trait) -> str:
-    """Such as `rule IDM 80%, Helly 20%`, or `gap 1.2 to 1.9 (mean 1.5)`."""
+    """Write a trait, such as `rule IDM 80%, Helly 20%`, or `gap 1.2 to 1.9 (mean 1.5)`."""
     if spread := trait.spread:
         low, mean, high = (number(value, 3) for value in (spread.low, spread.mean, spread.high))
         if spread.low == spread.high:
             return f"{trait.name} {low}"
         return f"{trait.name} {low} to {high} (mean {mean})"
     commonest = list((trait.shares or {}).items())[:2]
-    return f"{trait.name} " + ", ".join(f"{label} {_percent(s)}" for label, s in commonest)
+    return f"{trait.name} " + ", ".join(f"{label} {share(s)}" for label, s in commonest)
+
+
+def _show_verdict(result: CalibrationResult, console: Console) -> None:
+    verdict = result.verdict
+    style = "yellow" if verdict is None else "bold red" if verdict.misfit else "bold"
+    say(console, textwrap.fill(headline(verdict), console.width), style)
+    if verdict:
+        console.print()
+        headers = ["population", "distance to the humans", "95% interval"]
+        console.print(new_table(headers, distances(verdict)))
+        for sentence in details(verdict):
+            say(console, textwrap.fill(sentence, console.width))
 
 
 def _show_cycles(result: CalibrationResult, console: Console) -> None:
@@ -74,6 +89,9 @@ def _show_cycles(result: CalibrationResult, console: Console) -> None:
     if len(rows) > _MOST_CYCLES:
         rows[2 : 3 - _MOST_CYCLES] = [[""] * len(rows[0])]
     console.print(new_table(["cycle", "agents", "new sets", "withdrawn", *result.scores], rows))
+    if intervals := result.intervals:
+        ends = (f"{name} {low:.2f}-{high:.2f}" for name, (low, high) in intervals.items())
+        say(console, textwrap.fill(f"95% intervals: {', '.join(ends)}.", console.width), "dim")
     explorers = " Scores count the explorers too." if cycles[1:] and cycles[-1].explored else ""
     say(console, ENDINGS[result.ending] + explorers, "dim")
 
@@ -83,9 +101,10 @@ def _show_clusters(clusters: Sequence[Cluster], features: Sequence[str], console
     index = ("cluster", [str(cluster.number) for cluster in clusters])
     columns = [
         ("kind", [str(cluster.kind) for cluster in clusters]),
-        ("humans", [_percent(cluster.human_share) for cluster in clusters]),
-        ("agents", [_percent(cluster.agent_share) for cluster in clusters]),
-        ("calibrated", [_percent(cluster.calibrated_share) for cluster in clusters]),
+        ("humans", [share(cluster.human_share) for cluster in clusters]),
+        ("95%", [shares(cluster.human_interval) for cluster in clusters]),
+        ("agents", [share(cluster.agent_share) for cluster in clusters]),
+        ("calibrated", [share(cluster.calibrated_share) for cluster in clusters]),
     ]
     for name in features[:_MOST_FEATURES]:
         columns.append((name, [number(cluster.features[name], 3) for cluster in clusters]))
@@ -121,7 +140,3 @@ def _telling(traits: Sequence[Trait], least: float) -> str:
 def _values(features: Mapping[str, float]) -> str:
     shown = list(features.items())[:_MOST_FEATURES]
     return ", ".join(f"{name} {number(value, 3)}" for name, value in shown)
-
-
-def _percent(share: float) -> str:
-    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"

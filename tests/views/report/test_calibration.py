@@ -66,6 +66,19 @@ def test_a_calibration_with_no_mixed_cluster_shows_its_warnings(calibrate, repor
     assert "0 valid" in page.text
 
 
+def test_the_verdict_leads_and_each_feature_has_its_three_distributions(calibrate, report_of):
+    result = calibrate("fg")
+    page, verdict = report_of(result), result.verdict
+    assert page.text.index("Misfit") < page.text.index("Capability")
+    distances = verdict.distance, verdict.prior_distance, verdict.resampled_distance
+    assert [row[1] for row in page.table("Distances to the humans")] == [
+        f"{distance:.3f}" for distance in distances
+    ]
+    for name in "fg":
+        assert [row[0] for row in page.table(name)] == ["humans", "prior", "calibrated"]
+        assert len(page.figure(name).xpath("svg/path[@stroke-linejoin]")) == 3
+
+
 def test_the_projection_is_scikit_learns_with_a_weight_as_a_repeat():
     rng = np.random.default_rng(1)
     features = rng.normal(size=(30, 4)) @ rng.normal(size=(4, 4)) * [1, 1e6, 1e-6, 5]
