@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import itertools
+import json
+import logging
 import math
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -24,7 +28,7 @@ from psl.executors.worker import WorkerOptions
 from psl.extras import require
 from psl.store import Outcome
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _FILE_SECONDS, _CLOSE_SECONDS = 10, 60, 3
 _LOOK_SECONDS = 0.2
 _NO_WORKERS = "waiting for a Dask worker"
 
@@ -70,6 +74,8 @@ class Cluster:
 
     def _connect(self, scheduler: Any) -> Any:
         self._owns_client = True
+        if str(scheduler).endswith(".json"):
+            scheduler = _address_in(Path(scheduler))
         return self._distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
 
     def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
@@ -169,12 +175,36 @@ class Cluster:
             self._flights.clear()
 
     def close(self) -> None:
+        # In a thread, as Dask would wait long for a scheduler that was ended along with us.
+        ending = threading.Thread(target=self._end_study, daemon=True)
+        ending.start()
+        ending.join(_CLOSE_SECONDS)
+        if self._owns_client:
+            log = logging.getLogger("distributed.client")  # it would print that failure's traceback
+            was_disabled, log.disabled = log.disabled, True
+            with suppress(Exception):
+                self._client.close(timeout=_CLOSE_SECONDS)
+            log.disabled = was_disabled
+
+    def _end_study(self) -> None:
         with suppress(Exception):  # the cluster may be gone, and its own error is the one to show
             self._cancel()
-            self._client.run(end_study, self._study, on_error="ignore")
             self._queue.close()
-        if self._owns_client:
-            self._client.close()
+            self._client.run(end_study, self._study, on_error="ignore")
+
+
+def _address_in(file: Path) -> str:
+    """Read a --scheduler-file, which a scheduler that is still starting has yet to write."""
+    deadline = time.monotonic() + _FILE_SECONDS
+    while True:
+        try:
+            return str(json.loads(file.read_bytes())["address"])
+        except (KeyError, TypeError):
+            raise ValueError("the file has no address") from None
+        except (OSError, ValueError):
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(_LOOK_SECONDS)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from psl.executors import spool
-from psl.executors.job import Job, flush_output
+from psl.executors.job import Job, failed, flush_output
 from psl.executors.job_transfer import unpack
 from psl.executors.notes import hold_input_warnings
 from psl.executors.printed import STREAMS, Sizes
@@ -38,6 +38,10 @@ _BUDGET_SECONDS = 0.4
 # On Dask, nothing else ends the idle workers of a study that was killed.
 _IDLE_SECONDS = 120
 _PR_SET_PDEATHSIG = 1
+_NO_DEBUGGER = (
+    "a worker has no terminal for the debugger. Use `psl run FILE --leaf N --pdb`, or in Python, "
+    "workers=1."
+)
 _EXHAUSTION = re.compile(
     r"^\w*MemoryError|\bMemoryError|\[Errno (12|24)\]|can't start new thread|std::bad_alloc"
 )
@@ -77,10 +81,7 @@ def _leave_interrupts_to_parent() -> None:
 
 
 def _refuse_debugger(*_: object, **__: object) -> NoReturn:
-    raise Breakpoint(
-        "a worker has no terminal for the debugger. Use `psl run FILE --leaf N --pdb`, or in "
-        "Python, workers=1."
-    )
+    raise Breakpoint(_NO_DEBUGGER)
 
 
 def _end_with_children() -> NoReturn:
@@ -142,6 +143,8 @@ class _Server:
             for outcome in outcomes:
                 while self._warnings:
                     spool.write_state(file, spool.WARNING, (0, 0), self._warnings.pop(0))
+                if not outcome.ok and json.loads(outcome.text)[0] == "BdbQuit":  # pdb.set_trace()
+                    outcome = failed(f"Breakpoint: {_NO_DEBUGGER}", json.loads(outcome.text)[1])
                 spool.write_outcome(file, outcome, self._printed())
                 if time.monotonic() > deadline or is_exhaustion(outcome):
                     break
