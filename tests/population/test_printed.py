@@ -384,6 +384,7 @@ def test_a_column_that_no_row_is_named_after_is_noted(table):
         (FRAME.to_html(), "HTML"),
         (FRAME.to_csv() + FRAME.to_csv(header=False), "second matrix starts in line 6.*last_line=5"),
         ("1 .2 .3\n.2 1\n.3 .1 1", "neither a square nor a triangle"),
+        ("slope 0.4 se\nunemployment 0.1 se\ninflation .873\n* p 0.2 0.3", "No row is the header"),
         ("", "No row holds correlations"),
     ],
 )  # fmt: skip

@@ -104,9 +104,10 @@ def _grids(source: Source) -> Iterator[Grid]:
         message = "This is HTML, XML or JSON. Copy the table into a spreadsheet, or save it as CSV."
         raise Error(message, Place(path))
     plain = typeset.undecorated(cropped(text, file))
-    if not file.separator and (
-        grid := typeset.latex_grid(plain, path) or typeset.markdown_grid(plain, path)
-    ):
+    if not file.separator and (grid := typeset.latex_grid(plain, path)):
+        yield grid
+        return
+    if not file.separator and (grid := typeset.markdown_grid(plain, path)):
         yield grid
     elif file.separator != " " and not _QUOTED_AND_SPACED.search(plain):
         grid = split(text if text.startswith(("sep=", '"sep=')) else plain, file)
@@ -187,10 +188,10 @@ def _refusal(grid: Grid) -> Error:
         )
     counts = [sum(bool(cell) and not is_name(cell) for cell in grid.rows[at]) for at in body]
     shape = f"{min(counts)} to {max(counts)}" if len(set(counts)) > 1 else str(counts[0])
-    rows = f"From line {grid.lines[body[0]]} on, {len(body)} of them have numbers, {shape} in each"
+    rows = f"From line {grid.lines[body[0]]} on, {len(body)} rows have {shape} numbers each"
     if all(sum(map(is_name, grid.rows[at])) >= 2 for at in body) and len(body) > 2 * max(counts):
         cause = "This seems to be a list of pairs or of cases, not a matrix."
-    elif not unlabelled.has_row_names(grid):
+    elif not unlabelled.has_row_names(grid) or max(counts) < len(body) - 1:
         cause = "They make neither a square nor a triangle."
     else:
         cause = "No row above them has their numbers or names."

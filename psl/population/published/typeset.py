@@ -22,7 +22,7 @@ _ARRAY = re.compile(r"\s*(?:(?:np\.)?(?:array|matrix)\()?\[\s*\[[-+0-9.eE,\s\[\]
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 _OPTION = r"(?:\[[^\]\n]*\])?"
 _TABULAR = re.compile(
-    rf"\\begin\{{(?:tabular[*xy]?|longtable|array|tabu)\}}{_OPTION}(?:\s*{_GROUP}){{1,2}}"
+    rf"\\begin\{{(?:tabular[*xy]?|longtable|array|tabu|tblr)\}}{_OPTION}(?:\s*{_GROUP}){{1,2}}"
 )
 _ROW_END = re.compile(rf"\\\\\*?{_OPTION}|\\tabularnewline\b|\\end\{{[a-z*]+\}}|\Z")
 _INVISIBLE = re.compile(

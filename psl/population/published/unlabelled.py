@@ -127,6 +127,9 @@ def with_header(grid: Grid, hints: Hints) -> Grid | None:
     above = [body[0] - 1] if body and body[0] and not any(grid.rows[body[0] - 1][1:]) else []
     if not body or any(any(row[2:]) and not row[0] for row in grid.rows[: body[0]]):
         return None
+    # With no header to confirm it, a matrix must account for all the numbers in the file.
+    if any(any(map(is_measured, row)) for at, row in enumerate(grid.rows) if at not in body):
+        return None
     feet = [at for at in body if len(grid.rows[at][0]) > 1 and role(grid.rows[at][0])]
     body = [at for at in body if at not in feet]
     values = [_filled(grid.rows[at][1:]) for at in body]
