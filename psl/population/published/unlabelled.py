@@ -139,6 +139,8 @@ def with_header(grid: Grid, hints: Hints) -> Grid | None:
     if matrix is None or (body[0] and len(_filled(grid.rows[body[0] - 1])) >= len(body)):
         return None
     names = [grid.rows[at][0] for at in body]
+    if any(is_measured(word) for name in names for word in name.split()):
+        return None
     rows = [["", *names], *([name, *row] for name, row in zip(names, matrix, strict=True))]
     rows += [[grid.rows[at][0], *_filled(grid.rows[at][1:])] for at in feet]
     return attrs.evolve(grid, rows=rows, lines=[grid.lines[at] for at in (body[0], *body, *feet)])

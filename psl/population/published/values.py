@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import multiprocessing
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -103,9 +102,7 @@ def _targets(
 @functools.lru_cache(maxsize=16)
 def _read(source: Source) -> _Published:
     variables, grid = read(source)
-    # Every run reads the table, so only the first reading warns, and not again in each worker.
-    if multiprocessing.parent_process() is None:
-        warn(source.file, grid.notes)
+    warn(source.file, grid.notes)  # behind the cache, since every run reads the table
     texts = {text for v in variables for text in (v.mean, v.sd, *v.cells.values())}
     marks = decimal_marks(map(_bare, texts))
     notation = Notation(grid.separator, lambda: marks, source.file.decimal, grid.sheet is not None)
