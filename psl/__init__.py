@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from psl import shadowing  # noqa: F401  # isort: skip
+from psl import interrupts, shadowing  # noqa: F401  # isort: skip
 
 from typing import TYPE_CHECKING, Any
 

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from psl.errors import Error, InputWarning, RunError
+from psl.interrupts import Interruptible
 from psl.version import __version__
 
 # By name, so that a command imports only what it needs.
@@ -34,14 +35,16 @@ _COMMANDS = {
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """A doubt about the user's file is shown without the line of psl that raised it."""
+    """Show a warning about the user's file once, and without the line of psl that raised it."""
     usual = warnings.showwarning
+    shown: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
-        if issubclass(category, InputWarning):
-            click.echo(f"warning: {message}", err=True)
-        else:
+        if not issubclass(category, InputWarning):
             usual(message, category, *where, **named)
+        elif str(message) not in shown:  # a worker may repeat what this process has said
+            shown.add(str(message))
+            click.echo(f"warning: {message}", err=True)
 
     with warnings.catch_warnings(action="default", category=InputWarning):
         warnings.showwarning = show
@@ -61,7 +64,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _plain_warnings():
+            with Interruptible(), _plain_warnings():
                 return super().invoke(ctx)
         except Error as problem:
             click.echo(str(problem), err=True)

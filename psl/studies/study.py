@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
@@ -33,7 +34,8 @@ class Study:
     timeout : float, optional
         The seconds after which a run counts as failed.
     scheduler : str or distributed.Client, optional
-        A Dask cluster that makes the runs, in place of local workers.
+        A Dask cluster that makes the runs, in place of local workers. Give its address, the
+        .json file that `dask scheduler --scheduler-file` writes, or a client.
     store : path, optional
         The SQLite file that keeps the runs. Runs that it already holds are not made again.
     reuse : path, optional
@@ -107,7 +109,7 @@ class Study:
     @scheduler.validator
     def _check_scheduler(self, _: object, scheduler: Any) -> None:
         is_cluster = hasattr(scheduler, "submit") or hasattr(scheduler, "scheduler_address")
-        if not (is_cluster or isinstance(scheduler, str | tuple | None)):
+        if not (is_cluster or isinstance(scheduler, str | os.PathLike | tuple | None)):
             raise Error(f"scheduler is {scheduler!r}. Give a Dask client, cluster or address.")
 
     @aggregate.validator
