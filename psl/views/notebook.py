@@ -11,9 +11,9 @@ from psl.studies import Result
 from psl.views.report.page import findings, render, style
 
 _ROOM = 300_000
-"""Bytes for figures. A notebook keeps every display in its file."""
+"""The bytes that figures may take. It is small because a notebook's file keeps every display."""
 
-# A dark notebook gets a sheet of paper, and its own rules for tables are undone.
+# These give the display a light background in a dark notebook, and undo its table styles.
 _SHEET = """
 & { padding: 0.6em 1em; border-radius: 4px; font-size: 14px; }
 & h2 { margin-top: 1.2em; font-size: 1.15em; }

@@ -17,22 +17,24 @@ Tick = tuple[float, str]
 
 @attrs.frozen
 class Scale:
+    """An axis from `low` to `high`. Each tick is a value with its label."""
+
     low: float
     high: float
     ticks: Sequence[Tick]
     log: bool = False
 
     def share(self, value: float) -> float:
-        """0 at the low end and 1 at the high."""
+        """Give a value's place on the axis, from 0 at the low end to 1 at the high."""
         if self.log:
             return (math.log(value) - math.log(self.low)) / (
                 math.log(self.high) - math.log(self.low)
             )
-        return (value / 2 - self.low / 2) / (self.high / 2 - self.low / 2)  # halves never overflow
+        return (value / 2 - self.low / 2) / (self.high / 2 - self.low / 2)  # halved against overflow
 
 
 def linear(values: Iterable[float], *, whole: bool = False, steps: int = 5) -> Scale:
-    """Covers the finite values, with round ticks. With `whole`, only whole numbers are ticks."""
+    """Make a scale over the finite values, with about `steps` round ticks, `whole` if asked."""
     finite = [float(value) for value in values if math.isfinite(value)] or [0.0]
     low, high = min(finite), max(finite)
     size = max(abs(low), abs(high))
@@ -49,7 +51,10 @@ def linear(values: Iterable[float], *, whole: bool = False, steps: int = 5) -> S
 
 
 def covering(values: Sequence[float], *, own_ticks: bool) -> Scale:
-    """For a parameter's values, in rising order. It is logarithmic if that spreads them better."""
+    """Make a scale for a parameter's rising values, logarithmic if that spreads them better.
+
+    With `own_ticks`, the values themselves are the ticks, if their labels fit.
+    """
     low, high, middle = values[0], values[-1], values[(len(values) - 1) // 2]
     if len(values) > 2 and low > 0 and high >= 50 * low and middle - low < (high - low) / 6:
         powers = range(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1)
@@ -68,13 +73,17 @@ def covering(values: Sequence[float], *, own_ticks: bool) -> Scale:
 
 
 def categories(labels: Sequence[str]) -> Scale:
-    """The labels, at 0, 1, 2 and so on."""
+    """Make a scale with the labels at 0, 1, 2 and so on."""
     ticks = [(float(place), shortened(words, 20)) for place, words in enumerate(labels)]
     return Scale(-0.4, len(labels) - 0.6, ticks)
 
 
 class Plot:
-    """Two axes, and what is drawn between them."""
+    """Two axes, and what is drawn between them.
+
+    `x` and `y` turn values into coordinates, `add` takes elements, and `draw` gives the SVG.
+    `width` is that of the whole drawing, and `depth` the height of the area between the axes.
+    """
 
     def __init__(
         self, x: Scale, y: Scale, x_title: str, y_title: str, width: int = 340, depth: int = 160
@@ -98,6 +107,7 @@ class Plot:
         self._content += content
 
     def draw(self, description: str) -> Markup:
+        """Give the whole drawing. `description` is for screen readers."""
         left, right, bottom = self.left, self.right, self.bottom
         grid = "".join(f"M{left:.0f} {self.y(at):.1f}H{right:.0f}" for at, _ in self._y.ticks)
         notches = "".join(f"M{self.x(at):.1f} {bottom:.0f}v4" for at, _ in self._x.ticks)

@@ -33,14 +33,16 @@ _LETTERS_BY_WIDTH = {
     1.0: "@W…—",
 }
 _WIDTHS = {letter: width for width, letters in _LETTERS_BY_WIDTH.items() for letter in letters}
-"""In ems, for Helvetica and the fonts that share its measures."""
+"""Each letter's width in ems, in Helvetica and in the fonts that have the same metrics."""
 
 
 class Style(NamedTuple):
+    """How one line and its marks are drawn."""
+
     colour: str
     dashes: str | None
     shape: str
-    """A path about the current point."""
+    """A mark, as SVG path commands relative to its centre."""
 
 
 STYLES = (
@@ -54,7 +56,10 @@ STYLES = (
 
 
 def element(name: str, *content: str, **attributes: object) -> Markup:
-    """Content and attributes are escaped, unless they are markup. None leaves an attribute out."""
+    """Write an element. Content and attributes are escaped, unless they are markup.
+
+    An underscore in an attribute's name becomes a hyphen, and None leaves the attribute out.
+    """
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(_short(value))}"'
         for key, value in attributes.items()
@@ -69,6 +74,7 @@ def _short(value: object) -> object:
 
 
 def picture(width: float, height: float, title: str, *content: str, **more: object) -> Markup:
+    """Write a whole drawing. `title` describes it for screen readers."""
     return element(
         "svg",
         *content,
@@ -94,7 +100,7 @@ def text(
     room: float = math.inf,
     **more: object,
 ) -> Markup:
-    """A line that is `text_width` wide in whatever font the reader has, or `room` if less."""
+    """Write a line of text, `text_width` wide in any font, or squeezed into `room` if less."""
     return element(
         "text",
         words,
@@ -110,11 +116,12 @@ def text(
 
 
 def stroke(path: str, colour: str, **more: object) -> Markup:
+    """Draw a path as a line. An empty path gives nothing."""
     return element("path", d=path, stroke=colour, fill="none", **more) if path else Markup()
 
 
 def through(points: Iterable[tuple[float, float]]) -> str:
-    """A path through the points, with a gap at each that is NaN."""
+    """Give a path through the points, with a gap at each whose y is NaN."""
     path, joined = [], False
     for x, y in points:
         if y == y:
@@ -126,13 +133,14 @@ def through(points: Iterable[tuple[float, float]]) -> str:
 def marks(
     points: Iterable[tuple[float, float]], style: Style, *, hollow: bool = False, **more: object
 ) -> Markup:
+    """Draw the style's mark at each point whose y is not NaN."""
     path = "".join(f"M{x:.1f} {y:.1f}{style.shape}" for x, y in points if y == y)
     fill = PAPER if hollow else style.colour
     return element("path", d=path, stroke=style.colour, fill=fill, **more) if path else Markup()
 
 
 def key(style: Style, *, line: bool = True, hollow: bool = False) -> Markup:
-    """A legend's sample of a style."""
+    """Draw a sample of a style, for a legend."""
     dashes = stroke("M0 6h36", style.colour, stroke_dasharray=style.dashes) if line else ""
     width = 36 if line else 12
     sample = marks([(width / 2, 6)], style, hollow=hollow)
@@ -140,7 +148,7 @@ def key(style: Style, *, line: bool = True, hollow: bool = False) -> Markup:
 
 
 def text_width(words: str, size: float = FONT_SIZE, *, bold: bool = False) -> float:
-    """The width at which `text` draws these words: about what they take in Helvetica."""
+    """Give the width at which `text` draws these words: about what they take in Helvetica."""
     shown = re.sub(r"[ \t\r\n]+", " ", words).strip(" ")  # as SVG treats white space
     return size * sum(map(_letter_width, shown)) * (1.08 if bold else 1)
 

@@ -34,7 +34,7 @@ def view(result: Result, room: int) -> dict[str, Any]:
 
 
 def exhibits_of(record: Record) -> list[tuple[str, str, list[tuple[str, str]]]]:
-    """For each `Reportable` bean of the user's: its id, its run, and what it shows."""
+    """List the user's `Reportable` beans, each with its id, its run and the values it shows."""
     found = []
     for exhibit in (record.summary or {}).get(EXHIBITS, ()):
         if not is_population(exhibit):

@@ -14,7 +14,7 @@ _MOST_LETTERS = 60_000
 
 
 def facts(record: Record) -> list[tuple[str, str]]:
-    """Only names of files, never their folders: a report is for passing on."""
+    """List the facts by name. Files are named without their folders, since reports are shared."""
     about = record.description.get("provenance", {})
     store = f"{record.path.name}, study {record.number}" if record.path else ""
     ended = _time(record.finished) if record.finished else "not yet"
@@ -33,7 +33,7 @@ def facts(record: Record) -> list[tuple[str, str]]:
 
 
 def files(record: Record) -> list[tuple[str, str]]:
-    """The experiment's files as they were run, cut if they are very long."""
+    """Give the name and text of each experiment file as it was run, cut if it is very long."""
     room, found = _MOST_LETTERS, []
     for name, text in record.description.get("provenance", {}).get("files", {}).items():
         cut = "\n… The store has the whole file." if len(text) > room else ""

@@ -307,7 +307,8 @@ def test_nested_options_weigh_the_same_in_a_grid_as_in_a_sample(report):
 
 
 def test_a_random_parameter_weighs_the_branches_as_a_sample_does(report):
-    plain = "".join(f'<bean id="P{n}" class="model.Part"/>' for n in range(6))
+    part = '<bean id="P{0}" class="model.Part"><property name="b" value="{0}e-9"/></bean>'
+    plain = "".join(map(part.format, range(6)))
     many = '<bean id="Q" class="model.Part"><property name="a" values="5, 6, 7, 8, 9"/></bean>'
     choice = f'<property name="a"><values>{plain}{many}</values></property>'
     page = report(choice + RANDOM.replace("uniform", "integer"), "a.total()", replications=60)

@@ -50,16 +50,16 @@ class Courses:
         own_steps = self._own_steps(steps)
         places = rows if own_steps is None else own_steps[rows]
         x_title = "row of the series" if own_steps is None and self._has_steps else "step"
-        lines, thinning = [], False
+        lines, has_gaps = [], False
         for unit, runs in kept.items():
             values = np.concatenate([_padded(run, steps)[rows] for run in runs])
             row = np.arange(len(rows))
             means = Means(Units(values, np.tile(row, len(runs))), row, len(rows), None, drawn=False)
-            thinning |= bool(((means.runs > 0) & (means.runs < len(runs))).any())
+            has_gaps |= bool(((means.runs > 0) & (means.runs < len(runs))).any())
             points = zip(places.tolist(), means.mean.tolist(), means.margin.tolist(), strict=True)
             lines.append(Line(names[unit], [Point(*point) for point in points]))
         notes = [f"{len(rows)} of the {steps:,} steps are drawn."] if len(rows) < steps else []
-        notes += [f"Of each, the first {_MOST_RUNS} runs."] if self._capped else []
+        notes += [f"Each line is the mean of its first {_MOST_RUNS} runs."] if self._capped else []
         warnings = ["Some runs end early or have gaps: a step's mean is of those with a value."]
         x, y, figures = linear(places, whole=own_steps is None), linear(heights(lines)), []
         for start in range(0, len(lines), len(STYLES)):
@@ -68,7 +68,7 @@ class Courses:
             draw_curves(plot, some)
             drawing = plot.draw(f"The mean of {output} at each step")
             figures.append(
-                Figure("Step by step", drawing, "", legend_of(some), notes, warnings * thinning)
+                Figure("Step by step", drawing, "", legend_of(some), notes, warnings * has_gaps)
             )
         return figures
 
@@ -77,7 +77,7 @@ class Courses:
         return any("step" in run for runs in self.units.values() for run in runs)
 
     def _own_steps(self, steps: int) -> Floats | None:
-        """The model's own `step` output, if it rises in the same way in every run."""
+        """Give the model's own `step` output, if it rises in the same way in every run."""
         given = [run.get("step") for runs in self.units.values() for run in runs]
         known = [own for own in given if own is not None]
         longest = max(known, key=len, default=None)

@@ -97,7 +97,7 @@ def tornado_figure(output: str, swings: Sequence[Swing], absent: Sequence[str]) 
     if averaged := list(dict.fromkeys(name for swing in swings for name in swing.averaged)):
         notes.append(f"Averaged over {listed(averaged)}.")
     if len(swings) > _MOST_ROWS:
-        notes.append(f"The {_MOST_ROWS} widest of {len(swings):,}.")
+        notes.append(f"Only the first {_MOST_ROWS} of {len(swings):,} are drawn.")
     warnings = []
     if any(swing.doubtful for swing in swings):
         warnings.append("† Some leaves or values are missing: see that parameter's own figure.")
