@@ -246,12 +246,14 @@ class Means:
             found, members = self._by_world(world[self._used])
             clusters.append(found)
             in_world |= members
-        has_worlds = self._sum(in_world) > 0
+        has_worlds = np.any([worlds.count > 0 for worlds in clusters], axis=0)
         streams = self._units.stream is not None
-        if self._drawn:
+        if in_world.all() or (streams and not self._drawn):
+            variance = _Variance(np.zeros(self._groups), np.zeros(self._groups))
+        elif self._drawn:
             variance = self._between_units(~in_world).only(self._sum(~in_world) > 0)
         else:
-            variance = self._within_units(~in_world & (not streams))
+            variance = self._within_units(~in_world)
         unknown = np.zeros(self._groups, bool) if self._drawn else ~self._replicated & ~has_worlds
         if streams:
             clusters.append(self._by_stream(in_world))
@@ -273,6 +275,9 @@ class Means:
     def _by_world(self, world: Codes) -> tuple[_Clusters, NDArray[np.bool_]]:
         """The worlds of one dimension, and which units lie in any of them."""
         members = world >= 0
+        if members.all():
+            error = self._weight * self._deviation
+            return _Clusters.of(self._group, world, error, self._groups), members
         # Only some of a group's units may use the dimension, so they have a centre of their own.
         weight = self._weight * members
         centre = self._sum(weight * self._deviation) / self._sum(weight)

@@ -73,6 +73,7 @@ class Line:
         place = len(self.units)
         if place and run.point != self.point:
             self.point = {n: c for n, c in self.point.items() if run.point.get(n) == c}
+        self.leaf = min(self.leaf, run.leaf)
         self.failed += run.failure is not None
         self.units.append(run.position // self._design.stride)
         self.replications.append(run.replication)

@@ -67,7 +67,7 @@ def _caption(lines: Sequence[LeafSummary], record: Record, design: SweepDesign) 
     with_intervals = [mean.finite for mean in means if not math.isnan(mean.finite.margin)]
     worlds = {line.worlds for line in lines}
     if worlds != {0}:
-        over = counted(worlds.pop(), "sampled world") if len(worlds) == 1 else "the sampled worlds"
+        over = counted(max(worlds), "sampled world") if len(worlds) == 1 else "the sampled worlds"
         intervals = " ± 95% confidence intervals, in which a world counts once"
         yield f"Means over {over}{intervals * bool(with_intervals)}."
         if design.common_random_numbers and design.stride == 1:
@@ -75,6 +75,8 @@ def _caption(lines: Sequence[LeafSummary], record: Record, design: SweepDesign) 
     elif with_intervals:
         of = "" if _runs_differ(lines) else f" of {lines[0].runs:,} runs"
         yield f"Means{of} ± 95% confidence intervals."
+    if len(worlds) > 1:
+        yield "The policies meet different worlds, so compare them by the differences below."
     if any(estimate.share for estimate in with_intervals):
         yield "A share has Wilson's interval, in brackets."
     if any(0 < mean.finite.runs < mean.count for mean in means):
@@ -109,9 +111,7 @@ def _show_differences(
     lines: Sequence[LeafSummary], record: Record, first: str | None, console: Console
 ) -> None:
     names = _in_order([name for line in lines for name in line.differences], first)
-    outputs = [
-        (name, [_difference(line.differences.get(name)) for line in lines]) for name in names
-    ]
+    outputs = [(name, [_difference(line, name) for line in lines]) for name in names]
     for _, cells in outputs:
         cells[0] = "0"
     tables, left_out = _fit_beside_parameters(lines, record, outputs, console.width)
@@ -234,5 +234,9 @@ def _mean(mean: Mean | None, line: LeafSummary) -> str:
     return text if runs == line.runs - line.failed else f"{text} (n={runs})"
 
 
-def _difference(difference: Mean | None) -> str:
-    return signed(difference.finite.mean, difference.finite.margin, _DIGITS) if difference else ""
+def _difference(line: LeafSummary, name: str) -> str:
+    if name not in line.differences:
+        return ""
+    estimate = line.differences[name].finite
+    text = signed(estimate.mean, estimate.margin, _DIGITS)
+    return f"{text} ({counted(estimate.runs, 'world')})" if estimate.runs < line.worlds else text

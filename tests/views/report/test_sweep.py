@@ -402,3 +402,58 @@ def test_large_arrays_do_not_pile_up_while_the_report_is_made(run):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 9 * 12 * 50_000 * 8 / 4
+
+
+@pytest.fixture
+def report_on(load, report_of):
+    def report_on(properties, more, returned="total", **options):
+        beans = f"""{more}<bean id="m" class="model.Model">
+          <property name="rng"><rng/></property>{properties}</bean>"""
+        result = psl.Sweep(
+            load(beans, MODEL.replace("{returned}", returned)).space(), **options
+        ).run()
+        return result, report_of(result)
+
+    return report_on
+
+
+def test_a_world_counts_once_and_the_findings_pair_the_policies(report_on):
+    properties = """<property name="a" values="0, 1"/>
+      <property name="b"><random low="0" high="100" dimension="W"/></property>"""
+    worlds = '<dimension id="W" search="lhs" samples="24"/>'
+    result, page = report_on(properties, worlds, "total + rng.normal(0, 0.1)", replications=3)
+    table = result.to_frame().pivot_table("value", "W", "m.a").astype(float)
+    low, high = stats.ttest_1samp(table[0], 0).confidence_interval()
+    assert parsed(page.numbers("m.a")[0][1])[1] == pytest.approx((high - low) / 2, abs=0.5)
+    low, high = stats.ttest_1samp(np.sort(table.mean(axis=1))[:12], 0).confidence_interval()
+    assert parsed(page.numbers("m.b")[0][1])[1] == pytest.approx((high - low) / 2, abs=0.06)
+    assert "also changes with m.a" in page.text
+    assert parsed(page.table("Differences from the first policy")[1][1])[1] < 0.1
+    assert not page.root.xpath("//figure[figcaption/b = 'W']")
+
+
+def test_a_derived_value_has_a_column_and_no_figure(report_on):
+    _, page = report_on(GRID + '<property name="c" value="#{m.a * 100}"/>', "")
+    assert [row[1] for row in page.numbers("m.a")] == ["141", "242", "343"]
+    assert page.table("Means of the leaves")[0][1:4] == ["1", "10", "100"]
+    assert not page.root.xpath("//figure[contains(., 'm.c')]")
+
+
+ORDERED = '<property name="a" values="1, 2, 3"/><property name="b" values="2, 3, 4"/>'
+
+
+def test_a_constraint_does_not_pass_for_an_effect(report_on):
+    _, page = report_on(ORDERED, '<constraint test="m.a lt m.b"/>', "b")
+    assert [row[1] for row in page.numbers("m.a")] == ["4", "4", "4"]
+    assert "A constraint ties it to m.b" in page.says("m.a")
+    assert "does not change with m.a" in page.text
+
+
+@pytest.mark.parametrize(
+    ("test", "options"), [("m.a + 1 eq m.b", {}), ("m.a lt m.b", {"samples": 60})]
+)
+def test_where_a_constraint_allows_no_fair_comparison_the_report_says_so(report_on, test, options):
+    _, page = report_on(ORDERED, f'<constraint test="{test}"/>', "b", **options)
+    assert "Not like with like" in page.says("m.a")
+    assert "cannot separate the effect of m.a or m.b" in page.text
+    assert "changes" not in page.text

@@ -95,11 +95,12 @@ class Columns:
     def _lightened(self, run: Run, stride: int) -> Run:
         """Let go of a run's series, arrays and tables, so that a page of runs stays small."""
         self.survey.compare(run)
-        if run.series and (stored := stored_outputs(run)):
+        stored = stored_outputs(run)
+        if stored and run.series:
             self.courses.add(run.position // stride, stored.series_columns())
-        outputs = run.outputs
-        if not _SCALARS.issuperset(map(type, outputs.values())):
-            outputs = {name: v if type(v) in _SCALARS else () for name, v in outputs.items()}
+        if not stored and list not in map(type, run.outputs.values()):
+            return run
+        outputs = {name: v if type(v) in _SCALARS else () for name, v in run.outputs.items()}
         return Run(run.position, run.leaf, run.replication, run.point, outputs, None, None)
 
     def run_of(self, number: int) -> int:
@@ -145,7 +146,8 @@ class _Gathered:
             for run, value in enumerate(values, start):
                 if type(value) is str:
                     self._texts.setdefault(value, []).append(run)
-        self._pages.append((start, as_floats(values)))
+        plain = kinds <= {float, type(None)}  # the usual case, which needs no second look
+        self._pages.append((start, np.array(values, float) if plain else as_floats(values)))
 
     def outputs(self, name: str, runs: int) -> list[Output]:
         values = np.full(runs, np.nan)

@@ -16,7 +16,7 @@ from psl.studies.intervals import Codes, Floats
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
 from psl.views.report.sweep.design import Design, renumbered
 
-_MOST_RUNS = 10_000
+_MOST_RUNS = 5_000
 _MOST_CLASSES = 6
 _LEAST_SHARE = 0.001
 _LARGE_SHARE = 0.05
