@@ -63,6 +63,7 @@ class Mesa:
     Examples
     --------
     >>> from mesa.examples import PdGrid
+    >>> from psl.external import Mesa
     >>> rows = Mesa(PdGrid(10, 10, "Random", None, 1), steps=3, series=True).run()
     >>> [row["step"] for row in rows]
     [0, 1, 2, 3]

@@ -16,6 +16,9 @@ _DOUBTS = {
     "tuple": "The model returns a tuple, which is taken for a time series: only its last value "
     'counts as the output. If its values are several outputs, name them with outputs="a, b" on '
     "the model's bean. If it is a time series, return a list.",
+    "array": "The model returns an array, which is taken for a time series: only its last value "
+    'counts as the output. Reduce it with --aggregate "average=mean(value)", or keep it as one '
+    'array with outputs="scores" on the model\'s bean. If it is a time series, return a list.',
     "table": "The model returns a table with no time column, or with several rows for one time. "
     "It is taken for a time series: only its last row counts as the outputs. If its rows are "
     'agents or events, name it with outputs="agents" on the model\'s bean, or reduce it with '

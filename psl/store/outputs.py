@@ -122,10 +122,12 @@ class _Encoder:
         if (array := _as_array(returned)) is not None:
             if array.ndim > 1 or array.dtype.kind == "c":
                 return self.flat({"value": array})
-            if len(array) >= _LONG and _is_plain_number(array.dtype):
-                return self._binary_series({"value": array})
             if array.dtype.names:
                 self._note_if_timeless(array)
+            elif len(array) > 1:
+                self.packer.header["doubt"] = "array"
+            if len(array) >= _LONG and _is_plain_number(array.dtype):
+                return self._binary_series({"value": array})
         if isinstance(returned, Iterable) and not isinstance(returned, str | bytes | Set):
             if type(returned) is tuple and len(returned) > 1:
                 self.packer.header["doubt"] = "tuple"
@@ -312,6 +314,10 @@ def _plain(value: Any, name: str) -> Any:
         return _plain(value.astype(str), name)
     if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
         return _plain(listed, name)
+    if hasattr(type(value), "to_list"):  # a polars Series
+        return _plain(value.to_list(), name)
+    if type(value).__name__ in ("Interval", "Period", "Timedelta", "timedelta"):
+        return str(value)
     if isinstance(value, numbers.Real):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
     if isinstance(value, Mapping):

@@ -162,8 +162,9 @@ class Record:
         elif not aggregation and warmup is None:
             aggregation = Aggregation()
         aggregation.check_names(self.names)
-        with closing(self._returned()) as runs:
-            aggregation.check_against(runs)
+        if aggregation.formulas:
+            with closing(self._returned()) as runs:
+                aggregation.check_against(runs)
         return attrs.evolve(self, chosen_aggregation=aggregation)
 
     @cached_property
@@ -207,7 +208,8 @@ class Record:
         else:
             names = [*self.table_names, *[SERIES] * self._has_series()]
             remedy = suggest(name, names, "tables") if names else _NO_TABLES
-            raise Error(f"There is no table {name!r}. {remedy}", self.path and Place(self.path))
+            place = Place(self.path) if self.path else None
+            raise Error(f"There is no table {name!r}. {remedy}", place)
         return Table.of(parts, first, ["status"], self.names)
 
     def rows(self, labels: Labels | None = None) -> Iterator[Row]:

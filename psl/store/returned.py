@@ -33,7 +33,7 @@ class Returned:
 
     @property
     def doubt(self) -> str | None:
-        """What was taken for a time series and may be none: "tuple" or "table"."""
+        """What was taken for a time series and may be none: "tuple", "array" or "table"."""
         return self._header.get("doubt")
 
     @property

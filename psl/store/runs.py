@@ -104,7 +104,7 @@ class Run(_RunFields):
         """`outputs` as the model returned them, without the aggregates."""
         return self._stored.outputs if self._stored else self.outputs
 
-    def _replace(self, /, **changes: Any) -> Self:  # type: ignore[misc, override]
+    def _replace(self, /, **changes: Any) -> Self:
         changed: Self = super()._replace(**changes)
         changed._stored = self._stored
         return changed

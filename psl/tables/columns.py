@@ -230,7 +230,7 @@ class ColumnTypes:
         marks = [m for m in self._marks[name] if not isinstance(m, _Inside) or m.depth >= 0]
         if len(marks) == 1 and isinstance(marks[0], ArrayType):
             return marks[0] if _arrow_holds(marks[0].dtype) else None
-        depth = max((mark.depth for mark in marks if isinstance(mark, tuple)), default=0)
+        depth = max((m.depth for m in marks if isinstance(m, ArrayType | _Inside)), default=0)
         if not depth:
             return None
         import numpy as np

@@ -56,7 +56,7 @@ _STATISTICS: dict[str, Statistic] = {
 class Formula:
     """A statistic of one column, such as sd(speed). It skips empty cells and NaN."""
 
-    word: str = attrs.field(converter=lambda word: str(word).strip().lower())
+    word: str
     column: str
 
     def __attrs_post_init__(self) -> None:
@@ -68,7 +68,7 @@ class Formula:
         found = re.fullmatch(r"\s*([\w.]+)\s*(?:\((.+)\))?\s*", str(text))
         if not found:
             raise Error(f"The aggregation {text!r} cannot be read. Write it like mean(speed).")
-        return cls(found[1], (found[2] or name).strip())
+        return cls(found[1].lower(), (found[2] or name).strip())
 
     def of(self, values: Any) -> float:
         """The statistic of an array of floats. With no values it is NaN, and a count is 0."""

@@ -1,6 +1,11 @@
+import pickle
+import re
+
+import pandas as pd
 import pytest
 
 import psl
+from psl.studies.result import notes_on_outputs
 
 MODEL = """
     import collections, dataclasses, datetime, enum
@@ -97,3 +102,142 @@ def test_outputs_may_differ_in_keys_between_leaves(sweep):
 )
 def test_what_a_table_cannot_hold_is_refused_by_name(sweep, returned, message):
     assert message in next(sweep(returned).failures()).cause
+
+
+@pytest.mark.parametrize(
+    ("returned", "name"),
+    [
+        ("{'a': np.array([object()])}", "'a'"),
+        ("{'a': np.array([b'x'])}", "'a'"),
+        ("{'t': pd.DataFrame({'who': [object()]})}", "'t.who'"),
+        ("{'t': pd.DataFrame([[1, 2]], columns=['a', 'a'])}", "'t'"),
+        ("{'t': [pd.DataFrame({'a': [1]})]}", "'t'"),
+        ("{'huge': np.broadcast_to(0.0, (10**9,))}", "'huge'"),
+        ("1.0, np.zeros(3)", 'outputs="a, b"'),
+    ],
+)
+def test_what_cannot_be_stored_fails_its_run_by_name(sweep, returned, name):
+    assert name in next(sweep(returned).failures()).cause
+
+
+def test_a_bare_matrix_is_one_output(sweep):
+    result = sweep("np.eye(2, dtype='f4')")
+    assert outputs(result) == [{"value": [[1, 0], [0, 1]]}]
+    assert result.to_frame()["value"][0].dtype == "float32"
+
+
+@pytest.mark.parametrize("steps", [3, 100])
+@pytest.mark.parametrize(
+    "returned",
+    [
+        "np.arange({}, dtype='f4') / 2",
+        "[n / 2 for n in range({})]",
+        "pd.DataFrame({{'value': np.arange({}) / 2}})",
+    ],
+)
+def test_a_time_series_is_the_same_however_it_is_stored(sweep, returned, steps):
+    result = sweep(returned.format(steps))
+    assert outputs(result) == [{"step": n, "value": n / 2} for n in range(steps)]
+    assert next(result.iter_runs()).series == [{"value": n / 2} for n in range(steps)]
+    frame = result.to_frame()
+    assert list(frame) == ["leaf", "replication", "x", "step", "value", "status"]
+    assert list(map(str, frame.dtypes)) == ["int64"] * 4 + ["float64", "string"]
+
+
+def test_a_masked_array_keeps_its_gaps(sweep):
+    assert outputs(sweep("{'a': np.ma.array([1, 2], mask=[0, 1])}")) == [{"a": [1, None]}]
+
+
+def test_a_named_table_has_its_runs_cells_and_its_index(sweep):
+    table = "pd.DataFrame({'x': [5, 6], 'leaf': ['oak', None]}, index=pd.Index([7, 8], name='id'))"
+    result = sweep(f"{{'n': 2, 'trees': {table}}}")
+    assert (result.tables, outputs(result)) == (["trees"], [{"n": 2}])
+    frame = result.to_frame("trees")
+    assert list(frame) == ["leaf", "replication", "x", "id", "trees.x", "trees.leaf"]
+    assert frame.iloc[2].tolist() == [1, 0, 1, 7, 5, "oak"]
+    assert next(result.iter_runs()).tables["trees"]["x"].tolist() == [5, 6]
+    with pytest.raises(psl.Error, match="no table 'tree'. Did you mean 'trees'"):
+        result.to_frame("tree")
+
+
+def test_tables_may_differ_between_runs_or_be_empty(sweep, tmp_path):
+    result = sweep("{'t': pd.DataFrame({'a': [1], 'b': ['u']} if self.x else {'a': [], 'c': []})}")
+    assert result.to_frame("t")["a"].dtype == "int64"
+    result = sweep("{'t': pd.DataFrame({'a': [1], 'b': [True]} if self.x else {'a': [0.5]})}")
+    result.export(tmp_path / "t.parquet", "t")
+    for frame in (result.to_frame("t"), pd.read_parquet(tmp_path / "t.parquet")):
+        assert (list(frame["a"]), list(frame["b"].isna())) == ([0.5, 1], [True, False])
+
+
+def test_a_series_keeps_its_labels_in_a_table(sweep):
+    result = sweep("{'weights': pd.Series({'age': 0.7, 'sex': 0.3})}")
+    assert outputs(result) == [{"weights": [0.7, 0.3]}]
+    assert list(result.to_frame("weights")["index"][:2]) == ["age", "sex"]
+
+
+def test_a_run_still_unpacks_into_seven(sweep):
+    run = next(sweep("{'t': pd.DataFrame({'a': [1]})}").iter_runs())
+    assert len(run) == 7
+    assert list(pickle.loads(pickle.dumps(run._replace(position=9))).tables) == ["t"]
+
+
+@pytest.mark.parametrize(
+    ("returned", "said"),
+    [
+        ("1.0, 40.0, 0.5", 'returns a tuple.*outputs="a, b"'),
+        ("pd.DataFrame({'agent': [1, 2], 'wealth': [9, 0]})", r"no time column.*mean\(wealth\)"),
+        ("pd.DataFrame({'step': [0, 0], 'wealth': [9, 0]})", "several rows for one time"),
+        ("pd.DataFrame({'wealth': [9, 0]}, index=['Ann', 'Bo'])", "no time column"),
+        (
+            "{'time': np.arange(2), 'sick': [1, 2], 'n': 1}",
+            r"Not shown: time and sick.*mean\(sick\)",
+        ),
+        (
+            "{'n': 1} | ({'a': pd.DataFrame({'w': [1]})} if self.x else {})",
+            r"--table a.*mean\(a.w\)",
+        ),
+        ("np.array([0.9, 0.8])", r"returns an array.*mean\(value\)"),
+        ("[1.0, 40.0]", None),
+        ("pd.DataFrame({'Year': [1990, 1991], 'wealth': [9, 0]})", None),
+        ("pd.DataFrame({'wealth': [9, 0]}, index=pd.date_range('2020', periods=2))", None),
+        ("{'n': 1}", None),
+    ],
+)
+def test_the_notes_say_what_could_mislead(sweep, returned, said):
+    notes = notes_on_outputs(sweep(returned))
+    assert len(notes) == bool(said)
+    assert not said or re.search(said, notes[0])
+
+
+def test_export_gives_a_table_by_name_and_says_what_it_leaves_out(write, cli):
+    file = write(BEANS, MODEL.format("{'n': 1, 'agents': pd.DataFrame({'w': [3, 4]})}"))
+    psl.Sweep(psl.load(file).space(), store=file.with_suffix(".sqlite")).run()
+    assert "Not included: the table agents. Give --table agents" in cli("export", file).stderr
+    printed = cli("export", file, "--table", "agents").stdout.splitlines()
+    assert printed[:3] == ["leaf,replication,x,w", "0,0,0,3", "0,0,0,4"]
+
+
+OPTIONS = (
+    '<bean id="m" class="model.model"><property name="depth"><values>{}</values></property></bean>'
+)
+ECHO = "def model(depth): return {'given': repr(depth) + '!'}"
+
+
+def test_an_int_option_is_not_shown_as_a_float(load, tmp_path):
+    result = psl.Sweep(
+        load(OPTIONS.format("<value>0.5</value><value>1</value>"), ECHO).space()
+    ).run()
+    assert list(map(repr, result.to_frame()["m.depth"])) == ["0.5", "1"]
+    result.export(tmp_path / "r.parquet")
+    assert pd.read_parquet(tmp_path / "r.parquet")["m.depth"].dtype == "float64"
+
+
+def test_an_option_that_looks_like_a_gap_survives_into_pandas(load, tmp_path):
+    options = "<null/><value>3</value><value>NA</value>"
+    result = psl.Sweep(load(OPTIONS.format(options), ECHO).space()).run()
+    result.export(tmp_path / "r.csv")
+    result.export(tmp_path / "r.parquet")
+    from_csv = pd.read_csv(tmp_path / "r.csv")
+    assert list(from_csv["m.depth"]) == ["(null)", "3", "(NA)"]
+    for frame in (from_csv, pd.read_parquet(tmp_path / "r.parquet"), result.to_frame()):
+        assert frame.groupby("m.depth").ngroups == 3

@@ -4,10 +4,13 @@ import math
 import os
 import sys
 
+import numpy as np
+import pandas
 import pyarrow.parquet
 import pytest
 
 import psl
+from psl.tables.columns import Block
 from psl.tables.writing import Table
 
 ROWS = [
@@ -87,3 +90,51 @@ def test_a_pipe_or_a_device_is_not_replaced_by_a_file(tmp_path):
     os.mkfifo(tmp_path / "t.csv")
     with pytest.raises(psl.Error, match="no ordinary file"):
         TABLE.write(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("cells", "arrow_type"),
+    [
+        ([[1, 2], [], None], "list<element: int64>"),
+        ([[1, None], [0.5]], "list<element: double>"),
+        ([[[True]], [[], [False]]], "list<element: list<element: bool>>"),
+        ([np.array([1], "i1"), [2.5]], "list<element: double>"),
+        ([np.array([1], "i1"), np.array([300])], "list<element: int64>"),
+        ([np.array([2**62 + 1]), np.array([0.5])], "string"),
+        ([[1], 2], "string"),
+        ([[1], [[2]]], "string"),
+        ([[2**70]], "string"),
+        ([["a"]], "string"),
+    ],
+)
+def test_parquet_holds_lists_as_numbers_unless_that_would_change_one(tmp_path, cells, arrow_type):
+    Table.of(lambda: [{"a": cell} for cell in cells]).write(tmp_path / "t.parquet")
+    column = pyarrow.parquet.read_table(tmp_path / "t.parquet")["a"]
+    assert str(column.type) == arrow_type
+    read = [json.loads(c) if isinstance(c, str) else c for c in column.to_pylist()]
+    assert read == [c.tolist() if isinstance(c, np.ndarray) else c for c in cells]
+
+
+def test_row_groups_are_bounded_by_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr("psl.tables.parquet.GROUP_BYTES", 100_000)
+    values = np.random.default_rng(0).random(100_000)
+    for parts in (
+        [{"a": a} for a in values.reshape(50, -1)],
+        [Block(len(values), {}, {"a": values})],
+    ):
+        Table.of(parts.copy).write(tmp_path / "t.parquet")
+        file = pyarrow.parquet.read_metadata(tmp_path / "t.parquet")
+        sizes = [file.row_group(n).total_byte_size for n in range(file.num_row_groups)]
+        assert sum(sizes) > values.nbytes
+        assert max(sizes) < 200_000
+
+
+def test_options_that_are_equal_numbers_stay_apart_in_parquet(tmp_path):
+    Table.of(lambda: [{"p": 1}, {"p": 1.0}], parameters=["p"]).write(tmp_path / "t.parquet")
+    assert pyarrow.parquet.read_table(tmp_path / "t.parquet")["p"].to_pylist() == ["1", "1.0"]
+
+
+def test_no_text_option_is_read_by_pandas_as_a_gap(tmp_path):
+    options = sorted(pandas.io.parsers.readers.STR_NA_VALUES)
+    Table.of(lambda: [{"p": text} for text in options], parameters=["p"]).write(tmp_path / "t.csv")
+    assert pandas.read_csv(tmp_path / "t.csv")["p"].nunique() == len(options)
