@@ -142,6 +142,11 @@ class Sweep(Study):
             settings |= {"samples": len(chosen), "method": method, "points": listed}
         design = SweepDesign(settings, describe_parameters(layout))
         units = _Units(layout, chosen, design.stride)
+        if design.precision and units.count * design.stride >= 2**63:
+            raise Error(
+                f"{units.count:,} leaves with up to {design.stride:,} replications are more runs "
+                "than a store can number. Give samples, or lower max_replications."
+            )
         planned = None if design.precision else units.count * design.stride
         common = design.common_random_numbers
         with Runner(

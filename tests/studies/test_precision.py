@@ -139,6 +139,7 @@ def test_precision_is_a_map_in_xml(load):
         ({"precision": {"Y": 1}}, "no run gave such a number.*'y'"),
         ({"precision": {"y": 1}, "shard": "1/2"}, "cannot be split"),
         ({"precision": {"y": 1}, "replications": 9, "max_replications": 5}, "below the 9"),
+        ({"precision": {"y": 1}, "max_replications": 10**19}, "lower max_replications"),
         ({"max_replications": 5}, "only for precision"),
     ],
 )

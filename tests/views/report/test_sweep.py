@@ -446,7 +446,7 @@ def test_a_constraint_does_not_pass_for_an_effect(report_on):
     _, page = report_on(ORDERED, '<constraint test="m.a lt m.b"/>', "b")
     assert [row[1] for row in page.numbers("m.a")] == ["4", "4", "4"]
     assert "A constraint ties it to m.b" in page.says("m.a")
-    assert "does not change with m.a" in page.text
+    assert "does not change with m.a. For m.a and m.b, this holds only for" in page.text
 
 
 @pytest.mark.parametrize(

@@ -46,18 +46,24 @@ def effects_in_words(
     subject = f"The share of runs in which {of.name}" if of.condition else f"The mean of {of.name}"
     doubtful = [c for c, effect in effects if c.confounded or effect.unmatched]
     fair = [(c, effect) for c, effect in effects if c not in doubtful]
-    found = [best for c, effect in fair if (best := _widest(c, effect.means, len(fair)))]
+    tried = [_contrasts(c, effect.means, len(fair)) for c, effect in fair]
+    found = [max(some, key=lambda c: (c.stands_out, c.size)) for some in tried if some]
     clear = sorted((c for c in found if c.stands_out), key=lambda contrast: -contrast.size)
     rest = [contrast for contrast in found if not contrast.stands_out]
     if clear:
         yield _largest(subject, clear[0], "most " * (len(found) > 1))
     if clear[1:]:
-        sizes = (f"{_name(c.comparison)} (by {with_margin(c.size, c.margin)})" for c in clear[1:])
-        yield f"It also changes with {listed(sizes, 4)}."
+        yield f"It also changes with {listed(map(_with_size, clear[1:]), 4)}."
     if any(math.isnan(contrast.margin) for contrast in clear):
         yield "Where there is no margin, the runs cannot tell how much of a change is noise."
     if noisy := [contrast for contrast in rest if contrast.margin > 0]:
-        bound = max(contrast.size + contrast.margin for contrast in noisy)
+        hidden = {contrast.comparison for contrast in noisy}
+        bound = max(
+            c.size + c.margin
+            for some in tried
+            for c in some
+            if c.comparison in hidden and c.margin > 0
+        )
         names = listed((_name(contrast.comparison) for contrast in noisy), word="or")
         yield (
             f"No average effect of {names} on {output} stands out from the noise, which could "
@@ -66,6 +72,11 @@ def effects_in_words(
     if level := [contrast for contrast in rest if not contrast.margin > 0]:
         names = listed((_name(contrast.comparison) for contrast in level), word="or")
         yield f"{subject} does not change with {names}."
+    if partial := [_name(comparison) for comparison, effect in fair if effect.left_out]:
+        yield (
+            f"For {listed(partial)}, this holds only for the settings of the other parameters "
+            "that have a value throughout."
+        )
     for pair in [pair for pair in pairs if pair.interact][:2]:
         yield f"The effect of {pair.a.name} depends on {pair.b.name}, as their heat map shows."
     if doubtful:
@@ -87,7 +98,8 @@ def extremes_in_words(output: str, means: Means, name: Callable[[int], str]) -> 
         )
 
 
-def _widest(comparison: Comparison, means: Means, figures: int) -> Contrast | None:
+def _contrasts(comparison: Comparison, means: Means, figures: int) -> list[Contrast]:
+    """Give the widest contrasts on each line, with margins for an output with so many figures."""
     levels, lines = len(comparison.levels), len(comparison.lines)
     among = figures * lines * levels * (levels - 1) // 2
     contrasts = []
@@ -99,7 +111,7 @@ def _widest(comparison: Comparison, means: Means, figures: int) -> Contrast | No
                 high, low = (start + end for end in _ends(tops[own], bottoms[own]))
                 size, margin = means.difference(high, low, among)
                 contrasts.append(Contrast(comparison, means, high, low, size, margin))
-    return max(contrasts, key=lambda c: (c.stands_out, c.size), default=None)
+    return contrasts
 
 
 def _ends(tops: Floats, bottoms: Floats) -> tuple[int, int]:
@@ -123,6 +135,11 @@ def _largest(subject: str, contrast: Contrast, most: str) -> str:
         f"{f'Where {listed(where)}, it' if where else 'It'} is {ends[0]} and {ends[1]}, "
         f"a difference of {with_margin(contrast.size, contrast.margin)}."
     )
+
+
+def _with_size(contrast: Contrast) -> str:
+    by = "by up to" if len(contrast.comparison.lines) > 1 else "by"
+    return f"{_name(contrast.comparison)} ({by} {with_margin(contrast.size, contrast.margin)})"
 
 
 def _name(comparison: Comparison) -> str:
