@@ -175,7 +175,8 @@ class _Layout:
                         f"{how_to_state('last_line', self._grid.lines[at - 1])}."
                     )
                 raise Error(
-                    f"The column {self._header[column]!r} has {'more than one' if found else 'no'} "
+                    f"The column {self._header[column].removeprefix(AS_NAME)!r} has "
+                    f"{'more than one' if found else 'no'} "
                     "row of its own. Give each variable one row, numbered or named as its "
                     f"column.{again}",
                     self._grid.place(self._top),

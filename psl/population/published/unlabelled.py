@@ -45,7 +45,8 @@ def with_numbers_as_names(grid: Grid) -> Grid:
     """A table in which names such as 2020 are marked, if they head both a row and a column."""
     for top, header in enumerate(grid.rows[:50]):
         names = [cell for cell in header[1:] if cell and not role(cell)]
-        labels = [row[0] for row in grid.rows[top + 1 : top + 1 + len(names)]]
+        below = grid.rows[top + 1 : top + 1 + len(names)]
+        labels = [row[0] for row in below if not any(map(is_name, row[1:2]))]
         odd = {name for name in names if is_value(name) and not numbered(name)[1][:1].isalpha()}
         counts = are_counting(names) and numbered(names[0])[0] in (0, 1)
         alike = {name for name, label in zip(names, labels, strict=False) if name == label}
