@@ -108,7 +108,7 @@ def verdicts(
             if not len(values):
                 found[place].add("values")
             elif margin <= target.allowed(float(means.mean[place])):
-                if not last and len(values) < _runs_needed(values, share):
+                if not last and len(values) < _runs_needed(values, share, target):
                     found[place].add("more")
             elif line.world_count and noise[place] < _LEAST_NOISE:
                 found[place].add("worlds")
@@ -126,11 +126,11 @@ def _finite(numbers: Sequence[float]) -> Floats:
     return finite
 
 
-def _runs_needed(values: Floats, share: bool) -> int:
+def _runs_needed(values: Floats, share: bool, target: Target) -> int:
     """How many values it takes before a narrow interval from such values can be trusted."""
     if values.min() == values.max():
         return _RUNS_IF_EQUAL
-    if share:
+    if share and not target.relative:  # Wilson's interval allows for the skew
         return 0
     scaled = values / abs(values).max()
     apart = scaled - scaled.mean()

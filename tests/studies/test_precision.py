@@ -1,10 +1,15 @@
 import sqlite3
 from collections import Counter
 from contextlib import closing
+from itertools import compress
 
+import numpy as np
 import pytest
 
 import psl
+from psl.studies.precision import rounds, targets_of, verdicts
+from psl.studies.summaries import Line, summarise
+from psl.studies.sweep_design import SweepDesign
 from tests.studies.test_results import shown
 
 MODEL = """
@@ -146,3 +151,32 @@ def test_precision_is_a_map_in_xml(load):
 def test_bad_options_are_refused_with_their_remedy(space, options, said):
     with pytest.raises(psl.Error, match=said):
         psl.Sweep(space(), **options).run()
+
+
+def coverage(values, width, truth):
+    """Apply the stopping rule to each row of `values`, as if a leaf's runs had given them."""
+    design = SweepDesign({"max_replications": values.shape[1], "method": "given"}, [])
+    targets, pending, covered = targets_of({"y": width}), list(values), []
+    for count in rounds(design):
+        lines = [Line(psl.Run(0, 0, 0, {}, {}, None, None), design, None) for _ in pending]
+        for line, row in zip(lines, pending, strict=True):
+            line.units.extend([0] * count)
+            line.values["y"] = range(count), row[:count].tolist()
+        more = [word == "more" for word in verdicts(lines, targets, design, count)]
+        ended = [line for line, goes_on in zip(lines, more, strict=True) if not goes_on]
+        for line in summarise(ended, design, lambda _: truth == 0.1):
+            covered.append(line.outputs["y"].low <= truth <= line.outputs["y"].high)
+        if not (pending := list(compress(pending, more))):
+            return np.mean(covered)
+
+
+@pytest.mark.parametrize(("kind", "width"), [("normal", "40%"), ("skewed", 0.3), ("share", "100%")])
+def test_the_final_intervals_cover_the_true_mean(kind, width):
+    rng, shape = np.random.default_rng(0), (2000, 400)
+    drawn = {
+        "normal": (rng.normal(1, 1, shape), 1),
+        "skewed": (rng.exponential(1, shape), 1),
+        "share": (1.0 * (rng.random(shape) < 0.1), 0.1),
+    }
+    values, truth = drawn[kind]
+    assert coverage(values, width, truth) >= 0.92
