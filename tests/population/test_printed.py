@@ -371,6 +371,13 @@ def test_names_may_look_like_numbers(table, names):
     assert (traits.names, traits.correlation.tolist()) == (names, MATRIX)
 
 
+@pytest.mark.parametrize("separator", [",", " "])
+def test_short_numbered_names_are_not_taken_for_values(table, separator):
+    text = ",M,SD,1,2\n1. IQ,100,15,1\n2. N,3,1,.2,1".replace(",", separator)
+    traits = Correlated.from_table(table(text))
+    assert (traits.names, traits.correlation[0, 1]) == (("IQ", "N"), 0.2)
+
+
 def test_a_column_that_no_row_is_named_after_is_noted(table):
     with pytest.warns(InputWarning, match="Left out the column 'zeal'"):
         assert read(table(FRAME.iloc[:3].to_csv())).names == NAMES[:3]

@@ -115,7 +115,7 @@ def test_a_table_file_is_a_bean_wherever_a_table_is_read(tmp_path):
           <property name="decimal" value=","/>
         </bean></property></bean></beans>"""
     )
-    assert psl.load(tmp_path / "e.xml").get_bean("traits").means.tolist() == [45, 2345]
+    assert psl.load(tmp_path / "e.xml").get("traits").means.tolist() == [45, 2345]
 
 
 @pytest.mark.parametrize("row", ["1,2\n", '"1","2"\n'])

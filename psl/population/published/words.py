@@ -22,7 +22,11 @@ _NUMBER = re.compile(r"[(\[]?([0-9]{1,4})(?:(?:[.,]0+)?[eE]\+?0+|[.,]0+|[.):\]])
 _COUNTER = re.compile(r"[(\[]?([0-9]{1,4})[.):\]]?")
 _NUMBERED = re.compile(r"[(\[]?([0-9]{1,4})(?:[.):\]]\s*|\s+)(?=[^\d\s])(.*)", re.DOTALL)
 _VALUE = re.compile(r"[(\[<]?\s?[-−–+]?\s?[.,·]?[0-9]")
-_NAME = re.compile(r"[^\W\d_]{3}|^[0-9]+(?![eE][-+]?[0-9])[d-zA-Z]")  # 100m is a name, .3a is not
+_NAME = re.compile(
+    r"[^\W\d_]{3}"
+    r"|^[0-9]+(?![eE][-+]?[0-9])[d-zA-Z]"  # 100m, but not .3a with its footnote
+    r"|^[(\[]?[0-9]+(?:[.):\]] +|[.)] ?(?=[A-DF-Z])| +(?![a-c]$|n\.?s))[^\W\d_]"  # 4. IQ
+)
 _FRACTION = re.compile(r"[.,·][0-9]")
 COEFFICIENT = re.compile(
     r"\s*\b(pearson(['’]s)? (correlation|r)|correlation coefficient|spearman['’]s rho)$", re.I
