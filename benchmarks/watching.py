@@ -1,0 +1,128 @@
+"""What watching costs a Mesa model, and how long it takes to resume 100,000 stored runs.
+
+Times are CPU seconds, the least of several turns. Watching cannot be undone within a process, so
+each turn has a process of its own.
+
+Resuming is compared with the first release, which is taken from this repository's history. Without
+git, give a checkout of it as the only argument.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from measuring import verdict
+
+ROOT = Path(__file__).parent.parent
+FIRST_RELEASE = "a19cfea"
+MESA = """<beans>
+  <bean id="wealth" class="mesa.examples.basic.boltzmann_wealth_model.model.BoltzmannWealth">
+    <constructor-arg index="3"><seed/></constructor-arg>
+    <property name="n" value="100"/>
+  </bean>
+  <bean class="psl.external.Mesa">
+    <property name="model" ref="wealth"/><property name="steps" value="100"/>
+  </bean>
+</beans>"""
+TRIVIAL = """<beans><bean id="m" class="timed.Trivial">
+  <property name="x"><range from="1" to="1000" step="1"/></property>
+  <property name="y"><range from="1" to="100" step="1"/></property>
+</bean></beans>"""
+COPYING = '<beans><bean class="timed.Copying"/></beans>'
+MODELS = """
+import copy
+import attrs
+
+@attrs.define
+class Trivial:
+    x: int
+    y: int
+
+    def run(self):
+        return {"total": self.x + self.y}
+
+class Copying:
+    def run(self):
+        return len(copy.deepcopy([{"wealth": [n]} for n in range(2000)]))
+"""
+# A sweep for each line that it is sent, so that two processes can take turns on a busy machine.
+SWEEPS = """
+import sys, time, psl
+file, replications, watch = sys.argv[1:]
+options = {"watch": False} if watch == "off" else {}
+for store in sys.stdin:
+    space = psl.load(file).space()
+    start = time.process_time()
+    result = psl.Sweep(space, replications=int(replications), store=store.strip(), **options).run()
+    assert result.complete
+    print(time.process_time() - start, flush=True)
+"""
+
+
+def sweep_times(
+    file: Path, replications: int, ways: dict[str, tuple[Path, str]], turns: int, *, resume: bool
+) -> list[list[float]]:
+    """For each way, which is a psl and "on" or "off", the time of each turn. The first warms up."""
+    processes = {
+        name: subprocess.Popen(
+            [sys.executable, "-P", "-c", SWEEPS, file, str(replications), watch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env={**os.environ, "PYTHONPATH": str(home), "PYTHONHASHSEED": "0"},
+        )
+        for name, (home, watch) in ways.items()
+    }
+    times: dict[str, list[float]] = {name: [] for name in ways}
+    for turn in range(turns + 1):
+        for name, process in processes.items():
+            assert process.stdin
+            assert process.stdout
+            store = file.with_name(f"{file.stem}-{name}-{0 if resume else turn}.sqlite")
+            print(store, file=process.stdin, flush=True)
+            times[name].append(float(process.stdout.readline()))
+    for process in processes.values():
+        process.communicate()
+    return list(times.values())
+
+
+def least(times: list[list[float]]) -> list[float]:
+    return [min(taken[1:]) for taken in times]
+
+
+def first_release(folder: Path) -> Path:
+    if sys.argv[1:]:
+        return Path(sys.argv[1])
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "first", filter="data")
+    return folder / "first"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        files = {"mesa.xml": MESA, "trivial.xml": TRIVIAL, "copying.xml": COPYING}
+        for name, text in {**files, "timed.py": MODELS}.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        switched = {"on": (ROOT, "on"), "off": (ROOT, "off")}
+        times = sweep_times(folder / "mesa.xml", 20, switched, 8, resume=False)
+        on, off = least(times)
+        once = (times[0][0] - on) - (times[1][0] - off)
+        print(f"Mesa's BoltzmannWealth, 20 runs: {on:.3f} s watched, {off:.3f} s not")
+        verdict("Watched, over not watched", on / off, most=1.03)
+        print(f"Once in each process, watching also takes {once * 1000:.0f} ms")
+        on, off = least(sweep_times(folder / "copying.xml", 10, switched, 3, resume=False))
+        print(f"A model that only calls copy.deepcopy: {on / off:.2f} times; no target")
+        releases = {"now": (ROOT, "on"), "first": (first_release(folder), "on")}
+        now, first = least(sweep_times(folder / "trivial.xml", 1, releases, 3, resume=True))
+        print(f"Resuming 100,000 stored runs: {now:.2f} s, and {first:.2f} s in the first release")
+        verdict("Resuming, over the first release", now / first, most=1)
+
+
+if __name__ == "__main__":
+    main()
