@@ -1,9 +1,18 @@
 """A store of each format, with its experiment and what it exported then. None may change."""
 
+import re
 import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+
+import psl
+import psl.analysis
+from psl.store import Store
 
 FIXTURES = Path(__file__).with_name("fixtures")
 STUDIES = {"sweep": 1, "chi-square": 2, "calibration": 3}
@@ -34,6 +43,69 @@ def test_its_finished_runs_are_reused_and_a_new_store_gets_the_same_seeds(old, c
     assert (old / "now.csv").read_text("utf-8") == (old / "sweep.csv").read_text("utf-8")
 
 
-@pytest.mark.parametrize("study", ["chi-square", "calibration"])
-def test_a_study_draws_the_same_runs_and_finds_them_stored(old, cli, study):
-    assert " 0 new, " in cli("run", old / "experiment.xml", study).output
+def test_a_chi_square_study_draws_the_same_runs_and_finds_them_stored(old, cli):
+    assert " 0 new, " in cli("run", old / "experiment.xml", "chi-square").output
+
+
+def test_a_calibration_finds_its_cycles_stored_and_runs_its_verdict_once(old, cli):
+    run = ["run", old / "experiment.xml", "calibration"]
+    new, stored = map(int, re.search(r"120 runs: (\d+) new, (\d+) from", cli(*run).output).groups())
+    assert stored >= 55
+    assert new == 120 - stored  # 60 of the new are the verdict's fresh runs
+    assert " 0 new, " in cli(*run).output
+
+
+def contents(store):
+    with closing(sqlite3.connect(store)) as database:
+        queries = ("PRAGMA user_version", "SELECT key, outcome FROM runs", "SELECT * FROM rows")
+        return [set(database.execute(query)) for query in queries]
+
+
+def test_an_old_store_keeps_its_bytes_until_something_is_written_to_it(old, cli):
+    store = old / "experiment.sqlite"
+    before = store.read_bytes()
+    assert cli("export", store).exit_code == 0
+    cli("merge", store, "--output", old / "merged.sqlite")
+    assert contents(old / "merged.sqlite")[1] == contents(store)[1]
+    space = psl.load(old / "experiment.xml").space("squares")
+    progress = psl.Progress()
+    psl.analysis.ChiSquare(space, classes=3, batch=30, reuse=store, progress=progress).run()
+    assert (progress.ran, progress.reused > 0) == (0, True)
+    (old / "model.py").write_text((old / "model.py").read_text("utf-8") + "EDIT = 1", "utf-8")
+    assert "in EDIT (new)" in cli("run", old / "experiment.xml", "sweep").output
+    assert store.read_bytes() == before
+
+
+KILLED = """
+import os, signal, sys
+from pathlib import Path
+from psl.store import Store
+
+store = Store(Path(sys.argv[1]), writing=True)
+fetch = store.fetch
+
+def fetch_and_die(statement, values=()):
+    rows = fetch(statement, values)
+    if "user_version =" in statement:  # the last step before the commit
+        fetch("PRAGMA cache_size = 1")  # so that the unfinished work reaches the disk
+        fetch("INSERT INTO digests VALUES (zeroblob(1000000), '', '')")
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+    return rows
+
+store.fetch = fetch_and_die
+with store.transaction():
+    pass
+"""
+
+
+def test_a_kill_in_the_middle_of_a_migration_loses_nothing(old, cli):
+    store = old / "experiment.sqlite"
+    before = contents(store)
+    killed = subprocess.run([sys.executable, "-c", KILLED, store], check=False)
+    assert killed.returncode in (-9, 15)
+    assert Path(f"{store}-wal").stat().st_size > 500_000
+    assert cli("export", store, "--study", 1).stdout == (old / "sweep.csv").read_text("utf-8")
+    assert contents(store) == before
+    with Store(store, writing=True) as migrated, migrated.transaction():
+        assert migrated.fetch("PRAGMA fullfsync") == [(1,)]
+    assert contents(store) == [{(2,)}, *before[1:]]

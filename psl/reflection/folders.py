@@ -287,6 +287,11 @@ def activate(path: Path, *, rescan: bool = False) -> Folder:
     return folder
 
 
+def is_contested(name: str) -> bool:
+    """Whether this module's name means different modules to different importers."""
+    return name.partition(".")[0] in _contested
+
+
 def other_experiment(name: str, folder: Folder) -> Path | None:
     """The folder of another experiment, if an imported module is there only thanks to that one."""
     home = imported_from(name)

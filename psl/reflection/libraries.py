@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import re
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -26,6 +27,7 @@ class Library(NamedTuple):
     metadata: Path
 
 
+@cache
 def library_of(module: str, file: Path) -> Library | None:
     """The distribution that installed a module's file, as it was when this process first asked."""
     depth = module.count(".") + (file.stem == "__init__")
@@ -60,6 +62,11 @@ def imported_requirements(libraries: Iterable[Library]) -> set[Library]:
     return found
 
 
+def is_local_build(metadata: Path) -> bool:
+    """Whether a distribution came from a folder or a repository, where code changes unversioned."""
+    return (metadata / "direct_url.json").is_file() and "conda" not in _read(metadata / "INSTALLER")
+
+
 @cache
 def _is_package(folder: Path) -> bool:
     return (folder / "__init__.py").is_file()
@@ -79,6 +86,17 @@ def _owner(home: Path, path: str) -> Library | None:
 
 def _installed_in(home: Path) -> dict[str, Path]:
     try:
+        changed = home.stat().st_mtime_ns
+    except OSError:
+        return {}
+    # A folder's time may not show a second change that comes soon after the first.
+    is_settled = abs(time.time_ns() - changed) > 2 * 10**9
+    return _listed(home, changed) if is_settled else _listed.__wrapped__(home, changed)
+
+
+@cache
+def _listed(home: Path, changed: int) -> dict[str, Path]:
+    try:
         names = os.listdir(home)  # noqa: PTH208 (a Path for each entry is slow)
     except OSError:
         return {}
@@ -96,8 +114,7 @@ def _find(name: str) -> Path | None:
 
 def _version(metadata: Path) -> str:
     version = "".join(metadata.stem.split("-")[1:2]) or next(_fields(metadata, "Version"), "?")
-    if (metadata / "direct_url.json").is_file() and "conda" not in _read(metadata / "INSTALLER"):
-        # Installed from a folder or a repository, where the code changes and the version stays.
+    if is_local_build(metadata):
         files = re.findall(r"(?m)^(?!\.\.|.*\.dist-info/).*,sha256=.*", _read(metadata / "RECORD"))
         version += f" (build {text_digest(''.join(sorted(files)))[:8]})"
     return version

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import source_from_cache
-from itertools import islice
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any, Self, TypeVar
@@ -20,8 +19,9 @@ from weakref import WeakSet
 
 from psl.reflection.caches import caches_in, fingerprint, note_sizes
 from psl.reflection.digests import ABSENT, listing_digest, modified_in, status_of
+from psl.reflection.folders import is_contested
 from psl.reflection.interception import Interceptor
-from psl.reflection.libraries import library_of
+from psl.reflection.libraries import is_local_build, library_of
 from psl.reflection.module_files import file_of, is_library, is_pythons
 from psl.reflection.usage import (
     GUESSED,
@@ -49,7 +49,7 @@ _LONGEST_PATH = 1024
 _TICK = 10**7
 # psl's own bookkeeping, and the modules that read source code to show a traceback.
 _NOT_THE_MODEL = re.compile(
-    r"psl\.(reflection|store|executors(?!\.entry_point))\b|(linecache|tokenize|tempfile)$"
+    r"psl\.(reflection|store|executors(?!\.entry_point))\b|(linecache|tokenize)$"
 )
 _IMPORT_MACHINERY = re.compile(r"(_frozen_)?importlib|psl\.reflection\.(folders|interception)")
 # These say where a process runs, and not what it computes.
@@ -86,6 +86,10 @@ class Section(Usage):
         self.started = time.time_ns()
         self.outer, _thread.section = _thread.section, self
         self._module_count, self._path = len(sys.modules), sys.path.copy()
+        try:
+            self._last_module = next(reversed(sys.modules))
+        except RuntimeError:  # another thread is importing
+            self._last_module = ""
         if self.run:
             self.run.section = self
         return self
@@ -115,12 +119,18 @@ class Section(Usage):
     def _note_new_modules(self) -> None:
         """This also finds what compiled code imported, which uses no import statement."""
         count = len(sys.modules) - self._module_count
-        for name, module in islice(reversed(sys.modules.copy().items()), count):
-            if isinstance(module, ModuleType) and is_users(module) and name != "__mp_main__":
+        for name, module in reversed(sys.modules.copy().items()):
+            # Modules whose names clash are taken out and put back, which moves them to the end.
+            is_moved = is_contested(name)
+            if not is_moved and (name == self._last_module or not count):
+                break
+            count -= not is_moved
+            if isinstance(module, ModuleType) and is_users(module) and name[:2] != "__":
                 _meet(name, module)
                 usage_of(module).is_complete = True
                 note_sizes(caches_in(module))
-                self.modules.setdefault(name, module)
+                if not is_moved:
+                    self.modules.setdefault(name, module)
 
 
 class Observation:
@@ -201,6 +211,7 @@ def observing() -> Iterator[None]:
 
 def make_observed(bean: Any, make: Callable[[], T]) -> T:
     """Make a shared bean's object, and remember what that used."""
+    usages.pop(bean, None)
     with observing(), Section() as section:
         made = make()
     usages[bean] = Usage(section.things, section.modules, value=made)
@@ -268,14 +279,16 @@ class _Event:
                 self.touch(re.sub(r"^file:(//)?([^?]*).*", r"\2", os.fsdecode(path)))
             case "os.listdir" | "os.scandir", (path,):
                 self.list("." if path is None else path)
-            case "os.mkdir", (path, *_):
+            case "os.mkdir", (path, _, -1):  # else the path is relative to an open folder
                 made = self._absolute(path)
                 if self._run and made and not Path(made).exists() and not self._run.is_own(made):
                     self._run.own_folders.add(made)
-            case "os.remove", (path, *_):
+            case ("os.remove", (path, -1)) | ("os.rename", (_, path, _, -1)):
                 self.write(path)
-            case "os.rename" | "os.link" | "os.symlink", (_, path, *_):
+            case "os.link" | "os.symlink", (source, path, *_, -1):
                 self.write(path)
+                beside = Path(os.fsdecode(path)).parent if name == "os.symlink" else Path()
+                self.touch(beside / os.fsdecode(source))
             case "subprocess.Popen", (program, words, folder, _):
                 self.start(program, words, folder)
             case "os.system", (line,):
@@ -409,7 +422,10 @@ class _Listener:
                 path = os.fsdecode(arguments[0])
                 cached = Path(path).parent.name == "__pycache__"
                 arguments = (source_from_cache(path) if cached else path, *arguments[1:])
-            elif _NOT_THE_MODEL.match(_module_name(_caller(frame))) and name != "os.mkdir":
+            elif (
+                _NOT_THE_MODEL.match(_module_name(_caller(frame)))
+                or "rmtree" in frame.f_code.co_name
+            ):
                 return
             if event := _attribute(section, frame):
                 event.handle(name, arguments)
@@ -432,7 +448,11 @@ class _Listener:
     def not_found(self, name: str, frame: FrameType) -> None:
         while frame.f_back and _IMPORT_MACHINERY.match(_module_name(frame)):
             frame = frame.f_back
-        if _is_models(frame) and name.partition(".")[0] not in sys.stdlib_module_names:
+        if (
+            _is_models(frame)
+            and _is_hand_made(frame)
+            and name.partition(".")[0] not in sys.stdlib_module_names
+        ):
             with _quietly() as section:
                 if section and (event := _attribute(section, frame)):
                     event.use(Thing("module", name), Sighting(ABSENT))
@@ -509,6 +529,15 @@ def _is_models(frame: FrameType) -> bool:
     return isinstance(file, str) and is_users_file(file)
 
 
+def _is_hand_made(frame: FrameType) -> bool:
+    """Whether code is the user's, installed or not. A published library tries many imports."""
+    file = frame.f_globals.get("__file__")
+    if not isinstance(file, str) or is_users_file(file):
+        return True
+    library = library_of(_module_name(frame), Path(file))
+    return library is None or is_local_build(library.metadata)
+
+
 def _caller(frame: FrameType) -> FrameType:
     """The nearest frame that is not in one of the standard library's general helpers."""
     while frame.f_back and not _NOT_THE_MODEL.match(name := _module_name(frame)):
@@ -558,7 +587,7 @@ def _system_folders() -> tuple[Path, ...]:
         *filter(None, [system]),
     ]
     caches = [".cache/matplotlib", ".config/matplotlib", ".matplotlib", ".cache/fontconfig"]
-    return (*map(Path, folders), *(home / folder for folder in caches))
+    return (*map(Path, folders), Path(sys.prefix, "share"), *(home / folder for folder in caches))
 
 
 @cache

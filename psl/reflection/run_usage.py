@@ -37,7 +37,7 @@ class RunUsage:
     imported : mapping
         The objects that the experiment names, by their dotted names.
     shared : mutable mapping
-        Has a key for each shared bean that exists. One whose files have changed is removed.
+        Has a key for each shared bean that exists. It is emptied if their files have changed.
     is_input : callable
         Says whether a path is part of the identity of the run under way, or with `True` as its
         second argument, of any run. Such a file needs no watching.
@@ -63,10 +63,9 @@ class RunUsage:
         self._reported: dict[Thing, str] = {}
         self.news: dict[Thing, Sighting] = {}
         """What has been used, and has not been handed over yet."""
-        for bean in list(shared):
-            usage = usage_of(bean)
-            if outdated(usage.things | usage.cached):
-                del shared[bean]
+        # One shared bean may hold another, so all are made again.
+        if any(outdated(usages[b].things | usages[b].cached) for b in shared if b in usages):
+            shared.clear()
         with activate(folder):
             self._named = named_modules(imported)
         self._add_modules(Usage(modules=self._named), is_start=True)
@@ -84,13 +83,15 @@ class RunUsage:
         for thing, sighting in used.items() if counts or is_kept else ():
             if thing.kind == "file":
                 run.statuses[thing.name] = status_of(thing.name)
+                if sighting.state and not run.statuses[thing.name]:
+                    continue  # a temporary file, since it has not outlived the run
             if Thing("remembered", thing.name) in self._reported:
                 self._report(Thing("read again", thing.name), Sighting(""))
             if thing.kind not in ("file", "folder") or not self._is_input(thing.name, False):
                 run.reported.add(thing.name)
                 self._report(thing, sighting)
         for name in written:
-            if name in run.statuses or Path(name).exists():
+            if name in run.statuses or status_of(name):
                 self._report(Thing("written", name), section.things[Thing("written", name)])
         if any(id(module) not in self._modules for module in section.modules.values()) or (
             self._named.keys() & section.modules.keys()

@@ -79,12 +79,22 @@ def sqlite_uri(path: PurePath, mode: str) -> str:
 
 
 class Store:
-    """An open store. With no path it is a temporary one, which goes when it is closed."""
+    """An open store.
+
+    Parameters
+    ----------
+    path : Path or None
+        Its file. With None it is a temporary store, which goes when it is closed.
+    writing : bool
+        Whether to lock it for writing, and create it if need be. A store of an older format is
+        migrated by the first `transaction`.
+    """
 
     def __init__(self, path: Path | None, *, writing: bool) -> None:
         self.path = path.expanduser().absolute() if path else None
         self.format = 0
         self._writing = writing
+        self._has_written = False
         self._file_lock: Any = None
         self._connection: sqlite3.Connection | None = None
         self._lock = threading.RLock()
@@ -92,7 +102,6 @@ class Store:
             with self._explained():
                 self._open()
         except BaseException:
-            self._writing = False
             self.close()
             raise
 
@@ -108,14 +117,19 @@ class Store:
         empty = not self.fetch("SELECT 1 FROM sqlite_master LIMIT 1")
         if not empty or not self._writing:
             self._check_format()
-        if self._writing:
-            # On macOS a plain fsync leaves the data in the drive's cache. Others ignore this.
-            self.fetch("PRAGMA fullfsync = ON")
-            self.fetch("PRAGMA journal_mode = WAL")
-            self.fetch(f"PRAGMA synchronous = {'FULL' if self.path else 'OFF'}")
-            self.fetch("PRAGMA cache_size = -8000")
-            if self.format < FORMAT_VERSION:
-                self._migrate()
+        # An older store stays as it is until there is something to write.
+        if self._writing and (empty or self.format == FORMAT_VERSION):
+            self._begin_writing()
+
+    def _begin_writing(self) -> None:
+        # On macOS a plain fsync leaves the data in the drive's cache. Other systems ignore this.
+        self.fetch("PRAGMA fullfsync = ON")
+        self.fetch("PRAGMA main.journal_mode = WAL")
+        self._has_written = True
+        self.fetch(f"PRAGMA main.synchronous = {'FULL' if self.path else 'OFF'}")
+        self.fetch("PRAGMA main.cache_size = -8000")
+        if self.format < FORMAT_VERSION:
+            self._migrate()
 
     def _migrate(self) -> None:
         """Bring an empty or older store to the current format, wholly or not at all."""
@@ -156,14 +170,15 @@ class Store:
         self.format = version
 
     def fetch(self, statement: str, values: Sequence[Any] | Mapping[str, Any] = ()) -> list[Any]:
+        """Run one statement, and give all its rows."""
         assert self._connection is not None
         with self._lock, self._explained():
             return self._connection.execute(statement, values).fetchall()
 
     def insert(self, verb: str, rows: Sequence[tuple[Any, ...]], ending: str = "") -> None:
-        """Many rows to a statement: `executemany` would wait for the interpreter at each row."""
+        """Insert rows, many in each statement, since `executemany` takes the GIL for each row."""
         assert self._connection is not None
-        # The SQLite of many a cluster takes only 999 values at once.
+        # Older builds of SQLite, which clusters often have, take only 999 values at once.
         most = self._connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)
         size = min(_ROWS_PER_STATEMENT, most // len(rows[0]) if rows else 1)
         for start in range(0, len(rows), size):
@@ -173,7 +188,10 @@ class Store:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        """Make the statements in the block take effect together, or not at all."""
         assert self._connection is not None
+        if not self._has_written:
+            self._begin_writing()
         with self._lock, self._explained(), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             yield
@@ -189,8 +207,9 @@ class Store:
             self.fetch("DETACH source")
 
     def close(self) -> None:
+        """Close the file, and let another process write to it."""
         if self._connection:
-            if self._writing and self.path:
+            if self._has_written and self.path:
                 # At rest a store is one file, which can be copied or opened read-only.
                 with suppress(StoreError):
                     self.fetch("PRAGMA busy_timeout = 0")
@@ -212,6 +231,7 @@ class Store:
             self._connection.close()
 
     def error(self, message: str) -> StoreError:
+        """Make an error whose place is this store."""
         return StoreError(message, Place(self.path) if self.path else None)
 
     @contextmanager

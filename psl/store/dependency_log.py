@@ -111,6 +111,8 @@ class DependencyLog:
                         f"psl could not see what {thing.name} reads when it is imported, so a "
                         "change there will go unnoticed. Let psl.load import it first."
                     )
+                case "module" if self._is_generated(seen):
+                    pass
                 case _ if not self._is_excluded(thing):
                     dependency = self._present.portable(thing, seen)
                     self._read.add(dependency.thing)
@@ -162,6 +164,10 @@ class DependencyLog:
         is_ours = store and path.parent == store.parent and path.name.startswith(store.name)
         return bool(is_ours) or any(str(p) in self._ignored for p in (path, *path.parents))
 
+    def _is_generated(self, module: Sighting) -> bool:
+        name = module.where and self._present.relative(Path(module.where))
+        return bool(name) and self._is_written(Dependency("file", name, ""))
+
     def _is_written(self, dependency: Dependency) -> bool:
         name = dependency.name.removeprefix("./")
         if dependency.kind == "folder":
@@ -204,12 +210,19 @@ class DependencyLog:
         elif seen.kind in ("file", "folder", "program"):
             self._note_mixed(seen)  # no harm, if a run that is still to report has written it
         else:
-            change = Change(seen, self._present.state_of(known))
-            if self._is_remote:
-                change = Change(known, seen.state)
-            since = " on the cluster" if self._is_remote else " since a run's process imported it"
-            remedy = "use --rerun" if self._is_remote else "start Python anew, and run it again"
-            raise Error(f"{change.describe(since)} The study stopped. To go on, {remedy}.")
+            raise Error(self._mismatch(known, seen))
+
+    def _mismatch(self, known: Dependency, seen: Dependency) -> str:
+        if self._is_remote:
+            change = Change(known, seen.state).describe(" on the cluster")
+            return f"{change} The study stopped. To make all its runs again, use --rerun."
+        states = [seen.state, self._present.state_of(known)]
+        versions = f" ({' and '.join(state or 'none' for state in states)})"
+        return (
+            f"{seen.title} is not the same in a run as when the study began"
+            f"{versions if seen.kind == 'library' else ''}. It has changed since the experiment "
+            "was loaded, or since Python imported it. The study stopped: start Python anew."
+        )
 
     def _note_remote(self, seen: Dependency, *, is_stored: bool) -> None:
         if not is_stored:

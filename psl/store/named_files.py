@@ -43,6 +43,10 @@ def named_files(plan: Plan, root: Bean) -> tuple[dict[str, str], set[str]]:
 def _counting(node: nodes.Node) -> Iterator[nodes.Node]:
     arguments = node.arguments if isinstance(node, Bean) else ()
     idle = [argument.node for argument in arguments if argument.affects == "nothing"]
+    if isinstance(node, Bean) and node.maker.startswith("psl.external."):
+        # A program runs in a folder of its own, where a name such as `output` means no file here.
+        texts = [a.node for a in arguments if isinstance(getattr(a.node, "value", None), str)]
+        idle += [text for text in texts if not Path(getattr(text, "value", "")).is_absolute()]
     return (child for child in node.children() if child not in idle)
 
 

@@ -84,6 +84,7 @@ class Project:
         for name, module in list(sys.modules.items()):
             if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(self.root)):
                 del sys.modules[name]
+        psl.reflection.libraries.library_of.cache_clear()
         psl.reflection.libraries._owner.cache_clear()
         psl.reflection.usage._first_binary_state.cache_clear()
         psl.reflection.module_files._imported_sources.clear()

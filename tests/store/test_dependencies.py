@@ -63,6 +63,12 @@ USES = {
         {"fields": "f: pathlib.Path", "properties": '<property name="f" value="."/>'},
         DATA,
     ),
+    "file that is copied to a temporary folder": (
+        "import shutil, tempfile; os.chdir(HERE)\nwith tempfile.TemporaryDirectory() as t:\n"
+        "    k = open(shutil.copy('k.txt', t)).read()\nos.chdir(HERE.parent)",
+        {},
+        DATA,
+    ),
     "argument of a program": (
         "k = subprocess.check_output([sys.executable, '-S', 'sim.py'], cwd=HERE)",
         {},
@@ -150,6 +156,25 @@ def test_a_model_that_the_driver_imported_first_is_watched_too(project):
     project.write("k.txt", 7)
     stops(project, "(?s)(?=.*source of rules)(?=.*file k.txt)")
     assert project.run(on_change="fresh") == [12, 24]
+
+
+def test_a_module_of_the_driver_with_the_same_name_is_no_dependency(project):
+    project.write("../src/utils.py", "K = 1")
+    __import__("utils")
+    project.write("utils.py", "K = 10")
+    project.write("late.py", "")
+    project.model("import late; from utils import K as k")
+    assert project.run() == [10, 20]
+    project.write("../src/utils.py", "K = 2")
+    assert reuses(project)
+    project.write("utils.py", "K = 20")
+    stops(project, "source of utils")
+
+
+def test_a_failed_import_shows_only_the_models_own_lines(project):
+    project.model("import missing")
+    [failure, _] = project.sweep(fail_fast=False).failures()
+    assert failure.detail.count("File ") == 1
 
 
 def test_a_notebooks_own_class_is_watched(project, monkeypatch):
@@ -373,6 +398,18 @@ OWN_FILES = {
     "temporary file": (
         "import tempfile\nwith tempfile.TemporaryDirectory() as t:\n"
         "    (f := pathlib.Path(t, 'f')).write_text('10'); k = f.read_text()"
+    ),
+    "named temporary file": (
+        "import tempfile\nwith tempfile.NamedTemporaryFile('w', delete=False) as f: f.write('10')\n"
+        "k = open(f.name).read(); os.unlink(f.name)"
+    ),
+    "database": (
+        "import sqlite3; db = sqlite3.connect(HERE / 'own.db')\n"
+        "db.execute(f'PRAGMA user_version = {self.x}'); db.close(); k = 10"
+    ),
+    "generated module": (
+        "(HERE / 'made.py').write_text(f'K = 10; N = {len(os.listdir(HERE))}')\n"
+        "importlib.invalidate_caches(); from made import K as k"
     ),
     "program's output": (
         'code = \'import os; open("own", "w").write("10" + " " * (os.getpid() % 97))\'\n'
