@@ -123,6 +123,7 @@ zeal
     "a triangle without its empty row": ",trust,fear,hope\nfear,-.4\nhope,.3,.1\nzeal,.2,-.15,.05",
     "an upper one without it": ",fear,hope,zeal\ntrust,-.4,.3,.2\nfear,,.1,-.15\nhope,,,.05",
     "initials over an empty row": ",T,F,H,Z\ntrust\nfear,-.4\nhope,.3,.1\nzeal,.2,-.15,.05",
+    "a numbered upper triangle": ",2,3,4\n1. trust,-.4,.3,.2\n2. fear,,.1,-.15\n3. hope,,,.05\n4. zeal",
     "boxes": """\
 ┌───────┬───────┬───────┬──────┬──────┐
 │       │ trust │ fear  │ hope │ zeal │

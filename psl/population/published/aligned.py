@@ -208,7 +208,9 @@ def _block(headings: list[_Word], lines: list[_Line]) -> list[list[str]]:
         [] if labelled and not one.label and one.is_data and _is_aside(row) else row
         for one, row in zip(lines, values, strict=True)
     ]
-    columns = _by_position(values, headings) or _by_order(values, headings, lines)
+    padded = any(b.start > a.end + 1 for line in lines for a, b in pairwise(line.words))
+    columns = _by_position(values, headings) if padded else None
+    columns = columns or _by_order(values, headings, lines)
     rows = [["", *(heading.text for heading in headings)]]
     for line, words, places in zip(lines, values, columns, strict=True):
         row = [""] * max([len(headings), *(place + 1 for place in places)])

@@ -97,12 +97,16 @@ class _Layout:
     def variables(self) -> Found:
         rows, footers, used = {}, {}, {}
         headed = {folded(numbered(self._header[n])[1]) for n in self._columns} - {""}
+        # Without a diagonal, the first or the last row of a triangle has no values.
+        ends = {1, numbered(self._header[self._columns[-1]])[0] or 1}
         for at, row in self._body.items():
             number, name = self._label(row)
-            if number is None and folded(name) not in headed and (kind := role(name)):
+            kind = role(name) if number is None and folded(name) not in headed else None
+            if kind and kind not in self._moments:
                 footers[kind], used[kind] = row, at
-            elif name and (folded(name) in headed or self._has_values(row) or number == 1):
+            elif name and (folded(name) in headed or self._has_values(row) or number in ends):
                 rows[at] = number, name
+                ends -= {number} - {1}
         if any(number is not None for number, _ in rows.values()):
             rows = self._drop_extras(rows, headed)
         positions = self._positions(rows)
