@@ -38,11 +38,12 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def failed(cause: str, detail: str = "", seconds: float = 0.0) -> Outcome:
+    """Return a failed run's outcome. `cause` is one line, and `detail` the traceback."""
     return Outcome(False, encode_json([cause, detail]), seconds)
 
 
 def _raised(problem: BaseException, seconds: float) -> Outcome:
-    """The traceback starts at the user's own code."""
+    """Return the failure for an exception, with a traceback that starts at the user's code."""
     frames = problem.__traceback__
     while frames and _is_ours(frames.tb_frame.f_code.co_filename):
         frames = frames.tb_next
@@ -70,6 +71,7 @@ class Job:
 
     @property
     def has_run_many(self) -> bool:
+        """Whether the runs are made by the model's `run_many`."""
         return is_batched(self.layout.root)
 
     @property
@@ -86,6 +88,7 @@ class Job:
 
     @cached_property
     def taken(self) -> frozenset[str]:
+        """The names of the table's other columns, which no output may have."""
         return frozenset((*OWN_COLUMNS, *(p.name for p in self.layout.parameters.values())))
 
     def outcomes(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
@@ -114,7 +117,10 @@ class Job:
 
     def _run(self, task: Task) -> Outcome:
         build = self._begin(task)
-        return self._outcome(build, lambda: call_model(self.layout.root, self._make(build)))
+        return self._outcome(build, self._call)
+
+    def _call(self, build: Build) -> Any:
+        return call_model(self.layout.root, self._make(build))
 
     def _run_many(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
         with ExitStack() as stack:
@@ -129,23 +135,23 @@ class Job:
             results = stack.enter_context(closing(_results_of(models)))
             sources = (iter([m]) if isinstance(m, BaseException) else results for m in built)
             outcomes = (
-                self._outcome(build, partial(_next_result, build, source))
+                self._outcome(build, partial(_next_result, source))
                 for build, source in zip(builds, sources, strict=True)
             )
             if self.streams:
                 yield from outcomes
                 return
-            # Only their number shows whether a result was skipped, and the rest have moved up.
+            # A skipped result would shift the rest to the wrong runs, so count them all first.
             known, miscount = list(outcomes), next(results, None)
             yield from [_raised(miscount, 0.0)] * len(known) if miscount else known
 
-    def _outcome(self, build: Build, result_of: Callable[[], Any]) -> Outcome:
-        """`result_of` may raise the run's exception, or give it."""
+    def _outcome(self, build: Build, result_of: Callable[[Build], Any]) -> Outcome:
+        """Make a run and encode its outputs. `result_of` may raise its exception, or return it."""
         started, process = perf_counter(), os.getpid()
         try:
             try:
                 with activate(self.layout.plan.folder):
-                    result = result_of()
+                    result = result_of(build)
                 if isinstance(result, BaseException):
                     return _raised(result, perf_counter() - started)
                 result = named_outputs(self.layout.root, result)
@@ -167,7 +173,7 @@ class Job:
         return Outcome(True, text, perf_counter() - started, data)
 
 
-def _next_result(build: Build, results: Iterator[Any]) -> Any:
+def _next_result(results: Iterator[Any], build: Build) -> Any:
     seed_global_generators(build.streams, "<global> run")
     return next(results)
 
@@ -182,7 +188,7 @@ def flush_output() -> None:
 
 
 def _end_forked_child() -> None:
-    """A child that left `run()` would go on with the study, and report under others' points."""
+    """End a child that the model forked, or it would go on to make the study's later runs."""
     problem = sys.exception()
     status = problem.code if isinstance(problem, SystemExit) else problem
     flush_output()
@@ -190,7 +196,7 @@ def _end_forked_child() -> None:
 
 
 def _results_of(models: list[Any]) -> Generator[Any, None, None]:
-    """A result or an exception for each model, and if their number was wrong, errors for ever."""
+    """Yield a result or an exception for each model. If their number is wrong, errors follow."""
     given = 0
     try:
         for result in islice(type(models[0]).run_many(models), len(models) + 1):
