@@ -1,5 +1,6 @@
 """A store of each format, with its experiment and what it exported then. None may change."""
 
+import csv
 import re
 import shutil
 import sqlite3
@@ -109,3 +110,42 @@ def test_a_kill_in_the_middle_of_a_migration_loses_nothing(old, cli):
     with Store(store, writing=True) as migrated, migrated.transaction():
         assert migrated.fetch("PRAGMA fullfsync") == [(1,)]
     assert contents(store) == [{(2,)}, *before[1:]]
+
+
+@pytest.fixture
+def second(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-2", tmp_path / "second")
+    shutil.copy(FIXTURES / "format-2.sqlite", folder / "experiment.sqlite")
+    return folder
+
+
+def test_format_2_gives_its_arrays_tables_and_series_with_no_model(second, cli):
+    (second / "model.py").unlink()
+
+    def export(*options):
+        return cli("export", second / "experiment.sqlite", "--study", *options).stdout.splitlines()
+
+    assert export(1) == [
+        "leaf,replication,town.size,total,grid,richest,status",
+        '0,0,2,1.5,"[[0, 1], [2, 3]]",1.5,ok',
+        '1,0,3,4.5,"[[0, 1, 2], [3, 4, 5]]",3.0,ok',
+        "2,0,0,,,,failed",
+    ]
+    assert export(1, "--table", "agents")[-2:] == ["1,0,3,é1,1.5", "1,0,3,é2,3.0"]
+    series = csv.DictReader(export(2, "--table", "series"))
+    assert [int(step["sick"]) for step in series] == [*range(70), *range(0, 140, 2)]
+
+
+def test_format_2_knows_what_its_runs_used_and_gives_them_again(second, cli):
+    run = ["run", second / "experiment.xml", "towns", "--workers", 1]
+    (second / "rate.txt").write_text("2", "utf-8")
+    assert "The file rate.txt has changed" in cli(*run).output
+    assert "3 runs: 1 new, 2 from the store" in cli(*run, "--keep").output
+
+
+def test_merge_and_reuse_copy_arrays_and_tables(second, cli):
+    store, merged = second / "experiment.sqlite", second / "merged.sqlite"
+    cli("merge", store, "--output", merged)
+    space = psl.load(second / "experiment.xml").space("towns")
+    result = psl.Sweep(space, reuse=merged, on_change="keep", points=[{"town.size": 3}]).run()
+    assert list(result.to_frame("agents")["wealth"]) == [0, 1.5, 3]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from psl.store.code_versions import Statement, now
@@ -15,6 +16,11 @@ _COMMIT_SECONDS = 0.3
 # Beyond this the study waits for the disk, or memory and what a kill loses would grow without end.
 _MOST_WAITING = 15_000
 _MOST_WAITING_BYTES = 2**24
+# A study that is resumed asks for the rows that it has, which then need not be written again.
+_UNLESS_SAME = """ON CONFLICT (study, position) DO UPDATE SET
+    leaf = excluded.leaf, replication = excluded.replication,
+    key = excluded.key, point = excluded.point
+    WHERE (leaf, key, point) != (excluded.leaf, excluded.key, excluded.point)"""
 
 
 def finished_keys(store: Store, model: int, keys: Sequence[bytes]) -> set[bytes]:
@@ -43,7 +49,7 @@ def begin_study(
     description: Mapping[str, Any],
     planned: int | None,
 ) -> int:
-    """The study's number. The same study again is resumed, not listed twice."""
+    """Add a study, and give its number. One that is stored already is resumed."""
     time = now()
     store.fetch(
         """INSERT INTO studies (model, signature, kind, description, planned, started, resumed)
@@ -56,14 +62,29 @@ def begin_study(
 
 
 def finish_study(store: Store, study: int, summary: Mapping[str, Any]) -> None:
+    """Store what a study concluded, which marks it as finished."""
     store.fetch(
         "UPDATE studies SET finished = ?, summary = ? WHERE id = ?",
         [now(), encode_json(summary), study],
     )
 
 
+def _is_large(run: tuple[Any, ...]) -> bool:
+    return len(run[3]) + len(run[5] or b"") > 4096
+
+
 class Journal:
-    """A thread commits, so that a finished run is safe even while the next one takes an hour."""
+    """Queues a study's rows and runs. A thread commits them, even while a run takes an hour.
+
+    Parameters
+    ----------
+    store : Store
+        Where they go.
+    model, study : int
+        The numbers that the code version and the study have there.
+    check : callable
+        Is called before each commit, and raises if the runs must not be stored.
+    """
 
     def __init__(self, store: Store, model: int, study: int, check: Callable[[], None]) -> None:
         self._store = store
@@ -81,6 +102,7 @@ class Journal:
         self._thread.start()
 
     def add_row(self, position: int, leaf: int, replication: int, key: bytes, point: str) -> None:
+        """Queue a row: the study asked for the run with this key at this position."""
         stored = leaf if leaf < 2**63 else str(leaf)
         self._rows.append((self._study, position, stored, replication, key, point))
         if len(self._rows) >= _MOST_WAITING:
@@ -91,6 +113,7 @@ class Journal:
         self._statements.append((statement, values))
 
     def add_run(self, key: bytes, outcome: Outcome) -> None:
+        """Queue a run. Raises the error that an earlier commit met, if any."""
         if self._trouble:
             raise self._trouble
         ok, text, seconds, data, _ = outcome
@@ -100,7 +123,7 @@ class Journal:
             self.commit()
 
     def commit(self) -> None:
-        """Entries leave the queues only once they are stored, so an interruption loses none."""
+        """Store all that is queued. It stays queued until then, so an interruption loses none."""
         with self._committing:
             if self._trouble:
                 raise self._trouble
@@ -113,14 +136,19 @@ class Journal:
             with self._store.transaction():
                 for statement in statements:
                     self._store.fetch(*statement)
-                self._store.insert("INSERT OR REPLACE INTO rows", list(rows))
-                self._store.insert("INSERT INTO runs", list(runs), KEEP_FINISHED)
+                self._store.insert("INSERT INTO rows", list(rows), _UNLESS_SAME)
+                # sqlite3 caches a statement of each length with its last values, so large runs
+                # go one at a time: otherwise a hundred commits' worth would stay in memory.
+                for is_large, group in groupby(runs, _is_large):
+                    for part in ([run] for run in group) if is_large else [list(group)]:
+                        self._store.insert("INSERT INTO runs", part, KEEP_FINISHED)
             queues: list[deque[Any]] = [self._rows, self._runs, self._statements]
             for queue, count in zip(queues, map(len, (rows, runs, statements)), strict=True):
                 for _ in range(count):
                     queue.popleft()
 
     def close(self) -> None:
+        """End the thread, and commit what is left."""
         self._closing.set()
         self._thread.join()
         self.commit()
