@@ -30,7 +30,7 @@ def import_experiment(
     """Turn a RePast or NetLogo FILE into an experiment with the same runs.
 
     FILE is a RePast 3 parameter file, Simphony's batch_params.xml, or BehaviorSpace experiments as
-    XML, .nlogo or .nlogox. Whatever cannot be carried over exactly is said.
+    XML, .nlogo or .nlogox. A note tells you of anything that cannot be carried over exactly.
     """
     if output and output.exists():
         if any(read and read.exists() and output.samefile(read) for read in (file, results)):

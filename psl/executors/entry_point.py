@@ -36,7 +36,7 @@ def check_entry_point(root: Bean) -> None:
 
 
 def call_model(root: Bean, made: Any) -> Any:
-    """Make the run, and give what it returns."""
+    """Make the run, and return its result."""
     if root.run_method:
         return _method(root, made, root.run_method.name)()
     # A DataFrame may have a column that is called run.
@@ -44,7 +44,7 @@ def call_model(root: Bean, made: Any) -> Any:
 
 
 def _method(root: Bean, made: Any, written: str) -> Any:
-    """What a function makes may be unknown at load, so the name is checked here too."""
+    """Find the run method. For a function's product, this is the first chance to check it."""
     for name in (written, snake_case(written)):
         if hasattr(made, name):
             return getattr(made, name)
@@ -53,7 +53,7 @@ def _method(root: Bean, made: Any, written: str) -> Any:
 
 
 def named_outputs(root: Bean, returned: Any) -> Any:
-    """What a run returned, under the names that the bean's `outputs` gives."""
+    """Return a run's result under the names that the bean's `outputs` gives."""
     names = root.outputs
     if not names:
         return returned

@@ -24,16 +24,19 @@ _EXCEPTION = re.compile(
 
 @attrs.frozen
 class Point:
+    """One run's seed and values, ready for the simulator's parameter file."""
+
     seed: int
     varied: Mapping[str, str]
     """The values that may differ between the runs of a launch, as the simulator spells them."""
     fixed: Mapping[str, Any] = attrs.Factory(dict)
-    """Those that the format can hold only once for a launch."""
+    """The values that the file can hold only once, so that all runs of a launch share them."""
     kinds: Mapping[str, str] = attrs.Factory(dict)
+    """Each parameter's type, where the file needs it."""
 
     @property
     def shape(self) -> Hashable:
-        """Equal for runs that can share a launch.
+        """A key that is equal for runs that can share a launch.
 
         A simulator keeps a value from run to run, so only a new launch brings back the default of
         a parameter that is not in use.
@@ -42,11 +45,11 @@ class Point:
 
 
 class Batch:
-    """Runs are numbered from 1, and the simulator does them in that order."""
+    """Follows one launch. Its runs are numbered from 1, and the simulator makes them in order."""
 
     command: Sequence[str]
     knows_current_run = True
-    """Whether the run after the last that is over is surely the one under way."""
+    """Whether run `over + 1` is known to be the one under way, so that a timeout can blame it."""
 
     def __init__(self, launch: Launch, points: Sequence[Point], *, series: bool) -> None:
         self.launch = launch
@@ -58,7 +61,7 @@ class Batch:
         self.progress = 0
         """Rises once for each run, which restarts the time limit."""
         self.faults: dict[int, ProgramError] = {}
-        """The runs that ended, but not well."""
+        """The runs that ended with an error, by number."""
         self.broken = ""
         """Why the simulator will get no further, if it will not."""
         self.unloadable = False
@@ -73,14 +76,14 @@ class Batch:
         raise NotImplementedError
 
     def outputs(self, log: Log) -> Mapping[str, str]:
-        """Each output's name, with that of its column."""
+        """Return the name of each output's column, by the output's name."""
         return {name: name for name in log.outputs}
 
     def value(self, name: str, text: str) -> Any:
         return value_of(text)
 
     def seed_in(self, log: Log, row: int) -> str | None:
-        """The seed that the simulator says it used, if the log has it."""
+        """Return the seed that the simulator says it used, if the log has it."""
         return None
 
     def why_no_rows(self) -> str:
@@ -96,7 +99,7 @@ class Batch:
         return self.over > self._read_at
 
     def results(self) -> dict[int, Outputs | Exception]:
-        """The outcomes that have become certain since the last call."""
+        """Return the outcomes that have become final since the last call, by run number."""
         self._read_at = self.over
         ended = self.launch.status is not None
         found: dict[int, list[tuple[Log, list[int]]]] = defaultdict(list)
@@ -140,12 +143,12 @@ class Batch:
 
 
 def root_cause(report: str) -> str:
-    """The innermost exception in a Java stack trace, or else the report's first line."""
+    """Return the innermost exception in a Java stack trace, or else the report's first line."""
     found: list[str] = _EXCEPTION.findall(report)
     return found[-1].strip() if found else report.strip().partition("\n")[0]
 
 
 def whole_lines(file: Path) -> str:
-    """A log that is being written, or whose writer was killed, may end within a line."""
+    """Read a log without its last, unfinished line, which a running or killed writer may leave."""
     data = file.read_bytes()
     return data[: data.rfind(b"\n") + 1].decode(errors="replace").replace("\r\n", "\n")

@@ -24,7 +24,7 @@ _PRIMITIVES = {"B": "byte", "S": "short", "I": "int", "J": "long", "F": "float",
 
 
 def setters(name: str, class_path: Sequence[Path]) -> dict[str, set[str]]:
-    """The types that each `setX` takes, by X. Empty unless the class and its parents are found."""
+    """Return the types that each `setX` takes, by X, or nothing if a class cannot be read."""
     found: dict[str, set[str]] = {}
     name = name.replace(".", "/")
     while not name.startswith("java/"):
@@ -55,7 +55,7 @@ def _bytes_of(file: str, class_path: Sequence[Path]) -> bytes:
 
 
 def _read_class(stream: io.BytesIO) -> tuple[str, list[tuple[str, str]]]:
-    """The parent's name, and the name and descriptor of each public method."""
+    """Return the superclass's name, and the name and descriptor of each public method."""
 
     def number(size: int = 2) -> int:
         return int.from_bytes(stream.read(size))

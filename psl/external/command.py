@@ -28,7 +28,7 @@ _DRAFT_SUFFIXES = (".template", ".in")
 
 
 def _as_words(command: Any) -> tuple[str, ...]:
-    """Text is split before any value is put in, so a value stays one argument whatever it holds."""
+    """Split a command into words. Values are put in later, so that each stays one argument."""
     require("command", command, Iterable, "text, or a list of the program and its arguments")
     if not isinstance(command, str):
         return tuple(os.fspath(w) if isinstance(w, os.PathLike) else str(w) for w in command)
@@ -142,7 +142,7 @@ class Command(Program):
 
 
 def _missing_file(words: Sequence[str], launch: Launch) -> str:
-    """A hint for `python sim.py`, where sim.py is not in the run's folder."""
+    """Return a hint for `python sim.py`, where sim.py is not in the run's folder."""
     printed = launch.tail()
     for word in filter(_FILE_NAME.fullmatch, words[1:]):
         if word in printed and not (launch.folder / word).exists():

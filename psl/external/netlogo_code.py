@@ -34,6 +34,7 @@ def sections_of(model: str) -> list[str]:
 
 
 def uncommented(code: str) -> str:
+    """Remove the comments. A semicolon within a string starts none."""
     return re.sub(rf"({_STRING})|;.*", lambda found: found[1] or "", code).strip()
 
 
@@ -43,7 +44,7 @@ def on_one_line(code: str) -> str:
 
 
 def tokens_of(code: str, file: Path, first_line: int | None) -> list[Token]:
-    """Without `first_line`, the code is not in the file itself, and its places have no line."""
+    """Split code into tokens. `first_line` is None for code that is not in the file itself."""
     tokens = []
     for number, line in enumerate(code.split("\n")):
         place = Place(file, first_line and first_line + number)

@@ -22,6 +22,7 @@ _JSON_START = re.compile(r'^(?:\{\s*"|\[\s*\{)', re.MULTILINE)
 
 
 def rows_in(text: str, file: Path, format: Format | None, *, series: bool) -> list[Row]:
+    """Read the rows of `file`, whose text is given. With no format, detect it."""
     format = format or _BY_SUFFIX.get(file.suffix.lower())
     if format == "csv":
         table = read_table(file)
@@ -34,7 +35,7 @@ def rows_in(text: str, file: Path, format: Format | None, *, series: bool) -> li
 
 
 def _json_rows(text: str) -> list[Row]:
-    """A document may start any line, and lines of other text are passed over."""
+    """Read each JSON document that starts a line, and skip the lines of other text."""
     with suppress(ValueError):
         if type(alone := json.loads(text)) in (int, float):
             return [{"value": alone}]
@@ -52,7 +53,7 @@ def _json_rows(text: str) -> list[Row]:
 
 
 def _pair_rows(text: str, series: bool) -> list[Row]:
-    """A name that comes again starts the next row of a series, and otherwise has the last word."""
+    """Read `name=value` lines. A repeated name starts a series' next row, or else overwrites."""
     rows: list[Row] = []
     for pair in filter(None, map(_PAIR.fullmatch, text.splitlines())):
         name, value = pair[1], pair[2].strip()

@@ -140,7 +140,7 @@ class _Batch(Batch):
             self.broken = f"failed: {root_cause(self._report())}"
 
     def _report(self) -> str:
-        """RePast notes an error in repast.log, and then fails to open a dialog about it."""
+        """Return the error from repast.log. What RePast prints is only that no dialog opened."""
         noted = self.launch.folder / "repast.log"
         return whole_lines(noted) if noted.is_file() else "\n".join(self._trace)
 

@@ -70,7 +70,7 @@ class Simphony(JavaSimulator):
     )
 
     def _declared(self) -> dict[str, _Declared]:
-        """A batch run knows only the parameters that it is given, so psl passes on the defaults."""
+        """Read parameters.xml. A batch run ignores its defaults, so psl must pass them on."""
         declared = {}
         file = require_file(self.scenario) / "parameters.xml"
         if file.is_file():

@@ -26,6 +26,8 @@ _ORPHAN = "--orphan"
 
 
 class Child:
+    """A running program. A thread answers psl once it and its descendants have ended."""
+
     def __init__(self, order: dict[str, Any]) -> None:
         with ExitStack() as files:
             self._process = subprocess.Popen(
@@ -48,7 +50,7 @@ class Child:
 
     def stop(self) -> None:
         if self._process.returncode is None:
-            # Where orphans do not come to this process, they can be found only now.
+            # Outside Linux, the program's children cannot be found once it has died.
             _kill(psutil.Process().children(recursive=True))
         self._waiter.join()
 

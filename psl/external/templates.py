@@ -27,24 +27,24 @@ _STRING_PART = re.compile(r'\\.|"')
 _XML_ESCAPES = {'"': "&quot;", "'": "&apos;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
 
 Spelling = Callable[[str, Any, str], str]
-"""From a name, its value and the line up to the placeholder, the text to put there."""
+"""Takes a name, its value and the line up to the placeholder. Returns the text to put there."""
 
 
 class Filler:
-    """Fills in one run's values, and sees that each of them reaches the program."""
+    """Fills in one run's values, and checks that each of them reaches the program."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = values
         self._unused = dict(values)
 
     def file(self, template: str, suffix: str) -> str:
-        """Text is escaped as the kind of file asks."""
+        """Fill in a template, escaping text as a file with this suffix needs."""
         spell = _SPELLINGS.get(suffix.lower(), _in_line)
         lines = (self._fill(line, spell) for line in template.splitlines(keepends=True))
         return "".join(line for line in lines if line is not None)
 
     def arguments(self, words: Sequence[str]) -> list[str]:
-        """Call this last, as it finds what is left over."""
+        """Fill in the command. Call this after `file`, since it refuses any unused parameter."""
         filled = [word if word == _THE_REST else self._fill(word, _in_argument) for word in words]
         for at in range(1, len(words)):
             if filled[at] is None and _FLAG.fullmatch(words[at - 1]) and words[at].startswith("{{"):
@@ -63,6 +63,7 @@ class Filler:
         ]
 
     def _fill(self, text: str, spell: Spelling) -> str | None:
+        """Fill in a line or an argument. Return None if `{{?name}}` says to leave it out."""
         found = list(_PLACEHOLDER.finditer(text))
         if any(at[1] and at[2] not in self._values for at in found):
             return None
@@ -104,7 +105,7 @@ def _within_quotes(before: str) -> bool:
 
 
 def _in_json(name: str, value: Any, before: str) -> str:
-    """YAML and TOML read these forms as well."""
+    """Spell a value for JSON. YAML and TOML read the same spelling."""
     if _within_quotes(before):
         return json.dumps(_in_argument(name, value, before), ensure_ascii=False)[1:-1]
     if isinstance(value, list):

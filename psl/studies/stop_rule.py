@@ -8,11 +8,13 @@ from psl.errors import RunError
 from psl.executors import Progress
 from psl.store import Failure
 
-# One bad leaf with many replications should not stop the rest, so several points must agree.
+# Several points must fail, so that one bad leaf with many replications does not stop the rest.
 _ALIKE_RUNS, _ALIKE_POINTS, _ALIKE_RUNS_ANYWAY = 10, 5, 100
 
 
 class StopRule:
+    """Stops a study at its first failure, or never, or by default if all early runs fail alike."""
+
     def __init__(self, fail_fast: bool | None) -> None:
         self._fail_fast = fail_fast
         self._first: Failure | None = None
@@ -20,6 +22,7 @@ class StopRule:
         self._points: set[str] = set()
 
     def check(self, failure: Failure, progress: Progress) -> None:
+        """Take note of a failure, and raise a RunError if the study should stop."""
         if self._fail_fast:
             raise RunError(f"The study stopped at its first failure. {_account(failure)}")
         first = self._first = self._first or failure
@@ -40,7 +43,7 @@ class StopRule:
 
 
 def likeness(failure: Failure) -> tuple[str, ...]:
-    """The kind of error and the line that raised it. The message may hold the run's values."""
+    """Return the error's type and line, but not its message, which may differ from run to run."""
     return failure.cause.partition(":")[0], *re.findall(r'File ".*", line \d+', failure.detail)[-1:]
 
 

@@ -1,7 +1,7 @@
 """`psl import`: other tools' parameter files as experiments with the same runs.
 
-A reader for each format gives a `Batch`, `shapes` finds the grid and the zips in its runs, and
-`experiment` writes them in the dialect. Nothing here is public.
+A reader for each format returns a `Batch`. grid_detection.py finds the grid and the zip dimensions
+in its runs, and experiment.py writes them as psl's XML. Nothing here is public.
 """
 
 from psl.external.importing.experiment import Imported, import_file

@@ -13,11 +13,12 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 
 
 def tag_of(element: Element) -> str:
+    """Return an element's tag without its namespace."""
     return str(element.tag).rpartition("}")[2]
 
 
 def children(document: Document, element: Element, allowed: Collection[str]) -> list[Element]:
-    """An element that is not understood might change the runs, so it is refused."""
+    """Return an element's children. An unknown one might change the runs, so it is refused."""
     for child in element:
         if tag_of(child) not in allowed:
             remedy = suggest(tag_of(child), allowed, "elements that may stand here")
@@ -27,6 +28,7 @@ def children(document: Document, element: Element, allowed: Collection[str]) -> 
 
 
 def needed(document: Document, element: Element, attribute: str) -> str:
+    """Return an attribute that must be there."""
     text = element.get(attribute)
     if text is None:
         message = f'<{tag_of(element)}> needs {attribute}="…". Add it.'
@@ -35,6 +37,7 @@ def needed(document: Document, element: Element, attribute: str) -> str:
 
 
 def name_in(document: Document, element: Element, attribute: str) -> str:
+    """Return an attribute that holds a parameter's name, which must not be empty."""
     if name := needed(document, element, attribute).strip():
         return name
     raise Error(f"The {attribute} is empty. Give the parameter's name.", document.place(element))

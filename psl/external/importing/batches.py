@@ -1,4 +1,4 @@
-"""What an imported file asks for, in terms that no longer depend on the tool that it was for."""
+"""The runs that an imported file asks for, in a form that is the same for every simulator."""
 
 from __future__ import annotations
 
@@ -20,25 +20,25 @@ Value: TypeAlias = "bool | int | float | str | tuple[Value, ...]"
 
 
 def identity(value: Value) -> object:
-    """Equal for values that psl takes for the same option: 1 is 1.0, but not true."""
+    """Return a key that is equal for values that psl counts as one: 1 and 1.0, but not true."""
     if isinstance(value, tuple):
         return tuple(map(identity, value))
     return label_key(value)
 
 
 def plain(number: float) -> int | float:
-    """For the tools that know only doubles: a whole number is written as one."""
+    """Return a whole double as an int, for the simulators that keep every number as a double."""
     return int(number) if number.is_integer() and abs(number) <= 2**53 else number
 
 
 def as_written(number: float) -> Fraction:
-    """The shortest decimal that reads as this double: 1/10 for 0.1."""
+    """Return the shortest decimal that reads as this double: 1/10 for 0.1."""
     return Fraction(repr(number))
 
 
 @attrs.frozen
 class Steps:
-    """Evenly spaced numbers, in exact arithmetic and never listed."""
+    """Evenly spaced numbers. Each is computed exactly on demand, and is an int if `whole`."""
 
     first: Fraction
     step: Fraction
@@ -67,7 +67,7 @@ class Series:
 
     @property
     def repeats(self) -> bool:
-        """Whether a value is there twice, which options of psl may not be."""
+        """Whether a value is listed twice, which a swept value in psl does not allow."""
         return isinstance(self.values, tuple) and len(set(map(identity, self.values))) < self.count
 
 
@@ -90,7 +90,7 @@ class Grid:
 class Runs:
     """The leaves of `grids`, one grid after the other, each run `replications` times.
 
-    Where the tool's runs form no grid, `points` picks them from the only one.
+    If the runs fill no grid, there is one grid that contains them, and `points` lists them.
     """
 
     grids: tuple[Grid, ...]
@@ -130,7 +130,7 @@ NETLOGO = Tool("NetLogo", NetLogo)
 
 @attrs.frozen
 class Unknown:
-    """Something that the file does not say. It becomes `${key:example}`."""
+    """A setting that the file does not give. It becomes the placeholder `${key:example}`."""
 
     key: str
     example: str
@@ -152,7 +152,7 @@ class Notes:
 
 @attrs.frozen
 class Batch:
-    """One batch of a tool's runs. `settings` are properties of the tool's bean."""
+    """One parameter file, or one NetLogo experiment. `settings` are the simulator's properties."""
 
     tool: Tool
     runs: Runs
@@ -162,6 +162,7 @@ class Batch:
 
 
 def check_distinct(series: Sequence[Series], same: Callable[[str], str] = str.casefold) -> None:
+    """Refuse a parameter that is set twice. Names are compared after `same` is applied."""
     first: dict[str, Series] = {}
     for one in series:
         if (earlier := first.setdefault(same(one.name), one)) is not one:
@@ -170,7 +171,7 @@ def check_distinct(series: Sequence[Series], same: Callable[[str], str] = str.ca
 
 
 def shown(value: Value) -> str:
-    """A value as a note or a label gives it. A list is written as NetLogo writes it."""
+    """Write a value for a note or a label. A list is written as in NetLogo."""
     if isinstance(value, tuple):
         items = (f'"{item}"' if isinstance(item, str) else shown(item) for item in value)
         return f"[{' '.join(items)}]"

@@ -15,14 +15,14 @@ from psl.external.importing.batches import Batch, Series, Unknown, Value, identi
 from psl.external.importing.elements import add, escaped, remark
 
 ROLES = r"model|simulator|space|tested|chi-square|sub-experiment|sub\d+(?:-seed)?|lockstep\d*"
-"""How the ids end that a batch has beside its sweep's."""
+"""The endings of a batch's ids. An experiment's own name must not end in one of them."""
 
 _PARAMETERS = "psl.external.Parameters"
 _PROPERTY_NAME = re.compile(r"(?!provides$|self$)(?!.*__)[^.\[\]${}]+")
 
 
 class Beans:
-    """Writes into `root`. Every id begins with `prefix`, and paths are relative to `folder`."""
+    """Adds a batch's beans to `root`. Ids begin with `prefix`; paths are relative to `folder`."""
 
     def __init__(self, root: Element, batch: Batch, prefix: str | None, folder: Path) -> None:
         self._root = root
@@ -46,6 +46,7 @@ class Beans:
         return f"{self._prefix}-{role}" if self._prefix else role
 
     def write(self) -> None:
+        """Add the dimensions, the parameters, the simulator, the space and the sweep."""
         lockstep = [axis for grid in self._batch.runs.grids for axis in grid.axes if len(axis) > 1]
         for number, axis in enumerate(lockstep, 1):
             name = self.id("lockstep" if len(lockstep) == 1 else f"lockstep{number}")
@@ -78,7 +79,7 @@ class Beans:
             if _PROPERTY_NAME.fullmatch(series.name):
                 name = elements.legible(series.name)
                 holder, column = add(bean, "property", name=name), f"{bean.get('id')}.{name}"
-            else:
+            else:  # no property can have this name, but a map's key can
                 name = _unused(f"more{len(bean) + 1}", written)
                 merged = add(add(bean, "property", name=name), "map")
                 holder = add(merged, "entry", key=escaped(series.name))
@@ -115,7 +116,7 @@ class Beans:
             add(seed, "seed")
         else:
             self._set(seed, series, f"{self.id('simulator')}.seed")
-            # As in the tool, where it can be: the seeds' loop is the outermost or the innermost.
+            # The order of properties is that of the loops, so keep the seed's outermost if it was.
             if [s for s in self._batch.runs.grids[0].series if s.count > 1][:1] == [series]:
                 bean.append(parameters)
 
@@ -153,7 +154,7 @@ class Beans:
                 elements.set_value(entry, labels[name][identity(value)])
 
     def write_chi_square(self, outputs: Mapping[str, str]) -> str:
-        """Gives the study's id. Each output comes with what the log holds of it."""
+        """Add a chi-square study, and return its id. `outputs` describes each one's values."""
         space, settings = self.id("space"), self._batch.settings
         if any(self._seeds) or "series" in settings:
             remark(self._root, "The test takes each run's last row, and needs independent seeds.")
@@ -176,6 +177,7 @@ class Beans:
 
 
 def _unused(name: str, beside: Iterable[Series]) -> str:
+    """Return the name, changed if need be so that no parameter has it."""
     taken = {series.name for series in beside}
     while name in taken:
         name += "+"

@@ -1,4 +1,4 @@
-"""NetLogo's BehaviorSpace experiments, in the spellings of NetLogo 7 and of those before it."""
+"""Reading BehaviorSpace experiments, in the XML of NetLogo 7 and that of earlier versions."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _NONE = "The model has no BehaviorSpace experiment. Make one in NetLogo, and sav
 
 
 def section_of(model: str, file: Path) -> Document:
-    """The XML within a .nlogo file, with the file's line numbers."""
+    """Parse the experiments' section of a .nlogo file, keeping the file's line numbers."""
     sections = sections_of(model)
     if len(sections) <= _SECTION or not sections[_SECTION].strip():
         raise Error(_NONE, Place(file))
@@ -32,7 +32,7 @@ def section_of(model: str, file: Path) -> Document:
 
 
 def experiments_in(document: Document) -> dict[str, Element]:
-    """By name. Repeated names are told apart as NetLogo does it."""
+    """Return the experiments by name. A repeated name gets a number, as in NetLogo."""
     root = document.root
     holders = root.findall("experiments") if root.tag == "model" else [root]
     if root.tag == "experiment":
@@ -68,13 +68,13 @@ def read_batch(document: Document, name: str, experiment: Element, model: Path |
     if isinstance(model, Path):
         entries = [part.text or "" for part in parts if part.tag in (*_CODE, "metric")]
         for doubt in Model(model, entries).seeding():
-            if doubt.place.line:  # the experiment's own code has its notes already
+            if doubt.place.line:  # `_settings` notes the experiment's own code
                 notes.add(doubt.message, doubt.place)
     return Batch(NETLOGO, runs, settings, notes, name)
 
 
 def _parts(document: Document, experiment: Element) -> list[Element]:
-    """The children, with NetLogo 7's groups dissolved."""
+    """Return the children, with the contents of NetLogo 7's groups in place of the groups."""
     parts = []
     for child in attributes.children(document, experiment, _CHILDREN):
         group = _GROUPS.get(str(child.tag))
@@ -85,6 +85,7 @@ def _parts(document: Document, experiment: Element) -> list[Element]:
 def _settings(
     document: Document, experiment: Element, parts: list[Element], notes: Notes
 ) -> dict[str, Any]:
+    """Return the properties of the NetLogo bean, and note what cannot be carried over."""
     code = {str(part.tag): (part.text or "").strip() for part in parts if part.tag in _CODE}
     for part in parts:
         place = document.place(part)

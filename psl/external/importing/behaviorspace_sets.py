@@ -66,8 +66,9 @@ def runs_of(
     last_fastest: bool,
     notes: Notes,
 ) -> Runs:
+    """Return a grid for each sub-experiment, or one for an experiment that has none."""
     order = 1 if last_fastest else -1
-    # NetLogo's names know no case, so a sub-experiment overrides whatever is spelt alike.
+    # NetLogo ignores letter case, so a sub-experiment's `Rate` overrides the constant `rate`.
     shared = {one.name.casefold(): one for one in constants}
     cases = [shared | {one.name.casefold(): one for one in own} for own in subexperiments]
     if len(cases) < 2:
@@ -122,5 +123,5 @@ def _note_overlaps(grids: list[Grid], notes: Notes) -> None:
 
 
 def _own_place(grid: Grid) -> Place:
-    """A sub-experiment's own value sets come after those that it shares."""
+    """Return a line within the sub-experiment: its own sets follow the shared ones in the file."""
     return max((series.place for series in grid.series), key=lambda place: place.line or 0)

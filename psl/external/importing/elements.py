@@ -1,4 +1,4 @@
-"""Values as elements of the dialect, written so that each reads back as itself."""
+"""Writing values as psl's XML, so that each reads back with the same value and type."""
 
 from __future__ import annotations
 
@@ -17,21 +17,23 @@ _WORD = re.compile(r"[^\W\d](?:[\w .-]*\w)?")
 
 
 def add(parent: Element, tag: str, /, **attributes: str | None) -> Element:
-    """An attribute's name has _ for -, and may end with _ to avoid a keyword."""
+    """Add a child. In an attribute's name, _ stands for -, and a final _ is dropped (`class_`)."""
     given = {key.strip("_").replace("_", "-"): v for key, v in attributes.items() if v is not None}
     return etree.SubElement(parent, tag, given)
 
 
 def legible(text: str) -> str:
+    """Replace each character that XML cannot hold with a question mark."""
     return NOT_IN_XML.sub("?", text)
 
 
 def remark(parent: Element, text: str) -> None:
+    """Add an XML comment, which may not contain two hyphens in a row."""
     parent.append(etree.Comment(f" {re.sub('-(?=-)', '- ', legible(text))} "))
 
 
 def escaped(text: str) -> str:
-    """With nothing left that would be taken for a placeholder or an expression."""
+    """Escape `${` and `#{`, so that text is not taken for a placeholder or an expression."""
     if found := NOT_IN_XML.search(text):
         raise Error(f"An experiment cannot hold the {found[0]!r} in {text[:60]!r}. Remove it.")
     return re.sub(r"(?=[$#]\{)", r"\\", text)
@@ -42,7 +44,7 @@ def _text(value: Value) -> str:
 
 
 def _type(value: Value) -> str | None:
-    """Text that would be read as a number or a truth value says that it is text."""
+    """Return the `type` attribute for text that would be read as a number or a truth value."""
     if not isinstance(value, str):
         return None
     try:
@@ -96,7 +98,7 @@ def add_series(
 
 
 def labels(series: Series) -> list[Value]:
-    """What each option is called in a table: its value, unless that is a list or blank."""
+    """Return each option's label in tables: the value itself, or text for a list or a blank."""
     taken = {value for value in series.values if isinstance(value, str)}
     found: list[Value] = []
     for value in series.values:
@@ -111,14 +113,14 @@ def labels(series: Series) -> list[Value]:
 
 
 def _is_bare(value: Value) -> bool:
-    """Whether it can stand between the commas of `values=`."""
+    """Whether a value can be written in the comma-separated attribute `values`."""
     if isinstance(value, str):
         return bool(_WORD.fullmatch(value)) and not _type(value)
     return not isinstance(value, tuple)
 
 
 def _exact(number: Fraction, whole: bool) -> str:
-    """With a decimal point unless `whole`, since a range takes its type from its spelling."""
+    """Write all of a number's digits. A decimal point, unless `whole`, makes the range float."""
     if whole:
         return str(number)
     places = 1

@@ -1,4 +1,4 @@
-"""Putting the experiment together, with what its reader must know at the top."""
+"""Assembling the imported experiment, with the notes and placeholders in its description."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _WIDTH = 96
 
 @attrs.frozen
 class Part:
-    """What became of one batch."""
+    """One imported batch, with the ids of the studies that were written for it."""
 
     batch: Batch
     sweep: str
@@ -38,6 +38,8 @@ class Part:
 
 @attrs.frozen
 class Imported:
+    """The experiment's XML, and what `psl import` reports about it."""
+
     xml: bytes
     parts: Sequence[Part]
 
@@ -53,7 +55,7 @@ class Imported:
 def import_file(
     file: Path, folder: Path, results: Path | None = None, experiment: str | None = None
 ) -> Imported:
-    """The experiment with the runs of `file`, to be kept in `folder`."""
+    """Return an experiment with the runs of `file`. Its paths are relative to `folder`."""
     batches = read_batches(file, experiment)
     log = open_log(results) if results else None
     logged = batches_behind(log, batches) if log else []
@@ -81,7 +83,7 @@ def import_file(
 
 
 def _prefixes(batches: Sequence[Batch]) -> list[str | None]:
-    """For each of several experiments an id from its name, such that no two ids can clash."""
+    """Make a distinct prefix for the ids of each experiment. A single one needs none."""
     if len(batches) == 1:
         return [None]
     prefixes: list[str | None] = []
@@ -98,6 +100,7 @@ def _prefixes(batches: Sequence[Batch]) -> list[str | None]:
 
 
 def _note_seeds(batch: Batch) -> None:
+    """Refuse seeds that the simulator cannot hold, and note replications that share one."""
     seeds = [s for grid in batch.runs.grids for s in grid.series if batch.tool.is_seed(s.name)]
     for seed in seeds:
         bits = batch.tool.seed_bits
@@ -109,7 +112,7 @@ def _note_seeds(batch: Batch) -> None:
         batch.notes.add(
             f"The {batch.runs.replications:,} replications of a leaf have the same "
             f"{seeds[0].name}, as in {batch.tool.title}, so they are not independent. "
-            "For a seed of each run's own, give the simulator a seed element instead.",
+            "To give each run a seed of its own, set the simulator's seed to <seed/> instead.",
             seeds[0].place,
         )
 
@@ -146,7 +149,7 @@ def _tidy(root: etree._Element) -> bytes:
     for element in list(root)[:-1]:
         if isinstance(element.tag, str):  # a comment stays with what follows it
             element.tail = "\n\n  "
-    # What holds one short thing reads best on one line.
+    # A property with one simple child goes on one line.
     for holder in root.iter("property", "entry"):
         if len(holder) == 1 and not len(holder[0]):
             holder.text = holder[0].tail = None

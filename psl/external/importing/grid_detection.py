@@ -1,4 +1,4 @@
-"""Finding the grid and the zips in a tool's list of runs."""
+"""Finding the grid and the zip dimensions in a simulator's list of runs."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Positions = tuple[int, ...]
 
 
 def product_of(series: Sequence[Series], replications: int, notes: Notes) -> Runs:
-    """Nested loops. They are listed only if a value is there twice."""
+    """Return the runs of plain nested loops. They are enumerated only if a value repeats."""
     if not any(one.repeats for one in series):
         return Runs((Grid(tuple((one,) for one in series)),), replications)
     if math.prod(one.count for one in series) > MAX_LISTED:
@@ -32,7 +32,7 @@ def product_of(series: Sequence[Series], replications: int, notes: Notes) -> Run
 def shape_of(
     series: Sequence[Series], runs: Iterable[Positions], replications: int, notes: Notes
 ) -> Runs:
-    """The tidiest form that has exactly these runs, each as often as it comes."""
+    """Return exactly these runs, repeats included: as a grid if possible, or else as points."""
     listed = list(itertools.islice(runs, MAX_LISTED + 1))
     longest = max(series, key=lambda one: one.count)
     if len(listed) > MAX_LISTED:
@@ -40,7 +40,7 @@ def shape_of(
     used, columns = zip(*map(_in_use, series, zip(*listed, strict=True)), strict=True)
     for written, kept in zip(series, used, strict=True):
         _note_unreached(written, kept, notes)
-    # Numbered in order of appearance, the columns of series that move in step are equal.
+    # Values are numbered in order of appearance, so series that move in step have equal columns.
     axes: dict[object, list[Series]] = {}
     for one, column in zip(used, columns, strict=True):
         axes.setdefault(column if one.count > 1 else one.name, []).append(one)
@@ -59,14 +59,14 @@ def shape_of(
     why = "fill no grid" if len(times) < grid.size else "repeat some combinations more than others"
     notes.add(
         f"The runs {why}, so the sweep lists them as its points. "
-        f"Without that list it would run each of the {grid.size:,} leaves alike.",
+        f"Without that list it would run each of the {grid.size:,} leaves equally often.",
         attrs.evolve(longest.place, line=None),
     )
     return Runs((grid,), replications * common, tuple(points))
 
 
 def _in_use(series: Series, positions: Positions) -> tuple[Series, Positions]:
-    """The series with the distinct values that the runs reach, and the runs' positions in it."""
+    """Reduce a series to the distinct values that runs reach, and renumber the positions."""
     numbers: dict[object, int] = {}
     values: list[Value] = []
     renumbered = {}

@@ -14,6 +14,7 @@ _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", '"': '"'}
 
 
 def literal(text: str, place: Place) -> Value:
+    """Read one literal. A list becomes a tuple."""
     refusal = Error(
         f"{text[:60]!r} is not a value that psl can import. Write a number, true, false, "
         "a [list], or a string with quotes of its own, as in &quot;abc&quot;.",
@@ -21,7 +22,7 @@ def literal(text: str, place: Place) -> Value:
     )
     open_lists: list[list[Value]] = [[]]
     for token in _TOKEN.findall(text):
-        # Each list is an element, within those of the bean that it goes to.
+        # Each list becomes a nested XML element, and the bean around it needs some depth too.
         if token == "[" and len(open_lists) < MAX_DEPTH // 2:
             open_lists.append([])
         elif token == "]" and len(open_lists) > 1:

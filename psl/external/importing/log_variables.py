@@ -1,4 +1,4 @@
-"""The variables that a log of earlier runs shows a model to have."""
+"""Finding a model's outputs in a log of earlier runs, for `psl import --results`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _SHOWN_VALUES = 5
 
 
 def batches_behind(log: Log, batches: Sequence[Batch]) -> list[Batch]:
-    """Those that could have written the log."""
+    """Return the batches that could have written the log."""
     tool = batches[0].tool
     if log.simulator != tool.title:
         raise Error(
@@ -33,7 +33,7 @@ def batches_behind(log: Log, batches: Sequence[Batch]) -> list[Batch]:
     ]
     if not fitting:
         raise Error(
-            "No experiment has just the variables and metrics of this log. "
+            "No experiment has exactly the variables and metrics of this log. "
             "Name the one that it is for with --experiment.",
             Place(log.file),
         )
@@ -41,7 +41,7 @@ def batches_behind(log: Log, batches: Sequence[Batch]) -> list[Batch]:
 
 
 def observed_in(log: Log, batch: Batch) -> dict[str, str]:
-    """The outputs as psl will name them, each with what the runs' last rows hold."""
+    """Return each output's name in psl, with a summary of its values in the runs' last rows."""
     table = log.table(last=True)
     place = Place(log.file)
     parameters = _parameters(batch) | set(map(_plain, log.parameters))
@@ -92,7 +92,7 @@ def _parameters(batch: Batch) -> set[str]:
 
 
 def _plain(name: str) -> str:
-    """Without letter case, layout, or the number that tells a repeated column apart."""
+    """Normalise a name: no letter case, no extra spaces, and no ` (2)` of a repeated column."""
     return " ".join(re.sub(r" \(\d+\)$", "", name).casefold().split())
 
 

@@ -33,7 +33,7 @@ class Loop:
     """Its increment never takes it past its end."""
     nested: list[Loop] = attrs.Factory(list)
     held: bool = False
-    """It is endless, and starts at its end with an increment of 0: a constant in all but name."""
+    """It starts at its end with an increment of 0, so its author meant a constant."""
 
     def walk(self) -> Iterator[Loop]:
         yield self
@@ -42,11 +42,12 @@ class Loop:
 
     @property
     def ends(self) -> bool:
+        """Whether RePast ever runs out of its values."""
         return not self.endless and (not self.nested or any(loop.ends for loop in self.nested))
 
 
 def range_loop(name: str, bounds: Sequence[float], runs: int, place: Place, notes: Notes) -> Loop:
-    """RePast adds the increment in binary floating point, and stops once it is past the end."""
+    """Return the loop for start, end and incr. RePast adds in floating point until past the end."""
     start, end, increment = bounds
     first, last, step = map(as_written, bounds)
     whole = start.is_integer() and increment.is_integer() and max(-start, end) <= 2**53
@@ -75,6 +76,7 @@ def range_loop(name: str, bounds: Sequence[float], runs: int, place: Place, note
 def _as_added(
     name: str, steps: Steps, bounds: Sequence[float], place: Place, notes: Notes
 ) -> Steps:
+    """Repeat RePast's additions, to make as many values as it does, and note where they differ."""
     if steps.count > _MAX_ADDITIONS:
         message = f"RePast's rounding errors in {name} are not followed: its last value may differ."
         notes.add(message, place)
@@ -103,6 +105,7 @@ def _note_rounding(name: str, missed: float, reached: float, place: Place, notes
 
 
 def runs_of(top: list[Loop], notes: Notes) -> Runs:
+    """Return the runs of a file's top-level loops, which RePast advances together."""
     loops = [loop for outer in top for loop in outer.walk()]
     series = [loop.series for loop in loops]
     check_distinct(series)
@@ -128,7 +131,7 @@ def runs_of(top: list[Loop], notes: Notes) -> Runs:
                 "when any of them runs out, and starts only that one again. Those runs are kept.",
                 loop.nested[1].series.place,
             )
-    # A loop that counts down for ever has no values that it could be said to miss.
+    # Cut an endless loop at the last value that it reaches, or the rest would be noted as unused.
     listed = list(zip(range(MAX_LISTED + 1), _replay(moving, loops), strict=False))
     for number, loop in enumerate(loops):
         if loop.endless and isinstance(loop.series.values, Steps):
@@ -154,7 +157,7 @@ def _note_endless(loop: Loop, batch_ends: bool, notes: Notes) -> None:
 
 
 def _with_an_end(block: list[Loop]) -> list[Loop]:
-    """What the author of a batch that never ends meant: held values that do not hold it up."""
+    """Make a batch that never ends finite, by treating each increment of 0 as a constant."""
     kept = [loop for loop in block if loop.nested or not loop.held] or block[:1]
     for loop in kept:
         loop.endless = loop.constant = False
@@ -163,11 +166,12 @@ def _with_an_end(block: list[Loop]) -> list[Loop]:
 
 
 def _replay(top: list[Loop], loops: list[Loop]) -> Iterator[Positions]:
+    """Step through the loops as RePast does, and yield their positions in each run."""
     position = dict.fromkeys(loops, 0)
     passes = dict.fromkeys(loops, 0)
 
     def advance(loop: Loop) -> bool:
-        """False when the loop has run out, and is back at its first value."""
+        """Go to the next run. Return False if the loop has run out and starts again."""
         if loop.nested and all(map(advance, loop.nested)):
             return True
         passes[loop] = (passes[loop] + 1) % loop.runs

@@ -13,7 +13,7 @@ from psl.external.importing.batches import Notes, Series, Value, plain
 from psl.external.importing.repast3_loops import Loop, range_loop
 
 _NUMBER = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
-# A brace is a letter to RePast, so it needs white space around it, except after a number.
+# RePast reads a brace as part of a word, unless white space or a number comes before it.
 _TOKEN = re.compile(
     rf"//[^\n]*|/\*.*?(?:\*/|\Z)|(?P<word>{_NUMBER}(?=[{{}}])|(?:(?!//|/\*)\S)+)", re.DOTALL
 )
@@ -38,6 +38,7 @@ def read_loops(text: str, file: Path, notes: Notes) -> list[Loop]:
 
 
 def _without_reader(text: str, file: Path) -> str:
+    """Blank a first line that names RePast's standard reader, and refuse any other reader."""
     first = re.match(r"(\s*)#([^\n]*)", text)
     if first and first[2].strip() != _DEFAULT_READER:
         raise Error(
@@ -67,8 +68,8 @@ class _Parser:
         self._top: list[Loop] = []
         self._parent: dict[Loop, Loop] = {}
         self._inner_runs: dict[Loop, int] = {}
-        # RePast climbs one parameter at each closing brace, although it takes two to close one
-        # that has a block. What comes next is nested in the parameter that it has climbed to.
+        # RePast moves up one parameter at each closing brace, although a parameter with a block
+        # has two. So it may nest the next parameter higher than it is written, and psl follows it.
         self._current: Loop | None = None
         self._complete: set[Loop] = set()
 
@@ -80,7 +81,7 @@ class _Parser:
             if self._takes("runs:"):
                 place = self._ahead[-1].place
                 if self._runs() != runs:
-                    self._notes.add(f"RePast ignores this count: the first, {runs}, holds.", place)
+                    self._notes.add(f"RePast ignores this count: it uses the first, {runs}.", place)
             if not self._ahead[-1].text:
                 break
         last = self._top[-1]
@@ -182,6 +183,7 @@ class _Parser:
         return attributes.count(text, "runs", place)
 
     def _takes(self, keyword: str) -> bool:
+        """Consume the next token if it is this keyword, and return whether it was."""
         found = self._ahead[-1].text.lower() == keyword
         if found:
             self._ahead.pop()
@@ -203,7 +205,7 @@ class _Parser:
 
 
 def double(text: str, place: Place, notes: Notes) -> float:
-    """RePast keeps every number as a double, whatever the model's type."""
+    """Read a number as a double, as RePast does whatever the model's type, and note lost digits."""
     number = attributes.number(text, place)
     if re.fullmatch(r"\s*[+-]?[0-9]+\s*", text) and int(text) != number:
         notes.add(

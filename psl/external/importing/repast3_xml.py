@@ -9,7 +9,7 @@ from psl.external.importing.batches import Notes, Series, Value, plain
 from psl.external.importing.repast3_loops import Loop, range_loop
 from psl.external.importing.repast3_text import double
 
-# The two releases spell the constants differently.
+# RePast 3.0 and later builds have different names for the constants' types.
 _CONSTANTS = {
     **dict.fromkeys(("const", "set"), "number"),
     **dict.fromkeys(("boolean_const", "set_boolean"), "boolean"),
@@ -46,7 +46,7 @@ def _loops_in(document: Document, holder: Element, notes: Notes) -> list[Loop]:
 
 
 def _is_output(document: Document, element: Element, notes: Notes) -> bool:
-    """RePast's wizard lists what is to be recorded as parameters that have no values."""
+    """Whether a `<Param>` only names an output to record, as RePast's wizard writes it."""
     output = element.get("io", "").strip().lower() == "output" and element.get("type") is None
     if output:
         name = attributes.name_in(document, element, "name")

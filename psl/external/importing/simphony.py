@@ -27,11 +27,13 @@ _CLASS_PATH = Unknown("class_path", "lib", "the jars and folders of Simphony and
 
 @attrs.frozen
 class _Loop:
+    """A `<parameter>`, with those that are nested in it."""
+
     series: Series
     java_type: str | None
     nested: list[_Loop]
     inner: int
-    """The runs for each of its values: those of the longest loop nested in it."""
+    """How many runs each of its values gets: the length of the longest loop nested in it."""
 
     @property
     def length(self) -> int:
@@ -43,7 +45,7 @@ class _Loop:
             yield from loop.walk()
 
     def positions(self, run: int) -> Iterator[int]:
-        """A loop that has run out keeps its last values while its siblings go on."""
+        """Yield each loop's position in a run. One that has run out keeps its last value."""
         position, within = divmod(min(run, self.length - 1), self.inner)
         yield position
         for loop in self.nested:
@@ -66,7 +68,7 @@ def read_batch(document: Document) -> Batch:
 
 
 def _scenario(file: Path) -> Path | Unknown:
-    """A project keeps its scenario beside the folder `batch`, which holds this file."""
+    """Find the scenario, which a project keeps beside the folder `batch` that holds this file."""
     folder = file.resolve().parent
     found = list(folder.parent.glob("*.rs/scenario.xml")) if folder.name == "batch" else []
     return found[0].parent if len(found) == 1 else _SCENARIO

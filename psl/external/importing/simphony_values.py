@@ -23,7 +23,7 @@ _Typed = tuple[tuple[Value, ...] | Steps, str]
 
 
 def series_of(document: Document, element: Element, notes: Notes) -> tuple[Series, str | None]:
-    """With its Java type, unless that is one of the model's own."""
+    """Return a parameter's values and its Java type, or None for a class of the model's own."""
     name = attributes.name_in(document, element, "name")
     reader = _Reader(document, element, name, document.place(element), notes)
     form = reader.text("type").strip()
@@ -41,6 +41,7 @@ def _short_name(java_type: str) -> str:
 
 
 def _inferred(texts: list[str], decimal: str) -> str:
+    """Return the type that Simphony infers from how numbers are written, such as 1.5f or 2L."""
     for kind, pattern in (("float", r".*[fF]"), ("long", r".*[lL]"), ("double", decimal)):
         if any(re.fullmatch(pattern, text) for text in texts):
             return kind
@@ -48,7 +49,7 @@ def _inferred(texts: list[str], decimal: str) -> str:
 
 
 def _single(number: float) -> float:
-    """Rounded to Java's float."""
+    """Round a number to Java's 32-bit float."""
     try:
         return float(struct.unpack("f", struct.pack("f", number))[0])
     except OverflowError:
@@ -57,6 +58,8 @@ def _single(number: float) -> float:
 
 @attrs.frozen
 class _Reader:
+    """Reads one `<parameter>`, with a method for each of its three types."""
+
     document: Document
     element: Element
     name: str
@@ -86,7 +89,7 @@ class _Reader:
         piece = r"'((?>\\.|.)*?)'"
         if rest := " ".join(re.sub(piece, " ", text).split()):
             self._note(
-                f"Simphony takes only the quoted pieces, so {self.name} is without {rest!r}."
+                f"Simphony takes only the quoted pieces, so {self.name} leaves out {rest!r}."
             )
         return re.findall(piece, text)
 
@@ -126,7 +129,7 @@ class _Reader:
         narrow = _single if kind == "float" else float
         quotient = narrow(narrow(narrow(end) - narrow(start)) / (narrow(step) or math.nan))
         if not quotient < 2**31 - 1:
-            message = f"{self.name} has more steps than Simphony can count. Widen them."
+            message = f"{self.name} has more steps than Simphony can count. Give a larger step."
             raise Error(message, self.place)
         steps = Steps(as_written(start), as_written(step), round(quotient) + 1, False)
         last = steps[steps.count - 1]
@@ -154,7 +157,7 @@ class _Reader:
         return text
 
     def _number(self, text: str, kind: str, *, exact: bool = False) -> int | float:
-        """Only a list's integers are `exact`. All other numbers pass through a double."""
+        """Read a number as Simphony does: through a double, except a list's `exact` integers."""
         digits = re.sub(r"(?<=[\d.])[fFlLdD]$", "", text.strip())
         number = attributes.number(digits, self.place)
         if kind not in INTEGER_BITS:

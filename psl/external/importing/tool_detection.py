@@ -25,13 +25,13 @@ _REPAST3_SETTINGS = {
     "java": Unknown("java", "java", "the java command, of version 11 or older"),
     "series": True,
 }
-# A < after any byte-order mark and white space, in any width of character.
+# XML starts with <, after any byte-order mark and white space, in UTF-8 or UTF-16.
 _XML = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*<")
 _NETLOGO_MODEL = Unknown("model", "model.nlogo", "the model's file")
 
 
 def read_batches(file: Path, experiment: str | None = None) -> list[Batch]:
-    """Only NetLogo's files hold more than one, and `experiment` picks one of those."""
+    """Read a file's batches. Only NetLogo's files hold several, of which `experiment` picks one."""
     data = documents.read_bytes(file)
     if _XML.match(data):
         document = documents.parse(data, file)

@@ -42,7 +42,7 @@ class TerminalProgress(Progress):
         self._console = console
         self._seen: set[tuple[str, ...]] = set()
         self.tracebacks: list[str] = []
-        """Those shown so far: one for each kind of failure."""
+        """The tracebacks shown so far: one for each kind of failure."""
         self._history: deque[tuple[float, int]] = deque(maxlen=_WINDOW)
         self._live = Live(console=console, transient=True, redirect_stdout=False)
 
@@ -89,7 +89,7 @@ class TerminalProgress(Progress):
         return line
 
     def _seconds_for(self, runs: int) -> float | None:
-        """Stored runs take no time, so only those that ran set the rate."""
+        """Estimate the time for this many runs. Stored runs take none, so they do not count."""
         if not self._history or self._history[-1][1] != self.ran:
             self._history.append((time.monotonic(), self.ran))
         (then, before), (last, _) = self._history[0], self._history[-1]
