@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import attrs
@@ -58,18 +59,19 @@ class Collectors:
     def __init__(self, model: Any) -> None:
         self._model = model
         self._by_name: dict[str, Collector] = {}
+        self._distinct: list[Collector] = []
         self.find(deep=True)
 
     def __iter__(self) -> Iterator[Collector]:
-        seen = {id(one.source): one for one in reversed(self._by_name.values())}
-        return (one for one in list(self._by_name.values()) if seen[id(one.source)] is one)
+        return iter(self._distinct)
 
     def find(self, *, deep: bool = False) -> None:
         """Look again, since a model may make or replace a collector while it runs."""
         for name, source in held_by(self._model, deep=deep):
-            known = self._by_name.get(name)
-            if _is_collector(source) and (known is None or known.source is not source):
-                self._by_name[name] = Collector(name, source)
+            if _collects(type(source)) and hasattr(source, "model_vars"):
+                known = next((one for one in self._distinct if one.source is source), None)
+                self._by_name[name] = known or Collector(name, source)
+                self._distinct = list(dict.fromkeys(self._by_name.values()))
 
     @contextmanager
     def calling(self, after_collect: Callable[[], None]) -> Iterator[None]:
@@ -139,7 +141,8 @@ def tables_of(collectors: Collectors, values: Values, *taken: Container[str]) ->
 def agent_table(records: list[Any], reporters: Sequence[str], values: Values) -> Any:
     """A DataFrame of records that each start with a step and an agent's id."""
     names = [STEP, AGENT_ID, *(_free(name, "agent", (STEP, AGENT_ID)) for name in reporters)]
-    table = values.table(names, zip(*records, strict=True) if records else [[]] * len(names))
+    # zip(*records) would make an iterator for each record, and set off the garbage collector.
+    table = values.table(names, (list(map(itemgetter(at), records)) for at in range(len(names))))
     steps = table[STEP].to_numpy()
     if steps.dtype.kind == "f" and (steps % 1 == 0).all():  # newer versions of Mesa give the time
         table[STEP] = steps.astype("int64")
@@ -156,8 +159,9 @@ def held_by(model: Any, *, deep: bool) -> Iterator[tuple[str, Any]]:
             yield from ((f"{name}.{key}", item) for key, item in items)
 
 
-def _is_collector(value: Any) -> bool:
-    return hasattr(type(value), "collect") and hasattr(value, "model_vars")
+@lru_cache(maxsize=256)
+def _collects(kind: Any) -> bool:
+    return hasattr(kind, "collect")
 
 
 def _recorded(recorder: Any, name: str) -> dict[str, Any]:

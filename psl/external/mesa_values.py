@@ -8,7 +8,7 @@ from typing import Any
 
 from psl.errors import Error
 from psl.store.frames import is_frame
-from psl.store.outputs import check_storable
+from psl.store.outputs import check_storable, number_array
 
 _PLAIN = frozenset((float, int, str, bool, type(None)))
 
@@ -30,7 +30,7 @@ class Values:
         is_safe = not copied or _PLAIN.issuperset(map(type, cells.values()))
         return cells if is_safe else copy.deepcopy(cells)
 
-    def table(self, names: Sequence[str], columns: Iterable[Sequence[Any]]) -> Any:
+    def table(self, names: Sequence[str], columns: Iterable[list[Any]]) -> Any:
         """A DataFrame with these columns."""
         import pandas
 
@@ -39,8 +39,10 @@ class Values:
             kinds = set(map(type, cells))
             if not kinds <= _PLAIN:
                 cells = [self._cell(name, cell) for cell in cells]
+            array = number_array(cells)
             # pandas would turn whole numbers with gaps into floats.
-            series[name] = pandas.Series(list(cells), dtype=object if type(None) in kinds else None)
+            dtype = object if type(None) in kinds else None
+            series[name] = pandas.Series(cells, dtype=dtype) if array is None else array
         return pandas.DataFrame(series)
 
     def _cell(self, name: str, value: Any) -> Any:

@@ -198,7 +198,7 @@ class _Encoder:
             return {"array": self.packer.add(array, name)}
         plain = _plain(value, name)
         is_long = type(plain) is list and len(plain) >= _LONG
-        if is_long and (array := _number_array(plain)) is not None:
+        if is_long and (array := number_array(plain)) is not None:
             return {"list": self.packer.add(array, name)}
         return plain
 
@@ -216,7 +216,7 @@ class _Encoder:
         if not isinstance(cells, list):
             return self.packer.add(cells, name)
         cells = _plain(cells, name)
-        if (array := _number_array(cells)) is not None:
+        if (array := number_array(cells)) is not None:
             return self.packer.add(array, name)
         if not set(map(type, cells)) <= {str, type(None)}:
             return cells
@@ -245,7 +245,7 @@ def _is_plain_number(dtype: Any) -> bool:
     return dtype.kind in "bif" or (dtype.kind == "u" and dtype.itemsize < 8)
 
 
-def _number_array(cells: list[Any]) -> Any:
+def number_array(cells: list[Any]) -> Any:
     """An array whose `tolist` gives these cells again. None if there is no such array."""
     import numpy as np
 

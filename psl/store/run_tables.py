@@ -35,7 +35,8 @@ def run_parts(
             columns = stored.series_columns()
             check_names(columns, taken, added)
             length = _length(columns)
-            yield Block(length, head | {"status": "ok"}, {counter: np.arange(length), **columns})
+            columns = {counter: np.arange(length), **columns}
+            yield Block(length, {**head, **dict.fromkeys(columns), "status": "ok"}, columns)
             continue
         for step, outputs in enumerate(stored.series() or ()):
             if not taken.isdisjoint(outputs):

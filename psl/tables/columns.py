@@ -15,7 +15,10 @@ _BYTES_FOR_AN_OBJECT = 32
 
 
 class Block(NamedTuple):
-    """Many rows at once: the cells that they all share, and a numpy array for each other column."""
+    """Many rows at once: the cells that they all share, and a numpy array for each other column.
+
+    `shared` may also name those columns, with None, to give them their place in a row.
+    """
 
     length: int
     shared: Row
