@@ -5,6 +5,7 @@ Times are on the clock, and CPU seconds are printed beside them for a machine th
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -95,7 +96,9 @@ class Cost(NamedTuple):
 
 def cost_of(folder: Path, work: str, setup: str = "") -> Cost:
     command = [sys.executable, "-W", "ignore", "-c", MEASURED.format(setup=setup, work=work)]
-    done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True)
+    # An installed package has its bytecode, so a checkout of psl may write its own too.
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    done = subprocess.run(command, cwd=folder, env=env, stdout=subprocess.PIPE, check=True)
     return Cost(*json.loads(done.stdout.splitlines()[-1]))
 
 
