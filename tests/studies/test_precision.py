@@ -167,7 +167,8 @@ def coverage(values, width, truth):
         for line in summarise(ended, design, lambda _: truth == 0.1):
             covered.append(line.outputs["y"].low <= truth <= line.outputs["y"].high)
         if not (pending := list(compress(pending, more))):
-            return np.mean(covered)
+            break
+    return np.mean(covered)
 
 
 @pytest.mark.parametrize(("kind", "width"), [("normal", "40%"), ("skewed", 0.3), ("share", "100%")])
