@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psl.errors import Error, LeafError, Place, suggest
+from psl.errors import Error, InputWarning, LeafError, Place, suggest
 from psl.plan import Choices
 from psl.space import Space, layout_of
+from psl.wording import listed
 
 if TYPE_CHECKING:
     from psl.tables import UserTable
@@ -72,13 +74,18 @@ def _of_item(space: Space, point: Any) -> Choices:
 def _of_table(space: Space, table: UserTable) -> list[Choices]:
     layout, place = layout_of(space), Place(Path(table.file)) if table.file else None
     headers = {name: header for name in space.names if (header := table.find(name))}
-    for header in table.names:
-        if header not in (*headers.values(), *_EXPORTED):
+    if others := [name for name in table.names if name not in (*headers.values(), *_EXPORTED)]:
+        # A random parameter whose column is misspelt would be drawn, and nobody would know.
+        if any(one.axis and not one.world and one.name not in headers for one in space.parameters):
             raise Error(
-                f"The points have a column {header!r}, which is no parameter. Rename or remove "
-                f"it. {suggest(header, space.names, 'parameters')}",
+                f"The points have a column {others[0]!r}, which is no parameter. Rename or remove "
+                f"it. {suggest(others[0], space.names, 'parameters')}",
                 place,
             )
+        message = (
+            f"These columns of the points are no parameters, and are ignored: {listed(others)}."
+        )
+        warnings.warn(message, InputWarning, stacklevel=5)
     if not len(table) or not (headers or "leaf" in table.names):
         raise Error("The table holds no points. Give a row for each, under a header.", place)
     columns = {name: table.column(header) for name, header in (headers or {"": "leaf"}).items()}

@@ -63,6 +63,12 @@ def test_in_xml_points_are_a_file_beside_the_experiment_or_a_list(write, cli, wr
     assert ["3", "2.5", "20", "22.5"] in [line.split() for line in done.output.splitlines()]
 
 
+def test_a_column_of_remarks_is_ignored_with_a_warning(load):
+    with pytest.warns(psl.InputWarning, match="ignored: remarks"):
+        result = psl.Sweep(load(DRAWN, MODEL).space(), points=TABLE.assign(remarks="x")).run()
+    assert means(result) == [22.5, 11]
+
+
 def test_points_in_one_leaf_are_told_apart_in_the_terminal(load):
     printed = shown(psl.Sweep(load(DRAWN, MODEL).space(), points=TABLE).run())
     assert [line.split() for line in printed.splitlines()[-2:]] == [

@@ -75,7 +75,7 @@ def _caption(lines: Sequence[LeafSummary], record: Record, design: SweepDesign) 
     elif with_intervals:
         of = "" if _runs_differ(lines) else f" of {lines[0].runs:,} runs"
         yield f"Means{of} ± 95% confidence intervals."
-    if len(worlds) > 1:
+    if len(worlds - {0}) > 1:
         yield "The policies meet different worlds, so compare them by the differences below."
     if any(estimate.share for estimate in with_intervals):
         yield "A share has Wilson's interval, in brackets."

@@ -432,6 +432,14 @@ def test_a_world_counts_once_and_the_findings_pair_the_policies(report_on):
     assert not page.root.xpath("//figure[figcaption/b = 'W']")
 
 
+def test_a_few_worlds_are_classed_and_never_compared_one_against_one(report_on):
+    drawn = '<property name="b"><random low="0" high="1" dimension="W"/></property>'
+    for worlds, said in ((8, "No average effect of m.b"), (2, "too few runs to judge m.b")):
+        dimension = f'<dimension id="W" search="lhs" samples="{worlds}"/>'
+        _, page = report_on(drawn, dimension, "rng.normal()", replications=2)
+        assert (len(page.numbers("m.b")), said in page.text) == (2, True)
+
+
 def test_a_derived_value_has_a_column_and_no_figure(report_on):
     _, page = report_on(GRID + '<property name="c" value="#{m.a * 100}"/>', "")
     assert [row[1] for row in page.numbers("m.a")] == ["141", "242", "343"]

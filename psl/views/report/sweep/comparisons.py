@@ -140,13 +140,13 @@ class Comparison:
         splits: list[str] = []
         if across:
             classes = math.isqrt(draws // _DRAWS_IN_A_CELL)
-            self.rows, line = self._levels(across, runs, classes)
+            self.rows, line = self._levels(across, runs, draws, classes)
             self.lines = [row.label for row in self.rows]
         else:
             line, splits = self._split(runs, [o for o in free if design.branches(o.name)])
             classes = min(draws, len(runs) // len(self.lines)) // _DRAWS_IN_A_CLASS
         self.codes = np.unique(column.codes[runs])
-        self.levels, level = self._levels(column, runs, classes if classed else None)
+        self.levels, level = self._levels(column, runs, draws, classes if classed else None)
         self.classed = len(self.levels) < len(self.codes)
         self.averaged = [
             other.name
@@ -208,15 +208,16 @@ class Comparison:
         return line, [choice.name for choice in splits]
 
     def _levels(
-        self, column: Column, runs: Codes, affordable: int | None
+        self, column: Column, runs: Codes, draws: int, affordable: int | None
     ) -> tuple[list[Level], Codes]:
-        """Give the levels, and each run's. Draws can fill `affordable` classes; None makes none."""
+        """Give the levels, and each run's. The draws fill `affordable` classes; None makes none."""
         codes, level, counts = np.unique(
             column.codes[runs], return_inverse=True, return_counts=True
         )
         cells = [column.cells[code] for code in codes.tolist()]
         most = _MOST_LEVELS_IN_A_MAP if self.across else MOST_LEVELS
-        most = _DRAWN_LEVELS if self.drawn else most
+        if self.drawn:  # a value that was drawn once would have no interval
+            most = min(_DRAWN_LEVELS, max(2, draws // 2))
         if affordable is None or not column.numeric or len(cells) <= most:
             places = cells if column.numeric else range(len(cells))
             return [Level(label(c), float(p)) for c, p in zip(cells, places, strict=True)], level

@@ -47,6 +47,7 @@ def effects_in_words(
     doubtful = [c for c, effect in effects if c.confounded or effect.unmatched]
     fair = [(c, effect) for c, effect in effects if c not in doubtful]
     tried = [_contrasts(c, effect.means, len(fair)) for c, effect in fair]
+    unjudged = [comparison for (comparison, _), some in zip(fair, tried, strict=True) if not some]
     found = [max(some, key=lambda c: (c.stands_out, c.size)) for some in tried if some]
     clear = sorted((c for c in found if c.stands_out), key=lambda contrast: -contrast.size)
     rest = [contrast for contrast in found if not contrast.stands_out]
@@ -79,6 +80,8 @@ def effects_in_words(
         )
     for pair in [pair for pair in pairs if pair.interact][:2]:
         yield f"The effect of {pair.a.name} depends on {pair.b.name}, as their heat map shows."
+    if unjudged:
+        yield f"There are too few runs to judge {listed(map(_name, unjudged), word='or')}."
     if doubtful:
         yield (
             f"The runs cannot separate the effect of {listed(map(_name, doubtful), word='or')} on "
@@ -111,7 +114,8 @@ def _contrasts(comparison: Comparison, means: Means, figures: int) -> list[Contr
                 high, low = (start + end for end in _ends(tops[own], bottoms[own]))
                 size, margin = means.difference(high, low, among)
                 contrasts.append(Contrast(comparison, means, high, low, size, margin))
-    return contrasts
+    # Single draws also differ in all else that was drawn, so they show nothing of this parameter.
+    return [c for c in contrasts if not (comparison.drawn and math.isnan(c.margin))]
 
 
 def _ends(tops: Floats, bottoms: Floats) -> tuple[int, int]:
