@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import psl
+from psl.errors import InputWarning
 from tests.studies.test_results import shown
 
 MODEL = "def add(a: float, b: float): return {'y': a + b}"
@@ -64,7 +65,7 @@ def test_in_xml_points_are_a_file_beside_the_experiment_or_a_list(write, cli, wr
 
 
 def test_a_column_of_remarks_is_ignored_with_a_warning(load):
-    with pytest.warns(psl.InputWarning, match="ignored: remarks"):
+    with pytest.warns(InputWarning, match="ignored: remarks"):
         result = psl.Sweep(load(DRAWN, MODEL).space(), points=TABLE.assign(remarks="x")).run()
     assert means(result) == [22.5, 11]
 
