@@ -112,9 +112,9 @@ def test_a_netlogo_table_may_have_been_through_a_spreadsheet(saved):
     assert columns(read_log(saved(text))) == {"run": [1], "step": [3], "n": [0.5], "x": [1.25]}
 
 
-def test_netlogos_spreadsheet_output_is_named_as_the_wrong_one(saved):
+def test_netlogos_spreadsheet_output_is_refused_if_it_is_cut_short(saved):
     text = '"BehaviorSpace results (NetLogo 6.4.0)"\n"[run number]","1","2"\n"n","2","4"\n'
-    with pytest.raises(psl.Error, match="Table output"):
+    with pytest.raises(psl.Error, match="cut short"):
         read_log(saved(text))
 
 
