@@ -86,10 +86,9 @@
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
   };
 
-  for (const figure of document.querySelectorAll("figure")) {
+  const offerDownload = (figure, output) => {
     const drawing = figure.querySelector(":scope > svg");
-    if (!drawing?.viewBox.baseVal) continue;
-    const output = figure.closest("section")?.querySelector(":scope > h3.output")?.textContent;
+    if (!drawing?.viewBox.baseVal) return;
     const caption = figure.querySelector("figcaption b")?.textContent;
     const title = [output, caption].filter(Boolean).join(": ") || "figure";
     const button = document.createElement("button");
@@ -97,5 +96,12 @@
     button.textContent = "Download SVG";
     button.addEventListener("click", () => save(standalone(figure, drawing, title), title));
     (figure.querySelector(":scope > div") ?? figure).append(button);
+  };
+
+  // A figure is of the output that the last heading before it names, if that names one.
+  let output = "";
+  for (const element of document.querySelectorAll("h2, h3, figure")) {
+    if (element.matches("figure")) offerDownload(element, output);
+    else output = element.matches(".output") ? element.textContent : "";
   }
 }

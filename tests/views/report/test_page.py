@@ -72,6 +72,17 @@ def test_markup_stays_text_nothing_is_loaded_and_a_phone_needs_no_sideways_scrol
         assert requests == [report.path.as_uri()]
 
 
+def test_a_downloaded_figure_is_named_after_its_own_output(page, load, report_of):
+    model = SMALL_MODEL.replace('{"y": 2 * self.x}', '{"y": 2 * self.x, "z": -self.x}')
+    page.goto(report_of(ChiSquare(load(SMALL, model).space(), max_runs=100).run()).path.as_uri())
+    names = []
+    for button in page.get_by_role("button", name="Download SVG").all():
+        with page.expect_download() as download:
+            button.click()
+        names.append(download.value.suggested_filename.partition("-")[0])
+    assert (names[:2], names.count("y"), names.count("z")) == (["y", "z"], 1, 1)
+
+
 def test_the_command_needs_only_the_store_and_no_extra(write, cli, tmp_path):
     file = write(SMALL, SMALL_MODEL)
     psl.Sweep(psl.load(file, {"top": "7"}).space(), seed=42, store=tmp_path / "s.sqlite").run()
