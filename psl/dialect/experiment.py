@@ -193,7 +193,7 @@ class _Reading:
             self._dimension_places[name] = reader.document.place(element)
             self._dimensions[name] = "grid"
             self._samplings.pop(name, None)
-            search = reader.one_of(element, "search", (*d.SEARCHES, *d.METHODS)) or "grid"
+            search: Any = reader.one_of(element, "search", (*d.SEARCHES, *d.METHODS)) or "grid"
             self._dimensions[name] = "zip" if search in d.METHODS else search
             self._take(name, element)
             if sampling := _sampling(element, reader, search):

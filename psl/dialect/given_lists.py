@@ -21,7 +21,7 @@ _NEEDS_NO_MASK = re.compile(r"[\w.+-]+")
 
 
 class GivenLists:
-    """The masked items of one experiment's properties."""
+    """The masked expressions and list items of one experiment."""
 
     def __init__(self) -> None:
         self._items: dict[str, str] = {}
@@ -44,7 +44,7 @@ class GivenLists:
         )
 
     def mask(self, value: object) -> str:
-        """A property as text. A list becomes its masked items, with commas between them."""
+        """Give a property as text. A list becomes its masked items, with commas between them."""
         items = items_of(value)
         return str(value) if items is None else ", ".join(map(self._mask_item, items))
 

@@ -28,7 +28,8 @@ def evaluate(term: Term, value_of: Callable[[Any], Value]) -> Value:
     Undefined
         If there is no value, as after a division by zero.
     """
-    return _value(term, value_of, {})
+    result: Value = _value(term, value_of, {})
+    return result
 
 
 def _value(term: Term, value_of: Callable[[Any], Value], known: dict[Term, Value]) -> Any:

@@ -130,6 +130,15 @@ def conjuncts(term: Term) -> Iterator[Term]:
                 yield part
 
 
+def possible_texts(term: Term) -> Iterator[str]:
+    """Give the texts written in a term that can be its value, rather than only be compared."""
+    if isinstance(term.content, str) and term.operation == "literal":
+        yield term.content
+    elif term.operation in ("and", "or", "if"):
+        for operand in term.operands[term.operation == "if" :]:
+            yield from possible_texts(operand)
+
+
 def when_needed(term: Term, key: Hashable) -> Term | bool:
     """Give the test under which computing the term looks up a variable, or True or False."""
     tests: dict[Term, Term | bool] = {}

@@ -79,7 +79,7 @@ def truth_table(test: Term, axes: Sequence[Axis], spans: Mapping[Any, Span]) -> 
 
     true, false = decide(test, lengths, columns, spans)
     if spans:
-        return (~false).tobytes()
+        return bytes((~false).tobytes())
     table, close = true.astype(np.uint8), ~(true | false)
     if close.sum() > MAX_ONE_BY_ONE:
         raise LimitError(
@@ -87,4 +87,4 @@ def truth_table(test: Term, axes: Sequence[Axis], spans: Mapping[Any, Span]) -> 
             f"the limit is {MAX_ONE_BY_ONE:,}"
         )
     table[close] = [verdict(positions) for positions in np.argwhere(close).tolist()]
-    return table.tobytes()
+    return bytes(table.tobytes())

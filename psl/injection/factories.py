@@ -59,9 +59,10 @@ class BeanFactory:
         bean = self.bean
         self._depends_on = [of(node) for node in bean.depends_on]
         self._owner = of(bean.factory_bean) if bean.factory_bean else None
-        self._arguments = linked = [
+        linked: list[_Linked] = [
             (a, a.field.name, checked_supplier(of(a.node), a, bean)) for a in bean.arguments
         ]
+        self._arguments = linked
         self._to_constructor = [one for one in linked if one[0].route != "attribute"]
         self._attributes = [
             one for one in linked if one[0].route == "attribute" and not one[0].waits

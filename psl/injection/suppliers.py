@@ -6,9 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from psl.errors import Error
 from psl.injection.build import Build
 from psl.injection.factories import BeanFactory, Shared
-from psl.plan import Bean, Drawn, Node, Parameter, nodes, unknown_field
+from psl.plan import Bean, Drawn, Node, Parameter, graph, nodes, unknown_field
 from psl.reflection import Field
 
 
@@ -71,7 +72,9 @@ class Provider:
         given = {}
         for written, value in properties.items():
             if (field := self._fields.get((maker, written))) is None:
-                field = self._fields[maker, written] = field_of(self, written)
+                field = field_of(self, written)
+                _check_nothing_derives_from(maker.bean, field)
+                self._fields[maker, written] = field
             field.check_bounds(value)
             given[field.name] = value
         return maker.make(self._build, given)
@@ -81,6 +84,20 @@ class Provider:
         while isinstance(target, nodes.Swept):
             target = target.options[self._suppliers.choice_of(target.parameter, self._build)]  # type: ignore[index]
         return self._suppliers.factories[target]
+
+
+def _check_nothing_derives_from(bean: Bean, field: Field) -> None:
+    """A derived value is computed from the file's values, so it would not follow a keyword."""
+    given = [argument for argument in bean.arguments if argument.field.name == field.name]
+    names = {f"{bean.name}.{name}" for a in given for name in (a.written, field.name)}
+    for node in graph.reachable([bean]) if names else ():
+        if isinstance(node, nodes.Derived) and (read := names & node.reads):
+            raise Error(
+                f"{node.parameter.name} is derived from {min(read)} as the file gives it, so a "
+                f"provider cannot be given another {field.name}. Compute it in the class instead.",
+                node.parameter.place,
+                node.parameter.path,
+            )
 
 
 def field_of(provider: Provider, name: str) -> Field:

@@ -24,7 +24,7 @@ from psl.reflection import (
 )
 
 if TYPE_CHECKING:
-    from psl.plan.nodes import Argument, Bean, Node, Supplier
+    from psl.plan.nodes import Argument, Bean, Node
 
 _NUMBERS = (int, float, Decimal, Fraction, complex)
 
@@ -101,7 +101,9 @@ def _wrong_type(field: Field, given: str) -> str:
     )
 
 
-def checked_supplier(supply: Supplier, argument: Argument, owner: Bean) -> Supplier:
+def checked_supplier(
+    supply: Callable[[Any], Any], argument: Argument, owner: Bean
+) -> Callable[[Any], Any]:
     """Where a bean gives an argument's value, check that value at each build.
 
     Only bounds, and annotations of numbers, text, truth values and choices, are checked: any

@@ -33,6 +33,8 @@ class Composite(Protocol):
 
 def constant_text(value: Any, written: str, folder: Path) -> str:
     """How a constant stands in the hash: by its value, or if it has none to show, its name."""
+    if type(value) is int or type(value) is float:  # the usual case, once for each value of a run
+        return repr(value)
     match value:
         case enum.Enum():
             return f"{type(value).__name__}.{value.name}"

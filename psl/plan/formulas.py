@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -61,8 +62,8 @@ class Formulas:
         self.names: dict[str, _Name] = {}
         self.derived: dict[int, nodes.Derived] = {}
         self.constraints: list[Constraint] = []
-        self.holders: set[nodes.Bean] = set()
-        """The beans whose values a derived value names."""
+        self.holders: dict[Node, set[nodes.Bean]] = {}
+        """For each derived value, the beans whose values it names."""
         self._experiment = experiment
         self._folder = experiment.file.parent
         self._faults = faults
@@ -86,7 +87,7 @@ class Formulas:
         return [
             name
             for name, found in self.names.items()
-            if _has_value(found.node) and not found.is_option
+            if not found.is_option and not isinstance(found.node, nodes.Bean)
         ]
 
     def resolve(self, written: d.Formula, site: InjectionPoint) -> Node:
@@ -119,10 +120,8 @@ class Formulas:
         self.names |= {name: _Name(node) for name, node in top.items()}
         self._unused = {node for name, node in top.items() if name not in referred}
         for node in list(self._written):
-            try:
+            with suppress(_Reported):
                 self._term(_Name(node), node.parameter.name)
-            except _Reported:
-                continue
         for node in self._written:
             self._unused.difference_update(node.named)
         for written in self._experiment.constraints:
@@ -191,7 +190,9 @@ class Formulas:
             literal(as_operand(label, self._folder))
             if not _has_value(option) or (by_label and isinstance(option, nodes.Fixed))
             else self._term(_Name(option), parameter.name)
-            for option, label in zip(options, parameter.labels, strict=True)  # type: ignore[call-overload]
+            for option, label in zip(
+                options, map(parameter.label, range(len(options))), strict=True
+            )
         ]
         if all(term.operation == "literal" for term in terms):
             return _reading(parameter.name, parameter, [term.content for term in terms])
@@ -237,7 +238,8 @@ class Formulas:
         node.holders = tuple(
             one.holder for one in near.values() if one.holder and one.need is one.holder
         )
-        self.holders.update(one.holder.outermost for one in near.values() if one.holder)
+        self.holders[node] = {one.holder.outermost for one in near.values() if one.holder}
+        self._note_sources(node, written, found)
         for name in (name for name in found if name not in near):
             test = expressions.when_needed(written, name)
             bound = self._bound(test, found) if isinstance(test, Term) else test
@@ -253,6 +255,20 @@ class Formulas:
             )
         elif not term.variables:
             node.value({})
+
+    def _note_sources(self, node: nodes.Derived, written: Term, found: Mapping[str, _Name]) -> None:
+        """Note the names behind a derived value, and the files that its texts come from."""
+        node.reads = frozenset(found)
+        for one in found.values():
+            if isinstance(one.node, nodes.Derived):
+                node.reads |= one.node.reads
+                node.folders |= one.node.folders
+            elif isinstance(one.node, nodes.Swept) and one.column:
+                table = self._swept.tables[one.node.parameter]
+                texts = (cell for cell in table.values(one.column) if isinstance(cell, str))
+                node.folders |= dict.fromkeys(texts, table.file.parent)
+        for text in expressions.possible_texts(written):
+            node.folders[text] = node.parameter.place.file.parent
 
     def _convert_cells(self, node: nodes.Cell, found: _Name, site: InjectionPoint) -> None:
         assert isinstance(found.node, nodes.Swept)

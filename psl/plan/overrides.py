@@ -120,7 +120,8 @@ class Overrides:
         lists = bool(items) and all(isinstance(item, d.Items) for item in items)
         if takes_list and not lists and not picked:
             if isinstance(given, d.Text | d.Items):
-                return d.Items(kind=getattr(old, "kind", "list"), items=tuple(options), place=place)
+                kind = old.kind if isinstance(old, d.Items) else "list"
+                return d.Items(kind=kind, items=tuple(options), place=place)
             return given
         is_choice = isinstance(old, d.Values) and any(map(written_label, options))
         if len(options) == 1 and not isinstance(given, d.Items) and not is_choice:

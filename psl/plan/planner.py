@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from psl import definitions as d
 from psl.errors import Error, Faults
@@ -34,8 +34,8 @@ def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
     beans = [node for node in named.values() if isinstance(node, Bean)]
     studies = [bean for bean in beans if _is_study(bean)]
     roots = _roots(beans, studies, resolver.parents)
-    # A bean may only hold values for expressions, and a model may name its own.
-    roots = [r for r in roots if r not in resolver.formulas.holders or _runs(r)] or roots
+    if resolver.formulas.holders and len(roots) > 1:
+        roots = _without_holders(roots, resolver.formulas.holders)
     _give_roots(resolver.spaces, roots, faults)
 
     groups = graph.components(node for node in named.values() if type(node) is not nodes.Fixed)
@@ -140,6 +140,18 @@ def _roots(beans: list[Bean], studies: list[Bean], parents: set[str]) -> list[Be
         and bean.name not in parents
         and (len(groups[group_of[bean]]) == 1 or _runs(bean))
     ]
+
+
+def _without_holders(roots: list[Bean], holders: Mapping[Node, set[Bean]]) -> list[Bean]:
+    """A bean whose values another root's expressions name counts as referred to."""
+    named = {
+        bean
+        for root in roots
+        for node in graph.reachable([root])
+        for bean in holders.get(node, ())
+        if bean is not root and not _runs(bean)
+    }
+    return [root for root in roots if root not in named] or roots
 
 
 def _give_roots(spaces: list[nodes.SpaceNode], roots: list[Bean], faults: Faults) -> None:

@@ -48,6 +48,17 @@ def load(
     ------
     ExperimentError
         With every mistake that the file shows.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("shop.xml").write_text(
+    ...     '<beans><bean id="shop" class="dict"><property name="cost" value="3"/></bean></beans>'
+    ... )
+    >>> psl.load("shop.xml").get("shop")
+    {'cost': 3}
+    >>> list(psl.load("shop.xml", {"shop.cost": [4, 5]}).space())
+    [{'cost': 4}, {'cost': 5}]
     """
     require("path", path, str | os.PathLike, "the path of an experiment file")
     if isinstance(path, str) and path.lstrip().startswith("<"):
@@ -81,7 +92,6 @@ def loads(
 
     Examples
     --------
-    >>> import psl
     >>> space = psl.loads('''<beans>
     ...   <bean id="box" class="dict">
     ...     <property name="low" values="1, 2"/>
@@ -140,7 +150,7 @@ def load_drafts(
     properties: Mapping[str, object] | None = None,
     profiles: Iterable[str] = (),
 ) -> Container:
-    """`load`, with `drafts` read in place of the files at those absolute paths."""
+    """Load as `load` does, but read `drafts` in place of the files at those absolute paths."""
     faults = Faults()
     active = split_names(profiles) if isinstance(profiles, str) else profiles
     plan = make_plan(read_experiment(path, faults, properties or {}, active, drafts), faults)
@@ -169,13 +179,37 @@ class Container:
         self._undeclared: dict[Extent, Space] = {}
 
     def get(self, name: str) -> Any:
-        """One bean, with every swept value at its default. Singletons last until `close`."""
+        """Give one bean or top-level value, with every swept value at its default.
+
+        Parameters
+        ----------
+        name : str
+            Its id or an alias.
+
+        Returns
+        -------
+        object
+            For a singleton, the same one until `close`.
+        """
         with self._lock, activate(self._plan.folder):
             return self._injector.suppliers.of(self._named(name))(self._builds[-1])
 
     @contextmanager
     def override(self, name: str, stub: Any) -> Iterator[Any]:
-        """Within the block, everything that is built gets `stub` in place of this bean."""
+        """Put a stub in place of a bean, in everything that is built within a `with` block.
+
+        Parameters
+        ----------
+        name : str
+            The bean's id.
+        stub : object
+            What is injected instead.
+
+        Yields
+        ------
+        object
+            The stub.
+        """
         require("name", name, str, "the id of a bean")
         bean = self._plan.beans.get(name) or self._named(name)
         if not isinstance(bean, nodes.Bean):
@@ -206,9 +240,23 @@ class Container:
         dimensions: Iterable[str] | None = None,
         search: Search | None = None,
     ) -> Space:
-        """The named `<space>`, else the first, else all dimensions from the model's bean.
+        """Give the space of leaves to sweep.
 
-        `dimensions` and `search` replace that space's own. A `root` alone starts a new one.
+        Parameters
+        ----------
+        name : str, optional
+            The id of a `<space>`. By default the first, or if there is none, all the dimensions
+            beneath the model's bean.
+        root : str, optional
+            The id of the model's bean. Without `name`, this starts a new space.
+        dimensions : str or iterable of str, optional
+            The dimensions that vary. Other values keep their defaults.
+        search : {"grid", "ceteris-paribus", "zip"}, optional
+            Puts all the dimensions that are neither zips nor sampled into one with this search.
+
+        Returns
+        -------
+        Space
         """
         declared = [n for n in self._plan.named.values() if isinstance(n, nodes.SpaceNode)]
         declared += [n for n in self._plan.nodes if isinstance(n, nodes.SpaceNode) and not n.name]

@@ -257,7 +257,7 @@ class Layout:
         size = self.tree.size
         if (
             not hasattr(index, "__index__")
-            or getattr(index, "ndim", 0)
+            or getattr(index, "ndim", None)
             or not 0 <= operator.index(index) < size
         ):
             raise LeafError(f"There is no leaf {index!r}. The leaves are 0 to {size - 1}.")
@@ -360,6 +360,8 @@ class Layout:
         """The choices of a leaf's number or of a point, with random values as a run draws them."""
         if type(seed) is not int or type(replication) is not int:
             seed, replication = _whole("seed", seed), _whole("replication", replication)
+        if common is not False and common not in (True, False, None):
+            raise Error(f"common_random_numbers is {common!r}. Give True or False.")
         choices = self.leaf(leaf) if type(leaf) is int else self.choices_of(leaf)
         return self.draw(choices, seed, replication, common) if self.randoms else choices
 

@@ -54,7 +54,7 @@ class Live:
 
     @property
     def point(self) -> dict[str, Any]:
-        """Name -> label for the values now in use."""
+        """The labels of the values now in use, by name."""
         layout, build = self._layout, self._build
         used = [layout.plan.parameters[slot] for slot in build.choices]
         labels = {p.slot: p.label(layout.injector.choice(p, build)) for p in used if not p.derived}

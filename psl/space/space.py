@@ -32,6 +32,17 @@ class Space:
 
     Wherever a method takes a leaf, it takes an index or a point. A space may be used from several
     threads at once, and pickles.
+
+    Examples
+    --------
+    >>> space = psl.loads('''<beans><bean id="shop" class="dict">
+    ...   <property name="cost" values="3, 4"/>
+    ...   <property name="staff" values="1, 2, 5"/>
+    ... </bean></beans>''').space()
+    >>> space.size, space.build(4)
+    (6, {'cost': 4, 'staff': 2})
+    >>> space.index({"shop.cost": 3, "shop.staff": 5})
+    2
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -39,12 +50,12 @@ class Space:
 
     @property
     def size(self) -> int:
-        """The number of leaves."""
+        """The number of leaves that the constraints allow."""
         return self._layout.tree.size
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The parameters that any leaf uses, in the order of the walk."""
+        """The parameters that any leaf uses, derived ones included, in the order of the walk."""
         return tuple(parameter.name for parameter in self._layout.parameters.values())
 
     @property
@@ -56,7 +67,8 @@ class Space:
     def axes(self) -> tuple[str, ...]:
         """The names of what varies independently: each parameter, and each zip as one.
 
-        A zip goes by the name of its dimension. A value that is held at its default has no axis.
+        A zip or a sampled dimension goes by its id. A value that is derived, or is held at its
+        default, has no axis.
         """
         return self._layout.axis_names
 
@@ -70,6 +82,10 @@ class Space:
 
         Options divide their axis into equal parts, and a random value is that quantile of its
         distribution. The share of a value that is not in use at the point has no effect.
+
+        Where a constraint forbids the point, the values that it ties together are drawn again, from
+        those shares alone. So the point is always valid, and always the same, but it may lie far
+        from the shares: read its values from the point.
 
         Parameters
         ----------
@@ -111,7 +127,22 @@ class Space:
         *,
         common_random_numbers: bool = False,
     ) -> Any:
-        """A fresh root object: exactly the one that a sweep runs for this row."""
+        """Build the root object of a leaf, exactly as a sweep does for that row.
+
+        Parameters
+        ----------
+        leaf : int or mapping
+            The leaf's number, or a point.
+        seed, replication : int
+            The study's seed and the run's replication, which decide the random numbers.
+        common_random_numbers : bool
+            Whether every leaf gets the same random streams.
+
+        Returns
+        -------
+        object
+            A new one at each call.
+        """
         layout, common = self._layout, common_random_numbers
         drawn = layout.drawn(leaf, seed, replication, common)
         return make_root(layout, layout.begin(drawn, seed, replication, common))
@@ -125,7 +156,22 @@ class Space:
         *,
         common_random_numbers: bool = False,
     ) -> Iterator[Any]:
-        """Build a leaf, and call its destroy methods when the block ends."""
+        """Build a leaf for a `with` block, and call its destroy methods when the block ends.
+
+        Parameters
+        ----------
+        leaf : int or mapping
+            The leaf's number, or a point.
+        seed, replication : int
+            The study's seed and the run's replication, which decide the random numbers.
+        common_random_numbers : bool
+            Whether every leaf gets the same random streams.
+
+        Yields
+        ------
+        object
+            The root object.
+        """
         build = self._begin(leaf, seed, replication, common_random_numbers)
         try:
             yield make_root(self._layout, build)
@@ -140,7 +186,21 @@ class Space:
         *,
         common_random_numbers: bool = False,
     ) -> Live:
-        """Build a leaf whose objects can later be given the values of another."""
+        """Build a leaf whose objects can later be given the values of another.
+
+        Parameters
+        ----------
+        leaf : int or mapping
+            The leaf's number, or a point.
+        seed, replication : int
+            The study's seed and the run's replication, which decide the random numbers.
+        common_random_numbers : bool
+            Whether every leaf gets the same random streams.
+
+        Returns
+        -------
+        Live
+        """
         return Live(self._layout, self._begin(leaf, seed, replication, common_random_numbers))
 
     def providers(
@@ -185,17 +245,60 @@ class Space:
         *,
         common_random_numbers: bool = False,
     ) -> dict[str, Any]:
-        """Name -> label for the values that a leaf uses, random ones as that run draws them."""
+        """Give the values that a leaf uses, with random ones as that run draws them.
+
+        Parameters
+        ----------
+        leaf : int or mapping
+            The leaf's number, or a point.
+        seed, replication : int
+            The study's seed and the run's replication, which decide the random numbers.
+        common_random_numbers : bool
+            Whether every leaf gets the same random streams.
+
+        Returns
+        -------
+        dict
+            By the name of each swept, random or derived value, its label.
+        """
         drawn = self._layout.drawn(leaf, seed, replication, common_random_numbers)
         self._layout.check_derived(drawn)
         return self._layout.point(drawn)
 
     def index(self, point: Mapping[str, Any]) -> int:
-        """The leaf that has this point. Random values play no part."""
+        """Give the number of the leaf that has a point.
+
+        A point that is not in the space, or that a constraint forbids, raises an error.
+
+        Parameters
+        ----------
+        point : mapping
+            Labels by name. Random and derived values may be left out, and so may the values of a
+            sampled dimension if the world's number is given.
+
+        Returns
+        -------
+        int
+        """
         return self._layout.locate(_checked_point("point", point))[0]
 
     def sample(self, n: int, seed: int = 0, method: Method = "random") -> list[dict[str, Any]]:
-        """`n` points, with each value drawn independently and each zip as one."""
+        """Draw points, with each axis independent of the others unless a constraint ties them.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        seed : int
+            The same seed gives the same points.
+        method : {"random", "lhs", "sobol"}
+            Plain random draws, a Latin hypercube, or a scrambled Sobol sequence.
+
+        Returns
+        -------
+        list of dict
+            The points. Where a constraint forbade one, its tied values were drawn again.
+        """
         require("n", n, Integral, "a whole number of points")
         require("seed", seed, Integral, "a whole number")
         layout = self._layout
@@ -204,10 +307,19 @@ class Space:
         return [layout.point(layout.at_shares(row)) for row in rows]
 
     def around(self, fraction: float) -> Space:
-        """The neighbourhood of the defaults: 0.1 draws each number within 10% of its default.
+        """Give the space in which each number is drawn near its default.
 
         Draws keep within the field's bounds and the ends of a range or distribution. What is not
         a number, is in a zip, or has no other value that near stays at its default.
+
+        Parameters
+        ----------
+        fraction : float
+            How near: 0.1 is within 10%.
+
+        Returns
+        -------
+        Space
         """
         require("fraction", fraction, Real, "a number, such as 0.1 for ±10%")
         if not 0 < fraction < float("inf"):

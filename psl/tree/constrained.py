@@ -25,6 +25,8 @@ from psl.tree.unfolding import PLAIN, stretches
 
 MAX_STEPS = 100_000
 _MOST_KEPT = 200_000
+_MOST_LISTED = 1000
+_MOST_IN_BLOCKS = 200  # each block remembers its leaves, so their number is bounded
 
 
 class TooEntangled(Exception):
@@ -50,28 +52,49 @@ class _Part:
     state: _State
     size: int | None = None
     route: _Route | None = None
+    listed: Sequence[int] = ()
+    """For a part that is one value with nothing beneath, its options, if they are few."""
 
 
 class _Route:
-    """The branches of a part's first fork that have any leaves, in the order of the leaves."""
+    """The branches of a part's first fork that have any leaves, in the order of the leaves.
+
+    A branch holds its first leaf, its first option, its number of options, the leaves under each,
+    the parts under each by the slot of their first fork, and the slots of the forks beneath.
+    """
 
     def __init__(self, fork: Fork, branches: Iterable[tuple[int, int, list[_Part]]]) -> None:
+        self.zip = fork.dimension if fork.search == "zip" else ""
         self.starts: list[int] = []
-        self.branches: list[tuple[int, int, int, dict[int, _Part], Any]] = []
-        """The first leaf and option, the leaves under each option, and its parts and forks."""
-        self.counts: list[int] = []
+        self.branches: list[tuple[int, int, int, int, list[tuple[int, _Part]], list[int]]] = []
         start = 0
         for first, count, parts in branches:
-            if weight := math.prod(part.size or 0 for part in parts):
-                heads = {part.state.forks[0].slot: part for part in parts}
+            if weight := _size(parts):
+                heads = [(part.state.forks[0].slot, part) for part in parts]
+                beneath = [child.slot for child in fork.beneath.get(first, ())]
                 self.starts.append(start)
-                self.branches.append((start, first, weight, heads, fork.beneath.get(first)))
-                self.counts.append(count)
+                self.branches.append((start, first, count, weight, heads, beneath))
                 start += count * weight
 
     @cached_property
     def by_option(self) -> list[tuple[int, int]]:
         return sorted((branch[1], number) for number, branch in enumerate(self.branches))
+
+
+class _Block(dict[int, dict[int, int]]):
+    """Neighbouring forks that affect no others, with the options of each of their leaves."""
+
+    __slots__ = ("_tree", "size", "slots")
+
+    def __init__(self, tree: ConstrainedTree) -> None:
+        self._tree = tree
+        self.slots: list[int] = []
+        self.size = 1
+
+    def __missing__(self, index: int) -> dict[int, int]:
+        tree = self._tree
+        options = self[index] = tree._walk(self.slots, tree._heads.copy(), self.size, index)
+        return options
 
 
 class ConstrainedTree:
@@ -90,6 +113,7 @@ class ConstrainedTree:
         roots = self._roots(self._rules, MAX_STEPS)
         self.size = _size(roots)
         self._heads = {part.state.forks[0].slot: part for part in roots or ()}
+        self._form_blocks()
 
     def size_with(self, rule: Rule) -> int:
         """Count the leaves that one more rule would leave."""
@@ -113,39 +137,69 @@ class ConstrainedTree:
 
     def options(self, index: int) -> dict[int, int]:
         """Give slot -> option for each fork on the way to a leaf, in the order of the walk."""
+        return self._walk(self._top_steps, self._heads_and_blocks.copy(), self.size, index)
+
+    def _walk(
+        self, slots: Sequence[int], heads: dict[int, Any], leaves: int, index: int
+    ) -> dict[int, int]:
+        # Every build comes through here, so the loop is written for speed. `leaves` is the
+        # product of the sizes of the parts that are left.
         chosen: dict[int, int] = {}
         positions: dict[str, int] = {}
-        heads, leaves = self._heads.copy(), self.size
-        walks = [iter(self._top)]
+        walks = [iter(slots)]
         while walks:
-            for fork in walks[-1]:
-                slot = fork.slot
-                if slot in chosen:
-                    continue
+            for slot in walks[-1]:
                 part = heads[slot]
-                route = part.route or self._route(part)
-                leaves //= part.size  # type: ignore[operator]
-                branches = route.branches
-                if len(branches) == 1:
-                    _, option, weight, opened, beneath = branches[0]
+                if slot < 0:
+                    leaves //= part.size
+                    row, index = divmod(index, leaves)
+                    chosen |= part[row]
+                elif slot in chosen:
+                    continue
+                elif listed := part.listed:
+                    leaves //= part.size
+                    row, index = divmod(index, leaves)
+                    chosen[slot] = listed[row]
                 else:
+                    leaves //= part.size
+                    route = part.route or self._route(part)
                     branch = bisect_right(route.starts, index // leaves) - 1
-                    start, option, weight, opened, beneath = branches[branch]
+                    start, option, count, weight, opened, beneath = route.branches[branch]
                     index -= start * leaves
-                if opened:
                     leaves *= weight
-                    heads |= opened
-                offset, index = divmod(index, leaves)
-                if fork.search == "zip":
-                    chosen[slot] = positions.setdefault(fork.dimension, option + offset)
-                else:
-                    chosen[slot] = option + offset
-                if beneath:
-                    walks.append(iter(beneath))
-                    break
+                    if count > 1:
+                        option += index // leaves
+                        index %= leaves
+                    for head, child in opened:
+                        heads[head] = child
+                    chosen[slot] = positions.setdefault(route.zip, option) if route.zip else option
+                    if beneath:
+                        walks.append(iter(beneath))
+                        break
             else:
                 walks.pop()
         return chosen
+
+    def _form_blocks(self) -> None:
+        """Join neighbouring whole parts that have few leaves, so that one step decides them."""
+        self._top_steps: list[int] = []
+        self._heads_and_blocks: dict[int, Any] = dict(self._heads)
+        at, block = 0, None
+        while at < len(self._top):
+            part = self._heads.get(self._top[at].slot)
+            forks = part.state.forks if part else ()
+            size = part.size or 0 if part else 0
+            fits = size <= _MOST_LISTED and at < _MOST_IN_BLOCKS
+            if not forks or not fits or self._top[at : at + len(forks)] != forks:
+                self._top_steps.append(self._top[at].slot)
+                at, block = at + 1, None
+                continue
+            if block is None or block.size * size > _MOST_LISTED:
+                block = self._heads_and_blocks[~at] = _Block(self)
+                self._top_steps.append(~at)
+            block.slots += [fork.slot for fork in forks]
+            block.size *= size
+            at += len(forks)
 
     def index(self, chosen: Mapping[int, int]) -> int | Fork:
         """Give the leaf that has these options, or the first fork that cannot take its own."""
@@ -165,14 +219,14 @@ class ConstrainedTree:
                 if fork.search == "zip":
                     positions[fork.dimension] = option
                 first, branch = route.by_option[bisect_right(route.by_option, (option + 1, -1)) - 1]
-                if not 0 <= (offset := option - first) < route.counts[branch]:
+                if not 0 <= (offset := option - first) < route.branches[branch][2]:
                     return fork
-            start, _, weight, opened, beneath = route.branches[branch]
+            start, first, _, weight, opened, _ = route.branches[branch]
             leaves //= part.size or 1
             index += (start + offset * weight) * leaves
             leaves *= weight
-            heads |= opened
-            waiting.extend(reversed(beneath or ()))
+            heads.update(opened)
+            waiting.extend(reversed(fork.beneath.get(first, ())))
         return index
 
     def _roots(self, rules: Iterable[Rule], most_steps: float) -> list[_Part] | None:
@@ -194,6 +248,11 @@ class ConstrainedTree:
             for child in parts:
                 self._count(child, math.inf)
         route = part.route = _Route(fork, branches)
+        lone = not route.zip and not any(
+            parts or first in fork.beneath for first, _, parts in branches
+        )
+        if lone and (part.size or 0) <= _MOST_LISTED:
+            part.listed = [o for first, count, _ in branches for o in range(first, first + count)]
         return route
 
     def _count(self, root: _Part, last_step: float) -> None:

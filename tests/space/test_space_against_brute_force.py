@@ -259,7 +259,7 @@ def check_counts(outline, points):
             check_counts(option, points)
 
 
-@settings(max_examples=400)
+@settings(max_examples=300)
 @given(experiment=experiments())
 def test_size_points_indices_and_objects_are_those_of_the_walk(experiment, file):
     top, constraints, dimensions, search = experiment

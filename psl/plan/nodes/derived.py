@@ -36,6 +36,10 @@ class Derived(Node):
     """The beans whose constants and refs it brings into use."""
     optional: tuple[tuple[str, Need, Term | bool], ...] = ()
     """For each name that lies under another option: what it needs, and when it is looked up."""
+    reads: frozenset[str] = frozenset()
+    """The names in it and in the derived values that it names."""
+    folders: dict[str, Path] = attrs.Factory(dict)
+    """What a text is relative to, as a path, if that is not the experiment's folder."""
 
     def children(self) -> Iterator[Node]:
         return iter(self.named)
@@ -49,9 +53,9 @@ class Derived(Node):
     def value(self, choices: Choices) -> Any:
         """Give the value as the field takes it. Raises `DerivedError` or `Undrawn`."""
         try:
-            return converted(
-                value_in(self.term, choices), self.field, self.parameter.place.file.parent
-            )
+            value = value_in(self.term, choices)
+            folder = self.folders.get(value) if isinstance(value, str) else None
+            return converted(value, self.field, folder or self.parameter.folder)
         except Undefined as problem:
             message = (
                 f"has no value: {problem.message}. Change the expression, or leave such leaves "
