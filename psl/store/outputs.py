@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 import numbers
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,7 +26,22 @@ _NUMPY_TYPES = {float: "float64", int: "int64", bool: "bool"}
 _LONG = 64
 """A list or a time series with at least this many items is stored as binary."""
 
-encode_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+def _json_encoder() -> Callable[[Any], str]:
+    """Set up json's C encoder once. JSONEncoder.encode does so at each call, which is slow."""
+    usual = json.JSONEncoder(separators=(",", ":"), check_circular=False)
+    module: Any = json.encoder
+    try:
+        quote = module.encode_basestring_ascii
+        pieces = module.c_make_encoder(
+            None, usual.default, quote, None, ":", ",", False, False, True
+        )
+    except (AttributeError, TypeError):  # another Python has it differently, or not at all
+        return usual.encode
+    return lambda value: "".join(pieces(value, 0))
+
+
+encode_json = _json_encoder()
 plain_outputs = with_lists
 
 

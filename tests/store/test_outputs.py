@@ -1,3 +1,4 @@
+import json
 import pickle
 import re
 
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 
 import psl
+from psl.store import encode_json
 from psl.studies.result import notes_on_outputs
 
 MODEL = """
@@ -241,3 +243,8 @@ def test_an_option_that_looks_like_a_gap_survives_into_pandas(load, tmp_path):
     assert list(from_csv["m.depth"]) == ["(null)", "3", "(NA)"]
     for frame in (from_csv, pd.read_parquet(tmp_path / "r.parquet"), result.to_frame()):
         assert frame.groupby("m.depth").ngroups == 3
+
+
+@pytest.mark.parametrize("value", ["é", None, {1: (0.1, float("nan"), True), "b": [10**30, {}]}])
+def test_the_fast_encoder_gives_the_text_that_hashes_rest_on(value):
+    assert encode_json(value) == json.dumps(value, separators=(",", ":"))
