@@ -70,7 +70,9 @@ class OutputNotes:
     def for_summary(self) -> list[str]:
         """For a view that shows only numbers and texts."""
         notes = list(self._said)
-        if arrays := list(self._arrays):
+        formulas = self._aggregation.formulas.values()
+        reduced = {formula.column.partition("[")[0].strip() for formula in formulas}
+        if arrays := [name for name in self._arrays if name not in reduced]:
             are, them = ("is an array", "it") if len(arrays) == 1 else ("are arrays", "them")
             notes.append(
                 f"Not shown: {listed(arrays, 8)}, which {are}. Exports hold {them}, and "
