@@ -30,7 +30,7 @@ class Scale:
             return (math.log(value) - math.log(self.low)) / (
                 math.log(self.high) - math.log(self.low)
             )
-        return (value / 2 - self.low / 2) / (self.high / 2 - self.low / 2)  # halved against overflow
+        return (value / 2 - self.low / 2) / (self.high / 2 - self.low / 2)  # halves never overflow
 
 
 def linear(values: Iterable[float], *, whole: bool = False, steps: int = 5) -> Scale:
