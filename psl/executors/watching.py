@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from psl.plan import Choices, graph, nodes
+from psl.plan import graph, nodes
 from psl.reflection import RunUsage, Section
 from psl.space import Layout
 from psl.store import Outcome
@@ -33,7 +32,8 @@ class Watcher:
 
     def __init__(self, layout: Layout, folders: Path | None, *, batched: bool) -> None:
         self._layout, self._batched = layout, batched
-        self._choices: Sequence[Choices] = ()
+        self._tasks: Sequence[Sequence[Any]] = ()
+        self._position = 0
         plan, imported = layout.plan, dict(layout.plan.imported)
         if any(isinstance(node, nodes.Rng) for node in graph.reachable([layout.root])):
             import numpy as np
@@ -50,25 +50,28 @@ class Watcher:
         self, outcomes: Iterator[Outcome], tasks: Sequence[Sequence[Any]]
     ) -> Generator[Outcome, None, None]:
         """Give the outcomes of these tasks. `outcomes` must make each run when it is asked."""
-        usage, section = self._usage, None
-        choices = self._choices = [task[0] for task in tasks]
+        usage = self._usage
+        self._tasks, self._position = tasks, 0
         try:
             with usage.observation as observation:
-                for position in range(sys.maxsize):
-                    if not self._batched:
-                        self._choices = choices[position : position + 1]
-                    with section or Section(observation) as section:
-                        outcome = next(outcomes, None)
+                while True:
+                    # Most runs use nothing new, and share a section, which is much quicker.
+                    with Section(observation) as section:
+                        while (outcome := next(outcomes, None)) and not usage.news:
+                            if not section.pause():
+                                break
+                            yield outcome
+                            self._position += 1
+                            section.resume()
                     if outcome is None:
                         return
-                    if section.has_news:
-                        usage.add(section, counts=outcome.ok or self._batched)
-                        section = None
+                    usage.add(section, counts=outcome.ok or self._batched)
                     if usage.news and outcome.ok:
                         news, usage.news = usage.news, {}
                         used = json.dumps([[*thing, *seen] for thing, seen in news.items()])
                         outcome = outcome._replace(used=used)
                     yield outcome
+                    self._position += 1
         finally:
             usage.note_caches()
             if isinstance(outcomes, Generator):
@@ -78,7 +81,8 @@ class Watcher:
         """Whether the file is given as a `Path`, so that its contents are in the run's key."""
         if not _is_among(name, self._all_inputs):
             return False
-        found = (self._inputs(self._layout.identify(choices)[1]) for choices in self._choices)
+        tasks = self._tasks if self._batched else self._tasks[self._position : self._position + 1]
+        found = (self._inputs(self._layout.identify(task[0])[1]) for task in tasks)
         return of_any_run or any(_is_among(name, inputs) for inputs in found)
 
     @cached_property

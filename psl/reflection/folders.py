@@ -27,6 +27,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
+from psl.reflection.interception import leave_traceback
 from psl.reflection.module_files import (
     edited_files,
     file_of,
@@ -384,7 +385,11 @@ def _route_import(
     top = str(globals.get("__package__") if level and globals else name).partition(".")[0]
     # C code such as pickle's passes an empty list, and then reads `sys.modules` itself.
     if top not in _contested or not globals or fromlist == []:
-        return _python_import(*arguments)
+        try:
+            return _python_import(*arguments)
+        except BaseException as problem:
+            leave_traceback(problem)
+            raise
     file = Path(globals.get("__file__") or "")
     home = home_of(file, str(globals.get("__name__"))) if file.name else None
     owners = (f for f in list(_folders.values()) if home in f.added_paths)

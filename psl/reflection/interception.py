@@ -9,6 +9,7 @@ event that would do, so they are always seen by wrapping.
 from __future__ import annotations
 
 import builtins
+import functools
 import importlib
 import io
 import os
@@ -31,7 +32,7 @@ class Listener(Protocol):
     """What is told of each event. `frame` is the code that caused it."""
 
     def event(self, name: str, arguments: tuple[Any, ...], frame: FrameType) -> None:
-        """An audit event about a file, a folder or a program."""
+        """An audit event about a file or a program, or "path" for a file that may be opened."""
 
     def imported(self, name: str, members: Sequence[str], frame: FrameType) -> None:
         """An import succeeded, whether or not the module had been imported before."""
@@ -69,6 +70,8 @@ class Interceptor:
             self._replace(vars(importlib._bootstrap), "_gcd_import", self._import_module)
             # Bytecode is dated to the second, so after a quick edit it could pass for the new code.
             self._replace(vars(sys), "dont_write_bytecode", lambda _: True)
+            self._replace(vars(os.path), "expanduser", self._path_function)
+            self._replace(vars(os), "fsencode", self._path_function)
             sys.meta_path.append(self._finder)
             if type(os.environ) is self._environ_class:
                 os.environ.__class__ = self._watched_environ_class
@@ -133,6 +136,18 @@ class Interceptor:
         if self._depth and not self._has_hook and name in _EVENTS:
             self._listener.event(name, arguments, frame)
 
+    def _path_function(self, original: Callable[..., Any]) -> Callable[..., Any]:
+        """Arrow, HDF5 and the like open files in C, but first prepare the path in Python."""
+
+        @functools.wraps(original)
+        def prepare(*arguments: Any, **keywords: Any) -> Any:
+            path = original(*arguments, **keywords)
+            if self._depth:
+                self._listener.event("path", (path,), sys._getframe(1))
+            return path
+
+        return prepare
+
     def _import_statement(self, original: Callable[..., Any]) -> Callable[..., Any]:
         def __import__(
             name: str,
@@ -144,9 +159,11 @@ class Interceptor:
             try:
                 module = original(name, globals, locals, fromlist, level)
             except BaseException as problem:
-                _leave_traceback(problem)
+                leave_traceback(problem)
                 raise
-            if self._depth and (frame := sys._getframe().f_back):
+            # psl's own statements do not count. C code, such as pickle's, passes an empty list.
+            is_psls = globals and str(globals.get("__name__"))[:4] == "psl." and fromlist != []
+            if self._depth and not is_psls and (frame := sys._getframe().f_back):
                 absolute = getattr(module, "__name__", name) if level else name
                 self._listener.imported(absolute, fromlist or (), frame)
             return module
@@ -160,7 +177,7 @@ class Interceptor:
             try:
                 module = original(name, package, level)
             except BaseException as problem:
-                _leave_traceback(problem)
+                leave_traceback(problem)
                 raise
             absolute = getattr(module, "__name__", name) if level else name
             self._listener.imported(absolute, (), sys._getframe(1))
@@ -169,7 +186,7 @@ class Interceptor:
         return _gcd_import
 
 
-def _leave_traceback(problem: BaseException) -> None:
+def leave_traceback(problem: BaseException) -> None:
     """Take the wrapper's own line out of the traceback that the user will see."""
     problem.__traceback__ = problem.__traceback__ and problem.__traceback__.tb_next
 
@@ -200,7 +217,7 @@ class _Wrapper:
         try:
             return self.__wrapped__(*arguments, **keywords)
         except BaseException as problem:
-            _leave_traceback(problem)
+            leave_traceback(problem)
             raise
 
     def __getattr__(self, name: str) -> Any:

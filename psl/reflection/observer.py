@@ -47,15 +47,18 @@ model_packages: set[str] = set()
 
 _LONGEST_PATH = 1024
 _TICK = 10**7
-# psl's own bookkeeping, and the modules that read source code to show a traceback.
+# psl's own bookkeeping, and the modules that look at the system or at source code.
 _NOT_THE_MODEL = re.compile(
-    r"psl\.(reflection|store|executors(?!\.entry_point))\b|(linecache|tokenize)$"
+    r"psl\.(reflection|store|executors(?!\.entry_point))\b"
+    r"|(ctypes\.util|linecache|tokenize|platform|uuid)$"
 )
 _IMPORT_MACHINERY = re.compile(r"(_frozen_)?importlib|psl\.reflection\.(folders|interception)")
 # These say where a process runs, and not what it computes.
 _PLACE_VARIABLES = frozenset(
     {"PWD", "OLDPWD", "HOME", "USERPROFILE", "TMPDIR", "TEMP", "TMP", "PATH", "PYTHONPATH"}
 )
+_KNOWN_TO_OPEN = frozenset({"psl", *sys.stdlib_module_names})
+"""Packages whose every use of a file raises an event."""
 _SHELLS = frozenset({"sh", "bash", "dash", "zsh", "cmd", "powershell", "pwsh"})
 
 
@@ -76,28 +79,39 @@ class Section(Usage):
         """Files that may be read or written unseen, each with its status, path and user."""
         self.started_program = self.made_shared_bean = False
 
-    @property
-    def has_news(self) -> bool:
-        """Whether anything was seen."""
-        return bool(self.things or self.modules or self.undecided or self.made_shared_bean)
-
     def __enter__(self) -> Self:
         self.frame: FrameType | None = sys._getframe(1)
-        self.started = time.time_ns()
-        self.outer, _thread.section = _thread.section, self
-        self._module_count, self._path = len(sys.modules), sys.path.copy()
-        try:
-            self._last_module = next(reversed(sys.modules))
-        except RuntimeError:  # another thread is importing
-            self._last_module = ""
+        self.outer, self._path, self._module_count = _thread.section, sys.path.copy(), 0
+        self.resume()
         if self.run:
             self.run.section = self
         return self
 
+    def pause(self) -> bool:
+        """Stop watching this thread, if nothing has been seen yet. Gives whether that is so."""
+        seen = self.things or self.modules or self.undecided or self.made_shared_bean
+        if seen or self.started_program or len(sys.modules) != self._module_count:
+            return False
+        _thread.section = self.outer
+        return True
+
+    def resume(self) -> None:
+        """Watch this thread, as if the section began now."""
+        _thread.section, self.started = self, time.time_ns()
+        if len(sys.modules) != self._module_count:
+            self._module_count = len(sys.modules)
+            try:
+                self._last_module = next(reversed(sys.modules))
+            except RuntimeError:  # another thread is importing
+                self._last_module = ""
+
     def __exit__(self, *_: object) -> None:
-        _thread.section, self.frame = None, None
+        self.frame = None
         if self.run:
             self.run.section = None
+        if _thread.section is not self:  # it was paused, and so has seen nothing
+            return
+        _thread.section = None
         try:
             self.note_path()
             if len(sys.modules) > self._module_count:
@@ -275,6 +289,8 @@ class _Event:
                     self.touch(path)
                 else:
                     self.read(path)
+            case "path", (path,):
+                self.touch(path)
             case "sqlite3.connect", (path,):
                 self.touch(re.sub(r"^file:(//)?([^?]*).*", r"\2", os.fsdecode(path)))
             case "os.listdir" | "os.scandir", (path,):
@@ -305,8 +321,7 @@ class _Event:
             return
         run, section = self._run, self._section
         earlier = run.statuses.get(name) if run else None
-        is_repeat = earlier == status and self._usage is section and section.run
-        if run and is_repeat and (name in run.reported or run.is_input(name, False)):
+        if self._is_repeat(name, status):
             return
         if earlier is None:
             # A file's time is that of the clock's last tick, and a program can end within one.
@@ -328,9 +343,17 @@ class _Event:
         """The end of the run will show whether this file was written. If not, it is an input."""
         name = self._absolute(path)
         if name and not (self._run and (name in self._run.written or self._run.is_own(name))):
-            entry = status_of(name), self._as_given(path), self._usage
-            self._section.undecided.setdefault(name, entry)
-            self._remember_holders()
+            status = status_of(name)
+            self._section.undecided.setdefault(name, (status, self._as_given(path), self._usage))
+            if status and not self._is_repeat(name, status):
+                self._remember_holders()
+
+    def _is_repeat(self, name: str, status: str) -> bool:
+        """Whether an earlier run has read this very file, so that there is nothing new to say."""
+        run = self._section.run
+        if run is None or self._usage is not self._section or run.statuses.get(name) != status:
+            return False
+        return name in run.reported or run.is_input(name, False)
 
     def list(self, path: Any) -> None:
         if (name := self._absolute(path)) and not (self._run and self._run.is_own(name)):
@@ -412,6 +435,8 @@ class _Listener:
     """Finds the user's code behind each event, and ignores what libraries do for themselves."""
 
     def event(self, name: str, arguments: tuple[Any, ...], frame: FrameType) -> None:
+        if name == "path" and _module_name(frame).partition(".")[0] in _KNOWN_TO_OPEN:
+            return
         with _quietly() as section:
             if section is None:
                 return

@@ -262,6 +262,22 @@ def test_a_new_file_in_a_folder_that_the_model_lists_counts_and_clutter_does_not
     stops(project, "The list of files in in has changed")
 
 
+def test_a_file_that_arrow_opens_by_itself_counts_and_one_that_it_writes_does_not(project):
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("pyarrow")
+    project.model(
+        "import pandas as pd; table = pd.read_parquet(HERE / 'k.parquet'); k = table.k[0]\n"
+        "table.assign(x=self.x).to_parquet(HERE / 'own'); pd.read_parquet(HERE / 'own')"
+    )
+    pd.DataFrame({"k": [10]}).to_parquet(project.folder / "k.parquet")
+    project.write("own", "from an earlier day")
+    project.run(replications=2)
+    project.write("own", "")
+    assert reuses(project)
+    pd.DataFrame({"k": [20]}).to_parquet(project.folder / "k.parquet")
+    stops(project, "file k.parquet")
+
+
 def test_a_database_that_is_only_read_is_an_input(project):
     def set_k(k):
         with closing(sqlite3.connect(project.folder / "k.db")) as database:
