@@ -23,6 +23,7 @@ from psl.reflection import (
     activate,
     assume_source,
     known_digests,
+    observing,
     was_written,
 )
 
@@ -49,7 +50,7 @@ def unpack(packed: bytes) -> Job:
     sys.meta_path.insert(0, _SentModules(own, folder.hides))
     with ExitStack() as stack:
         if watch:
-            stack.enter_context(Observation())
+            stack.enter_context(observing(Observation()))
             stack.enter_context(Section())
         unpacked: Job = pickle.loads(job)
     return unpacked

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from psl.plan import graph, nodes
-from psl.reflection import RunUsage, Section
+from psl.reflection import RunUsage, Section, observing
 from psl.space import Layout
 from psl.store import Outcome
+
+T = TypeVar("T")
 
 
 class Watcher:
@@ -53,7 +55,7 @@ class Watcher:
         usage = self._usage
         self._tasks, self._position = tasks, 0
         try:
-            with usage.observation as observation:
+            with observing(observation := usage.observation):
                 while True:
                     # Most runs use nothing new, and share a section, which is much quicker.
                     with Section(observation) as section:
@@ -76,6 +78,15 @@ class Watcher:
             usage.note_caches()
             if isinstance(outcomes, Generator):
                 outcomes.close()
+
+    def call(self, function: Callable[[], T]) -> T:
+        """Call a function that builds part of the model, so that what it caches is known later."""
+        usage = self._usage
+        with observing(usage.observation), Section(usage.observation) as section:
+            result = function()
+        usage.add(section, counts=False)
+        usage.note_caches()
+        return result
 
     def _is_input(self, name: str, of_any_run: bool) -> bool:
         """Whether the file is given as a `Path`, so that its contents are in the run's key."""

@@ -30,15 +30,15 @@ from psl.reflection.importer import Importer, activate, file_of, is_library
 from psl.reflection.libraries import installed_version
 from psl.reflection.module_files import assume_source
 from psl.reflection.observer import (
-    Observation,
-    Section,
     make_observed,
     note_file,
     note_program,
+    observing,
     was_written,
 )
 from psl.reflection.run_usage import RunUsage
 from psl.reflection.scripts import describe_code
+from psl.reflection.sections import Observation, Section
 from psl.reflection.signatures import EMPTY, UNKNOWN, Field, Signature
 from psl.reflection.sources import Source, is_scripts, model_sources
 from psl.reflection.usage import (
@@ -101,6 +101,7 @@ __all__ = [
     "note_file",
     "note_program",
     "number_types",
+    "observing",
     "program_state",
     "refuse_decimal_comma",
     "same_code",

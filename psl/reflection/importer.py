@@ -13,7 +13,8 @@ from psl.errors import Error, Place, suggest
 from psl.reflection.folders import activate, lock, other_experiment
 from psl.reflection.module_files import file_of, imported_source, is_library
 from psl.reflection.name_usage import names_used
-from psl.reflection.observer import Section, model_packages, observing
+from psl.reflection.observer import model_packages, observing
+from psl.reflection.sections import Section
 
 __all__ = ["Importer", "activate", "file_of", "imported_source", "is_library"]
 

@@ -78,7 +78,7 @@ def imported_from(name: str) -> Path | None:
 
 
 def imported_source(file: Path) -> bytes:
-    """A module's source as it was when psl first met it, which is the code that runs."""
+    """A module's source as psl first read it, which is the code that this process runs."""
     if file not in _imported_sources:
         _imported_sources[file] = file.read_bytes()
     return _imported_sources[file]

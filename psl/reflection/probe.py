@@ -15,7 +15,8 @@ from pathlib import Path
 
 from psl.reflection.folders import activate
 from psl.reflection.module_files import file_of
-from psl.reflection.observer import Observation, Section, model_packages
+from psl.reflection.observer import model_packages, observing
+from psl.reflection.sections import Observation, Section
 from psl.reflection.usage import usage_of, usages
 
 _SCRIPT = (
@@ -54,7 +55,7 @@ def complete_usages(names: list[str], folder: Path) -> None:
 def report(names: list[str], folder: Path, packages: set[str], answer: Path) -> None:
     """The new process's side of `complete_usages`."""
     model_packages.update(packages)
-    with activate(folder, rescan=True), Observation():
+    with activate(folder, rescan=True), observing(Observation()):
         for name in names:
             with suppress(Exception, SystemExit), Section():
                 importlib.import_module(name)

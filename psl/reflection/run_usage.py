@@ -10,8 +10,9 @@ from typing import Any
 
 from psl.reflection.caches import caches_in, fingerprint, is_watched, note_sizes
 from psl.reflection.digests import ABSENT, status_of
+from psl.reflection.events import held_by
 from psl.reflection.folders import activate
-from psl.reflection.observer import Observation, Section, held_by
+from psl.reflection.sections import Observation, Section
 from psl.reflection.sources import named_modules
 from psl.reflection.usage import (
     SOURCE,

@@ -50,17 +50,17 @@ class Inputs:
         return list(self._states)
 
     def check_unchanged(self) -> None:
-        """Runs that read an edited file would be stored under the contents that it had before."""
+        """Raise `Error` if an input was edited: runs would be stored under its old digest."""
         for file, state in list(self._states.items()):
             if _state(file) != state:
                 raise Error(
                     "This input changed while the study ran, so the study stopped. Run it again. "
-                    "If the model writes here, make the field a str and not a Path.",
+                    "If the model writes here, give it a <folder/>, or make the field a str.",
                     Place(file),
                 )
 
     def forget_stale_beans(self, injector: Injector, root: Bean) -> None:
-        """A shared bean outlives a study, and so might hold what an input was before an edit."""
+        """Drop the shared beans whose inputs have changed since an earlier study made them."""
         read = _read_by_shared.setdefault(injector, {})
         for bean in graph.reachable([root]):
             if isinstance(bean, Bean) and bean.scope == "shared":

@@ -36,7 +36,8 @@ def _copy(target: Store, source: Store, model: dict[str, int]) -> None:
         f"FROM source.runs WHERE model = :old {KEEP_FINISHED}",
         model,
     )
-    # A study with no plan may have gone another way in each store: its rows go with its summary.
+    # An adaptive study may have asked for other runs in each store. Keep the rows of the one
+    # whose summary is kept.
     target.fetch(
         """DELETE FROM main.rows WHERE study IN (
             SELECT ours.id FROM main.studies AS ours JOIN source.studies AS theirs USING (signature)

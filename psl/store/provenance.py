@@ -17,6 +17,7 @@ from psl.version import __version__
 
 
 def describe_study(layout: Layout, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the `description` that the store keeps of a study."""
     experiment = layout.plan.experiment
     folder = experiment.file.parent
     return {
@@ -35,7 +36,7 @@ def describe_study(layout: Layout, settings: Mapping[str, Any]) -> dict[str, Any
 
 
 def keep_versions(description: dict[str, Any], earlier: Mapping[str, Any]) -> None:
-    """A study that is resumed after an upgrade has runs of both versions, and so names both."""
+    """Add an earlier description's versions, since a resumed study has runs from both."""
     current = description["provenance"]["versions"]
     for name, listed in earlier["provenance"]["versions"].items():
         current[name] = ", ".join(

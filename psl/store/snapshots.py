@@ -14,7 +14,7 @@ _held: WeakSet[Snapshot] = WeakSet()
 
 
 class Snapshot:
-    """A store with a path is opened only while it is being read."""
+    """Access to one study's runs. A store with a path is open only while they are being read."""
 
     def __init__(self, store: Store, study: int, signature: bytes, started: str) -> None:
         self.path = store.path
@@ -23,10 +23,11 @@ class Snapshot:
 
     @contextmanager
     def reading(self) -> Iterator[Store]:
+        """Open the store, or give the copy if one was taken."""
         if self._own:
             yield self._own
             return
-        # A merge can only bring the start forward, and a store that was made anew starts later.
+        # A merge can only make `started` earlier. In a store that was made anew, it is later.
         same = "id = :study AND signature = :signature AND started <= :started"
         with Store(self.path, writing=False) as store:
             if not store.fetch(f"SELECT 1 FROM studies WHERE {same}", self._study):
@@ -60,7 +61,7 @@ class Snapshot:
 
 
 def snapshot_results(path: Path) -> None:
-    """Call this before writing to a store."""
+    """Copy the results that are held from this store. Call this before writing to it."""
     for snapshot in list(_held):
         if snapshot.path and snapshot.path.resolve() == path.resolve():
             _held.discard(snapshot)

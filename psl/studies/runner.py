@@ -6,8 +6,9 @@ import json
 import operator
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import islice
 from numbers import Integral
 from typing import Any, Generic, Self, TypeVar
@@ -25,8 +26,10 @@ from psl.executors import (
     Progress,
     start_executor,
 )
+from psl.executors.watching import Watcher
+from psl.hooks import Checkable
 from psl.injection import digest
-from psl.plan import Choices
+from psl.plan import Bean, Choices, graph
 from psl.space import Layout, Leaf, layout_of, preflight_errors
 from psl.store import EXHIBITS, Failure, Run, Store, encode_json, runs_in
 from psl.store.records import Origin
@@ -123,10 +126,19 @@ class Runner(Generic[AnyResult]):
 
     def _check_model(self) -> None:
         check_model(self._layout)
-        for fault in preflight_errors(self._layout) if self._study.fail_fast is not False else ():
+        if self._study.fail_fast is not False and (fault := self._preflight()):
             raise fault
         if self._layout.injector.overrides and (self._study.store or self._study.reuse):
             raise Error("A stub's results must not mix with the model's. Run without a store.")
+
+    def _preflight(self) -> Error | None:
+        """The first mistake that building some leaves here shows."""
+        layout = self._layout
+        first_fault: Callable[[], Error | None] = partial(next, preflight_errors(layout), None)
+        beans = (node for node in graph.reachable([layout.root]) if isinstance(node, Bean))
+        if self._study.watch and any(bean.signature.makes(Checkable) for bean in beans):
+            return Watcher(layout, None, batched=False).call(first_fault)
+        return first_fault()
 
     def __enter__(self) -> Self:
         notify = self.progress.notify
@@ -330,5 +342,5 @@ def _replications(given: Any, count: int) -> list[int]:
 
 
 def _each_once(orders: Iterator[Order]) -> Iterator[Order]:
-    """Rows that ask for the same run share it."""
+    """Leave out repeated orders, since rows that ask for the same run share it."""
     return iter({order.key: order for order in orders}.values())

@@ -177,6 +177,21 @@ def test_a_failed_import_shows_only_the_models_own_lines(project):
     assert failure.detail.count("File ") == 1
 
 
+def test_what_the_check_before_a_study_left_in_a_cache_counts(project):
+    project.model(
+        "k = CACHE[0]",
+        f"CACHE = {{}}\n{LOAD}\nclass Part(psl.Checkable):\n"
+        "    def __init__(self): CACHE.get(0) or CACHE.setdefault(0, load())\n"
+        "    def check(self): pass",
+        fields="part: object",
+        properties='<property name="part"><bean class="model.Part"/></property>',
+    )
+    project.write("k.txt", 10)
+    project.run()
+    project.write("k.txt", 20)
+    stops(project, "k.txt")
+
+
 def test_a_notebooks_own_class_is_watched(project, monkeypatch):
     notebook = types.ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", notebook)
