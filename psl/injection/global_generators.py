@@ -5,17 +5,24 @@ from __future__ import annotations
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 from psl.injection.build import Streams
 
 
 def seed_global_generators(streams: Streams, site: str = "<global>") -> None:
+    bits = streams.entropy(site)
+    random.seed(bits >> 32)
+    _numpy_random().seed(bits % 2**32)
+
+
+@cache  # an import statement in each run would cost more than the seeding, as runs are watched
+def _numpy_random() -> Any:
     # Even if the model has not imported numpy yet, since it may do so in the middle of a run.
     import numpy
 
-    bits = streams.entropy(site)
-    random.seed(bits >> 32)
-    numpy.random.seed(bits % 2**32)
+    return numpy.random
 
 
 @contextmanager
