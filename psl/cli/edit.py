@@ -16,7 +16,6 @@ from psl.cli.options import experiment_options, parse_settings
 from psl.dialect import read_experiment
 from psl.editor import new_server
 from psl.errors import Faults, Place
-from psl.space import refuse_unused_settings
 
 
 @click.command()
@@ -30,7 +29,6 @@ def edit(
     properties = parse_settings(settings)
     # The form shows a file's mistakes, but needs XML that it can read.
     experiment = read_experiment(file, Faults(), properties, profiles, {})
-    refuse_unused_settings(experiment)
     server = new_server(experiment.file, properties, profiles, port)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
