@@ -3,8 +3,8 @@
     python benchmarks/calibration.py
 
 The peer is scikit-learn's weighted KMeans with as many restarts, for k from 2 to 10, on the same
-features. It does the clustering alone, where psl's time is that of the whole study.
-Both use one core.
+features. It does the clustering alone, where psl's time is that of the whole study with its
+verdict. Both use one core.
 """
 
 import tempfile
@@ -83,7 +83,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "agent.xml")
         file.write_text(EXPERIMENT, encoding="utf-8")
-        # With no behaviours to find, k-means takes the most steps.
         for case, contrast in (("four behaviours", 1.0), ("one cloud", 0.0)):
             calibration, Agent.seconds = study(file, AGENTS, contrast), 0.0
             started, cpu = time.perf_counter(), time.process_time()

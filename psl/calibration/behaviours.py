@@ -113,6 +113,24 @@ def find(
     return Behaviours(of_humans, of_runs, unmatched, remote)
 
 
+def centred_sets(humans: Humanity, matched: Mask, runs: Floats, owners: Labels, sets: int) -> Mask:
+    """Mark the sets whose runs vary, and whose mean lies among the humans, within its error.
+
+    Chance alone may put many of such a set's runs in an error cluster.
+    """
+    runs, counts = runs * humans.emphasis, np.bincount(owners, minlength=sets)
+    means = np.zeros((sets, runs.shape[1]))
+    np.add.at(means, owners, runs / counts[owners, None])
+    squares = np.bincount(owners, ((runs - means[owners]) ** 2).sum(axis=1), minlength=sets)
+    noisy = squares > 1e-12
+    if noisy.any() and matched.any():
+        errors = np.sqrt(squares[noisy] / (counts[noisy] - 1) / counts[noisy])
+        gaps, rows = nearest(means[noisy], humans.points[matched])
+        reaches = np.array([humans.reach(inside)[0] for inside in humans.members])
+        noisy[noisy] = gaps[:, 0] <= reaches[humans.modes[matched][rows[:, 0]]] / 2 + errors
+    return np.asarray(noisy & matched.any())
+
+
 def _with_tails(humans: Humanity, clouds: Labels, matched: Mask) -> Labels:
     """Join one or two lone humans to their neighbour's mode, if one cloud of runs reaches both."""
     modes = humans.modes.copy()

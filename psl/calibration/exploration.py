@@ -9,6 +9,7 @@ from typing import Any
 from numpy.random import Generator
 
 from psl.calibration.kmeans import Floats
+from psl.errors import LeafError
 from psl.space import ParameterInfo, Space
 
 _PATIENCE = 200
@@ -28,6 +29,7 @@ class Explorer:
 
     def __init__(self, space: Space, tried: Container[Hashable], rng: Generator) -> None:
         self._space = space
+        self._derived = {parameter.name for parameter in space.parameters if parameter.derived}
         self._tried = tried
         self._rng = rng
         self._offered: set[Hashable] = set()
@@ -41,7 +43,7 @@ class Explorer:
 
     def at(self, shares: Floats) -> Point:
         """Give the set at these shares of the space's axes, and remember where it lies."""
-        point = self._space.at(shares.tolist())
+        point = self._without_derived(self._space.at(shares.tolist()))
         self._shares.setdefault(key_of(point), shares)
         return point
 
@@ -85,11 +87,23 @@ class Explorer:
         space = self._space
         randoms = {p.name: p for p in space.parameters if p.distribution and p.axis and not p.world}
         values: dict[str, list[Any]] = {}
-        for point in map(space.point, range(space.size)):
+        for point in map(self._without_derived, map(space.point, range(space.size))):
             names = [name for name in point if name in randoms]
             values |= {name: self._values(randoms[name]) for name in names if name not in values}
             for drawn in product(*(values[name] for name in names)):
-                yield point | dict(zip(names, drawn, strict=True))
+                candidate = point | dict(zip(names, drawn, strict=True))
+                if not any(randoms[name].constrained for name in names) or self._allows(candidate):
+                    yield candidate
+
+    def _allows(self, point: Point) -> bool:
+        try:
+            self._space.index(point)
+        except LeafError:
+            return False
+        return True
+
+    def _without_derived(self, point: Point) -> Point:
+        return {name: label for name, label in point.items() if name not in self._derived}
 
     def _values(self, random: ParameterInfo) -> list[Any]:
         """List a random value's options: all of a range of integers, else by probing quantiles."""

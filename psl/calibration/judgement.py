@@ -91,7 +91,7 @@ class Judgement:
     conduct: Floats
     """For each set, the share of its runs in each cluster."""
     homes: Labels
-    """For each set, the cluster of most of its runs, or -1 if none gave features."""
+    """For each set, the cluster of most of its runs (a mixed one if it is valid), or -1."""
     withdrawn: Mask
     valid: Mask
     leads: Mask
@@ -103,9 +103,18 @@ class Judgement:
 
 
 def judge(
-    placing: Assignment, kinds: list[Kind], owners: Labels, withdrawn: Mask, tolerance: float
+    placing: Assignment,
+    kinds: list[Kind],
+    owners: Labels,
+    withdrawn: Mask,
+    tolerance: float,
+    spared: Mask | None = None,
 ) -> Judgement:
-    """Judge the sets. `withdrawn` marks those that an earlier cycle withdrew."""
+    """Judge the sets.
+
+    `withdrawn` marks those that an earlier cycle withdrew, and `spared` those that stay valid as
+    long as any of their runs is in a mixed cluster.
+    """
     counts = np.zeros((len(withdrawn), len(kinds)))
     np.add.at(counts, (owners, placing.of_runs), 1)
     runs = counts.sum(axis=1)
@@ -117,9 +126,12 @@ def judge(
         )
 
     without_humans = (placing.human_shares <= tolerance) & ~placing.noise
-    withdrawn = withdrawn | mostly(without_humans[placing.of_runs])
-    valid = mostly((np.array(kinds) == "mixed")[placing.of_runs]) & ~withdrawn
+    mixed = np.array(kinds) == "mixed"
+    kept = counts[:, mixed].any(axis=1) & (False if spared is None else spared)
+    withdrawn = withdrawn | (mostly(without_humans[placing.of_runs]) & ~kept)
+    valid = (mostly(mixed[placing.of_runs]) | kept) & ~withdrawn
     homes = np.where(runs > 0, counts.argmax(axis=1), -1)
+    homes[valid] = (counts[valid] * mixed).argmax(axis=1)
     leads = np.zeros(len(runs), bool)
     for cluster in (number for number, kind in enumerate(kinds) if kind == "lack"):
         leads |= mostly(placing.resembling(cluster)) & (homes == cluster) & ~withdrawn

@@ -122,13 +122,8 @@ class CalibrationLoop:
             )
         scale, current = Scale(humans, trials.values), trials.cycles == last
         points = scale(values)
-        found = behaviours.find(
-            self._humanity_of(points[: len(humans)]),
-            points[len(humans) :],
-            trials.drawn,
-            current,
-            method.tolerance,
-        )
+        humanity, runs = self._humanity_of(points[: len(humans)]), points[len(humans) :]
+        found = behaviours.find(humanity, runs, trials.drawn, current, method.tolerance)
         own = Assignment.of(points, np.concatenate([found.of_humans, found.of_runs]), current)
         placing, kinds = own, (own_kinds := own.kinds(method.tolerance, found.unmatched))
         rng = np.random.default_rng([method.seed, last, 1])
@@ -136,7 +131,11 @@ class CalibrationLoop:
             placing = self._place_as_asked(values, current, rng)
             placing = attrs.evolve(placing, humans=own.humans, runs=own.runs)
             kinds = placing.kinds(method.tolerance)
-        judged = judge(placing, kinds, trials.owners, withdrawn, method.tolerance)
+        spared = None
+        if method.weights == "humans":
+            sets = len(withdrawn)
+            spared = behaviours.centred_sets(humanity, ~found.unmatched, runs, trials.owners, sets)
+        judged = judge(placing, kinds, trials.owners, withdrawn, method.tolerance, spared)
         draws = np.bincount(trials.owners[trials.drawn], minlength=len(withdrawn)).clip(min=1)
         weigher = Weigher(judged, trials.owners, draws * 1.0, within=method.weights == "humans")
         intervals = score_intervals(

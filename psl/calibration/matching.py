@@ -12,6 +12,8 @@ _MOST_HUMANS = 2_000
 _STEPS = 150
 _SPREADING = 0.5
 """The penalty on concentrated weights, in the humans' mean distance from each other."""
+_CAUTION = 10
+"""A further penalty, in the model's noise, on sets whose few runs may have been lucky."""
 
 
 class Matcher:
@@ -38,6 +40,7 @@ class Matcher:
             self._places = distinct[thinned(len(distinct), _MOST_PLACES)]
             self._where = nearest(distinct, self._places)[1][self._where, 0]
         self._owners, self._draws = owners, draws
+        self._doubt = _noise(runs, owners) * _CAUTION / np.bincount(owners)
         self._parts = 1 / np.bincount(owners)[owners]
         self._distances = between(self._places, self._places).astype(np.float32)
 
@@ -46,6 +49,7 @@ class Matcher:
         humans = humans[thinned(len(humans), _MOST_HUMANS)]
         few = humans[thinned(len(humans), 300)]
         penalty = _SPREADING * max(float(between(few, few).mean()), 1e-3) / self._draws
+        penalty += self._doubt
         if self._pooled:  # the humans move as the runs did, so that the two errors cancel
             humans = self._places[nearest(humans, self._places)[1][:, 0]]
         pull = self._by_set(between(self._places, humans).mean(axis=1))
@@ -73,6 +77,13 @@ class Matcher:
 
     def _by_set(self, of_places: Floats) -> Floats:
         return np.asarray(np.bincount(self._owners, of_places[self._where] * self._parts), float)
+
+
+def _noise(runs: Floats, owners: Labels) -> float:
+    """Give the mean distance between two runs of one set, or 0 if no set was run twice."""
+    order = np.argsort(owners, kind="stable")
+    steps = np.diff(runs[order], axis=0)[np.diff(owners[order]) == 0]
+    return float(np.linalg.norm(steps, axis=1).mean()) if len(steps) else 0.0
 
 
 def _onto_simplex(values: Floats) -> Floats:

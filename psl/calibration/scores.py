@@ -86,11 +86,17 @@ def set_weights(conduct: Floats, targets: Floats, start: Floats | None = None) -
     """
     wanted = (targets > 0) & conduct.any(axis=0)
     conduct, targets = conduct[:, wanted], targets[wanted] / targets[wanted].sum()
-    weights = np.full(len(conduct), 1 / len(conduct)) if start is None else start
+    # Only the proportions among these clusters are fitted. Otherwise all weight would go to the
+    # sets that were run too seldom to have strayed from them.
+    inside = conduct.sum(axis=1)
+    conduct = conduct / np.where(inside > 0, inside, 1)[:, None]
+    weights = inside * (1 if start is None else start)
+    weights /= weights.sum()
     for _ in range(_STEPS):
         before, weights = weights, weights * (conduct @ (targets / (weights @ conduct)))
         if abs(weights - before).sum() < _CLOSE:
             break
+    weights /= np.where(inside > 0, inside, 1)
     return np.asarray(weights / weights.sum())
 
 

@@ -67,3 +67,20 @@ def test_even_the_least_likely_leaves_of_a_lopsided_tree_are_reached(load):
     leaves = [space.index(point) for point in explorer.untried(5) + explorer.untried(99)]
     assert sorted(leaves) == [leaf for leaf in range(21) if leaf != 3]
     assert explorer.used_up
+
+
+def test_constraints_are_kept_and_derived_values_are_no_parameters(load):
+    whole = '<random distribution="integer" low="0" high="3"/>'
+    space = load(
+        f"""<constraint test="a.x lt a.y"/><bean id="a" class="model.same">
+          <property name="x">{whole}</property><property name="y">{whole}</property>
+          <property name="total" value="#{{a.x + a.y}}"/>
+        </bean>""",
+        "def same(**values):\n    return values",
+    ).space()
+    humans = {"x": [0, 2] * 5, "y": [1, 3] * 5, "total": [1, 5] * 5}
+    result = Calibration(space, humans=humans, agents=20, exploration=0.5, cycles=3).run()
+    assert result.used_up and result.columns() == ["weight", "cluster", "a.x", "a.y"]
+    tried = sorted(tuple(one.point.values()) for one in result.sets)
+    assert tried == [(x, y) for x in range(4) for y in range(x + 1, 4)]
+    assert {tuple(one.point.values()) for one in result.distribution} == {(0, 1), (2, 3)}

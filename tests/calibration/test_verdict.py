@@ -147,3 +147,13 @@ def test_warmup_is_dropped_from_humans_and_runs_alike(load):
         (1, "mixed"),
         (2, "mixed"),
     ]
+
+
+def test_chance_alone_does_not_wear_away_the_sets_of_a_noisy_model(load):
+    model = "def noisy(rng, x):\n    return {'f0': rng.normal(x, 3)}"
+    x = randoms("x", 'low="-4" high="4"')
+    beans = f'<bean id="a" class="model.noisy"><property name="rng"><rng/></property>{x}</bean>'
+    humans = table(np.random.default_rng(0).uniform(-1, 1, (80, 1)))
+    result = Calibration(load(beans, model).space(), humans=humans, agents=200, cycles=4).run()
+    assert result.verdict.misfit and result.verdict.effective_sets > 10
+    assert sum(one.weight * abs(one.point["a.x"]) for one in result.distribution) < 1.5
