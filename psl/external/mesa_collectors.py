@@ -68,7 +68,8 @@ class Collectors:
     def find(self, *, deep: bool = False) -> None:
         """Look again, since a model may make or replace a collector while it runs."""
         for name, source in held_by(self._model, deep=deep):
-            if _collects(type(source)) and hasattr(source, "model_vars"):
+            kind: Any = type(source)
+            if _collects(kind) and hasattr(source, "model_vars"):
                 known = next((one for one in self._distinct if one.source is source), None)
                 self._by_name[name] = known or Collector(name, source)
                 self._distinct = list(dict.fromkeys(self._by_name.values()))

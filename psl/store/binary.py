@@ -66,7 +66,7 @@ class Unpacker:
 
     def __init__(self, data: bytes) -> None:
         self._start = 4 + int.from_bytes(data[:4], "little")
-        self._data = bytearray(data)  # so that the arrays can be written to
+        self._data = data
         try:
             self.header: Mapping[str, Any] = json.loads(data[4 : self._start]) if data else {}
         except ValueError:
@@ -81,7 +81,8 @@ class Unpacker:
             if not can_pack(dtype):
                 raise _damaged()
             flat = np.frombuffer(self._data, dtype, math.prod(shape), self._start + offset)
-            return flat.reshape(shape)
+            # A view would be read-only, and would keep all of the run's data in memory.
+            return flat.reshape(shape).copy()
         except (LookupError, TypeError, ValueError):
             raise _damaged() from None
 

@@ -203,3 +203,8 @@ def test_a_store_cannot_ask_for_objects(dtype):
 def test_arrays_and_long_lists_take_their_raw_size():
     text, data = encode_returned({"a": np.zeros(10_000), "b": [0.1] * 10_000}, frozenset())
     assert len(text) + len(data) < 160_200
+
+
+def test_a_small_array_does_not_keep_the_rest_of_its_run_in_memory():
+    outputs = Returned(*encode_returned({"a": np.zeros(2), "b": np.zeros(9)}, frozenset())).outputs
+    assert outputs["a"].flags.owndata
