@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from weakref import ref
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Blocks:
         self._weights = weights
         self.sizes = self.sums(np.ones(len(numbers)))
         self._directions: list[Floats] = []
+        self._spreads: dict[int, tuple[ref[Floats], Floats]] = {}
         for slope in slopes:
             values = standardised(slope)
             rest = self.residuals(values)
@@ -45,6 +47,16 @@ class Blocks:
 
     def residuals(self, values: Floats) -> Floats:
         return values - self.fit(values)
+
+    def spread(self, values: Floats) -> Floats:
+        """Each block's sum of squared residuals. It is kept for the next parameter's test."""
+        if id(values) not in self._spreads:
+            self._spreads[id(values)] = ref(values), self.sums(self.residuals(values) ** 2)
+        known, spread = self._spreads[id(values)]
+        if known() is not values:  # another array had the same id
+            del self._spreads[id(values)]
+            return self.spread(values)
+        return spread
 
     @cached_property
     def leverage(self) -> Floats:

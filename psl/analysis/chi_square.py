@@ -67,9 +67,11 @@ class ChiSquare(Study):
 
     Examples
     --------
-    >>> result = ChiSquare(psl.load("shop.xml").space()).run()  # doctest: +SKIP
-    >>> [driver.a for driver in result.drivers("sold")]  # doctest: +SKIP
-    ['shop.price', 'shop.staff']
+    >>> space = psl.loads('''<beans><bean id="shop" class="builtins.dict">
+    ...   <property name="price"><random low="5" high="10"/></property>
+    ...   <property name="staff" values="1, 2, 3"/>
+    ...   <property name="sold" value="#{100 - 6 * shop.price + 4 * shop.staff}"/>
+    ... </bean></beans>''').space()
     """
 
     variables: Sequence[str | Variable] | str | None = attrs.field(default=None, kw_only=True)
@@ -143,7 +145,8 @@ class _Loop:
         remedy = "Raise max_runs, or give that variable fewer classes."
         if any(self._biases):
             observations.weigh(study_weights(np.vstack(self._shares), study.batch, self._biases))
-        survey = PairSurvey(observations, self._design, self._options)
+        if self._design.constrained or self._design.worlds:  # steering took no account of them
+            survey = PairSurvey(observations, self._design, self._options)
         return summarise(survey, [_BORROWED] if borrowed else [], remedy) | {
             "axes": len(study.space.axes),
             "history": [attrs.asdict(step) for step in self._history],

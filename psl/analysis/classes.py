@@ -40,20 +40,22 @@ class Classed:
     def among(self, runs: Counts | None, merge_below: float) -> Classed:
         """The classes of some runs, or of all: the empty ones go, and the rare ones are merged."""
         codes = self.codes if runs is None else np.where(runs, self.codes, -1)
-        counts = np.bincount(codes + 1, minlength=len(self.labels) + 1)[1:]
+        counts = self.counts if runs is None else _counts(codes, len(self.labels))
         groups = bins.merge_rare(counts, merge_below if self.grid else 0, self.fixed)
         grid = self.grid.joined(groups) if self.grid else None
-        return attrs.evolve(
+        merged = attrs.evolve(
             self,
             codes=_regrouped(codes, groups, len(counts)),
             labels=[grid.label(n) if grid else self.labels[g[0]] for n, g in enumerate(groups)],
             grid=grid,
             fixed=[n for n, group in enumerate(groups) if not set(group).isdisjoint(self.fixed)],
         )
+        merged.counts = np.array([counts[group].sum() for group in groups], dtype=np.intp)
+        return merged
 
     @cached_property
     def counts(self) -> Counts:
-        return np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
+        return _counts(self.codes, len(self.labels))
 
     @cached_property
     def gaps(self) -> bytes:
@@ -132,18 +134,20 @@ def _by_number(
     grid = _grid(first, numbers, variable, domain, variable.classes or options.classes)
     outside = variable.outside or ("open" if variable._bounded else "extend")
     grid, codes, laid = bins.place(numbers, grid, outside)
-    counts = np.bincount(codes + 1, minlength=len(grid) + 1)[1:]
+    counts = _counts(codes, len(grid))
     declared = laid if variable._bounded or domain.is_declared else ()
     if not declared and counts.any():
         grid = grid.ending_at(numbers)
-    return Classed(
+    classed = Classed(
         codes,
         [""] * len(grid),
         dropped=int((~np.isnan(numbers)).sum() - counts.sum()),
         unreached=[grid.label(number) for number in declared if not counts[number]],
         grid=grid,
         fixed=laid if variable._bounded else (),
-    ).among(None, options.rare)
+    )
+    classed.counts = counts
+    return classed.among(None, options.rare)
 
 
 def _grid(
@@ -171,6 +175,10 @@ def _grid(
     if max(-low, high) < 1e15 and not any((n > np.floor(n)).any() for n in (first, numbers)):
         return bins.whole_widths(low, high, count)
     return bins.equal_widths(*bins.readable(low, high, count), count)
+
+
+def _counts(codes: Counts, count: int) -> Counts:
+    return np.bincount(codes + 1, minlength=count + 1)[1:]
 
 
 def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:

@@ -36,8 +36,13 @@ class MainTests:
 
     def observed(self, scores: Floats) -> Floats:
         if self.worlds is None:
-            return scores[self.rows]
+            return among(scores, self.rows)
         return self.worlds.sums(scores[self.rows]) / self.worlds.sizes
+
+
+def among(values: Floats, rows: Counts) -> Floats:
+    """The values in these rising rows. If that is all of them, no copy is made."""
+    return values if len(rows) == len(values) else values[rows]
 
 
 class Comparisons:
@@ -46,8 +51,9 @@ class Comparisons:
     def __init__(self, survey: PairSurvey, parameters: Sequence[Factor]) -> None:
         self._survey, self._design = survey, survey.design
         self.parameters = {factor.name: factor for factor in parameters}
+        self._all_strata = Blocks(survey.observations.strata)
         self._terms: dict[tuple[str, bytes], Term] = {}
-        self._sides: dict[tuple[str, bytes], list[Floats]] = {}
+        self._sides: dict[tuple[str, int], list[Floats]] = {}
 
     def _rows(self, response: Response, *names: str) -> tuple[Counts, Counts]:
         """Where these are in use: the places among the output's runs, and among all runs."""
@@ -64,8 +70,14 @@ class Comparisons:
         found = [self._worlds(name, runs) for name in names or self._design.worlds]
         return min((w for w in found if w is not None), key=lambda w: int(w.max()), default=None)
 
+    def _strata(self, runs: Counts) -> Blocks:
+        strata = self._survey.observations.strata
+        return self._all_strata if len(runs) == len(strata) else Blocks(strata[runs])
+
     def _blocks(self, name: str, runs: Counts) -> Blocks | None:
         """Runs of one stratum that are alike in the parameters to which this one is tied."""
+        if name not in self._design.partners and not self._design.worlds:
+            return self._strata(runs)
         groups, slopes = self._survey.alike(name, runs)
         if len(slopes) > _MOST_CONTINUOUS_PARTNERS:
             return None
@@ -110,13 +122,13 @@ class Comparisons:
         one, other = (self._contrast_sides(name, runs, count) for name in (a, b))
         if 3 * (len(one) + 1) * (len(other) + 1) > len(runs):
             return None
-        blocks = Blocks(self._survey.observations.strata[runs])
+        blocks = self._strata(runs)
         contrasts = Contrasts((u * v for u, v in product(one, other)), blocks, clusters=clusters)
         return (rows, contrasts) if contrasts else None
 
     def _contrast_sides(self, name: str, runs: Counts, count: int) -> list[Floats]:
         everywhere = len(runs) == len(self._survey.observations)
-        key = name, bytes([count])
+        key = name, count
         if everywhere and key in self._sides:
             return self._sides[key]
         blocks, classes = self._blocks(name, runs), self._joint_classes(name, runs, count)

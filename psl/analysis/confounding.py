@@ -85,7 +85,8 @@ class _Examination:
             self._follow_declarations()
         else:
             self._recognise_worlds()
-            self.design.derived = derived_among(self._free_columns()) if runs.guessed else []
+            if runs.guessed:
+                self.design.derived = derived_among(self._parameter_columns(), self.design.worlds)
         for name in (*self.design.derived, *self.design.worlds.values()):
             self.design.domains.pop(name, None)
         self.values = {n: column.identities() for n, column in self.observations.columns.items()}
@@ -119,13 +120,13 @@ class _Examination:
                 if other in declared and other not in design.derived:
                     design.tie_by_constraint(name, other)
 
-    def _free_columns(self) -> dict[str, Column]:
-        numbers = {*self.design.worlds, *self.design.worlds.values()}
+    def _parameter_columns(self) -> dict[str, Column]:
+        numbers = self.design.worlds.values()
         return {n: self.observations.columns[n] for n in self.design.domains if n not in numbers}
 
     def _recognise_worlds(self) -> None:
         columns = self.observations.columns
-        for number, members in sampled_together(self._free_columns()):
+        for number, members in sampled_together(self._parameter_columns()):
             world = number or f"({listed(members, 2)})"
             columns.setdefault(world, max((columns[name] for name in members), key=_variety))
             self.design.worlds |= dict.fromkeys(members, world)

@@ -124,7 +124,7 @@ def judge(observed: Counts, rows: Counts, columns: Counts, *, stratified: bool) 
     if not dof:
         return Independence(observed, expected, math.nan, 0, math.nan, math.nan, False, stratified)
     strength = min(1.0, math.sqrt(statistic / observed.sum() / (min(gap.shape) - 1)))
-    valid = shortfall(telling_counts(rows, columns)) <= 1
+    valid = shortfall(Margins(rows).telling_counts(Margins(columns))) <= 1
     p = p_value(statistic, dof)
     return Independence(observed, expected, float(statistic), dof, p, strength, valid, stratified)
 
@@ -146,23 +146,24 @@ def _shares(margins: Counts) -> Floats:
     return shares
 
 
-def telling_counts(rows: Counts, columns: Counts) -> Floats:
-    """The expected counts of the strata in which both variables vary. Others tell nothing.
+class Margins:
+    """One variable's runs in each stratum and class, kept ready for its many pairs."""
 
-    These steer a study and are not stored. Keep the product as it is: its rounding breaks the ties
-    between equally rare cells, and so decides which runs a seed gives.
-    """
-    telling = varying(rows) & varying(columns)
-    if not telling.all():
-        rows, columns = rows[telling], columns[telling]
-    expected: Floats = _shares(rows).T @ columns
-    return expected
+    def __init__(self, counts: Counts) -> None:
+        self._counts, self._shares = np.ascontiguousarray(counts, dtype=float), _shares(counts)
+        self._varies = (counts > 0).sum(1) > 1
 
+    def telling_counts(self, other: Margins) -> Floats:
+        """The expected counts of the strata in which both variables vary. Others tell nothing.
 
-def varying(margins: Counts) -> Counts:
-    """Whether each stratum has more than one class."""
-    several: Counts = np.count_nonzero(margins, axis=1) > 1
-    return several
+        These steer a study and are not stored. Keep the product as it is: its rounding breaks the
+        ties between equally rare cells, and so decides which runs a seed gives.
+        """
+        telling = self._varies & other._varies
+        if telling.all():
+            return self._shares.T @ other._counts
+        expected: Floats = self._shares[telling].T @ other._counts[telling]
+        return expected
 
 
 def shortfall(expected: Floats) -> float:

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from psl.analysis.blocks import Blocks, ranks
-from psl.analysis.comparisons import LEAST_RUNS, Comparisons, MainTests
+from psl.analysis.comparisons import LEAST_RUNS, Comparisons, MainTests, among
 from psl.analysis.contingency import LEVEL, Floats, holm
 from psl.analysis.factors import Factor, Response
 from psl.analysis.pair_status import PairSurvey
@@ -29,6 +29,8 @@ _FOR_INTERACTIONS = 0.15
 _BEYOND_DOUBT = 1e-6
 _FLOOR = 1e-3
 """The share of an output's variance below which a residual may be the error of the fit."""
+_SETTLED = 0.01
+"""Effects that leave less than this of an output's ranks settle which class a run is in."""
 _REVERSAL = 3.5
 """A step against the trend counts if it is this many standard errors."""
 
@@ -187,6 +189,9 @@ class _Search:
                 rests = [backfit(c, terms, response.weights).residuals for c in response.scores]
                 left[alone, together] = rests, spent_on(terms) / len(response.runs)
             candidate.test(*left[alone, together], floor)
+            settled = _variance(left[alone, together][0]) < _SETTLED * _variance(response.scores)
+            if settled and "table" in candidate.p_values:
+                candidate.p_values["table"] = 1.0  # any link in it is one with those others
 
     def _test_together(self) -> None:
         design = self._design
@@ -201,7 +206,7 @@ class _Search:
                 rows, contrasts = found
                 for output, (columns, fitted, variance) in left.items():
                     if (output, a) in tested and (output, b) in tested:
-                        rests, floor = [column[rows] for column in columns], _FLOOR * variance
+                        rests, floor = [among(column, rows) for column in columns], _FLOOR * variance
                         p = min(contrasts.test(rest, fitted=fitted, floor=floor) for rest in rests)
                         share = _variance(rests) / variance * len(rows) / len(columns[0]) + _FLOOR
                         size = len(contrasts), contrasts.freedom, share
@@ -334,7 +339,8 @@ def _errors(blocks: Blocks, scores: Floats, term: Term) -> Floats:
 
 
 def _variance(columns: Sequence[Floats]) -> float:
-    return float(np.mean([column.var() for column in columns]))
+    squares = (np.einsum("n,n", c, c) / len(c) - c.mean() ** 2 for c in columns)
+    return max(float(sum(squares)) / len(columns), 0.0)
 
 
 def _robust_residuals(

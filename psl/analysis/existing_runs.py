@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
@@ -238,10 +239,15 @@ def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
     runs.streams = {name: runs.cells[name] for name in runs.parameters if SEED.fullmatch(name)}
     if missing := (record.planned or 0) - len(positions):
         runs.notes.append(f"The sweep still lacks {counted(missing, 'run')}.")
-    replications = record.settings["replications"]
+    replications = record.settings.get("max_replications") or record.settings["replications"]
     if replications > 1 and record.settings.get("method", "given") != "given":
         last = {position // replications: row for row, position in enumerate(positions)}
         runs = runs.only(list(last.values()), repeats_note(len(last)))
+    elif record.settings.get("precision"):
+        fewest = min(Counter(position // replications for position in positions).values())
+        first = [row for row, at in enumerate(positions) if at % replications < fewest]
+        note = f"Only the first {fewest:,} runs of each leaf count, or noisy leaves would weigh more."
+        runs = runs.only(first, note) if len(first) < len(positions) else runs
     return examine(runs, record.description["parameters"])
 
 

@@ -145,7 +145,11 @@ class Observations:
     def add_runs(self, runs: Sequence[Any], strata: Sequence[int]) -> None:
         """A failed run keeps its parameters, which were drawn like any others."""
         rows = [run.point | run.outputs for run in runs]
-        names = dict.fromkeys(name for row in rows for name in row)
-        cells = {name: [row.get(name) for row in rows] for name in names}
+        cells: Mapping[str, Sequence[Any]]
+        if len({tuple(row) for row in rows}) == 1:  # as usual, and several times faster
+            cells = dict(zip(rows[0], zip(*map(dict.values, rows), strict=True), strict=True))
+        else:
+            names = dict.fromkeys(name for row in rows for name in row)
+            cells = {name: [row.get(name) for row in rows] for name in names}
         self.add(cells, strata, [run.failure is not None for run in runs])
         self.has_series = self.has_series or any(run.series for run in runs)

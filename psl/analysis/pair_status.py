@@ -25,7 +25,7 @@ _MOST_CELLS = 2_600
 """Beyond this, the covariance matrix of the stratified test takes too long to be worth having."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Side:
     """One variable of a pair, in the runs that have both."""
 
@@ -33,6 +33,13 @@ class Side:
     classed: Classed
     margins: Counts
     """The runs in each stratum and class."""
+
+    @cached_property
+    def _ready(self) -> contingency.Margins:
+        return contingency.Margins(self.margins)
+
+    def telling_counts(self, other: Side) -> Floats:
+        return self._ready.telling_counts(other._ready)
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +61,7 @@ class PairStatus:
     def expected(self) -> Floats:
         """What Cochran's rule is applied to."""
         assert self.sides
-        return contingency.telling_counts(self.sides[0].margins, self.sides[1].margins)
+        return self.sides[0].telling_counts(self.sides[1])
 
     @property
     def waiting(self) -> str:
@@ -151,7 +158,7 @@ class PairSurvey:
         if len(rows) > 1 and high * wide > _MOST_CELLS:
             reason = f"{a} and {b} have too many classes for a stratified test."
             return PairStatus(a, b, "untestable", reason)
-        shortfall = contingency.shortfall(contingency.telling_counts(rows, columns))
+        shortfall = contingency.shortfall(one.telling_counts(other))
         return PairStatus(
             a, b, "valid" if shortfall <= 1 else "sparse", "", (one, other), shortfall
         )

@@ -47,24 +47,29 @@ class Contrasts:
     def _products(self) -> Floats:
         return _products(self._columns)
 
+    @cached_property
+    def _squares(self) -> Floats:
+        return self._blocks.sums(self._columns[0] ** 2)
+
     def test(self, scores: Floats, *, fitted: float = 0, floor: float = 0) -> float:
         """The p of no link.
 
         `fitted` is the share of the degrees of freedom that was spent on making the scores. `floor`
         is added to their variance, so that what a fit leaves of an exact model is not magnified.
         """
-        rest = self._blocks.residuals(scores)
-        if not len(self) or fitted >= 1 or np.abs(rest).max() < 1e-12:
+        spread = self._blocks.spread(scores)
+        if not len(self) or fitted >= 1 or spread.sum() < 1e-24 * len(scores):
             return 1.0
-        sums = np.einsum("in,n->i", self._columns, rest)
-        squares = rest**2 / (1 - fitted) + floor * self._freedom
+        sums = np.einsum("in,n->i", self._columns, scores)
         if self._exchangeable and len(self) == 1:
-            variances = self._blocks.sums(squares) / np.maximum(self._blocks.sizes - 1, 1)
-            covariance = (self._blocks.sums(self._columns[0] ** 2) * variances).sum().reshape(1, 1)
+            variances = spread / (1 - fitted) / np.maximum(self._blocks.sizes - 1, 1) + floor
+            covariance = (self._squares * variances).sum().reshape(1, 1)
         else:
-            covariance = self._products * (squares.sum() / self.freedom)
-        p = _p(sums, covariance)
-        if p > LEVEL or (self._exchangeable and self._is_even(rest)):
+            covariance = self._products * (spread.sum() / (1 - fitted) / self.freedom + floor)
+        if (p := _p(sums, covariance)) > LEVEL:
+            return p
+        rest = self._blocks.residuals(scores)
+        if self._exchangeable and self._is_even(rest):
             return p
         # A small p must also hold if the variance differs between runs, or rests on a few of them.
         terms = self._columns * (rest / np.sqrt(np.maximum(self._freedom, 0.1) * (1 - fitted)))

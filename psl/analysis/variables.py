@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Literal, get_args
 
@@ -197,6 +198,7 @@ def find(name: str, names: Sequence[str]) -> str | None:
     return found[0] if found else None
 
 
+@lru_cache(maxsize=4096)
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -211,7 +213,7 @@ def no_such_variable(name: str, names: Sequence[str]) -> Error:
 
 def _matching(pattern: str, names: Sequence[str]) -> list[str]:
     expression = ".*".join(map(re.escape, pattern.split("*")))
-    exact = [name for name in names if re.fullmatch(expression, name, re.DOTALL)]
+    exact = list(filter(re.compile(expression, re.DOTALL).fullmatch, names))
     return exact or [n for n in names if re.fullmatch(expression, n, re.DOTALL | re.IGNORECASE)]
 
 
