@@ -67,11 +67,15 @@ class ChiSquare(Study):
 
     Examples
     --------
-    >>> space = psl.loads('''<beans><bean id="shop" class="builtins.dict">
-    ...   <property name="price"><random low="5" high="10"/></property>
-    ...   <property name="staff" values="1, 2, 3"/>
-    ...   <property name="sold" value="#{100 - 6 * shop.price + 4 * shop.staff}"/>
-    ... </bean></beans>''').space()
+    >>> import psl
+    >>> space = psl.loads('''
+    ...     <beans><bean id="gap" class="operator.sub">
+    ...       <constructor-arg><random low="0" high="3"/></constructor-arg>
+    ...       <constructor-arg><random low="0" high="1"/></constructor-arg>
+    ...     </bean></beans>''').space()
+    >>> result = psl.analysis.ChiSquare(space, classes=5).run()
+    >>> [(driver.a, round(driver.share, 1), driver.direction) for driver in result.drivers("value")]
+    [('gap.a', 0.9, 'rises'), ('gap.b', 0.1, 'falls')]
     """
 
     variables: Sequence[str | Variable] | str | None = attrs.field(default=None, kw_only=True)

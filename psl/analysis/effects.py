@@ -206,7 +206,10 @@ class _Search:
                 rows, contrasts = found
                 for output, (columns, fitted, variance) in left.items():
                     if (output, a) in tested and (output, b) in tested:
-                        rests, floor = [among(column, rows) for column in columns], _FLOOR * variance
+                        rests, floor = (
+                            [among(column, rows) for column in columns],
+                            _FLOOR * variance,
+                        )
                         p = min(contrasts.test(rest, fitted=fitted, floor=floor) for rest in rests)
                         share = _variance(rests) / variance * len(rows) / len(columns[0]) + _FLOOR
                         size = len(contrasts), contrasts.freedom, share

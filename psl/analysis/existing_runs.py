@@ -246,7 +246,9 @@ def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
     elif record.settings.get("precision"):
         fewest = min(Counter(position // replications for position in positions).values())
         first = [row for row, at in enumerate(positions) if at % replications < fewest]
-        note = f"Only the first {fewest:,} runs of each leaf count, or noisy leaves would weigh more."
+        note = (
+            f"Only the first {fewest:,} runs of each leaf count, or noisy leaves would weigh more."
+        )
         runs = runs.only(first, note) if len(first) < len(positions) else runs
     return examine(runs, record.description["parameters"])
 

@@ -81,7 +81,9 @@ def derived_among(parameters: Mapping[str, Column], sampled: Collection[str]) ->
 def _evidence(name: str, values: Mapping[str, Counts], ordered: Collection[str]) -> float:
     """0 if the column does not follow from the others, and 1 if it surely does."""
     rows = values[name] >= 0
-    varied = {n: renumbered(v[rows]) for n, v in values.items() if rows.any() and v[rows].min() >= 0}
+    varied = {
+        n: renumbered(v[rows]) for n, v in values.items() if rows.any() and v[rows].min() >= 0
+    }
     varied = {n: v for n, v in varied.items() if v.max()}
     if (own := varied.pop(name, None)) is None:
         return 0
@@ -106,7 +108,9 @@ def _filled_grid(own: Counts, arguments: Sequence[Counts]) -> float:
         steps = np.count_nonzero(np.diff(own[np.argsort(cells)]))
         return float(own.max() + 1 < count and (2 * count <= len(own) or 4 * steps <= count))
     filled = count / math.prod(shape)
-    if any(_settles(values, own) for values in arguments) or (filled < 1 and count < _TELLING_CELLS):
+    if any(_settles(values, own) for values in arguments) or (
+        filled < 1 and count < _TELLING_CELLS
+    ):
         return 0
     # In a Latin square, too, two factors settle the third, but there it is crossed with each.
     crossed = all(distinct(combined([v, own])) == distinct(v) * distinct(own) for v in arguments)
@@ -120,7 +124,9 @@ def _settles(cells: Counts, values: Counts) -> bool:
     return bool((of_cell[cells] == values).all())
 
 
-def _is_smooth_function(own: Counts, others: Mapping[str, Counts], ordered: Collection[str]) -> bool:
+def _is_smooth_function(
+    own: Counts, others: Mapping[str, Counts], ordered: Collection[str]
+) -> bool:
     """Whether two or more parameters that are independent of each other all but settle it."""
     free: dict[str, Counts] = {}
     for name, values in others.items():

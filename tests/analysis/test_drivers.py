@@ -58,7 +58,10 @@ def test_a_tiny_driver_beside_a_huge_one_is_second():
 
 def test_a_u_shape_is_found_and_has_no_direction():
     [driver] = planted(lambda a, b, c, rng: (a - 0.5) ** 2 + noise(rng, a, 0.1))[0].drivers("y")
-    assert driver.direction is None and driver.share_low < (1 / 180) / (1 / 180 + 0.01) < driver.share_high
+    assert (
+        driver.direction is None
+        and driver.share_low < (1 / 180) / (1 / 180 + 0.01) < driver.share_high
+    )
 
 
 def test_two_inputs_that_act_only_together_are_named():
@@ -106,7 +109,9 @@ def test_an_effect_of_the_size_that_could_have_been_missed_is_mostly_found():
 
     def found(share):
         slope = math.sqrt(12 * share / (1 - share))
-        results = (planted(lambda a, b, c, r: slope * a + noise(r, a), 100, s)[0] for s in range(20))
+        results = (
+            planted(lambda a, b, c, r: slope * a + noise(r, a), 100, s)[0] for s in range(20)
+        )
         return sum("a" in names(result) for result in results)
 
     assert found(explanation.detectable_trend) >= 12 > found(explanation.detectable_trend / 3)
@@ -115,7 +120,8 @@ def test_an_effect_of_the_size_that_could_have_been_missed_is_mostly_found():
 def test_a_parameter_of_one_branch_is_weighed_by_it_and_names_it(load):
     uniform = '<random low="0" high="1"/>'
     plain = "".join(
-        f'<bean id="P{n}" class="model.rule"><property name="tag" value="{n}"/></bean>' for n in range(4)
+        f'<bean id="P{n}" class="model.rule"><property name="tag" value="{n}"/></bean>'
+        for n in range(4)
     )
     beans = f"""<bean id="m" class="model.model"><property name="rng"><rng/></property>
       <property name="g">{uniform}</property>
@@ -146,7 +152,10 @@ def test_biased_batches_are_weighed_back_from_a_study_an_old_store_and_an_export
 
 def test_an_ordinary_sweep_gets_classes_that_its_runs_can_fill():
     buses = np.repeat(np.arange(0, 100, 10), 10)
-    table = {"buses": buses, "y": np.exp(-0.1 * buses + noise(np.random.default_rng(0), buses, 0.3))}
+    table = {
+        "buses": buses,
+        "y": np.exp(-0.1 * buses + noise(np.random.default_rng(0), buses, 0.3)),
+    }
     result = analyse(table, parameters="buses")
     assert result.valid and names(result) == ["buses"] and result.pair("buses", "y").significant
     assert result.pair("buses", "y").observed.shape == (5, 4)
@@ -191,8 +200,12 @@ def test_the_stored_digits_do_not_depend_on_how_blas_adds():
         table = {"batch": np.arange(4000) // 100, "a": a, "b": b, "y": a * b + e}
         print(analyse(table, parameters="a, b").findings)
     """
-    settings = {"OPENBLAS_NUM_THREADS": "1", "OPENBLAS_CORETYPE": "Nehalem"}, {"OPENBLAS_NUM_THREADS": "2"}
+    settings = (
+        {"OPENBLAS_NUM_THREADS": "1", "OPENBLAS_CORETYPE": "Nehalem"},
+        {"OPENBLAS_NUM_THREADS": "2"},
+    )
     one, other = (
-        subprocess.check_output([sys.executable, "-c", script], env=os.environ | env) for env in settings
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | env)
+        for env in settings
     )
     assert b"share_low" in one and one == other
