@@ -52,7 +52,7 @@ class NetLogoBatch(Batch):
         codes = {"setup": protocol.setup, "go": protocol.go, "post_run": protocol.post_run}
         self._may_stop = {part for part, code in codes.items() if _STOP.search(code)}
         self._printed: deque[str] = deque(maxlen=40)
-        self._started = 0
+        self._started = self._continued = 0
         self._open = ""
         self._ended = False
         self._causes: dict[int, str] = {}
@@ -61,6 +61,9 @@ class NetLogoBatch(Batch):
         for line in self.launch.new_lines():
             if error := _ERROR.search(line):
                 self._causes[int(error[1])] = f"met a runtime error: {error[2]}"
+            elif self._continued:  # as after "Global variable does not exist:"
+                self._causes[self._continued] += f" {line}"
+            self._continued = int(error[1]) if error and line.endswith(":") else 0
             if uncaught := _UNCAUGHT.search(line):  # up to 6.4, the JVM stays up after this
                 self._stop_for(uncaught[1])
             elif _NOT_COMPILED.search(line) and not self._started:

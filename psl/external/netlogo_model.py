@@ -17,6 +17,7 @@ from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+from psl.dialect import documents
 from psl.errors import Error, Place
 from psl.external.launch import Launch, require_file
 from psl.external.netlogo_code import Token, declared, procedures_in, sections_of, tokens_of
@@ -263,6 +264,8 @@ def _is_file(path: Path) -> bool:
 
 def _read(file: Path) -> str:
     try:
-        return file.read_text(encoding="utf-8-sig", errors="replace")
+        data = file.read_bytes()
     except OSError as problem:
         raise Error(f"Cannot read it: {problem.strerror}. Check the path.", Place(file)) from None
+    text = data.decode(documents.encoding_of(data), errors="replace")
+    return re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))

@@ -10,7 +10,7 @@ from psl.tables.delimited import split
 from psl.tables.logs.log import RUN, Log, columns_of, two_logs, wrong_length
 from psl.tables.logs.netlogo_spreadsheet import as_table, is_spreadsheet
 
-_HEADER = re.compile(r'^[ \t]*"? *\[run number\] *"? *([,;\t|])', re.MULTILINE)
+_HEADER = re.compile(r'^[ \t]*"? *\[run number\] *"? *([,;\t|])', re.MULTILINE | re.IGNORECASE)
 
 
 def recognises(start: str, file: Path) -> bool:
@@ -27,8 +27,9 @@ def parse(text: str, file: Path) -> Log:
     declared = f"sep={separator}" + "\n" * above if above else ""
     grid = split(declared + text[header.start() :], file)
     names, rows, lines = [name.strip() for name in grid.rows[0]], grid.rows[1:], grid.lines[1:]
-    if is_spreadsheet(names):
+    if is_spreadsheet(grid.rows):
         names, rows, lines = as_table(grid.rows, grid.lines, file)
+    names = [name.lower() if name.lower() == "[step]" else name for name in names]
     if "[step]" not in names:
         raise _not_a_table(file)
     for cells, line in zip(rows, lines, strict=True):

@@ -26,9 +26,10 @@ _CUT_SHORT = (
 Row = list[str]
 
 
-def is_spreadsheet(header: Sequence[str]) -> bool:
-    """Whether the cells after [run number] are the runs' numbers, and not names."""
-    return _STEP not in header and all(cell.isdecimal() for cell in filter(None, header[1:]))
+def is_spreadsheet(rows: Sequence[Row]) -> bool:
+    """Whether a run's number follows [run number], where the table output has a name."""
+    header = [cell.strip() for cell in rows[0]]
+    return _STEP not in header and "".join(header[1:2]).isdecimal()
 
 
 def as_table(
@@ -61,11 +62,11 @@ class _Sheet:
         self._rows, self._lines, self._file, self._steps_at = rows, lines, file, steps_at
         self._final_at = next((at for at in range(steps_at) if rows[at][0] == "[final]"), None)
         numbered = [(cell.strip(), at) for at, cell in enumerate(rows[0]) if at and cell.strip()]
+        for cell in (cell for cell, _ in numbered if not cell.isdecimal()):
+            raise self._error(0, f"{cell!r} is not a run's number. Remove that column.")
         groups = groupby(numbered, key=lambda pair: pair[0])
         self.runs = [(number, [at for _, at in pairs]) for number, pairs in groups]
         """Each run's number with its columns."""
-        if not self.runs:
-            raise self._error(0, "The experiment finished no run. Run it again.")
         if len(dict(self.runs)) < len(self.runs):
             raise self._error(0, "A run's columns are not side by side. Put them back in order.")
         self._data_at = steps_at + 1
