@@ -95,7 +95,7 @@ def speed_up(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    """Of the process that runs `psl run --output`, which holds the store and writes the table."""
+    """Peak memory of the process that runs `psl run --output`, and so holds the store."""
     peaks = []
     for runs in (100_000, 1_000_000):
         arguments = ["run", experiment(folder, "Trivial", runs), "--output", folder / "out.csv"]

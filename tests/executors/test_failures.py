@@ -8,7 +8,7 @@ CAUSES = {
     "raise": "ValueError: no good: 40",
     "exit": "SystemExit: 3",
     "_exit": "EXIT(4)",
-    "segfault": "SIGSEGV",
+    "segfault": "SIGSEGV" if os.name == "posix" else "access violation",
     "hang": "more than 3 s",
     "spin": "more than 3 s",
 }

@@ -26,8 +26,9 @@ def stored(lab):
         return set()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
-def test_the_same_command_finishes_a_stopped_sweep(lab, launch, stop):
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGTERM"])
+def test_the_same_command_finishes_a_stopped_sweep(lab, launch, name):
+    stop = signal.Signals[name]
     file = lab.over(300, '<property name="pause" value="0.01"/>')
     lab.mishap(299, "hang")
     command = ["run", file, "--workers", 2, "--output", lab.folder / "out.csv"]
@@ -152,3 +153,24 @@ def test_a_sweep_never_gets_far_ahead_of_its_store(lab, monkeypatch):
     lab.edit_model("HERE =", "from psl.store.records import Record\nHERE =")
     result = psl.Sweep(psl.load(file).space(), replications=30, store=lab.store).run()
     assert max(row["replication"] - row["y"] for row in result.rows()) <= 10
+
+
+INTERRUPT = "import os, signal, time\nos.killpg(0, signal.SIGINT)\ntime.sleep(60)"
+
+
+def test_ctrl_c_while_psl_is_imported_gives_no_traceback(lab, launch, monkeypatch):
+    (lab.folder / "early").mkdir()
+    (lab.folder / "early/attrs.py").write_text(INTERRUPT)
+    monkeypatch.setenv("PYTHONPATH", str(lab.folder / "early"), prepend=os.pathsep)
+    process = launch("check", lab.over(1), start_new_session=True)
+    assert (process.communicate()[0], process.returncode) == ("", 130)
+
+
+def test_ctrl_c_while_a_worker_starts_gives_no_traceback(lab, launch, monkeypatch):
+    (lab.folder / "early").mkdir()
+    in_workers = f"import sys\nif '-c' in sys.orig_argv: exec({INTERRUPT!r})"
+    (lab.folder / "early/sitecustomize.py").write_text(in_workers)
+    monkeypatch.setenv("PYTHONPATH", str(lab.folder / "early"), prepend=os.pathsep)
+    process = launch("run", lab.over(1), start_new_session=True)
+    printed = process.communicate()[0]
+    assert (process.returncode, "Traceback" in printed) == (130, False)

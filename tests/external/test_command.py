@@ -18,6 +18,7 @@ from psl.external.parameters import text_of
 from psl.external.templates import Filler
 
 AWKWARD = 'it\'s "so"; $(touch owned) `id` & <é> \\ {{x}} *, 1'
+needs_sh = pytest.mark.skipif(sys.platform == "win32", reason="needs sh and POSIX signals")
 
 
 def python(code, *words):
@@ -30,7 +31,8 @@ def arguments(*words, **options):
 
 
 def printing(text, **options):
-    return Command(["printf", "%s", text], **options).run()
+    code = "import sys; sys.stdout.buffer.write(bytes.fromhex(sys.argv[1]))"
+    return Command(python(code, text.encode().hex()), **options).run()
 
 
 def test_a_value_is_one_argument_whatever_it_holds():
@@ -137,7 +139,8 @@ def test_outputs_that_cannot_be_read_fail_the_run(text, words):
 def test_each_run_has_a_fresh_folder_with_copies_of_the_files(tmp_path):
     data = tmp_path / "data.txt"
     data.write_text("n=1\n")
-    command = Command(["sh", "-c", "cat data.txt; echo n=2 >> data.txt; echo at=$PWD"], files=data)
+    code = "import os; f = open('data.txt', 'r+'); print(f.read(), 'at=' + os.getcwd()); f.write('n=2')"
+    command = Command(python(code), files=data)
     first, second = command.run(), command.run()
     assert first["n"] == second["n"] == 1
     assert first["at"] != second["at"]
@@ -147,13 +150,14 @@ def test_each_run_has_a_fresh_folder_with_copies_of_the_files(tmp_path):
 def test_an_output_file_must_be_the_runs_own(tmp_path):
     (tmp_path / "out.csv").write_text("x\n1\n")
     options = {"files": tmp_path / "out.csv", "output": "out.csv"}
-    assert Command(["sh", "-c", "printf 'x\\n2\\n' > out.csv"], **options).run() == {"x": 2}
+    assert Command(python("open('out.csv', 'w').write('x\\n2')"), **options).run() == {"x": 2}
     with pytest.raises(ProgramError, match=r"wrote no out\.csv"):
-        Command("true", **options).run()
+        Command(python(""), **options).run()
     with pytest.raises(psl.Error, match="other runs would write too"):
         Command("true", output="../out.csv")
 
 
+@needs_sh
 def test_a_failure_carries_the_command_the_status_and_the_end_of_the_output():
     with pytest.raises(ProgramError) as raised:
         Command(["sh", "-c", "seq 1000; echo x=1; echo no memory >&2; exit 7"]).run()
@@ -169,11 +173,12 @@ def test_a_failure_carries_the_command_the_status_and_the_end_of_the_output():
 
 def test_folders_are_kept_on_request(tmp_path, monkeypatch):
     monkeypatch.setenv("PSL_KEEP_FOLDERS", str(tmp_path / "kept"))
-    with pytest.raises(ProgramError, match=f"folder: {tmp_path}"):
-        Command(["sh", "-c", "touch clue; exit 1"]).run()
+    with pytest.raises(ProgramError, match=r"folder: .*kept"):
+        Command(python("open('clue', 'w'); raise SystemExit(1)")).run()
     assert len(list(tmp_path.glob("kept/*/run/clue"))) == 1
 
 
+@needs_sh
 def test_editing_the_program_runs_the_sweep_again(load, tmp_path):
     script = tmp_path / "model.sh"
     beans = """

@@ -57,7 +57,7 @@ def test_a_timeout_ends_the_whole_tree_and_says_what_was_running(family, tmp_pat
     assert gone(noted(tmp_path)[0], seconds=0)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=lambda how: how.name)
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 @pytest.mark.parametrize("in_a_worker", [False, True])
 def test_nothing_outlives_psl(family, tmp_path, gone, how, in_a_worker):
     sweep = f"psl.Sweep(psl.load({str(family)!r}).space(), isolate={in_a_worker}).run()"
@@ -67,7 +67,7 @@ def test_nothing_outlives_psl(family, tmp_path, gone, how, in_a_worker):
         try:
             pids, folder = noted(tmp_path)
             assert not gone(pids, seconds=0)
-            os.killpg(study.pid, how)  # as a terminal or a scheduler does
+            os.killpg(study.pid, signal.Signals[how])  # as a terminal or a scheduler does
             study.wait(60)
         finally:
             study.kill()

@@ -110,7 +110,8 @@ def test_a_finished_run_is_given_while_the_launch_goes_on(probe, gone):
 def test_a_missing_simulator_fails_every_run_with_the_command(probe):
     option = "java" if "java" in probe.options else "program"
     for failure in probe.run_many([{}, {}], **{option: "no-such-simulator"}):
-        assert str(failure).startswith("no-such-simulator cannot be started: No such file")
+        assert str(failure).startswith("no-such-simulator cannot be started: ")
+        assert "Put it on the PATH" in str(failure)
         assert "command: no-such-simulator -" in str(failure)
 
 
