@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 import attrs
@@ -22,6 +23,7 @@ from psl.executors.printed import STREAMS, PrintedFile, Sizes, with_printed
 from psl.executors.spawning import Bell, Variables, kill, spawn, study_variables
 from psl.executors.worker_process import (
     CANNOT_WRITE,
+    CRASH_FILE,
     JOB_FILE,
     OUT_OF_MEMORY,
     SPOOL_FILE,
@@ -197,17 +199,23 @@ class Worker:
         else:
             hint = ". It may have run out of memory" * (status == _KILLED)
             cause = f"Crash: the run ended its worker process: {_ending(status)}{hint}"
-            return self._fail_current(cause, 0.0)
+            return self._fail_current(cause, 0.0, self._crash_report())
         self._go_on()
         return []
 
-    def _fail_current(self, cause: str, seconds: float) -> list[Outcome]:
+    def _crash_report(self) -> str:
+        """The model's part of the stack, which Python writes on a signal such as SIGSEGV."""
+        report = (self._folder / CRASH_FILE).read_text(encoding="utf-8", errors="replace")
+        lines = report.splitlines(keepends=True)
+        return "".join(takewhile(lambda line: str(Path(__file__).parent) not in line, lines))
+
+    def _fail_current(self, cause: str, seconds: float, detail: str = "") -> list[Outcome]:
         """Fail the run that was under way, if it is known which of a launch's runs that was."""
         left = self._sent - self._done
         if left == 0 or (left > 1 and self._options.batched):
             return []
         end = [file.size() for file in self._printed]
-        return [self._with_printed(failed(cause, seconds=seconds), self._reader.printed, end)]
+        return [self._with_printed(failed(cause, detail, seconds), self._reader.printed, end)]
 
     def _kill(self) -> None:
         process, self._process, self.busy = self._process, None, False

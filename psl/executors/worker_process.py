@@ -29,7 +29,7 @@ from psl.executors.notes import hold_input_warnings
 from psl.executors.printed import STREAMS, Sizes
 from psl.store import Outcome
 
-JOB_FILE, TASKS_FILE, SPOOL_FILE = "job", "tasks", "spool"
+JOB_FILE, TASKS_FILE, SPOOL_FILE, CRASH_FILE = "job", "tasks", "spool", "crash"
 OUT_OF_MEMORY, CANNOT_WRITE = 112, 113
 """Exit statuses, for when the worker cannot even write a record."""
 
@@ -62,7 +62,7 @@ def main(folder: Path, parent: int) -> NoReturn:
     if sys.platform == "linux":  # this works even while a run holds the interpreter's lock
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=server.follow, args=(parent,), daemon=True).start()
-    faulthandler.enable()
+    faulthandler.enable(io.FileIO(folder / CRASH_FILE, "w"), all_threads=False)
     if not os.environ.get("PYTHONBREAKPOINT"):
         sys.breakpointhook = _refuse_debugger
     try:

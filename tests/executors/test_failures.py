@@ -24,6 +24,8 @@ def test_each_mishap_fails_its_own_run_only_and_is_tried_again(lab, cli):
     assert done.exit_code == 1
     assert lab.take_calls() == list(range(100))
     assert [int(row["m.x"]) for row in lab.table() if row["status"] == "failed"] == list(mishaps)
+    if os.name == "posix":
+        assert "in string_at\n" in done.stderr  # where the crash was
     for x, kind in mishaps.items():
         (line,) = [line for line in done.stderr.splitlines() if f"(m.x={x})" in line]
         assert CAUSES[kind] in line
