@@ -91,6 +91,13 @@ class Job:
         """The names of the table's other columns, which no output may have."""
         return frozenset((*OWN_COLUMNS, *(p.name for p in self.layout.parameters.values())))
 
+    def prepare(self) -> None:
+        """Do the slow imports now, so that they do not count towards the first run's timeout."""
+        import numpy.random  # noqa: F401
+
+        if self.watch:
+            _ = self._watcher
+
     def outcomes(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
         """Yield an outcome for each task, in order, as soon as it is known."""
         time_limit.set(self.timeout)

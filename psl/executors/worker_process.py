@@ -132,6 +132,7 @@ class _Server:
     def _run_chunk(self, file: io.FileIO) -> None:
         try:
             job = self._job = self._job or unpack((self._folder / JOB_FILE).read_bytes())
+            job.prepare()
             tasks = pickle.loads((self._folder / TASKS_FILE).read_bytes())
         except BaseException as problem:
             reason = f"{type(problem).__name__}: {problem}"
