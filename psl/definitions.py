@@ -34,6 +34,8 @@ class Broken(Definition):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Text(Definition):
+    """Text, which the type of its field converts."""
+
     text: str
     type: str | None = None
 
@@ -63,7 +65,7 @@ class Override(Definition):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Null(Definition):
-    pass
+    """None."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -75,16 +77,22 @@ class Constant(Definition):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Ref(Definition):
+    """The top-level bean or value that has this name."""
+
     name: str
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class IdRef(Definition):
+    """The name of a bean, as text."""
+
     name: str
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class ProviderDefinition(Definition):
+    """A function that builds the named bean anew at each call."""
+
     name: str
 
 
@@ -114,17 +122,23 @@ class Entries(Definition):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Swept(Definition):
+    """Anything that becomes a parameter."""
+
     dimension: str | None = None
     default: str | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Values(Swept):
+    """A choice among options."""
+
     options: tuple[Definition, ...]
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Range(Swept):
+    """Evenly spaced numbers."""
+
     start: str
     stop: str
     step: str | None
@@ -135,6 +149,8 @@ class Range(Swept):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Random(Swept):
+    """A number drawn from a distribution."""
+
     distribution: str | None
     arguments: Mapping[str, str]
     ref: str | None
@@ -174,6 +190,8 @@ class Constraint:
 
 @attrs.frozen(eq=False, kw_only=True)
 class SpaceDefinition(Definition):
+    """A `<space>`. What it leaves out is None."""
+
     root: str | None = None
     dimensions: tuple[str, ...] | None = None
     search: Search | None = None
@@ -201,6 +219,8 @@ class Callback:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Bean(Definition):
+    """An object to build, as it is written: before it inherits from its parent."""
+
     id: str | None = None
     class_name: str | None = None
     parent: str | None = None

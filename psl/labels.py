@@ -21,6 +21,7 @@ def label_key(cell: Cell) -> object:
 
 
 def as_cell(value: Any, folder: Path) -> Cell:
+    """Give a value as a number, a truth value or text. Paths are relative to `folder`."""
     if type(value) in (float, int, str, bool):
         return value  # type: ignore[no-any-return]
     match value:

@@ -40,6 +40,8 @@ _TOO_DEEP = f"Elements nest more than {MAX_DEPTH} deep, the limit. Move inner be
 
 @attrs.frozen(eq=False)
 class Document:
+    """A parsed file, with the position of each element in document order."""
+
     file: Path
     text: str
     root: Element
@@ -51,6 +53,7 @@ class Document:
 
 
 def read_bytes(file: Path) -> bytes:
+    """Read a file, but no more of it than the limit."""
     data = bytearray()
     try:
         with file.open("rb") as stream:
@@ -86,6 +89,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes, file: Path) -> str:
+    """Give an XML file's text, with line feeds as its line ends."""
     encoding = encoding_of(data)
     try:
         return re.sub(r"\r\n?", "\n", data.decode(encoding).removeprefix("\ufeff"))

@@ -19,6 +19,8 @@ def snake_case(name: str) -> str:
 
 
 class Inheritance:
+    """Completes beans with what their parents give them, each bean once."""
+
     def __init__(self, experiment: d.Experiment) -> None:
         self._experiment = experiment
         self._complete: dict[d.Bean, d.Bean] = {}

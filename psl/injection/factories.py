@@ -55,7 +55,7 @@ class BeanFactory:
         self._unwritten_by_call: dict[tuple[object, ...], list[str]] = {}
 
     def link(self, of: Callable[[Node], Supplier]) -> None:
-        """Apart from `__init__`, because beans in a cycle need each other's makers."""
+        """Find the suppliers of the arguments. In a cycle, all factories must exist first."""
         bean = self.bean
         self._depends_on = [of(node) for node in bean.depends_on]
         self._owner = of(bean.factory_bean) if bean.factory_bean else None
@@ -92,7 +92,7 @@ class BeanFactory:
         )
 
     def supplier(self, *, has_provider: bool) -> Supplier:
-        """Most beans are a call with keywords and nothing more, and take a shorter way."""
+        """Give the bean's supplier, which is a shorter one if it is just a call with keywords."""
         bean = self.bean
         extras = bean.depends_on or bean.init or bean.destroy or bean.cycle is not None
         keywords_only = self._is_direct() and all(a.route == "keyword" for a in bean.arguments)
@@ -127,7 +127,7 @@ class BeanFactory:
         return self.make(build, remember=self.bean.scope in ("singleton", "shared"))
 
     def _at_hand(self, build: Build) -> tuple[Any] | None:
-        """The object, unless this build has to make it."""
+        """Give the object in a tuple if it exists already, or None if this build has to make it."""
         bean = self.bean
         if bean in build.overrides:
             return (build.overrides[bean],)

@@ -9,6 +9,7 @@ from hashlib import blake2b
 
 
 def digest(text: str) -> bytes:
+    """Give the 128-bit hash of a text."""
     return blake2b(text.encode(), digest_size=16).digest()
 
 

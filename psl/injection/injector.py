@@ -1,4 +1,4 @@
-"""A plan at work in one process: its compiled providers, its overrides, and its pickling."""
+"""The injector: a plan with its suppliers and stubs, and how it is pickled for workers."""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ _CACHED_FUNCTION = type(functools.cache(len))
 
 
 class Injector:
+    """Builds the objects of a plan, and writes out its configurations for their hashes."""
+
     def __init__(self, plan: nodes.Plan, make_space: SpaceMaker) -> None:
         self.plan = plan
         self.describer = Describer(plan.experiment.dimensions)

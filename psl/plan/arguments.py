@@ -36,6 +36,7 @@ def bind(
 
 
 def unknown_field(written: str, signature: Signature, *, as_attribute: bool = True) -> Error:
+    """Give the error for a field that a class or function does not have."""
     attributes = [name for name in signature.attributes if as_attribute and name[0] != "_"]
     remedy = suggest(written, [*signature.parameters, *attributes], "fields")
     return Error(f"{signature.title} has no field {written!r}. {remedy}")

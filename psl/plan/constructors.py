@@ -23,6 +23,8 @@ _UNCOLLECTED_FIELD = type(attrs.field())
 
 
 class Constructors:
+    """Finds the class or factory of each bean, and its signature."""
+
     def __init__(self, experiment: d.Experiment, importer: Importer, lineage: Inheritance) -> None:
         self._experiment = experiment
         self._importer = importer

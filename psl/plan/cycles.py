@@ -38,6 +38,7 @@ def _limit_depth(lengths: list[tuple[list[Node], int]], edges: graph.Edges) -> N
 
 
 def report_cycle(way: list[Node], reason: str, faults: Faults) -> None:
+    """Note a fault that lists the beans of a cycle."""
     beans = [node for node in way[:-1] if isinstance(node, Bean)]
     names = " > ".join(bean.name for bean in (*beans, beans[0]))
     faults.add(f"These beans form a cycle: {names}. {reason}", beans[0].place, beans[0].path)

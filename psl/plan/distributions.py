@@ -61,6 +61,7 @@ class Distribution:
 
 
 def distribution_of(written: d.Random) -> Distribution:
+    """Check the arguments of a `<random>`, and give its distribution."""
     kind = written.distribution or "uniform"
     if kind not in _ARGUMENTS:
         raise Error(f"There is no distribution {kind!r}. {suggest(kind, _ARGUMENTS, 'choices')}")

@@ -10,6 +10,7 @@ Edges = Callable[[Node], Iterable[Node]]
 
 
 def children(node: Node) -> Iterator[Node]:
+    """Give a node's children, except constants."""
     return (child for child in node.children() if type(child) is not Fixed)
 
 
@@ -67,6 +68,7 @@ def components(starts: Iterable[Node], edges: Edges = children) -> list[list[Nod
 
 
 def circular(group: list[Node], edges: Edges) -> bool:
+    """Say whether a group from `components` is a cycle."""
     return len(group) > 1 or group[0] in edges(group[0])
 
 

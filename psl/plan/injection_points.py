@@ -13,6 +13,8 @@ NO_FIELD = Field()
 
 
 class InjectionPoint(NamedTuple):
+    """A place that takes a value: a property, an argument, an item or the top of a file."""
+
     name: str
     """What a parameter here is called."""
     stream: str

@@ -26,6 +26,8 @@ Choices = dict[int, Any]
 
 @attrs.define(eq=False, slots=False)
 class Parameter:
+    """A column of the results: a swept, random or derived value, or the number of a world."""
+
     name: str
     slot: int
     site: str

@@ -17,7 +17,7 @@ from psl.reflection import Importer, activate, model_sources
 
 
 def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
-    """Raises every fault at once, those already in `faults` too."""
+    """Resolve and check an experiment. Raises every fault at once, those in `faults` too."""
     importer = Importer(experiment.file.parent)
     with activate(importer.folder):
         return _plan(experiment, importer, faults)
@@ -83,6 +83,7 @@ def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
 
 
 def only_root(roots: Sequence[Bean]) -> Bean:
+    """Give the one bean that can be the model, or ask for it to be named."""
     if len(roots) == 1:
         return roots[0]
     names = ", ".join(bean.name for bean in roots[:12])
@@ -214,7 +215,7 @@ def _check_names(parameters: list[Parameter], faults: Faults) -> None:
 
 
 def _check_equal_options(everything: list[Node], experiment: d.Experiment, faults: Faults) -> None:
-    """Equal options would be one run, counted twice. In a zip, the other members may differ."""
+    """Refuse equal options, which would be one run counted twice. A zip checks its rows."""
     describer = Describer(experiment.dimensions)
     for node in everything:
         if not isinstance(node, nodes.Swept) or not isinstance(node.options, tuple):

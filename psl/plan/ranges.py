@@ -79,6 +79,7 @@ def _decimal(number: Fraction) -> Decimal:
 
 
 def numbers_of(written: d.Range, annotation: Any) -> Numbers:
+    """Check a `<range>`, and give its numbers in the type that the annotation asks for."""
     first, last = exact_number(written.start), exact_number(written.stop)
     if (written.step is None) == (written.count is None):
         raise Error('A range needs step="…" or count="…". Give exactly one of them.')

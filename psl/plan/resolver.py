@@ -127,6 +127,7 @@ class Resolver:
             raise
         except Error as problem:
             self.faults.add(problem.message, definition.place, site.path)
+            self.formulas.note(BROKEN, site)  # so that its name is not reported as unknown too
             return BROKEN
         finally:
             del self._open[definition]

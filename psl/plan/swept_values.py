@@ -33,6 +33,8 @@ class _Origin:
 
 
 class SweptValues:
+    """Makes the parameters of an experiment, and settles their dimensions."""
+
     def __init__(
         self,
         experiment: d.Experiment,
@@ -224,7 +226,7 @@ class SweptValues:
             self._faults.add(f"There is no dimension {name!r}. {remedy}", place, path)
 
     def settle_dimensions(self) -> None:
-        """Enclosing values come before those within them, so theirs is settled in time."""
+        """Give each parameter its dimension. An enclosing value comes before those within it."""
         for parameter, origin in self._origins.items():
             named = [origin.written] if origin.written else list(origin.from_fields)
             if len(named) > 1:
@@ -296,6 +298,7 @@ def check_sweepable(field: Field) -> None:
 
 
 def unequal_zip(leader: Parameter, follower: Parameter) -> str:
+    """Give the message for two values of a zip that differ in length."""
     return (
         f"Values in a zip need equal lengths, but {follower.name} has {follower.count} options "
         f"and {leader.name} has {leader.count}. Make them equal."
@@ -303,6 +306,7 @@ def unequal_zip(leader: Parameter, follower: Parameter) -> str:
 
 
 def written_label(option: d.Definition) -> str | None:
+    """Give the label that the file gives an option, unless its value is its label."""
     if option.label:
         return option.label
     if isinstance(option, d.Bean):

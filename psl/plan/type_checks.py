@@ -21,12 +21,13 @@ _NO_KEY = "{} cannot be a key of a map or an item of a set. Use a <list>."
 
 
 def check_fit(node: Node, field: Field) -> None:
+    """Refuse a value of a kind that its field cannot take."""
     if given := node.misfit(field):
         raise Error(_does_not_take(field, given))
 
 
 def check_beans_fit(bean: nodes.Bean, faults: Faults) -> None:
-    """Apart from `check_fit`, since a bean's class may be found after a ref to it."""
+    """Refuse beans that their fields cannot take, once the classes of all are known."""
     for argument in bean.arguments:
         field, path = argument.field, (*bean.path, argument.written)
         swept = isinstance(argument.node, nodes.Swept) and not argument.node.parameter.distribution
@@ -59,7 +60,7 @@ def _does_not_take(field: Field, given: str) -> str:
 
 
 def check_untyped(text: str, default: Any) -> None:
-    """Where a field has no type, its default shows that some text is not meant as text."""
+    """Refuse text that would stay text, where an untyped field's default shows another intent."""
     word = text.strip()
     if type(default) in (int, float):
         refuse_decimal_comma(text)
@@ -90,7 +91,7 @@ def check_no_wildcard(written: str, path: Path, folder: Path) -> None:
 
 
 def check_key(node: Node) -> None:
-    """An item of a set, or a key of a map."""
+    """Refuse an item of a set, or a key of a map, that has no hash."""
     changeable = isinstance(node, nodes.Collection) and node.make not in (tuple, frozenset)
     if changeable or (isinstance(node, nodes.Fixed) and not isinstance(node.value, Hashable)):
         raise Error(_NO_KEY.format("A collection"))

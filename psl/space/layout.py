@@ -197,7 +197,7 @@ class Layout:
                     raise Error(unequal_zip(leader, follower), follower.place, follower.path)
 
     def _check_inner(self, inner: Layout) -> None:
-        """A space that the model is given builds its objects without this one's choices."""
+        """Refuse a value that varies here, but that a space given to the model would hold."""
         for slot, held in inner.forks.items():
             if not held.search and slot in self.forks and self.forks[slot].search:
                 parameter = self.parameters[slot]
@@ -231,7 +231,7 @@ class Layout:
 
     @cached_property
     def axis_names(self) -> tuple[str, ...]:
-        """A zip goes by the name of its dimension."""
+        """The name of each axis. A zip or a sampled dimension goes by its id."""
         leaders = (members[0] for members in self.axes)
         return tuple(p.dimension if self.forks[p.slot].search == "zip" else p.name for p in leaders)
 
@@ -337,7 +337,7 @@ class Layout:
         return drawn
 
     def identify(self, choices: Choices) -> tuple[bytes, list[Path]]:
-        """A configuration's hash, and the paths that it holds."""
+        """Give a configuration's hash, and the paths that it holds."""
         return self._hash(self.injector.describer, choices)
 
     def stream_hash(self, choices: Choices, identity: bytes | None = None) -> bytes:

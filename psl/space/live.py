@@ -230,7 +230,7 @@ class _Instance:
             self.watcher.instances.append(self)
 
     def _alters(self, name: str, given: float) -> bool:
-        """Whether the constructor works on a number, as `setattr` would not."""
+        """Whether the constructor stored another number than it was given, unlike `setattr`."""
         cls: Any = type(self.object)
         field = attrs.fields_dict(cls).get(name) if attrs.has(cls) else None
         converts = field and field.converter and cls.__setattr__ is not object.__setattr__

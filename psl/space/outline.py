@@ -134,7 +134,7 @@ def flat_size(layout: Layout) -> int:
 
 
 def never_varied(layout: Layout) -> Iterator[tuple[Parameter, str]]:
-    """Each parameter that has one value throughout the space, with how to reach the others."""
+    """Give each parameter that has one value throughout the space, with a remedy."""
     for slot, fork in layout.forks.items():
         parameter = layout.parameters[slot]
         if not fork.search:
@@ -152,7 +152,7 @@ def never_varied(layout: Layout) -> Iterator[tuple[Parameter, str]]:
 
 
 def out_of_step(layout: Layout) -> Iterator[tuple[Parameter, Parameter]]:
-    """Pairs of values of a zip that the space holds at defaults in different positions."""
+    """Give the pairs of values of a zip that the space holds at defaults in different positions."""
     leaders: dict[str, Parameter] = {}
     for slot, parameter in layout.parameters.items():
         experiment = layout.plan.experiment

@@ -379,10 +379,12 @@ def layout_of(space: Space) -> Layout:
 
 
 def declared_space(injector: Injector, node: nodes.SpaceNode) -> Space:
+    """Make the space that a `<space>` element declares."""
     return Space(Layout(injector, Extent.of(node)))
 
 
 def check_can_sample(layout: Layout) -> None:
+    """Refuse to sample a ceteris-paribus space."""
     if any(fork.search == "ceteris-paribus" for fork in layout.forks.values()):
         raise Error(
             "A ceteris-paribus space cannot be sampled: its values do not vary independently. "

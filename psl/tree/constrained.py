@@ -23,7 +23,8 @@ from psl.tree.forks import Fork, in_walk_order
 from psl.tree.rules import Rule, variable_of
 from psl.tree.unfolding import PLAIN, stretches
 
-MAX_STEPS = 100_000
+MAX_STEPS = 400_000
+"""A step is about the work of carrying one rule through one branch."""
 _MOST_KEPT = 200_000
 _MOST_LISTED = 1000
 _MOST_IN_BLOCKS = 200  # each block remembers its leaves, so their number is bounded
@@ -326,10 +327,10 @@ class ConstrainedTree:
         forks: tuple[Fork, ...],
         decided: frozenset[Fork],
         stands: frozenset[tuple[str, int]],
-        rules: Iterable[Rule],
+        rules: Sequence[Rule],
     ) -> list[_Part] | None:
         """Give the independent parts of what is left to walk, or None if a rule is broken."""
-        self._steps += 1
+        self._steps += 1 + len(rules) + len(forks) // 8
         settled = {*decided, *(dimension for dimension, _ in stands)}
         leaders = list(range(len(forks)))
 

@@ -120,6 +120,7 @@ def test_it_may_name_a_value_under_an_option_if_it_needs_that_only_there(load):
         ({"a": "#{m.b}", "b": "#{m.a + 1}"}, "cycle: m.a > m.b > m.a. Give"),
         ({"n": "#{m.name + 1}", "name": "u, v"}, r"\+ takes numbers, but here it gets text"),
         ({"n": "#{m.a gt 1}", "a": "1, 2"}, "n takes int, but this gives true or false. Change"),
+        ({"a": "<values/>", "n": "#{m.a}"}, "This <values> is empty"),
         ({"n": "#{m}"}, "m is a bean"),
         ({"n": "#{3 / 2}"}, "1.5 is not an int.*round"),
         ({"share": "#{m.a * 2}", "a": "1"}, "out of bounds"),
