@@ -9,7 +9,7 @@ from psl.plan.distributions import Distribution
 from psl.plan.nodes import Argument, Bean, Node, Plan
 from psl.plan.parameters import Choices, Drawn, Parameter
 from psl.plan.planner import make_plan, only_root
-from psl.plan.ranges import Numbers
+from psl.plan.ranges import Numbers, numbers_of
 from psl.plan.readings import Constraint, Need, Reading, Undrawn, value_in
 from psl.plan.swept_values import unequal_zip
 from psl.plan.user_providers import (
@@ -50,6 +50,7 @@ __all__ = [
     "is_container",
     "make_plan",
     "nodes",
+    "numbers_of",
     "only_root",
     "unequal_zip",
     "unknown_field",
