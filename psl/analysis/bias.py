@@ -1,7 +1,7 @@
 """The biased-values heuristic: drawing one parameter where it fills the class that is short.
 
-A parameter is drawn from a share between 0 and 1, so the bias acts on bins of that share. That
-serves every distribution, list and zip alike.
+Each parameter's value is the quantile of a number between 0 and 1, its share. The bias acts on
+bins of that share, so it works for every distribution, list and zip.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from psl.analysis.observations import joined
 from psl.analysis.pair_status import PairStatus
 from psl.space import Space
 
-# A stratum adds nothing to a class that it lacks, so some draws always stay unbiased.
+# A batch that misses a class tells nothing about it, so some draws always stay unbiased.
 _UNBIASED_SHARE = 0.2
 _WORTH_WHILE = 0.75
 """A bias must promise to cut the remaining runs to this share."""
@@ -104,7 +104,7 @@ def weights_for(chances: Floats) -> Floats:
 
 
 def _differs(chances: Floats, runs: Counts, level: float) -> bool:
-    """Whether the bins differ by more than luck. To follow luck would only cost runs."""
+    """Whether the bins differ by more than chance. A bias that follows chance wastes runs."""
     overall = chances @ runs / runs.sum()
     spread = float(runs @ (chances - overall) ** 2 / max(overall * (1 - overall), 1e-12))
     return p_value(spread, len(runs) - 1) < level

@@ -1,4 +1,4 @@
-"""Classes on the number line: laying them, what lies outside them, and merging the rare ones."""
+"""Classes of numbers: choosing their edges, placing values in them, and merging rare ones."""
 
 from __future__ import annotations
 
@@ -100,7 +100,7 @@ def _roundest(low: float, high: float) -> float:
 
 
 def bulk(distinct: Floats) -> tuple[float, float]:
-    """The range of these rising values, but for any so far out that the rest would huddle."""
+    """The range of these sorted values, without outliers that would crowd the rest together."""
     margin = math.ceil(len(distinct) / 20)
     if len(distinct) > 2 * margin + 1:
         low, high = float(distinct[margin]), float(distinct[-1 - margin])
@@ -120,7 +120,7 @@ def readable(low: float, high: float, count: int) -> tuple[float, float]:
 
 
 def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, range]:
-    """The grid as `outside` leaves it, each value's class or -1, and the classes it began with."""
+    """The grid, extended if need be; each value's class or -1; and the original classes."""
     codes = np.full(len(values), -1, np.int16)
     for low in grid.lows:  # with so few edges, this is quicker than a search
         codes += values >= low
@@ -130,7 +130,7 @@ def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, r
         return grid, codes, range(len(grid))
     lows, highs, added = grid.lows.copy(), grid.highs.copy(), 0
     if outside == "extend":
-        # So many new classes at most, the last of them open: an outlier must not make millions.
+        # At most as many classes again, the last open, so that an outlier adds no millions.
         steps, gap = np.arange(1, len(grid) + 1), float(grid.discrete)
         with np.errstate(over="ignore", invalid="ignore"):
             if above.any():

@@ -182,6 +182,7 @@ class _Examination:
         ) if names else None
 
     def with_crossed_parameters(self) -> Runs | None:
+        """Where no parameters are named, take the columns that were varied one at a time."""
         pairs = combinations(() if self.parameters or self.declared else self.steady, 2)
         crossed = {name for pair in pairs if self._crossed(*pair) for name in pair}
         if not (names := [name for name in self.steady if name in crossed]):
@@ -192,6 +193,7 @@ class _Examination:
         )
 
     def without_steps(self) -> Runs | None:
+        """The last row of each point, if the rows look like the steps of time series."""
         names, points = self._points()
         if (
             points is None
@@ -215,7 +217,7 @@ class _Examination:
         return None
 
     def _by_chance(self, names: Sequence[str], points: Counts) -> list[tuple[str, str]]:
-        """The pairs whose chance imbalance replications have blown up, if they have."""
+        """The pairs of sampled parameters that look linked only because points are replicated."""
         if not dependence_checks.is_replicated(points):
             return []
         pairs = [
@@ -231,7 +233,7 @@ class _Examination:
         return [pair for pair, figure in zip(pairs, figures, strict=True) if figure[0] > 1e-6]
 
     def without_repeats(self) -> Runs | None:
-        """Near a full grid, replications are kept: the tests are stratified instead."""
+        """One run of each sampled point. A nearly full grid keeps all, and is stratified."""
         names, points = self._points()
         if points is None or not (pairs := self._by_chance(names, points)):
             return None
@@ -291,7 +293,7 @@ class _Examination:
         )
 
     def _strata_within(self, name: str, others: Sequence[str]) -> Counts:
-        """-1 in the strata where the parameter does not vary."""
+        """Each run's group of equal `others`, or -1 where the parameter does not vary in it."""
         own = self.values[name]
         strata = dependence_checks.combined(
             [self.observations.strata, *map(self.values.__getitem__, others)]
@@ -304,6 +306,7 @@ class _Examination:
         return [o for o in self.outputs if any(self._figures(p, o)[2] < level for p in parameters)]
 
     def check_random_numbers(self) -> None:
+        """Withhold the tests of outputs if runs share a seed, as they are then dependent."""
         streams = {name: _identities(cells) for name, cells in self.runs.streams.items()}
         leaves, replications = streams.pop("leaf", None), streams.pop("replication", None)
         shared = []
@@ -330,7 +333,7 @@ class _Examination:
                 self.design.spoil(a, b, reason)
 
     def check_order(self) -> None:
-        """Two variables that both change along the table look linked. One alone does no harm."""
+        """Withhold the pairs that both drift along the table, since that looks like a link."""
         if self.observations.strata.any() or set(self.steady) & set(self._points()[0]):
             return
         names = [name for name in (*self.parameters, *self.outputs) if name not in self.sorted_by]

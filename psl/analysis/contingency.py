@@ -160,9 +160,8 @@ class Margins:
         ties between equally rare cells, and so decides which runs a seed gives.
         """
         telling = self._varies & other._varies
-        if telling.all():
-            return self._shares.T @ other._counts
-        expected: Floats = self._shares[telling].T @ other._counts[telling]
+        strata = slice(None) if telling.all() else telling  # a slice makes no copy
+        expected: Floats = self._shares[strata].T @ other._counts[strata]
         return expected
 
 

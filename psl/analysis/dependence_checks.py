@@ -1,4 +1,4 @@
-"""Signs that the rows of a table are not independent draws. Values come as numbers from 0 up."""
+"""Signs that a table's rows are not independent draws. Each distinct value is given as a number."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def is_cut_grid(a: Counts, b: Counts) -> bool:
 
 
 def missing_corner(a: Counts, b: Counts) -> float:
-    """If the two never leave their commonest values together, how often chance would have them."""
+    """The runs expected with both off their commonest values, or 0 if there is such a run."""
     off_a, off_b = a != np.bincount(a).argmax(), b != np.bincount(b).argmax()
     return 0.0 if (off_a & off_b).any() else float(off_a.sum() * off_b.mean())
 

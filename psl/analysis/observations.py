@@ -73,7 +73,7 @@ class Column:
 
 
 def joined(batches: list[Counts]) -> Counts:
-    """The batches end to end. The list keeps the result in their place, so this is done once."""
+    """Concatenate the batches. The result replaces them in the list, so this is done once."""
     if len(batches) > 1:
         batches[:] = [np.concatenate(batches, axis=-1)]
     return batches[0]

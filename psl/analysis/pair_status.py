@@ -97,7 +97,7 @@ class _Scope:
 
 
 class PairSurvey:
-    """Works out only what is asked for, so one pair can be watched at little cost.
+    """The status of each pair, worked out on demand so that checking one pair is cheap.
 
     A survey that is `steering` a study counts all runs, whatever constraints and worlds tie them.
     More runs would never fill a table that those leave empty, so the study must not wait for it.
@@ -296,7 +296,7 @@ class PairSurvey:
         return int(self.observations.columns[name].present.sum()) < _ENOUGH_TO_VARY
 
     def _without_table(self, a: str, b: str, runs: int, order: tuple[str, str]) -> PairStatus:
-        """The two have met in `runs` runs, in which the first of `order` has one class at most."""
+        """The status of a pair in whose `runs` the first of `order` has one class at most."""
         parameters = a in self.design.domains and b in self.design.domains
         if self.design.drawn and runs < _ENOUGH_TO_VARY:
             will_meet = parameters and not (self.classed(a).dropped or self.classed(b).dropped)

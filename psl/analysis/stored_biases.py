@@ -41,7 +41,7 @@ def _plain(value: Any) -> Any:
 
 
 def _alike(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """A run that failed once may since have succeeded, so it is no witness."""
+    """Whether two samples match. Failed runs are skipped, as they may since have succeeded."""
     outputs = zip(one["outputs"], other["outputs"], strict=False)
     return one["points"] == other["points"] and all(a == b for a, b in outputs if a and b)
 

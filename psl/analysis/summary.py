@@ -1,4 +1,4 @@
-"""From a survey to what the store keeps: the tests, and an account of what was not tested."""
+"""The findings that the store keeps: the tests, the drivers, and notes on what was not tested."""
 
 from __future__ import annotations
 
@@ -178,7 +178,7 @@ def _design_notes(survey: PairSurvey) -> Iterator[str]:
 
 
 def _where(survey: PairSurvey, lost: contingency.Counts, among: contingency.Counts) -> str:
-    """Losing runs by their parameters can itself make links among the runs that are left."""
+    """A sentence naming the parameters on which the lost runs depend, as that can make links."""
     parameters = [name for name in survey.variables if name in survey.design.domains]
     causes = []
     for name in parameters:

@@ -149,9 +149,9 @@ def _aggregates(runs: Runs, series: Sequence[list[int]], reduce: Reduction) -> d
 
 
 def _exported_parameters(table: UserTable, names: Sequence[str], times: list[str]) -> list[str]:
-    """They come first, and have dotted names but for the values at the top of a file.
+    """The parameters of an export: its leading columns, most of which have dotted names.
 
-    Such a value shows by repeating, and by telling apart leaves or runs that no earlier one does.
+    One without a dot is taken if it repeats, and tells apart more leaves or runs than those before.
     """
     leaves, rows, found = _count(table, ["leaf"]), len(table), list[str]()
 

@@ -157,7 +157,7 @@ class Options:
         }
 
     def select(self, names: Sequence[str], unasked: Iterable[str] = ()) -> dict[str, Variable]:
-        """The chosen among `names`, in their order. A pattern passes over the `unasked`."""
+        """The variables to test, in the order of `names`. No pattern matches the `unasked`."""
         chosen: dict[str, Variable] = {}
         for variable in self.variables:
             if name := find(variable.name, names):
