@@ -60,6 +60,7 @@ class Collectors:
         self._model = model
         self._by_name: dict[str, Collector] = {}
         self._distinct: list[Collector] = []
+        self._kinds: list[type] = []
         self.find(deep=True)
 
     def __iter__(self) -> Iterator[Collector]:
@@ -67,12 +68,21 @@ class Collectors:
 
     def find(self, *, deep: bool = False) -> None:
         """Look again, since a model may make or replace a collector while it runs."""
+        if not deep and self._is_up_to_date():
+            return
         for name, source in held_by(self._model, deep=deep):
             kind: Any = type(source)
             if _collects(kind) and hasattr(source, "model_vars"):
                 known = next((one for one in self._distinct if one.source is source), None)
                 self._by_name[name] = known or Collector(name, source)
                 self._distinct = list(dict.fromkeys(self._by_name.values()))
+
+    def _is_up_to_date(self) -> bool:
+        held = vars(self._model)
+        kinds = list(map(type, held.values()))
+        is_same, self._kinds = kinds == self._kinds, kinds
+        known = self._by_name.items()
+        return is_same and all(held.get(name) is one.source for name, one in known)
 
     @contextmanager
     def calling(self, after_collect: Callable[[], None]) -> Iterator[None]:

@@ -300,3 +300,14 @@ def test_recording_more_shows_the_same_trajectory(load):
 def test_an_argument_of_the_wrong_type_is_refused(wrong):
     with pytest.raises(psl.Error, match="Give"):
         Mesa(Counting(), steps=1, **wrong)
+
+
+def test_a_collector_that_the_model_replaces_is_followed():
+    class Restarting(Counting):
+        def step(self):
+            if self.steps == 3:
+                self.data = mesa.DataCollector({"late": "steps"})
+            super().step()
+
+    rows = Mesa(Restarting(), steps=4, series=True).run()
+    assert rows == [{"step": 3, "late": 3}, {"step": 4, "late": 4}]
