@@ -85,6 +85,7 @@ def independence(table: ArrayLike) -> Independence:
 
     Examples
     --------
+    >>> from psl.analysis import independence
     >>> independence([[1081, 725], [4234, 3173]])
     <Independence: chi-square 4.31694, dof 1, p 0.0377, valid>
     """

@@ -85,6 +85,7 @@ def analyse(
 
     Examples
     --------
+    >>> from psl.analysis import analyse
     >>> price = [5, 6, 7, 8] * 10
     >>> runs = {"price": price, "sold": [100 - 6 * p + n % 7 for n, p in enumerate(price)]}
     >>> [driver] = analyse(runs, parameters=["price"]).drivers("sold")

@@ -64,6 +64,7 @@ class Variable:
 
     Examples
     --------
+    >>> from psl.analysis import Variable
     >>> Variable("waiting", edges="0, 1, 3, 10").edges
     (0.0, 1.0, 3.0, 10.0)
     """
