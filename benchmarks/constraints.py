@@ -2,7 +2,8 @@
 
 The large space has thirty values of ten options, and ten constraints on two values each. They are
 laid out in four ways, since counting would be exponential in some of them if it followed the walk.
-The peer of a constrained build is the same file without its constraints.
+The peer of a constrained build is the same file without its constraints. The first visit to a
+region of the tree also counts the leaves there, so it is shown apart from later ones.
 """
 
 import random
@@ -21,7 +22,7 @@ LAYOUTS = {
     "a comb": [(n, n + 20) for n in range(5)] + [(n, n + 1) for n in range(20, 25)],
 }
 ON_TWO_RANGES = ["m.x0 lt m.x1", "m.x0 * m.x1 / 7 le 1000.5", "(m.x0 + m.x1) % 2 eq 0"]
-BUILDS = 2000
+BUILDS = 100
 
 
 def write(folder: Path, name: str, values: int, options: int, tests: list[str]) -> Path:
@@ -54,7 +55,10 @@ def large_space(folder: Path) -> None:
     for name, seconds in loads.items():
         verdict(f"seconds to load 10^30 leaves with ten constraints, {name}", seconds, most=1)
     files["none"] = write(folder, "none", 30, 10, [])
-    builds = best_times({name: builder(file) for name, file in files.items()}, rounds=7)
+    builders = {name: builder(file) for name, file in files.items()}
+    for name, seconds in best_times(builders, rounds=1).items():
+        print(f"first visit to a random leaf, {name}: {seconds / BUILDS * 1e6:.0f} µs")
+    builds = best_times(builders, rounds=60)
     print(f"a build without constraints: {builds['none'] / BUILDS * 1e6:.1f} µs")
     for name in LAYOUTS:
         verdict(
