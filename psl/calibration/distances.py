@@ -12,6 +12,8 @@ _PERMUTATIONS = 499
 _FARTHEST = 1_000
 """In standard deviations. A run beyond this is drawn in, so that its squares cannot overflow."""
 _FEWEST_LEVELS = 4
+_MOST_EXACT = 15
+"""With more features than this, a matrix product is much faster, and nearly as exact."""
 
 
 def constant(values: Floats) -> np.ndarray:
@@ -58,7 +60,12 @@ def between(points: Floats, others: Floats) -> Floats:
     """Give the distance from each point (rows) to each of the others (columns)."""
     from scipy.spatial.distance import cdist
 
-    return np.asarray(cdist(points, others))
+    if points.shape[1] <= _MOST_EXACT:
+        return np.asarray(cdist(points, others))
+    squares = points @ (-2 * others.T)
+    squares += (points**2).sum(axis=1)[:, None]
+    squares += (others**2).sum(axis=1)
+    return np.asarray(np.sqrt(squares.clip(min=0, out=squares), out=squares))
 
 
 def nearest(points: Floats, others: Floats, count: int = 1) -> tuple[Floats, Labels]:

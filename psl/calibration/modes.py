@@ -97,8 +97,13 @@ def _thinnest(ordered: Floats, starts: Labels) -> tuple[float, int, int]:
 
     def denser(edge: Labels, end: Labels) -> Floats:
         peak, count = abs(ordered[end] - ordered[edge]), abs(end - edge)
-        chances = betainc(np.maximum(count, 1), stop - start, peak / (peak + width))
-        return np.asarray(np.where(count > 2, chances, 1).min(axis=2))
+        own, other, share = np.broadcast_arrays(count, stop - start, peak / (peak + width))
+        # betainc is slow, and a share near or above its mean cannot be significant.
+        mean = own / (own + other)
+        low = (own > 2) & (share < mean - np.sqrt(mean * (1 - mean) / (own + other + 1)))
+        chances = np.ones(share.shape)
+        chances[low] = betainc(own[low], other[low], share[low])
+        return np.asarray(chances.min(axis=2))
 
     left = denser(start, np.maximum(start - sizes, 0))
     chances = np.maximum(left, denser(stop, np.minimum(stop + sizes, last)))
