@@ -17,7 +17,7 @@ __all__ = ["new_server"]
 def new_server(
     file: Path, properties: Mapping[str, str], profiles: Sequence[str], port: int
 ) -> Server:
-    """The editor's web server for one file. Only this needs Flask."""
+    """Make the editor's web server for one file. Flask is imported only when this is called."""
     require("flask", "editor", "psl edit")
     from psl.editor.parsed_drafts import Opened
     from psl.editor.server import Server

@@ -1,4 +1,4 @@
-"""What may be added to a row: the options of a choice, the items of a list, a missing bean."""
+"""What the form offers to add to a row: an option, an item, an entry or a missing bean."""
 
 from __future__ import annotations
 
@@ -13,13 +13,15 @@ from psl.editor.options import unused_name
 from psl.editor.parsed_drafts import Reading
 from psl.editor.tag_positions import Tag
 from psl.editor.value_slots import Slot
-from psl.reflection import Field, is_scalar
+from psl.reflection import Field, is_scalar, mapping_types
 
 _MOST_REFS = 30
 
 
 @attrs.frozen
 class Addition:
+    """The text of a button, and the element that it adds."""
+
     title: str
     new: New
 
@@ -27,13 +29,16 @@ class Addition:
 def additions_for(
     reading: Reading, slot: Slot, field: Field, owners: Sequence[d.Bean]
 ) -> dict[str, Addition]:
-    """`owners` are the beans that the slot lies within, the innermost last."""
+    """Give a row's additions by id. `owners` are the beans around the slot, the innermost last."""
     mode, element = value_slots.read(slot)["mode"], slot.element
     kind = field.type
     if mode == "map" and element:
         key = {"key": unused_name("key", {entry.get("key") for entry in element.content})}
         entry = New("entry", key, [New("value")]) if element.kind == "map" else New("prop", key)
         return {"entry": Addition("an entry", entry)}
+    if mode in ("unset", "null") and mapping_types(kind):
+        entry = New("entry", {"key": "key"}, [New("value")])
+        return {"entry": Addition("an entry", New("map", {}, [entry]))}
     if mode in ("choice", "list") and element:
         members = (value_slots.options_holder(element) or element).content
         kind = fields.item_type(kind, 0) if mode == "list" else kind
@@ -50,13 +55,14 @@ def additions_for(
         return {}
     peers = [made for bean in beans if bean and (made := reading.signature(bean).product)]
     found = {}
-    of_texts = any(tag.kind == "value" for tag in members) or is_scalar(kind)
+    of_texts = any(tag.kind in ("value", "range") for tag in members) or is_scalar(kind)
     if mode in ("choice", "list") and fields.takes_text(kind) and (of_texts or not members):
         found["value"] = Addition("a value", New("value"))
     if is_scalar(kind):
         return found
-    owner = reading.signature(owners[-1]).product if owners else None
-    for dotted, made in fields.classes_for(kind, peers, owner):
+    signatures = [reading.signature(bean) for bean in owners[-1:]]
+    makers = [maker for one in signatures for maker in (one.product, one.factory)]
+    for dotted, made in fields.classes_for(kind, peers, makers):
         named = {"id": unused_name(made.__name__, reading.ids)} if mode != "list" else {}
         new = New("bean", {**named, "class": dotted})
         found[f"class {dotted}"] = Addition(f"a new {made.__name__}", new)

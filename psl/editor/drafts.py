@@ -1,4 +1,4 @@
-"""The experiment's files as they were read and as they now are, and saving the difference."""
+"""The drafts: the experiment's XML files with their unsaved edits, and saving them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from psl.tables import replacing
 
 
 class Drafts:
+    """The bytes of each file, as last read from disk and as edited since."""
+
     def __init__(self) -> None:
         self.read: dict[Path, bytes | None] = {}
         """What each file held when it was last read or saved. None if it could not be read."""
@@ -24,13 +26,13 @@ class Drafts:
         return {file: data for file, data in self.read.items() if data is not None} | self.edited
 
     def include(self, files: Iterable[Path]) -> bool:
-        """Read the files that are new here, and say whether there were any."""
+        """Read those of the files that have not been read yet, and say whether there were any."""
         new = {file: _on_disk(file) for file in files if self.read.get(file) is None}
         self.read |= new
         return bool(new)
 
     def put(self, file: Path, data: bytes) -> None:
-        self.edited = {**self.edited, file: data}  # anew, for undo holds the old one
+        self.edited = {**self.edited, file: data}  # a new dict, since undo keeps the old one
         if data == self.read[file]:
             del self.edited[file]
 
@@ -38,7 +40,7 @@ class Drafts:
         return [file for file, data in self.read.items() if _on_disk(file) != data]
 
     def save(self) -> None:
-        """Every file is written in full beside its place before any takes that place."""
+        """Write every edited file to a temporary one first, so that a failure changes none."""
         for file in self.edited:
             if file.exists() and not (os.access(file, os.W_OK) and file.stat().st_mode & 0o222):
                 message = "It is read-only, so nothing was saved. Allow writing, and save again."
@@ -60,12 +62,12 @@ class Drafts:
         for file in self.changed_on_disk():
             raise Error(
                 "It has changed on disk since it was read here, so nothing was saved. "
-                "Discard your edits to get the new file, and make them again.",
+                "Discard your edits to load the new file, and then make them again.",
                 Place(file),
             )
 
     def differences(self, file: Path) -> list[str]:
-        """The changed lines of an edited file, as a unified diff without its header."""
+        """Give the changed lines of an edited file, as a unified diff without its header."""
         before, after = (
             documents.decode(data, file).split("\n")
             for data in (self.read[file] or b"", self.edited[file])

@@ -1,4 +1,4 @@
-"""One experiment being edited: its drafts, the way back through them, and what the page shows."""
+"""The state of one experiment in the editor: its unsaved edits, undo, and what the page shows."""
 
 from __future__ import annotations
 
@@ -8,29 +8,33 @@ from pathlib import Path
 
 import attrs
 
-from psl.editor import edits, spaces, studies
+from psl.editor import constraints, edits, spaces, studies
 from psl.editor.diagnostics import faults_shown, targets_shown
 from psl.editor.drafts import Drafts
-from psl.editor.form import Form, shown_path
+from psl.editor.form import Form
+from psl.editor.markup import Markup
 from psl.editor.parsed_drafts import Opened, Reading
+from psl.editor.row_texts import shown_path
 from psl.editor.validation import check, faults_of
 from psl.editor.value_slots import Json
 from psl.errors import Error, Place
+from psl.reflection import Importer, activate
 
 _UNDO_STEPS = 200
-_TYPED = ("set", "rename", "variables", "space", "search")
+# The actions that the page sends at each keystroke.
+_TYPED = ("set", "rename", "variables", "space", "search", "constraint")
 
 
 @attrs.frozen
 class _Step:
-    """The drafts before an edit, and what was edited."""
+    """One step of undo: the drafts before an edit, and for typing, which value was typed in."""
 
     edited: dict[Path, bytes]
     subject: str | None
 
 
 class Editor:
-    """Not safe for threads: the server takes one request at a time."""
+    """Applies, undoes and saves edits. It is not thread-safe, so the server holds a lock."""
 
     def __init__(self, opened: Opened) -> None:
         self.opened = opened
@@ -39,6 +43,7 @@ class Editor:
         self.discard()
 
     def discard(self) -> None:
+        """Drop all unsaved edits, and read the files again."""
         self._drafts = Drafts()
         self._drafts.include([self.opened.file])
         self._forget_steps()
@@ -49,9 +54,11 @@ class Editor:
         self._form_before: Form | None = None
 
     def edit(self, edit: Json) -> None:
-        """Edits of one value in a row are one step, each made on the text from before the first.
+        """Apply an edit from the page, and check the result.
 
-        So nothing is left of the half-typed states, and typing the old value restores every byte.
+        Successive edits of the same value are one step of undo, and each is applied to the text
+        from before the first. So half-typed values leave no trace in the file, and typing the old
+        value again restores every byte.
         """
         named = [edit.get(part) for part in ("action", "key", "position")]
         named += [edit.get("name")] if edit["action"] == "search" else []
@@ -60,12 +67,20 @@ class Editor:
         again = bool(self._form_before and subject and self._steps[-1].subject == subject)
         form = self._form_before if again else self._form
         if form is None:
-            raise Error("The file cannot be read as it is. Mend it in a text editor.")
-        markups = edits.apply(form, edit)
+            raise Error("The file's XML cannot be read. Correct it in a text editor.")
+        with activate(form.reading.importer.folder):
+            markups = edits.apply(form, edit)
         if not again:
             self._steps = [*self._steps[1 - _UNDO_STEPS :], _Step(self._drafts.edited, subject)]
         self._form_before = form
         self._drafts.edited = self._steps[-1].edited
+        self._take(markups)
+        # The edit may have swept a value that a property with affects= holds, perhaps by a ref.
+        may_sweep = self._form if edit["action"] in ("set", "add") else None
+        if may_sweep and (mended := edits.drop_affects(may_sweep, self._check.faults)):
+            self._take(mended)
+
+    def _take(self, markups: list[Markup]) -> None:
         for markup in markups:
             self._drafts.put(markup.file, markup.data)
         self._refresh()
@@ -78,21 +93,21 @@ class Editor:
         self._refresh()
 
     def save(self) -> None:
-        """Checked once more, since the model's code may have changed."""
+        """Write the edited files. They are checked again first, since the model may have changed."""
         self.notice_disk()
         self._refresh()
         if self._check.faults:
-            raise Error("The experiment has mistakes, so nothing was saved. Mend them, or undo.")
+            raise Error("The experiment has mistakes, so nothing was saved. Correct them, or undo.")
         if self._drafts.edited:
             unsaved = self.unsaved
             try:
                 self._drafts.save()
             finally:
-                if self.unsaved != unsaved:  # the steps lead back to files that are gone
+                if self.unsaved != unsaved:  # undo cannot go back past a save
                     self._forget_steps()
 
     def notice_disk(self) -> list[Path]:
-        """Take up files that changed on disk, and give those that have unsaved edits here."""
+        """Reload the files that changed on disk, but return those with unsaved edits instead."""
         changed = self._drafts.changed_on_disk()
         conflicts = [file for file in changed if file in self._drafts.edited]
         for file in set(changed) - set(conflicts):
@@ -105,10 +120,12 @@ class Editor:
         return conflicts
 
     def _code_dates(self) -> dict[Path, int]:
-        """Of the files that are never edited here, but decide what is right."""
+        """Give the modification times of the code and data that the check depends on."""
         others = {fault.place.file for fault in self._check.faults if fault.place}
         for layout in list(self._check.layouts.values())[:1]:
             others |= {source.file for source in layout.plan.sources.values() if source.file}
+        if self._form:
+            others |= {table.contents.file for table in self._form.reading.tables}
         for ending in ("*.py", "*.properties"):
             others |= set(self.opened.file.parent.glob(ending))
         dates = {}
@@ -121,21 +138,29 @@ class Editor:
         self.revision += 1
         self._form: Form | None = None
         unread: list[Error] = []
+        self._study_kinds: list[Json] = []
+        importer = Importer(self.opened.file.parent)
         try:
-            self._form = Form(Reading(self.opened, self._drafts))
+            with activate(importer.folder):
+                self._form = Form(Reading(self.opened, self._drafts, importer))
+                studies.explain(self._form)
+                self._study_kinds = studies.kinds_offered(self._form.reading)
         except Error as problem:
             unread = faults_of(problem)
         self._check = check(self.opened, self._drafts.contents)
         self._check.faults = self._check.faults or unread
         self._code = self._code_dates()
-        if self._form:
-            studies.explain(self._form)
+
+    @property
+    def unused_setting(self) -> Error | None:
+        return self._check.unused_setting
 
     @property
     def unsaved(self) -> list[Path]:
         return list(self._drafts.edited)
 
     def shown(self) -> Json:
+        """Give all that the page draws. "form" is None while the XML cannot be parsed."""
         form, file = self._form, self.opened.file
         found = self._check
         shown: Json = {
@@ -143,6 +168,7 @@ class Editor:
             "file": file.name,
             "folder": str(file.parent),
             "faults": faults_shown(form, found.faults, Place(file)),
+            "warnings": faults_shown(form, found.warnings, Place(file)),
             "obstacle": found.obstacle.message if found.obstacle else "",
             "changes": [
                 {"file": shown_path(edited, file), "lines": self._drafts.differences(edited)}
@@ -156,7 +182,10 @@ class Editor:
                 "description": form.reading.markups[file].tags[0].description,
                 "tree": form.tree,
                 "studies": form.studies,
-                "models": form.models or form.free,
+                "studyKinds": self._study_kinds,
+                "models": form.models,
+                "overrides": form.overrides.listed,
+                "constraints": constraints.constraints_shown(form),
                 "dimensions": spaces.dimensions_shown(form),
                 "spaces": spaces.spaces_shown(form.reading),
                 "targets": targets_shown(form, found),

@@ -1,27 +1,42 @@
-"""The edits that the page may ask for. Each gives the file that it changed."""
+"""The edits that the page may ask for."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from psl import definitions as d
-from psl.editor import options, spaces, studies
+from psl.editor import constraints, options, spaces, studies
 from psl.editor.form import Form, Row
 from psl.editor.markup import Markup
-from psl.editor.value_slots import Json, is_paper_array
+from psl.editor.value_slots import Json, Slot, is_paper_array
 from psl.editor.value_writer import write
 from psl.errors import Error
 
+_DOES_NOT_FIT = "This edit does not fit the experiment as it now is, so it was not made."
+
 
 def apply(form: Form, edit: Json) -> list[Markup]:
-    """The form's own markup is left as it is, so the same form can take another edit."""
+    """Make an edit in copies of the form's files, and give those. The form can be used again."""
     editing = _Editing(form)
     _ACTIONS[edit["action"]](editing, edit)
     return list(editing.markups.values())
 
 
+def drop_affects(form: Form, faults: Sequence[Error]) -> list[Markup]:
+    """Remove `affects` wherever the check refused it because the property holds a swept value."""
+    editing = _Editing(form)
+    for fault in faults:
+        if fault.place and fault.message.startswith("affects is for a constant"):
+            tag = form.reading.tag(fault.place)
+            if tag.written:
+                editing._markup(fault.place.file).set(tag, "affects", None)
+    return list(editing.markups.values())
+
+
 class _Editing:
+    """One edit. Each public method is an action that the page may name, with - in place of _."""
+
     def __init__(self, form: Form) -> None:
         self._form = form
         self._reading = form.reading
@@ -36,8 +51,14 @@ class _Editing:
     def _row(self, edit: Json, allows: Callable[[Json], object]) -> tuple[Markup, Row]:
         row = self._form.rows.get(edit["key"])
         if row is None or not allows(row.shown):
-            raise Error("This edit does not fit the experiment as it now is, so it was not made.")
+            raise Error(_DOES_NOT_FIT)
         return self._markup(row.slot.file), row
+
+    def _constraint(self, edit: Json) -> tuple[Markup, Slot]:
+        slot = self._form.constraints.get(edit["key"])
+        if slot is None:
+            raise Error(_DOES_NOT_FIT)
+        return self._markup(slot.file), slot
 
     def set(self, edit: Json) -> None:
         mode = edit["value"]["mode"]
@@ -45,7 +66,9 @@ class _Editing:
         def allows(shown: Json) -> object:
             if mode == "unset":
                 return shown["removable"]
-            return mode in shown["modes"] or mode == shown["value"]["mode"] == "choice"
+            if mode in ("choice", "table"):  # only the dimension and the default are set
+                return mode == shown["value"]["mode"]
+            return mode in shown["modes"]
 
         markup, row = self._row(edit, allows)
         write(markup, row.slot, edit["value"])
@@ -57,7 +80,7 @@ class _Editing:
         return sum(map(is_paper_array, self._reading.markups[file].tags))
 
     def _declare_dimensions(self) -> None:
-        """The paper's spelling needs no `<dimension>`, but what has replaced it does."""
+        """An `ArrayValue` bean needs no `<dimension>`, but the value that replaces it does."""
         for name in spaces.implied_dimensions(self._reading)[:1]:
             spaces.add_dimension(self._reading, self._markup(), name)
 
@@ -93,15 +116,25 @@ class _Editing:
         reading, markup = self._reading, self._markup()
         named = filter(None, (spaces.space_name(reading, space) for space in reading.spaces))
         space = next(named, None) or spaces.add_space(reading, markup).get("id")
-        name = options.unused_name(edit["kind"], reading.ids)
-        spaces.add_at_top(markup, studies.new_study(edit["kind"], name, space))
+        spaces.add_at_top(markup, studies.new_study(reading, edit["kind"].strip(), space))
 
     def remove_study(self, edit: Json) -> None:
         markup, row = self._row(edit, lambda shown: shown in self._form.studies)
         markup.remove(row.slot.tag, keep_remarks=False)
 
+    def add_constraint(self, edit: Json) -> None:
+        constraints.add_constraint(self._markup(), edit["test"])
+
+    def constraint(self, edit: Json) -> None:
+        markup, slot = self._constraint(edit)
+        markup.set(slot.tag, "test", edit["test"])
+
+    def remove_constraint(self, edit: Json) -> None:
+        markup, slot = self._constraint(edit)
+        markup.remove(slot.tag, keep_remarks=False)
+
     def add_dimension(self, edit: Json) -> None:
-        """It joins the spaces that list theirs, or a value put in it would not vary."""
+        """Declare a dimension, and list it in the first space, or its values would not vary."""
         name = edit["name"].strip()
         for space in reversed(self._reading.spaces[:1]):
             tag = self._reading.tag(space.place)
@@ -124,9 +157,10 @@ class _Editing:
         name, search = edit["name"], edit["search"]
         if name in self._reading.dimension_tags:
             file, tag = self._reading.dimension_tags[name]
-            spaces.set_search(self._markup(file), tag, search)
-        elif search != "grid" and search in d.SEARCHES:
-            spaces.add_dimension(self._reading, self._markup(), name, search)
+            spaces.set_search(self._markup(file), tag, edit)
+        elif search != "grid" and search in (*d.SEARCHES, *d.METHODS):
+            tag = spaces.add_dimension(self._reading, self._markup(), name)
+            spaces.set_search(self._markup(), tag, edit)
 
     def space(self, edit: Json) -> None:
         if self._reading.spaces:

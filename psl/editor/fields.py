@@ -1,4 +1,4 @@
-"""What the form says of a field, and which classes could fill it."""
+"""Describing a field's type, bounds and default for the form, and finding classes that fit it."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def describe(field: Field) -> Json:
 
 
 def _text(value: Any) -> str:
-    """A default as one would type it. Empty if there is none, or it is no plain value."""
+    """Give a default as a user would type it, or an empty text if it cannot be typed."""
     if isinstance(value, bool) or value is None:
         return str(value).lower()
     if value is attrs.NOTHING or not isinstance(value, (str, numbers.Real, Path, *NAMED_TYPES)):
@@ -76,6 +76,7 @@ def _choices(annotation: Any) -> list[str]:
 
 
 def takes_text(annotation: Any) -> bool:
+    """Say whether a value of this type can be written as text, and so typed into a box."""
     for one in alternatives(annotation):
         origin = typing.get_origin(one) or one
         if origin in (Any, typing.Literal, type, abc.Callable, os.PathLike):
@@ -86,7 +87,7 @@ def takes_text(annotation: Any) -> bool:
 
 
 def item_type(annotation: Any, position: int, count: int = 1) -> Any:
-    """The type of a sequence's item, or of a mapping's values."""
+    """Give the type of a sequence's item, or of a mapping's values."""
     if mapping := mapping_types(annotation):
         return mapping[1]
     try:
@@ -97,15 +98,17 @@ def item_type(annotation: Any, position: int, count: int = 1) -> Any:
 
 
 def summary_of(made: Any) -> str:
-    """The first paragraph of a class's own docstring."""
-    text = vars(made).get("__doc__") if isinstance(made, type) else None
+    """Give the first paragraph of the docstring of a function or a class, but not a built-in's."""
+    if not (inspect.isroutine(made) or isinstance(made, type)) or made.__module__ == "builtins":
+        return ""
+    text = vars(made).get("__doc__") if isinstance(made, type) else made.__doc__
     if not isinstance(text, str) or text.startswith(f"{made.__name__}("):  # a dataclass's own
         return ""
     return " ".join(inspect.cleandoc(text).split("\n\n")[0].replace("`", "").split())
 
 
 def fits(made: type, annotation: Any, peers: Sequence[type]) -> bool:
-    """Whether a class suits a field. With no type to go by, it must be like the `peers` there."""
+    """Say whether a class fits a field. If that has no type, it needs the methods of all `peers`."""
     for one in alternatives(annotation):
         wanted = typing.get_origin(one) or one
         if wanted is Any or getattr(wanted, "_is_protocol", False):
@@ -129,18 +132,30 @@ def _methods(made: type) -> frozenset[str]:
 
 
 def is_users(maker: Any) -> bool:
+    """Say whether a class or function is from the user's own code, and not from a library."""
     file = file_of(sys.modules.get(getattr(maker, "__module__", "")))
     return file is not None and not _is_library(file)
 
 
-def classes_for(annotation: Any, peers: Sequence[type], owner: Any) -> Iterator[tuple[str, type]]:
-    """The user's own classes that fit, from the modules of the field, its class and its options."""
-    homes = [one.__module__ for one in (*peers, owner, *alternatives(annotation)) if is_users(one)]
+def classes_for(
+    annotation: Any, peers: Sequence[type], owners: Sequence[Any]
+) -> Iterator[tuple[str, type]]:
+    """Give the user's classes that fit a field, each with its dotted name.
+
+    They are looked for in the modules of the field's type, of the `peers` that it already holds,
+    and of `owners`, the classes or functions that have the field. Owners are not given.
+    """
+    related = (*peers, *owners, *alternatives(annotation))
+    homes = [one.__module__ for one in related if is_users(one)]
     for home in dict.fromkeys(homes):
         for name, made in list(vars(sys.modules[home]).items()):
             if not isinstance(made, type) or made.__module__ != home or name[0] == "_":
                 continue
             only_a_base = inspect.isabstract(made) or getattr(made, "_is_protocol", False)
-            buildable = not only_a_base and not issubclass(made, enum.Enum) and made is not owner
-            if buildable and fits(made, annotation, peers):
+            buildable = not only_a_base and not issubclass(made, enum.Enum)
+            if (
+                buildable
+                and all(made is not one for one in owners)
+                and fits(made, annotation, peers)
+            ):
                 yield f"{home}.{name}", made

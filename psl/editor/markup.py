@@ -1,4 +1,4 @@
-"""Changing an XML file by splices into its own bytes, so that all else in it stays as it was."""
+"""Editing an XML file by replacing spans of its bytes, so that the rest stays exactly as it was."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class New:
 
 
 def escaped(text: str, quote: str = "") -> str:
-    """`text` as the content of an element, or as an attribute within `quote`."""
+    """Escape text for an element's content, or with `quote`, for an attribute in those quotes."""
     if unfit := documents.NOT_IN_XML.search(text):
         raise Error(f"XML cannot hold the character U+{ord(unfit[0]):04X}. Remove it.")
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -38,7 +38,7 @@ def escaped(text: str, quote: str = "") -> str:
 
 
 def _codec(data: bytes) -> str:
-    """One that neither drops nor adds a byte-order mark. ASCII goes by its declaration."""
+    """Give a codec that keeps any byte-order mark. An all-ASCII file gets the one it declares."""
     if data.isascii() and (declared := _DECLARED.match(data)):
         with suppress(LookupError, UnicodeError):
             if data.decode(declared[1].decode()) == data.decode():
@@ -47,7 +47,7 @@ def _codec(data: bytes) -> str:
 
 
 class Markup:
-    """One file. A `Tag` stays good as an argument until elements before it come or go."""
+    """One XML file. A `Tag` stays valid until an element before it is added or removed."""
 
     def __init__(self, file: Path, data: bytes) -> None:
         self.file = file
@@ -64,7 +64,7 @@ class Markup:
         self._quote = next(quotes, '"')
 
     def now(self, tag: Tag) -> Tag:
-        """The tag as it stands after the edits so far."""
+        """Give the same element, with its positions after the edits so far."""
         return self.tags[tag.position]
 
     def set(self, tag: Tag, name: str, value: str | None, *, in_place_of: str = "") -> None:
@@ -101,7 +101,7 @@ class Markup:
             self._splice(tag.inside, tag.closing, self._lines(escaped(text)) + comments)
 
     def insert(self, parent: Tag, new: New | Tag, after: Tag | None) -> Tag:
-        """Add a child, or a copy of a tag. It gets a line of its own if its neighbour ends one."""
+        """Add a child or a copy of a tag, on a new line if what comes before it ends its line."""
         after = after and self._own(after)
         parent = self.now(parent)
         margin = self._margin(parent)
@@ -124,7 +124,7 @@ class Markup:
         return self.insert(parent, new, children[-1] if children else None)
 
     def replace(self, tag: Tag, new: New) -> None:
-        """The remarks within the old element go before the new one."""
+        """Replace an element. Its comments and descriptions are kept, before the new one."""
         tag = self._own(tag)
         source = self._source(new, self._margin(tag))
         self._splice(tag.start, tag.end, self._gap(tag).join([*self._remarks(tag), source]))
@@ -151,7 +151,7 @@ class Markup:
         tag = self._own(tag)
         source, gap = self.text[tag.start : tag.end], self._gap(tag)
         if gap:
-            # Only lines that start with markup move: the others are part of some value's text.
+            # Indent only the lines that start with markup, since others are part of a value's text.
             holders = [inner for inner in tag.walk() if inner.children]
             starts = {child.start for holder in holders for child in holder.children}
             starts |= {start for holder in holders for start, _ in holder.comments}
@@ -166,13 +166,14 @@ class Markup:
         return self.now(tag)
 
     def _own(self, tag: Tag) -> Tag:
+        """Like `now`, but refuse an element that comes from an entity and so cannot be edited."""
         if not (tag := self.now(tag)).written:
             message = f"This comes from the entity {self.text[tag.start : tag.end]}"
             raise Error(f"{message} Change it in a text editor.", Place(self.file))
         return tag
 
     def _opened(self, tag: Tag) -> Tag:
-        """The tag, with an end tag of its own."""
+        """Rewrite `<x/>` as `<x></x>`, so that it can take content."""
         tag = self._own(tag)
         if tag.end == tag.inside:
             head = self.text[tag.start : tag.end - 2].rstrip()
@@ -184,11 +185,12 @@ class Markup:
         return self.text[feed + 1 : tag.start].rpartition("\r")[2]
 
     def _indent(self, tag: Tag) -> str | None:
-        """The space before a tag that starts its line."""
+        """Give a tag's indentation, or None if it does not start its line."""
         before = self._line_before(tag)
         return None if before.strip() else before
 
     def _margin(self, tag: Tag) -> str:
+        """Give the indentation of the line that a tag is on."""
         return (before := self._line_before(tag)).removesuffix(before.lstrip())
 
     def _gap(self, tag: Tag) -> str:
@@ -221,11 +223,12 @@ class Markup:
         return f"<{head}>{inside}</{name}>"
 
     def _splice(self, start: int, end: int, text: str) -> None:
+        """Replace the characters from `start` to `end`, and parse the file again."""
         first, last = (len(self.text[:at].encode(self._codec)) for at in (start, end))
         for spelt in (text, text.encode("ascii", "xmlcharrefreplace").decode()):
             middle = spelt.encode(self._codec, "xmlcharrefreplace")
             data = self.data[:first] + middle + self.data[last:]
-            # Bytes of a code page may happen to be valid UTF-8, and would then be read as that.
+            # Code-page bytes that happen to be valid UTF-8 would be misread: then use &#…; instead.
             if data.decode(documents.encoding_of(data)).strip("\ufeff") == (
                 changed := data.decode(self._codec)
             ).strip("\ufeff"):
@@ -235,6 +238,6 @@ class Markup:
 
 
 def _is_short(kind: str, children: Sequence[New]) -> bool:
-    """Whether the children go on their parent's own line."""
+    """Say whether the children are written on the same line as their parent."""
     one_value = kind in ("property", "constructor-arg", "entry")
     return one_value and len(children) == 1 and not children[0].content

@@ -17,7 +17,7 @@ def unused_name(stem: str, taken: Set[str]) -> str:
 
 
 def label_of(option: Tag) -> str:
-    """What the file calls an option, which is how `default` names it."""
+    """Give an option's label, which is the name that `default="…"` uses for it."""
     if option.get("label"):
         return option.get("label")
     if option.kind == "bean":
@@ -31,7 +31,7 @@ def label_of(option: Tag) -> str:
 
 
 def add(markup: Markup, slot: Slot, new: New, dimension: str) -> None:
-    """One more item or option. A lone bean or ref becomes the first of a choice in `dimension`."""
+    """Add an item or an option. A single bean or ref is first made a choice in `dimension`."""
     mode = read(slot)["mode"]
     if mode in ("unset", "null"):
         put(markup, slot, new)
@@ -56,7 +56,7 @@ def _as_choice(markup: Markup, slot: Slot) -> Tag:
 
 
 def duplicate(markup: Markup, item: Tag, ids: Set[str], *, is_option: bool) -> None:
-    """A copy with ids of its own: a repeated id would rename the original's parameters."""
+    """Add a copy with new ids, since a repeated id would rename the original's parameters."""
     assert item.parent is not None
     copy = markup.insert(item.parent, item, item)
     taken = {*ids, *map(label_of, item.parent.content)}
@@ -70,7 +70,7 @@ def duplicate(markup: Markup, item: Tag, ids: Set[str], *, is_option: bool) -> N
 
 
 def remove(markup: Markup, item: Tag) -> None:
-    """The remarks within an item go with it. If it was the default, the first now is."""
+    """Remove an item with its comments. If it was the default, the first option takes over."""
     _follow_default(markup, item, None)
     markup.remove(item, keep_remarks=False)
 
@@ -86,5 +86,6 @@ def rename(markup: Markup, option: Tag, name: str) -> None:
 
 
 def _follow_default(markup: Markup, option: Tag, label: str | None) -> None:
+    """If this option is the default, make `default` name its new label, or with None remove it."""
     if option.parent and option.parent.get("default") == label_of(option):
         markup.set(option.parent, "default", label)

@@ -1,4 +1,4 @@
-"""The drafts as definitions and markup side by side, with every fault passed over."""
+"""Parsing the drafts into definitions and markup. Faults are ignored here: the check finds them."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from psl.editor.drafts import Drafts
 from psl.editor.markup import Markup
 from psl.editor.tag_positions import Tag
 from psl.editor.value_slots import Slot
-from psl.errors import Error, Faults, Place
+from psl.errors import Error, ExperimentError, Faults, Place
 from psl.plan import Constructors, bind, nodes
 from psl.reflection import UNKNOWN, Field, Importer, Signature
 
 
 @attrs.frozen
 class Opened:
-    """An experiment as the command line names it."""
+    """The file, `--set` values and profiles that `psl edit` was started with."""
 
     file: Path
     properties: Mapping[str, str] = attrs.Factory(dict)
@@ -31,33 +31,38 @@ class Opened:
 
 @attrs.frozen
 class Given:
-    """A field of a bean, and where its value is or would be written."""
+    """A field of a bean, with the place where its value is written or would be added."""
 
     name: str
     field: Field
     slot: Slot
     inherited: bool = False
     removable: bool = True
-    """Whether the class's default would apply without it, and nothing else would change."""
+    """Whether it can be removed without uncovering a parent's value or moving other arguments."""
 
 
 class Reading:
-    def __init__(self, opened: Opened, drafts: Drafts) -> None:
-        while True:  # a file that is met for the first time is read again, as the drafts have it
-            self.contents = drafts.contents
+    """The drafts' definitions and markup. Use it with the importer's folder activated."""
+
+    def __init__(self, opened: Opened, drafts: Drafts, importer: Importer) -> None:
+        self.importer = importer
+        while True:  # a newly imported file joins the drafts, and then all is read again
+            self.contents, faults = drafts.contents, Faults()
             self.experiment = read_experiment(
-                opened.file, Faults(), opened.properties, opened.profiles, self.contents
+                opened.file, faults, opened.properties, opened.profiles, self.contents
             )
             if not drafts.include(self.experiment.texts):
                 break
         self.markups = {file: _markup(file, self.contents[file]) for file in self.experiment.texts}
         self._inheritance = Inheritance(self.experiment)
-        self._constructors = Constructors(
-            self.experiment, Importer(opened.file.parent), self._inheritance
-        )
+        self._constructors = Constructors(self.experiment, importer, self._inheritance)
         self._signatures: dict[d.Bean, Signature] = {}
         found = [inner for top in self.experiment.named.values() for inner in _within(top)]
         self.beans = {self.tag(bean.place): bean for bean in found if isinstance(bean, d.Bean)}
+        # Reversed, since the options in values="…" have the place of what holds them.
+        self.definitions = {self.tag(each.place): each for each in reversed(found)}
+        self.tables = [table for table in found if isinstance(table, d.Table)]
+        self.constraints = self._constraints(faults)
         self.spaces = [space for space in found if isinstance(space, d.SpaceDefinition)]
         named = self.experiment.named
         self.space_names = [
@@ -70,6 +75,21 @@ class Reading:
         self.ids = {tag.get("id") for markup in self.markups.values() for tag in markup.tags}
         self.ids |= {*self.experiment.named, *self.experiment.aliases}
 
+    def _constraints(self, faults: Faults) -> list[Slot]:
+        """Find the constraints of the active profiles, also those too faulty to be read."""
+        places = [constraint.place for constraint in self.experiment.constraints]
+        try:
+            faults.raise_any()
+        except ExperimentError as problem:
+            places += [fault.place for fault in problem.faults if fault.place]
+        tags = {self.tag(place) for place in places if place.file in self.markups}
+        return [
+            Slot(file, tag)
+            for file, markup in self.markups.items()
+            for tag in markup.tags
+            if tag.kind == "constraint" and tag in tags
+        ]
+
     def tag(self, place: Place) -> Tag:
         return self.markups[place.file].tags[place.element or 0]
 
@@ -77,23 +97,24 @@ class Reading:
         return Slot(definition.place.file, self.tag(definition.place))
 
     def name_of(self, written: str) -> str:
+        """Give the id that an alias stands for. Any other name is returned as it is."""
         return self.experiment.aliases.get(written, written)
 
     def signature(self, bean: d.Bean) -> Signature:
         if bean not in self._signatures:
             scratch = nodes.Bean("", bean.place, ())
-            with suppress(Exception, SystemExit):  # the check reports it, even from the user's code
-                self._constructors.assign(scratch, self._complete(bean))
+            with suppress(Exception, SystemExit):  # the check reports these, a failed import too
+                self._constructors.assign(scratch, self.with_parents(bean))
             self._signatures[bean] = scratch.signature
         return self._signatures[bean]
 
     def fields(self, bean: d.Bean) -> Iterator[Given]:
-        """Those that are written, here or in a parent, and those that the class also takes."""
+        """Give the fields that a bean or its parents set, then the others that its class takes."""
         signature = self.signature(bean)
-        parents = self._complete(attrs.evolve(bean, arguments=())).arguments
+        parents = self.with_parents(attrs.evolve(bean, arguments=())).arguments
         of_parents = {snake_case(argument.name or "") or argument.index for argument in parents}
         taken = set()
-        bound = bind(self._complete(bean), signature, lambda *_: None)
+        bound = bind(self.with_parents(bean), signature, lambda *_: None)
         for position, (argument, written) in enumerate(bound):
             field = argument.field if argument else Field(written.name or str(position))
             slot = self._slot(written)
@@ -101,7 +122,7 @@ class Reading:
             by_name = written.name is not None and written.index is None
             removable = by_name and not of_parents & {
                 snake_case(written.name or ""),
-                *_at(argument),
+                *_position_of(argument),
             }
             name = field.name if field.name not in taken else f"{field.name} ({position})"
             taken.add(field.name)
@@ -113,7 +134,8 @@ class Reading:
                     slot = Slot(bean.place.file, self.tag(bean.place), name)
                     yield Given(name, signature.field(name), slot)
 
-    def _complete(self, bean: d.Bean) -> d.Bean:
+    def with_parents(self, bean: d.Bean) -> d.Bean:
+        """Give a bean with what it inherits, or as it is if its parent is at fault."""
         try:
             return self._inheritance.complete(bean)
         except Error:
@@ -134,19 +156,22 @@ class Reading:
 
 
 def _markup(file: Path, data: bytes) -> Markup:
-    """Elements are known by their position, so both parsers must count the same ones."""
+    """A `Place` gives an element by its number, so expat and lxml must find the same elements."""
     with suppress(ExpatError):
         markup = Markup(file, data)
         if len(markup.tags) == len(documents.parse(data, file).positions):
             return markup
-    raise Error("The editor cannot follow this file's entities. Use a text editor.", Place(file))
+    raise Error(
+        "The editor cannot handle this file's XML entities. Use a text editor.", Place(file)
+    )
 
 
-def _at(argument: nodes.Argument | None) -> list[int]:
+def _position_of(argument: nodes.Argument | None) -> list[int]:
     return [argument.position] if argument else []
 
 
 def _within(definition: d.Definition) -> Iterator[d.Definition]:
+    """Give a definition and all those nested in it."""
     yield definition
     parts: Sequence[d.Definition] = ()
     match definition:

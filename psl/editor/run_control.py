@@ -21,7 +21,7 @@ _PATIENCE_SECONDS = 20
 
 
 class Runs:
-    """One at a time. `news` is replaced whole, so any thread may read it."""
+    """Runs one study at a time. Its status is only ever replaced whole, so any thread may read it."""
 
     def __init__(self, opened: Opened) -> None:
         self._opened = opened
@@ -57,7 +57,7 @@ class Runs:
             "on_change": on_change,
             "trial": trial,
         }
-        # A session of its own: at Ctrl-C it is told once, by the editor, and not by both.
+        # In its own session it does not get the terminal's Ctrl-C as well as the editor's stop.
         process = self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", study_process.__name__],
             stdin=subprocess.PIPE,
@@ -66,7 +66,7 @@ class Runs:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert process.stdin is not None
-        with suppress(OSError):  # a process that died at once is reported as any other
+        with suppress(OSError):  # if the process has already died, _listen reports that
             process.stdin.write(json.dumps(order).encode() + b"\n")
             process.stdin.flush()
         self._stopping, self._started = False, time.monotonic()
@@ -78,7 +78,7 @@ class Runs:
     def _listen(self, process: subprocess.Popen[bytes]) -> None:
         news = self._news
         for line in process.stdout or ():
-            with suppress(ValueError):  # what Python printed before the pipe was moved aside
+            with suppress(ValueError):  # a line that was printed as Python started is not JSON
                 told = json.loads(line)
                 told["outputs"] = told.get("outputs") or news["outputs"]
                 news = {**news, **told, "seconds": time.monotonic() - self._started}
@@ -96,7 +96,7 @@ class Runs:
             pass
 
     def stop(self) -> None:
-        """As Ctrl-C does. Asked again, it ends the process and all that it has started."""
+        """Stop the study as Ctrl-C does. A second call kills its process and that one's children."""
         process = self._process
         if process is None or process.stdin is None or not self.under_way:
             return

@@ -1,7 +1,8 @@
 """The editor's web server, for one user on this machine.
 
-Whoever can send it an edit can run code as that user, so it listens on loopback only, and answers
-only under a path that holds this launch's token. A cookie would go to every other local port too.
+Whoever can send it an edit can run code as that user. So it listens only on loopback, and answers
+only under a path that holds a token made at launch. The token is not kept in a cookie, because
+a browser would send that to every other local port too.
 """
 
 from __future__ import annotations
@@ -18,8 +19,8 @@ import flask
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from psl.editor.editor import Editor
-from psl.editor.form import shown_path
 from psl.editor.parsed_drafts import Opened
+from psl.editor.row_texts import shown_path
 from psl.editor.run_control import Runs
 from psl.editor.value_slots import Json
 from psl.errors import Error, Place
@@ -39,12 +40,14 @@ _REPORT_POLICY = (
 
 class _Quiet(WSGIRequestHandler):
     def log(self, type: str, message: str, *args: Any) -> None:
-        """Every path holds the token."""
+        """Log nothing, since every request's path holds the secret token."""
 
 
 class Server:
     def __init__(self, opened: Opened, port: int = 0) -> None:
         self.editor = Editor(opened)
+        if unused := self.editor.unused_setting:  # no edit could mend a misspelt --set
+            raise unused
         self.runs = Runs(opened)
         self._token = secrets.token_urlsafe(24)
         self._invitations: list[str] = []
@@ -63,12 +66,12 @@ class Server:
         self.address = f"http://{_LOOPBACK}:{self.port}/{self._token}/"
 
     def invitation(self) -> str:
-        """An address that works once. Other users can read the command that starts a browser."""
+        """Give a single-use address for starting a browser, whose command line others can read."""
         self._invitations.append(secrets.token_urlsafe(24))
         return f"http://{_LOOPBACK}:{self.port}/{self._invitations[-1]}/"
 
     def serve(self) -> None:
-        """Until Ctrl-C or `shutdown`."""
+        """Answer requests until Ctrl-C or `shutdown`."""
         try:
             self._http.serve_forever(poll_interval=0.1)
         finally:
@@ -96,6 +99,7 @@ class Server:
         return app
 
     def _guard(self) -> Any:
+        """Refuse a request with another host or origin, or without the token."""
         request = flask.request
         hosts = [f"{name}:{self.port}" for name in (_LOOPBACK, "localhost")]
         host, origin = request.headers.get("Host"), request.headers.get("Origin")
@@ -134,7 +138,7 @@ class Server:
                 where = f"{shown_path(place.file, self.editor.opened.file)}: " * bool(problem.place)
                 return {**self._answer(None), "refusal": where + problem.message}, 409
             except (LookupError, TypeError, AttributeError) as problem:
-                refusal = f"The editor cannot follow this request ({problem!r})."
+                refusal = f"The editor does not understand this request ({problem!r})."
                 return {**self._answer(None), "refusal": refusal}, 400
             return self._answer(None), 200
 
@@ -164,7 +168,7 @@ class Server:
             plain[command]()
 
     def _answer(self, known: int | None) -> Json:
-        """The form is left out if the page already has this revision."""
+        """Give the state for the page, without the form if the page already has this revision."""
         main = self.editor.opened.file
         conflicts = [shown_path(file, main) for file in self.editor.notice_disk()]
         answer = {"run": self.runs.shown(), "conflicts": conflicts}
@@ -174,7 +178,7 @@ class Server:
 def _asset(name: str) -> flask.Response:
     assets = {asset.name: asset for asset in (files(__package__) / "static").iterdir()}
     assets["look.css"] = files("psl.views") / "look.css"
-    kind = _TYPES.get(name.rpartition(".")[2])  # Windows may not know the type of a script
+    kind = _TYPES.get(name.rpartition(".")[2])  # mimetypes can be wrong for .js on Windows
     if name not in assets or kind is None:
         flask.abort(404)
     return flask.Response(assets[name].read_bytes(), mimetype=kind)

@@ -1,38 +1,50 @@
-"""What the form knows of psl's studies: help for their options, and a chi-square's variables."""
+"""Studies in the form: adding one, the help for its options, and a chi-square's variables."""
 
 from __future__ import annotations
 
+import sys
+
 from psl.dialect import split_commas
 from psl.docstrings import option_help
-from psl.editor import value_slots
+from psl.editor import fields, value_slots
 from psl.editor.form import Form, Row
 from psl.editor.markup import Markup, New
+from psl.editor.options import unused_name
+from psl.editor.parsed_drafts import Reading
 from psl.editor.tag_positions import Tag
+from psl.editor.validation import faults_of
 from psl.editor.value_slots import Json, Slot
 from psl.editor.value_writer import put, set_texts, write
 from psl.errors import Error
+from psl.reflection import Signature, mapping_types
 from psl.studies import Study
 
-KINDS = {"sweep": "psl.Sweep", "chi-square": "psl.analysis.ChiSquare"}
-
+# By the id that a new study gets: its class, and what the page calls it.
+_KINDS = {
+    "sweep": ("psl.Sweep", "a sweep"),
+    "chi-square": ("psl.analysis.ChiSquare", "a chi-square study"),
+    "sobol": ("psl.analysis.Sobol", "a Sobol study"),
+}
 _VARIABLE = "psl.analysis.Variable"
 _SETTINGS = ("classes", "low", "high", "outside", "edges")
-_MAIN = ("space", "seed", "replications", "variables", "classes", "max_runs", "agents", "cycles")
-_FOR_PYTHON = ("progress", "isolate", "points")
-# A run from the editor has other defaults than the class, as it has from the command line.
+# These options of psl's own studies are always shown. Others are folded away until they are set.
+_MAIN = {"space", "seed", "replications", "samples", "precision", "outputs"}
+_MAIN |= {"variables", "classes", "max_runs", "agents", "cycles"}
+_FOR_PYTHON = ("progress", "isolate")
+# Like `psl run`, the editor gives these options other defaults than the class has.
 _OTHER_DEFAULTS = {"workers": "every core", "store": "beside this file"}
 
 
 def explain(form: Form) -> None:
-    """Add to the rows of the studies what their classes do not say."""
+    """Adapt the rows of each study: add help, fold rare options away, and tabulate variables."""
     for study in form.studies:
-        bean = form.reading.beans[form.rows[study["key"]].slot.tag]
-        lineage = getattr(form.reading.signature(bean).product, "__mro__", ())
-        if Study in lineage:
-            study["bean"]["fields"] = _explained(study["bean"]["fields"], lineage[0])
-        # By name, so that a file without one does not import the analysis.
-        is_chi_square = Study in lineage and any(cls.__name__ == "ChiSquare" for cls in lineage)
-        for row in study["bean"]["fields"]:
+        signature = form.reading.signature(form.reading.beans[form.rows[study["key"]].slot.tag])
+        if signature.makes(Study):
+            study["bean"]["fields"] = _explained(study["bean"]["fields"], signature)
+        # The analysis is slow to import. If it is not imported yet, this is no chi-square study.
+        analysis = sys.modules.get("psl.analysis")
+        is_chi_square = analysis is not None and signature.makes(analysis.ChiSquare)
+        for row in (row for row in study["bean"]["fields"] if not row["replaced"]):
             if row["name"] == "space" and row["value"]["mode"] == "ref":
                 row["spaces"] = form.reading.space_names
             if row["name"] == "variables" and is_chi_square:
@@ -40,25 +52,40 @@ def explain(form: Form) -> None:
 
 
 def _as_table(form: Form, row: Row) -> None:
-    """The variables take the place of the rows beneath, and so get their faults."""
+    """Show the variables as one table. Faults in the rows that it replaces are shown at it."""
     if (variables := read_variables(row.slot)) is not None:
         row.shown |= {"variables": variables, "items": []}
         for tag in row.slot.holder.walk() if row.slot.holder else ():
             form.rows_at[tag] = [row]
 
 
-def _explained(rows: list[Json], study: type) -> list[Json]:
+def _explained(rows: list[Json], signature: Signature) -> list[Json]:
+    study = signature.product or Study
+    built_in = next(cls for cls in study.__mro__ if issubclass(cls, Study) and _is_psls(cls))
+    of_psl = Signature(built_in).parameters.keys()
+    shown = []
     for row in rows:
-        name, mode = row["name"], row["value"]["mode"]
+        name = row["name"]
+        unset = row["value"]["mode"] == "unset" and not row["override"]
         row["help"] = row["help"] or option_help(study, name)
         row["default"] = _OTHER_DEFAULTS.get(name, row["default"])
-        row["minor"] = mode == "unset" and not row["required"] and name not in _MAIN
+        row["minor"] = unset and not row["required"] and name in of_psl and name not in _MAIN
         _keep_constant(row)
-    return [r for r in rows if r["name"] not in _FOR_PYTHON or r["value"]["mode"] != "unset"]
+        if unset and mapping_types(signature.field(name).type):  # it takes entries, not text
+            row["modes"] = []
+        if not (unset and name in _FOR_PYTHON):
+            shown.append(row)
+    # The options that set this study apart come before those that all studies have.
+    common = Signature(Study).parameters.keys() - {"space"}
+    return sorted(shown, key=lambda row: row["name"] in common)
+
+
+def _is_psls(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] == "psl"
 
 
 def _keep_constant(row: Json) -> None:
-    """A study would take only the default of an option that is swept."""
+    """Do not offer to sweep a study's option, since the study would use only its default."""
     mode = row["value"]["mode"]
     row["modes"] = [offered for offered in row["modes"] if offered in ("constant", mode)]
     if mode in ("bean", "ref"):
@@ -67,13 +94,34 @@ def _keep_constant(row: Json) -> None:
         _keep_constant(inner)
 
 
-def new_study(kind: str, name: str, space: str) -> New:
+def kinds_offered(reading: Reading) -> list[Json]:
+    """List psl's studies, and the user's own in the modules that the experiment uses."""
+    makers = [reading.signature(bean).factory for bean in reading.beans.values()]
+    own = fields.classes_for(Study, list(dict.fromkeys(makers)), ())
+    return [
+        *({"kind": kind, "title": title} for kind, (_, title) in _KINDS.items()),
+        *({"kind": dotted, "title": f"the study {made.__name__}"} for dotted, made in own),
+    ]
+
+
+def new_study(reading: Reading, kind: str, space: str) -> New:
+    """Make a study's bean. `kind` is one of psl's, or the dotted name of a subclass of `Study`."""
+    if kind in _KINDS:
+        name, dotted = kind, _KINDS[kind][0]
+    else:
+        name, dotted = kind.rpartition(".")[2], kind
+        try:
+            made = reading.importer.find(dotted)
+        except (Exception, SystemExit) as problem:
+            raise faults_of(problem)[0] from None
+        if not (isinstance(made, type) and issubclass(made, Study)):
+            raise Error(f"{dotted} is not a subclass of psl.Study. Name one, as module.Class.")
     given = New("property", {"name": "space", "ref": space})
-    return New("bean", {"id": name, "class": KINDS[kind]}, [given])
+    return New("bean", {"id": unused_name(name, reading.ids), "class": dotted}, [given])
 
 
 def read_variables(slot: Slot) -> list[Json] | None:
-    """Each as its name and settings. None if they are written in a way that only rows can show."""
+    """Give each variable's name and settings, or None if the table cannot show their spelling."""
     value = value_slots.read(slot)
     if value["mode"] in ("unset", "null"):
         return [{"name": "*"}]
@@ -107,7 +155,7 @@ def _variable(slot: Slot) -> Json | None:
 
 
 def write_variables(markup: Markup, slot: Slot, variables: list[Json]) -> None:
-    """Those that stay keep their place and their lines."""
+    """Write a study's variables. Those already listed keep their order and their text."""
     wanted = {
         variable["name"].strip(): {n: variable[n].strip() for n in _SETTINGS if variable.get(n)}
         for variable in variables
@@ -153,7 +201,7 @@ def _set_settings(markup: Markup, bean: Tag, settings: Json) -> None:
 
 
 def _edges(text: str) -> list[str]:
-    """Empty if they are no list. They are then written as typed, and the check says why not."""
+    """Split edges at commas. If that fails, give none, so that the text is written as typed."""
     try:
         return split_commas(text)
     except Error:

@@ -1,7 +1,7 @@
-"""The process in which a study runs, so that nothing it does can take the editor down.
+"""The separate process in which a study runs, so that a crash does not end the editor.
 
-It reads its order as a line of JSON, and writes its news in the same way. When its input closes,
-because the user said Stop or the editor has ended, it stops as it would at Ctrl-C.
+It reads what to run, its order, as one line of JSON, and writes its progress as further lines.
+When its input closes, because Stop was pressed or the editor has ended, it stops as at Ctrl-C.
 """
 
 from __future__ import annotations
@@ -13,13 +13,14 @@ import signal
 import sys
 import threading
 import traceback
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from psl.errors import Error
+from psl.errors import Error, InputWarning
 from psl.executors import Progress
 from psl.space import layout_of, load
 from psl.store import CodeChanged, Failure, Record
@@ -27,15 +28,24 @@ from psl.studies import Result, Study, Sweep, record_of, study_to_run
 
 _NEWS_SECONDS = 0.2
 _LISTED_FAILURES = 5
+_LISTED_NOTES = 20
 _LOOKED_AT = 200
 
 Tell = Callable[..., None]
 
 
 class _Counts(Progress):
+    """The study's progress, with its notes and first failures, for the page."""
+
     def __init__(self) -> None:
         super().__init__()
         self.failures: list[str] = []
+        self.notes: list[str] = []
+
+    def notify(self, message: str) -> None:
+        print(f"note: {message}", file=sys.stderr)
+        if message not in self.notes and len(self.notes) < _LISTED_NOTES:
+            self.notes.append(message)
 
     def run_failed(self, failure: Failure) -> None:
         if len(self.failures) < _LISTED_FAILURES:
@@ -44,13 +54,27 @@ class _Counts(Progress):
     def news(self) -> dict[str, Any]:
         counts = {name: getattr(self, name) for name in ("ran", "reused", "failed", "note")}
         planned = self.planned and float(min(self.planned, 10**300))
-        return {**counts, "planned": planned, "failures": list(self.failures)}
+        return {**counts, "planned": planned, "failures": self.failures[:], "notes": self.notes[:]}
+
+
+def _notify_of_input_warnings(counts: _Counts) -> None:
+    """Send warnings about the user's files to the page, as the runner's notes are."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
+        if issubclass(category, InputWarning):
+            counts.notify(str(message))
+        else:
+            usual(message, category, *where, **named)
+
+    warnings.showwarning = show
 
 
 def outputs_in(record: Record) -> list[str]:
-    """The names of the model's outputs, as far as the first runs show them."""
+    """List the names of the outputs in the first runs, leaving out arrays."""
     runs = islice(record.runs(), _LOOKED_AT)
-    return list(dict.fromkeys(name for run in runs for name in run.outputs))
+    outputs = (pair for run in runs for pair in run.outputs.items())
+    return list(dict.fromkeys(name for name, value in outputs if not getattr(value, "ndim", 0)))
 
 
 def _work(order: dict[str, Any], counts: _Counts, tell: Tell) -> dict[str, Any]:
@@ -81,10 +105,11 @@ def _work(order: dict[str, Any], counts: _Counts, tell: Tell) -> dict[str, Any]:
 
 
 def _trial(study: Study, counts: _Counts) -> dict[str, Any]:
-    """One run that is not stored, to learn what the model's outputs are called."""
+    """Make one run without storing it, to learn the names of the model's outputs."""
     layout = layout_of(study.space)
-    point = layout.point(layout.draw(layout.leaf(0), study.seed, 0, False))
+    point = layout.point(layout.drawn(0, study.seed, 0, False))
     options: dict[str, Any] = {"timeout": study.timeout, "isolate": True, "fail_fast": True}
+    options |= {"aggregate": study.aggregate, "warmup": study.warmup}
     result = Sweep(study.space, points=[point], progress=counts, **options).run()
     return {"state": "tried", "outputs": outputs_in(record_of(result))}
 
@@ -101,13 +126,15 @@ def _outcome(order: dict[str, Any], counts: _Counts, tell: Tell) -> dict[str, An
 
 
 def main() -> None:
-    # The pipes are moved aside, so that a model which reads or prints cannot touch them.
+    # Keep the pipes on other descriptors, so that a model's input() or print() cannot reach them.
     orders = os.fdopen(os.dup(0), "rb", buffering=0)
     answers = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     order = json.loads(orders.readline())
     counts, ended, telling = _Counts(), threading.Event(), threading.Lock()
+
+    _notify_of_input_warnings(counts)
 
     def tell(**news: Any) -> None:
         with telling, suppress(OSError):  # the editor may be gone
@@ -123,7 +150,7 @@ def main() -> None:
             return
         if sys.platform == "win32":
             _thread.interrupt_main()
-        else:  # a real signal also ends a sleep or a wait
+        else:  # unlike interrupt_main, a real signal also interrupts a sleep or a wait
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
     for number in (signal.SIGINT, signal.SIGTERM):

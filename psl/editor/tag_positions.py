@@ -1,4 +1,4 @@
-"""Where each element and attribute stands in a file's text, which lxml does not say."""
+"""Finding the position of each element and attribute in a file's text, which lxml cannot give."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _ONE_BREAK = re.compile(r"[ \t]*(\r\n?|\n)?[ \t]*")
 
 @attrs.define(eq=False, repr=False)
 class Tag:
-    """An element. One that comes from an entity has no text of its own, so it is not `written`."""
+    """An element and its place in the text. `written` is False if it comes from an XML entity."""
 
     position: int
     name: str
@@ -39,7 +39,7 @@ class Tag:
     text: str = ""
     children: list[Tag] = attrs.Factory(list)
     comments: list[Span] = attrs.Factory(list)
-    """Processing instructions too."""
+    """The spans of the comments and processing instructions directly within it."""
 
     @property
     def kind(self) -> str:
@@ -67,7 +67,7 @@ class Tag:
         return declared or (self.parent.namespace(prefix) if self.parent else "")
 
     def remarks(self) -> list[Span]:
-        """The comments and descriptions anywhere within, in order."""
+        """Give the spans of the comments and descriptions at any depth within it, in order."""
         spans = list(self.comments)
         for child in self.children:
             described = child.kind == "description" and child.written
@@ -75,7 +75,7 @@ class Tag:
         return sorted(spans)
 
     def comment(self, text: str) -> str:
-        """A comment on the lines just above, or after it on its line. Markup put aside is none."""
+        """Give the comment just above or after this element, unless it is commented-out XML."""
         for start, end in self.parent.comments if self.parent and self.written else ():
             if end <= self.start:
                 beside = _ONE_BREAK.fullmatch(text, end, self.start) and _starts_line(text, start)
@@ -86,7 +86,7 @@ class Tag:
         return ""
 
     def spelling(self, text: str) -> dict[str, re.Match[str]]:
-        """Each attribute as it is written: its `gap`, `name`, `quote` and `raw` value."""
+        """Give each attribute as a match, with the groups `gap`, `name`, `quote` and `raw`."""
         return {
             found["name"]: found for found in _ATTRIBUTE.finditer(text, self.start, self.inside)
         }
@@ -97,13 +97,12 @@ def _starts_line(text: str, at: int) -> bool:
 
 
 def tags_in(text: str) -> list[Tag]:
-    """The elements in document order, as `Place.element` counts them. The XML is well formed."""
+    """List the elements of well-formed XML in document order, as `Place.element` counts them."""
     source = _DECLARATION.sub(lambda found: " " * len(found[0]), text, count=1).encode()
     parser = expat.ParserCreate("utf-8")
     parser.specified_attributes = True
-    parser.SetParamEntityParsing(
-        expat.XML_PARAM_ENTITY_PARSING_ALWAYS
-    )  # with no handler, none is fetched
+    # No handler for external entities is set, so this fetches nothing.
+    parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_ALWAYS)
     tags: list[Tag] = []
     unclosed: list[Tag] = []
     seen_bytes = seen_characters = 0

@@ -1,38 +1,80 @@
-"""Loading the drafts and their studies: their faults, and what they would run."""
+"""Checking the drafts as `psl check` checks files, and finding what each study would run."""
 
 from __future__ import annotations
 
 import traceback
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import attrs
 
 from psl.editor.parsed_drafts import Opened
-from psl.errors import Error, ExperimentError, Place
+from psl.errors import Error, ExperimentError, InputWarning, Place
 from psl.plan import nodes
-from psl.space import Layout, injector_of, layout_of, load_drafts
-from psl.studies import Sweep
+from psl.reflection import activate
+from psl.space import (
+    Container,
+    Layout,
+    derived_errors,
+    idle_constraints,
+    injector_of,
+    layout_of,
+    load_drafts,
+    out_of_step,
+    refuse_unused_settings,
+)
+from psl.studies import Study, Sweep, check_model, unknown_arguments
 
 
 @attrs.define
 class Check:
+    """What a check found. Faults prevent saving, and warnings do not."""
+
     faults: list[Error] = attrs.Factory(list)
+    warnings: list[Error] = attrs.Factory(list)
     layouts: dict[str, Layout] = attrs.Factory(dict)
-    """By the key of what can be run: a study's id, a space's id, or "" for the first space."""
+    """By the name of what can be run: a study's id, a space's id, or "" for the first space."""
     runs: dict[str, int] = attrs.Factory(dict)
-    """For sweeps, which know how many."""
+    """The number of runs, for the sweeps where it is known in advance."""
     obstacle: Error | None = None
-    """Why a file without faults has no first space."""
+    """Why there is no space to sweep, although the file has no faults."""
+    unused_setting: Error | None = None
+    """The fault of a `--set` key that names nothing, if there is one."""
 
 
 def check(opened: Opened, contents: Mapping[Path, bytes]) -> Check:
+    """Load the drafts and build their studies. No model is built."""
+    found = Check()
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            container = load_drafts(opened.file, contents, opened.properties, opened.profiles)
+            with activate(opened.file.parent.resolve()):
+                _examine(container, found)
+        except (Exception, SystemExit) as problem:
+            found = Check(faults_of(problem))
+    for warning in raised:
+        if issubclass(warning.category, InputWarning):
+            found.warnings.append(Error(str(warning.message)))
+        else:
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+    # A space is checked once for each study that has it.
+    found.faults = list({str(fault): fault for fault in found.faults}.values())
+    found.warnings = list({str(warning): warning for warning in found.warnings}.values())
+    return found
+
+
+def _examine(container: Container, found: Check) -> None:
+    injector = injector_of(container)
     try:
-        container = load_drafts(opened.file, contents, opened.properties, opened.profiles)
-    except (Exception, SystemExit) as problem:
-        return Check(faults_of(problem))
-    found, injector = Check(), injector_of(container)
+        refuse_unused_settings(injector.plan.experiment)
+    except Error as problem:
+        found.unused_setting = problem
+        found.faults.append(problem)
     try:
         found.layouts[""] = layout_of(container.space())
     except Error as problem:
@@ -48,17 +90,50 @@ def check(opened: Opened, contents: Mapping[Path, bytes]) -> Check:
         try:
             study = injector.suppliers.of(bean)(injector.begin_at_defaults())
         except (Exception, SystemExit) as problem:
-            found.faults += [_at(bean, fault) for fault in faults_of(problem)]
+            found.faults += [_placed(bean, fault) for fault in faults_of(problem)]
             continue
-        if isinstance(study, Sweep) and study.points is None and not study.shard:
+        if isinstance(study, Study):
+            found.faults += _model_faults(layout_of(study.space))
+        if (
+            isinstance(study, Sweep)
+            and study.points is None
+            and not (study.shard or study.precision)
+        ):
             found.runs[bean.name] = (study.samples or study.space.size) * study.replications
-    with suppress(Exception):  # a destroy method is no concern of the file's
+    layouts = list(dict.fromkeys(found.layouts.values()))
+    for layout in layouts:
+        found.faults += derived_errors(layout)
+        for fault, is_slip in unknown_arguments(layout):
+            (found.faults if is_slip else found.warnings).append(fault)
+    found.warnings += _warnings(layouts)
+    # A file with no study may be meant for the user's own loop, so it can still be saved.
+    for fault in _model_faults(layouts[0]) if layouts and not injector.plan.studies else ():
+        found.warnings.append(Error(f"This cannot be run. {fault.message}", fault.place))
+    with suppress(Exception):  # a failing destroy method is not a mistake in the file
         container.close()
-    return found
+
+
+def _model_faults(layout: Layout) -> list[Error]:
+    try:
+        check_model(layout)
+    except Error as fault:
+        return [fault]
+    return []
+
+
+def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
+    for constraint in idle_constraints(layouts):
+        yield Error("This never applies: no leaf uses all of its names.", constraint.place)
+    for leader, member in (pair for layout in layouts for pair in out_of_step(layout)):
+        message = (
+            f"This moves in step with {leader.name}, but their defaults are in different "
+            "positions. Give both a default, at the same position."
+        )
+        yield Error(message, member.place)
 
 
 def faults_of(problem: BaseException) -> list[Error]:
-    """An exception from the user's code is a fault too, with the line that raised it."""
+    """Turn an exception into faults. One from the user's code gets the line that raised it."""
     if isinstance(problem, Error):
         return list(problem.faults) if isinstance(problem, ExperimentError) else [problem]
     last = traceback.extract_tb(problem.__traceback__)[-1]
@@ -68,8 +143,8 @@ def faults_of(problem: BaseException) -> list[Error]:
     return [Error(f"{type(problem).__name__}: {problem}", place)]
 
 
-def _at(study: nodes.Bean, fault: Error) -> Error:
-    """A study's validator does not know its place, but starts by naming the option."""
+def _placed(study: nodes.Bean, fault: Error) -> Error:
+    """Give a study's fault the place of the option that its message starts with, if any."""
     if fault.place and fault.place != study.place:
         return fault
     for argument in study.arguments:

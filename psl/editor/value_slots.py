@@ -1,11 +1,13 @@
-"""Where a value is written, and what is written there, in the form's own terms.
+"""Finding where a value is written in the markup, and reading it for the form.
 
-A value is a `mode` with its texts as the file spells them, placeholders included. It is read from
-the markup and not from the container, because it has to be shown while it is wrong, too.
+A value is read as a `mode`, such as "constant" or "range", and its texts as the file spells them,
+placeholders included. It comes from the markup and not from the loaded experiment, because the
+form must also show a value that is wrong.
 """
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +24,16 @@ ATTRIBUTES = {
     "random": ("distribution", "low", "high", "mode", "mean", "sd", "ref", *SWEPT),
 }
 _HOLDERS = ("property", "constructor-arg", "entry")
+_EXPRESSION = re.compile(r"""(?<!\\)#\{((?:'[^']*'|"[^"]*"|\$\{[^}]*\}|[^}])*+)\}""")
 
 
 @attrs.frozen
 class Slot:
-    """`tag` is a property, a value's own element, or with a `field`, the bean that has the field.
+    """The place of one value in a file.
 
-    The bean may give that field in a `shortcut` attribute, such as `p:rate`, or not at all.
+    Usually `tag` is the value's own element, or the `<property>` or the like that holds it. If
+    the value has no element, `tag` is its bean and `field` is its name. The bean then gives it in
+    the attribute `shortcut`, such as `p:rate`, or does not give it at all.
     """
 
     file: Path
@@ -38,11 +43,12 @@ class Slot:
 
     @property
     def holder(self) -> Tag | None:
+        """The `<property>`, `<constructor-arg>` or `<entry>` that holds the value, if any."""
         return self.tag if self.tag.kind in _HOLDERS else None
 
     @property
     def element(self) -> Tag | None:
-        """The value's own element, unless attributes give it."""
+        """The value's own element. None if the value is in an attribute, or is not given."""
         if self.holder:
             return next((child for child in self.tag.content if child.kind != "key"), None)
         return None if self.field else self.tag
@@ -57,6 +63,7 @@ class Slot:
 
 
 def is_paper_array(tag: Tag | None) -> bool:
+    """Say whether this is an `ArrayValue` bean, the original paper's spelling of `<values>`."""
     return tag is not None and tag.kind == "bean" and tag.get("class") in PAPER_CLASSES
 
 
@@ -65,7 +72,7 @@ def property_of(bean: Tag, name: str) -> Tag | None:
 
 
 def options_holder(element: Tag) -> Tag | None:
-    """The element whose children are the options. In the paper's spelling, a list."""
+    """Give the element whose children are the options. In an `ArrayValue`, that is its list."""
     if not is_paper_array(element):
         return element
     listed = property_of(element, "values")
@@ -74,9 +81,10 @@ def options_holder(element: Tag) -> Tag | None:
 
 
 def split_options(text: str) -> list[str]:
-    """The parts between commas, untrimmed. A comma within a placeholder does not separate."""
+    """Split at the commas that are outside placeholders and expressions. Nothing is trimmed."""
     parts, depth = [""], 0
-    for character in text:
+    masked = _EXPRESSION.sub(lambda found: "_" * len(found[0]), text)
+    for character, written in zip(masked, text, strict=True):
         if character == "{" and (depth or parts[-1].endswith("$")):
             depth += 1
         elif character == "}" and depth:
@@ -84,15 +92,17 @@ def split_options(text: str) -> list[str]:
         if character == "," and not depth:
             parts.append("")
         else:
-            parts[-1] += character
+            parts[-1] += written
     return parts
 
 
 def are_texts(tags: list[Tag]) -> bool:
+    """Say whether all are `<value>` elements with some text and no attributes."""
     return all(tag.kind == "value" and not tag.attributes and tag.text.strip() for tag in tags)
 
 
 def read(slot: Slot) -> Json:
+    """Give the value in a slot. Plain options are a "set", and any others a "choice"."""
     tag, element = slot.tag, slot.element
     if slot.shortcut:
         text = tag.attributes[slot.shortcut]
@@ -121,9 +131,11 @@ def _element(element: Tag) -> Json:
             return _options(element, _swept(element))
         case "bean" if is_paper_array(element):
             return _paper_array(element)
+        case "table":
+            return {"mode": "table", "attributes": _swept(element)}
         case "list" | "array" | "set":
             return {"mode": "list"}
-        case "map" | "props":
+        case "map" | "props" | "properties" if "location" not in element.attributes:
             return {"mode": "map"}
     return {"mode": element.kind if element.kind in ("bean", "null", "space") else "other"}
 
@@ -158,6 +170,8 @@ def _swept(tag: Tag) -> Json:
 
 
 def _constant(text: str) -> Json:
+    if expression := _EXPRESSION.fullmatch(text.strip()):
+        return {"mode": "expression", "text": expression[1]}
     return {"mode": "constant", "text": text}
 
 

@@ -1,4 +1,4 @@
-"""Writing a value into its slot, in the spelling that is already there where that can hold it."""
+"""Writing a value into its slot. The file's own spelling is kept wherever it can hold the value."""
 
 from __future__ import annotations
 
@@ -24,12 +24,14 @@ from psl.errors import Error
 
 
 def write(markup: Markup, slot: Slot, value: Json) -> None:
-    """`value` is as `slots.read` gives it."""
+    """Write a value that has the form in which `value_slots.read` gives one."""
     old, mode = read(slot), value["mode"]
     if mode == "unset":
         _unset(markup, slot)
     elif mode == "constant":
         _constant(markup, slot, value["text"], old)
+    elif mode == "expression":
+        _expression(markup, slot, value["text"], old)
     elif mode == "null":
         put(markup, slot, New("null"))
     elif mode in ATTRIBUTES:
@@ -40,7 +42,7 @@ def write(markup: Markup, slot: Slot, value: Json) -> None:
             put(markup, slot, New(mode, given))
     else:
         swept = {name: value["attributes"].get(name, "").strip() for name in SWEPT}
-        if mode == "choice":
+        if mode in ("choice", "table"):
             assert slot.element is not None
             set_swept(markup, slot.element, swept)
         else:
@@ -49,11 +51,11 @@ def write(markup: Markup, slot: Slot, value: Json) -> None:
 
 
 def put(markup: Markup, slot: Slot, new: New) -> None:
-    """Make `new` the slot's element."""
+    """Replace the slot's value with a new element."""
     slot = with_holder(markup, slot)
     if element := slot.element:
         kept = {"id": element.get("id") or element.get("name")} if slot.is_top else {}
-        if new.kind == "value":
+        if new.kind == "value" and not slot.is_top:
             kept = {"label": element.get("label")}
         markup.replace(element, New(new.kind, {**kept, **new.attributes}, new.content))
     else:
@@ -62,7 +64,7 @@ def put(markup: Markup, slot: Slot, new: New) -> None:
 
 
 def with_holder(markup: Markup, slot: Slot) -> Slot:
-    """The slot, with a `<property>` where its bean had only a shortcut, or nothing."""
+    """Add a `<property>` for a field that has only a shortcut or no value, and give its slot."""
     if not slot.field:
         return slot
     if not slot.shortcut:
@@ -79,20 +81,24 @@ def _unset(markup: Markup, slot: Slot) -> None:
     if slot.shortcut:
         markup.set(slot.tag, slot.shortcut, None)
     elif slot.holder and slot.tag.parent:
-        # A description would come to describe the bean, which is better than losing it.
+        # Its comments and <description> stay behind in the bean, so that they are not lost.
         markup.remove(slot.tag)
         markup.close_if_empty(slot.tag.parent)
 
 
+def _expression(markup: Markup, slot: Slot, text: str, old: Json) -> None:
+    """Write an expression, which the user may have typed with its `#{ }` or without."""
+    if old != {"mode": "expression", "text": text}:
+        wrapped = text.strip().startswith("#{")
+        _constant(markup, slot, text.strip() if wrapped else f"#{{{text}}}", old)
+
+
 def _constant(markup: Markup, slot: Slot, text: str, old: Json) -> None:
-    element = slot.element
-    if slot.shortcut and old["mode"] == "constant":
+    element, was_text = slot.element, old["mode"] in ("constant", "expression")
+    if slot.shortcut and was_text:
         markup.set(slot.tag, slot.shortcut, text)
-    elif element and old["mode"] == "constant":
+    elif element and was_text:
         markup.set_text(element, text)
-    elif slot.is_top:  # only a swept value can stand there
-        swept = {"dimension": old.get("attributes", {}).get("dimension", ""), "default": ""}
-        _set(markup, slot, [text.strip()] if text.strip() else [], swept, old)
     elif slot.holder or slot.field:
         _as_attribute(markup, with_holder(markup, slot), "value", text)
     else:
@@ -120,7 +126,7 @@ def _remove_attributes(markup: Markup, slot: Slot, *, but: str) -> None:
 
 def _set(markup: Markup, slot: Slot, options: list[str], swept: Json, old: Json) -> None:
     element = slot.element
-    # Written between commas, 0,5 would silently be two options.
+    # An option with a comma, such as 0,5, would be read as two from values="…".
     fits = bool(options) and split_options(",".join(options)) == options
     if element and old["mode"] == "set":
         listed, holder = options_holder(element), property_of(element, "values")
@@ -148,19 +154,19 @@ def _set(markup: Markup, slot: Slot, options: list[str], swept: Json, old: Json)
 
 
 def _respell(markup: Markup, tag: Tag, name: str, options: list[str]) -> None:
-    """Options that stay keep their spacing and line breaks, and new ones copy the separator."""
+    """Rewrite an attribute's list of options, keeping the spaces and line breaks between them."""
     before = [part.strip() for part in split_options(tag.attributes[name])]
     if before == options:
         return
     written = markup.now(tag).spelling(markup.text).get(name)
     parts = split_options(written["raw"]) if written else []
-    if not written or len(parts) != len(before):  # an entity holds commas
+    if not written or len(parts) != len(before):  # some of the commas are in an XML entity
         markup.set(tag, name, ", ".join(options))
         return
     raw = written["raw"]
     parts = split_options(raw.strip())
     gaps = [part.removesuffix(part.lstrip()) for part in parts]
-    if any(gaps[1:]):  # mixed separators would read as decimal commas
+    if any(gaps[1:]):  # in "1, 2,3" the second comma would look like a decimal comma
         gaps = [gap or " " for gap in gaps]
     usual = gaps[1] if len(gaps) > 1 else " "
     spelt: list[tuple[str, str]] = []
@@ -173,17 +179,17 @@ def _respell(markup: Markup, tag: Tag, name: str, options: list[str]) -> None:
 
 
 def set_texts(markup: Markup, holder: Tag, texts: Sequence[str]) -> None:
-    """Make the `<value>` children of `holder` these, touching only those that differ."""
+    """Give `holder` a `<value>` child for each text, changing only the children that differ."""
     children = markup.now(holder).content
     if not are_texts(children):
-        raise Error("This holds more than plain values. Change it in a text editor.")
+        raise Error("This list holds more than plain values. Change it in a text editor.")
 
     def keep_margins(child: Tag) -> Callable[[str], str]:
         lead, _, trail = child.text.partition(child.text.strip())
         return lambda text: lead + text + trail
 
     before = [child.text.strip() for child in children]
-    # From the end, so that the tags which are still to come keep their positions.
+    # Work from the end, so that the tags not yet changed keep their positions.
     for change, first, last, start, end in reversed(_changes(before, texts)):
         if change == "equal":
             continue
@@ -204,7 +210,7 @@ def _changes(
 
 
 def set_swept(markup: Markup, element: Tag, swept: Json) -> None:
-    """The dimension and the default of a `<values>`, or of a bean in the paper's spelling."""
+    """Set the dimension and default of a `<values>`, a `<table>` or an `ArrayValue` bean."""
     if not is_paper_array(element):
         markup.update(element, swept)
         return

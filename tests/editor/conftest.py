@@ -102,8 +102,10 @@ def written(write):
 
     def written(content, model=MODEL):
         file = write("" if isinstance(content, bytes) else content, model)
-        if isinstance(content, bytes):
-            file.write_bytes(content)
+        # Line ends stay as they are given, on Windows too.
+        file.write_bytes(
+            content if isinstance(content, bytes) else file.read_text(encoding="utf-8").encode()
+        )
         return file
 
     return written
@@ -128,8 +130,8 @@ def serve():
 
     started = []
 
-    def serve(file):
-        server = Server(Opened(file))
+    def serve(file, **options):
+        server = Server(Opened(file, **options))
         started.append((server, threading.Thread(target=server.serve)))
         started[-1][1].start()
         return server

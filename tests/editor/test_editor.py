@@ -1,4 +1,6 @@
 import os
+import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -25,9 +27,9 @@ def test_a_field_shows_its_type_bounds_help_and_modes(editing):
     rate, mood = session.row("m", "rate"), session.row("m", "mood")
     assert (rate["type"], rate["low"], rate["high"]) == ("float", "0", "10")
     assert rate["help"] == "chance of a <b>birth</b>"
-    assert rate["modes"] == ["constant", "set", "range", "random"]
+    assert rate["modes"] == ["constant", "set", "range", "random", "expression"]
     assert (mood["choices"], mood["default"]) == (["CALM", "WILD"], "CALM")
-    assert mood["modes"] == ["constant", "set"]
+    assert mood["modes"] == ["constant", "set", "expression"]
     assert session.row("m", "fixed")["modes"] == ["constant"]
 
 
@@ -52,7 +54,9 @@ def test_saving_an_unchanged_file_does_not_touch_it(editing):
 
 def test_writing_back_what_each_row_of_each_example_shows_changes_no_byte(examples, session):
     written = 0
-    for file in [examples / name / "experiment.xml" for name in ("market", "shock", "tree")]:
+    for file in [
+        examples / name / "experiment.xml" for name in ("market", "shock", "tree", "policies")
+    ]:
         opened = session(file)
         for row in list(opened.rows()):
             if row["modes"] or row["value"]["mode"] == "choice":
@@ -292,7 +296,7 @@ def test_a_single_bean_becomes_a_choice(editing, given):
 def test_searches_and_spaces_give_the_papers_counts(examples, written, session):
     tree = examples / "tree"
     opened = session(
-        written(*((tree / name).read_text() for name in ("experiment.xml", "model.py")))
+        written(*((tree / name).read_text("utf-8") for name in ("experiment.xml", "model.py")))
     )
     assert opened.leaves == "12"
     opened.do("search", name="SCEN", search="ceteris-paribus")
@@ -326,6 +330,17 @@ def test_a_new_dimension_joins_the_space_and_leaves_it_again(market, session):
 def test_a_value_that_no_leaf_uses_is_pointed_out(editing):
     session = editing(SIMPLE + '<range id="spare" from="1" to="3" step="1"/>')
     assert "Never varied" in session.shown["form"]["targets"][0]["rows"]['["spare"]']["warning"]
+
+
+def test_the_models_classes_are_offered_when_this_process_has_a_module_of_that_name(
+    editing, monkeypatch, tmp_path_factory
+):
+    other = types.ModuleType("model")
+    other.__file__ = str(tmp_path_factory.mktemp("driver") / "model.py")
+    Path(other.__file__).touch()
+    monkeypatch.setitem(sys.modules, "model", other)
+    offered = [addition["id"] for addition in editing(RULES).row("m", "rule")["additions"]]
+    assert offered == ["class model.Flat", "class model.Steep"]
 
 
 def test_a_count_beyond_a_float_is_exact(editing):

@@ -163,6 +163,46 @@ def test_a_chi_square_study_is_added_and_its_variables_picked(page, expect, visi
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+def test_the_policies_example_has_its_constraint_worlds_and_expression_edited(
+    page, expect, visit, written, examples
+):
+    text, code = (
+        (examples / "policies" / n).read_text("utf-8") for n in ("experiment.xml", "model.py")
+    )
+    file = visit(written(text, code))
+    count = page.locator(".count strong")
+    expect(count).to_have_text("240 leaves")
+    page.get_by_label("WORLD: samples").fill("10")
+    expect(count).to_have_text("60 leaves")
+    page.get_by_label("constraint 1: test").fill("fishery.close_below lt full")
+    expect(page.get_by_role("group", name="constraint 1")).to_contain_text("no value 'full'")
+    press(page, "Remove constraint 1")
+    expect(count).to_have_text("90 leaves")
+    page.get_by_label("test of a new constraint").fill("fishery.full_above gt 400")
+    press(page, "Add a constraint")
+    expect(count).to_have_text("30 leaves")
+    page.get_by_label("start: expression").fill("fishery.capacity / 2")
+    save(page, expect)
+    assert file.read_text("utf-8") == (
+        text.replace('samples="40"', 'samples="10"')
+        .replace("close_below lt fishery.full_above", "full_above gt 400")
+        .replace("0.6 * fishery.capacity", "fishery.capacity / 2")
+    )
+
+
+def test_a_table_and_an_override_are_shown(page, expect, serve, written, tmp_path):
+    (tmp_path / "cases.csv").write_bytes(b"name,size\n<b>dry</b>,1\nwet,2\n")
+    text = SIMPLE.replace("</bean>", '<property name="size" value="#{case.size}"/></bean>')
+    file = written(f'{text}<table id="case" resource="cases.csv" label="name"/>')
+    page.goto(serve(file, properties={"m.rate": "7,8,9"}).address)
+    expect(page.locator(".count strong")).to_have_text("6 leaves")
+    rate = page.get_by_role("group", name="rate", exact=True)
+    expect(rate.locator(".override")).to_have_text("7,8,9")
+    expect(rate.get_by_role("textbox")).to_have_count(0)
+    page.get_by_text("2 rows, 2 columns").click()
+    expect(page.get_by_role("cell", name="<b>dry</b>")).to_be_visible()
+
+
 def test_stop_ends_a_run_that_shows_its_progress(page, expect, visit, written):
     slow = "import time\n@attrs.define\nclass Model:\n    rate: float\n    def run(self):\n        time.sleep(600 * (self.rate > 1))\n        return 1\n"
     file = visit(written(SIMPLE, slow))

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
+import psl
 from psl.store.records import Record
 
 SIMPLE = '<bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>'
@@ -186,6 +187,71 @@ def test_a_changed_model_asks_before_its_old_results_are_used(serve, written, un
         until(lambda: not client.run["underWay"])
         assert client.run["state"] == state
     assert next(Record.open(file.with_suffix(".sqlite")).runs()).outputs == {"twice": 3}
+
+
+OWN = """
+import pathlib
+
+def model(n: float):
+    return {"total": n * int(pathlib.Path(__file__).with_name("factor.txt").read_text())}
+
+@attrs.define
+class Last(psl.Study):
+    '''Runs the last leaves.
+
+    Parameters
+    ----------
+    count : int
+        How many leaves to run.
+    '''
+    count: int = 1
+    def run(self):
+        with psl.Runner(self) as runner:
+            runner.progress.notify("Only the last leaves are run.")
+            runs = runner.run(range(self.space.size)[-self.count :])
+            return runner.finish({"totals": [run.outputs["total"] for run in runs]})
+"""
+FUNCTION = '<bean id="m" class="model.model"><property name="n" values="1, 2"/></bean>'
+
+
+def finished(client, until, **order):
+    assert client.post("run", **order).status_code == 200
+    until(lambda: not client.run["underWay"])
+    return client.run
+
+
+def set_constant(client, key, text):
+    value = {"mode": "constant", "text": text}
+    return client.post("edit", edit={"action": "set", "key": json.dumps(key), "value": value}).json
+
+
+def test_a_users_study_runs_with_overrides_gives_its_notes_and_names_a_changed_file(
+    serve, written, until
+):
+    file = written(FUNCTION, OWN)
+    file.with_name("factor.txt").write_text("10")
+    client = Client(serve(file, properties={"m.n": "3,4,5"}))
+    kind = client.get("state").json["form"]["studyKinds"][-1]["kind"]
+    client.post("edit", edit={"action": "add-study", "kind": kind})
+    set_constant(client, ["Last", "workers"], "1")
+    (study,) = set_constant(client, ["Last", "count"], "2")["form"]["studies"]
+    assert study["bean"]["fields"][1]["help"] == "How many leaves to run."
+
+    run = finished(client, until, target="Last")
+    assert (run["state"], run["notes"]) == ("done", ["Only the last leaves are run."])
+    assert psl.read_store(file.with_suffix(".sqlite")).findings == {"totals": [40, 50]}
+    file.with_name("factor.txt").write_text("100")
+    run = finished(client, until, target="Last")
+    assert run["state"] == "changed"
+    assert "factor.txt" in run["message"]
+
+
+def test_a_sobol_study_is_added_run_and_reported(client, until):
+    client.post("edit", edit={"action": "add-study", "kind": "sobol"})
+    set_constant(client, ["sobol", "samples"], "16")
+    set_constant(client, ["sobol", "workers"], "1")
+    assert finished(client, until, target="sobol")["state"] == "done"
+    assert "Sobol" in client.get("report").text
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal")

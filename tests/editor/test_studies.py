@@ -3,6 +3,7 @@ import pytest
 import psl
 from psl.analysis import Variable
 
+SIMPLE = '<bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>'
 STUDY = """<beans>
   <bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>
   <space id="S"/>
@@ -82,10 +83,45 @@ def test_wrong_classes_are_a_mistake_shown_at_the_variables(editing, wrong):
     assert fault["keys"] == [session.row("study", "variables")["key"]]
 
 
+def test_a_class_that_is_only_named_like_the_chi_square_study_gets_no_table(written, session):
+    code = "def model(): ...\n@attrs.define\nclass ChiSquare(psl.Study):\n    variables: str = ''\n"
+    text = '<bean id="m" class="model.model"/><space id="S"/><bean id="study" class="model.ChiSquare"><property name="space" ref="S"/></bean>'
+    assert "variables" not in session(written(text, code)).row("study", "variables")
+
+
+@pytest.mark.parametrize("kind", ["sweep", "chi-square", "sobol"])
+def test_every_option_of_a_study_has_help_and_can_be_set(editing, kind):
+    session = editing(SIMPLE)
+    session.do("add-study", kind=kind)
+    assert session.leaves == "2"
+    for row in session.row(kind)["bean"]["fields"]:
+        assert row["help"], row["name"]
+        assert row["modes"] or row["additions"] or row.get("spaces"), row["name"]
+
+
+def test_precision_and_aggregate_are_given_entry_by_entry(editing):
+    session = editing(SIMPLE)
+    session.do("add-study", kind="sweep")
+    for option, key, text in (("precision", "total", "5%"), ("aggregate", "peak", "max(total)")):
+        session.do("add", "sweep", option, id="entry")
+        session.do("rename", "sweep", option, 0, name=key)
+        session.set("sweep", option, 0, text=text)
+    session.saved()
+    sweep = psl.load(session.file).get("sweep")
+    assert (sweep.precision, sweep.aggregate) == ({"total": "5%"}, {"peak": "max(total)"})
+    assert session.shown["form"]["targets"][0]["runs"] is None
+
+
+@pytest.mark.parametrize("kind", ["model.Model", "model.Missing", "nowhere.Study", ""])
+def test_a_class_that_is_no_study_is_not_added(editing, kind):
+    session = editing(SIMPLE)
+    with pytest.raises(psl.Error):
+        session.do("add-study", kind=kind)
+    assert session.shown["changes"] == []
+
+
 def test_a_study_can_be_added_to_a_file_without_a_space_and_removed(editing):
-    session = editing(
-        '<bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>'
-    )
+    session = editing(SIMPLE)
     session.do("add-study", kind="sweep")
     session.set("sweep", "replications", text="3")
     assert session.shown["form"]["targets"][0]["runs"] == "6"

@@ -1,10 +1,10 @@
-// Making elements, and bringing the page up to date without disturbing what is being typed.
+// Making elements, and updating the page without disturbing what is being typed.
 // Text only ever becomes text nodes and attribute values, never markup.
 
 const EVENTS = ["onclick", "oninput", "onchange", "onkeydown", "onsubmit"];
 const STATES = ["value", "checked"];
 
-/** An element, from "tag.class.class". Null, false and "" among the children are left out. */
+/** Make an element from "tag.class.class". Null, false and "" among the children are left out. */
 export function h(selector, attributes = {}, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = document.createElement(tag);
@@ -23,7 +23,7 @@ export function h(selector, attributes = {}, ...children) {
   return element;
 }
 
-/** Make the children of `old` like those of `fresh`. With `keepTyping`, the focused text stays. */
+/** Update the children of `old` to match `fresh`. `keepTyping` leaves the focused box's text alone. */
 export function patch(old, fresh, keepTyping) {
   const wanted = identified(fresh);
   const kept = identified(old);
@@ -37,6 +37,7 @@ export function patch(old, fresh, keepTyping) {
   }
 }
 
+/** A node's children, each under a name by which it is recognised in the next drawing. */
 function identified(parent) {
   const counts = new Map();
   return new Map(
@@ -69,12 +70,12 @@ function update(old, fresh, keepTyping) {
 }
 
 export function button(text, onclick, attributes = {}, look = "") {
-  // The second half of a double click would hit what the first has put there: Stop, after Run.
+  // Run turns into Stop, so the second click of a double click would stop the study.
   const once = (event) => (look === ".primary" && event.detail > 1) || onclick(event);
   return h(`button${look}`, { type: "button", onclick: once, ...attributes }, text);
 }
 
-/** `options` are [value, text]. What the file says is always among them. */
+/** A drop-down list of [value, text] pairs. The current value is added if it is not among them. */
 export function select(options, value, change, attributes = {}) {
   const known = options.some(([option]) => option === value);
   const all = known ? options : [...options, [value, value]];
@@ -112,6 +113,21 @@ function width(text, placeholder) {
 
 export function labelled(text, control) {
   return h("label.labelled", { "data-key": text }, h("span", {}, text), control);
+}
+
+/** A text box with a button. The box is emptied once `submit` resolves to true. */
+export function entryForm(action, submit, attributes) {
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    const form = event.target;
+    if (await submit(form.elements[0].value)) form.reset();
+  };
+  return h(
+    "form.controls",
+    { onsubmit },
+    h("input", { type: "text", size: 14, required: true, spellcheck: "false", ...attributes }),
+    h("button", {}, action),
+  );
 }
 
 export function counted(count, one, many = `${one}s`) {

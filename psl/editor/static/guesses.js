@@ -2,14 +2,16 @@
 
 import { target } from "./session.js";
 
-/** A value in another mode that is close to the old one, and within the field's bounds. */
+/** Guess a value in the new mode that is close to the old one, and within the field's bounds. */
 export function firstGuess(row, mode, old) {
   const given = old.attributes ?? {};
   const numbers = [given.from, given.to, given.low, given.high, given.mean];
-  const written = old.options ?? (old.attributes ? numbers : [old.text ?? row.default]);
+  const typed = old.mode === "expression" ? undefined : old.text;
+  const written = old.options ?? (old.attributes ? numbers : [typed ?? row.default]);
   const texts = written.map((text) => text?.trim()).filter(Boolean);
   const dimension = old.attributes ? given.dimension : dimensionFor(row);
   if (mode === "null") return { mode };
+  if (mode === "expression") return { mode, text: given.default || texts[0] || "" };
   if (mode === "constant") return { mode, text: given.default || texts[0] || "" };
   if (mode === "set") {
     const options =
@@ -32,6 +34,7 @@ export function firstGuess(row, mode, old) {
   return { mode, attributes: { from: `${low}`, to: `${high}`, ...spacing, dimension } };
 }
 
+/** A low and a different high end that span these numbers, within the field's bounds. */
 export function ends(row, numbers) {
   const [least, most] = [
     row.low === "" ? -Infinity : Number(row.low),
@@ -44,7 +47,7 @@ export function ends(row, numbers) {
   return [low, high];
 }
 
-/** A value that starts to vary goes into a dimension of the space, or it would not vary at all. */
+/** The dimension for a newly swept value: one that the space varies, or "" for the automatic one. */
 export function dimensionFor(row) {
   const varied = target().dimensions ?? [];
   return row.fieldDimension || row.withinChoice || varied.includes("default")

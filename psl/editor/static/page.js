@@ -1,6 +1,7 @@
 // The page as a whole: the bar with the leaf count, Save and Run, and the sections beneath it.
 
-import { button, counted, goTo, h, patch, select } from "./dom.js";
+import { constraints } from "./constraints.js";
+import { button, counted, entryForm, goTo, h, patch, select } from "./dom.js";
 import { runStatus, show, start } from "./running.js";
 import { busy, command, edit, onChange, redraw, state, target, watch } from "./session.js";
 import { dimensions, space } from "./spaces.js";
@@ -59,7 +60,7 @@ function bar() {
         "div.conflict.notice.warning",
         { role: "alert" },
         h("b", {}, `${state.conflicts.join(", ")} changed on disk. `),
-        "Saving would overwrite that, so it is refused. Your edits are listed at the foot of the page. ",
+        "Saving is refused, since it would overwrite that change. Your edits are listed at the foot of the page. ",
         button("Discard my edits and reload", () => command("discard")),
       ),
     runStatus(),
@@ -94,7 +95,7 @@ function mistakes(faults) {
   return button(`${counted(faults.length, "mistake")}: show`, toFirst, {}, ".wrong");
 }
 
-/** Those without a row of their own. They come last, so that the form never shifts under the hand. */
+/** The mistakes that have no row. They come last, so that the form does not shift during typing. */
 function otherMistakes(faults) {
   const loose = faults.filter((fault) => !fault.keys.length);
   return (
@@ -115,20 +116,47 @@ function otherMistakes(faults) {
   );
 }
 
+/** The warnings that have no row of their own. */
+function otherWarnings(warnings) {
+  const loose = warnings.filter((warning) => !warning.keys.length);
+  return (
+    loose.length > 0 &&
+    h(
+      "section",
+      { "data-key": "warnings" },
+      h("h2", {}, "Warnings"),
+      loose.map(({ message }) => h("p.notice.warning", {}, message)),
+    )
+  );
+}
+
+function overrides(given) {
+  return (
+    given.length > 0 &&
+    h(
+      "p.overrides.notice",
+      {},
+      "Counts and runs use these values from the command line in place of the file's: ",
+      given.map(({ key, text }) => [h("code", {}, `--set ${key}=${text}`), " "]),
+    )
+  );
+}
+
 function section(title, about, ...content) {
   return h("section", { "data-key": title }, h("h2", {}, title), h("p.about", {}, about), content);
 }
 
 function sections(form) {
-  const addStudy = (kind) => async () => {
-    if (!(await edit({ action: "add-study", kind }))) return;
+  const addStudy = async (kind) => {
+    if (!(await edit({ action: "add-study", kind }))) return false;
     const added = state.shown.form.studies.find(
       ({ name }) => !form.studies.some((old) => old.name === name),
     );
-    if (!added) return;
+    if (!added) return true;
     state.target = added.name;
     redraw();
     goTo(added.key);
+    return true;
   };
   const runThis = (name) => {
     state.target = name;
@@ -155,20 +183,35 @@ function sections(form) {
     );
   return [
     form.description && h("p.description", {}, form.description),
+    overrides(form.overrides),
     section(
       "Model",
       "Give a field several values, and the model runs with each. One combination of values is a leaf.",
       form.tree.map((row) => card(row)),
     ),
     section(
+      "Constraints",
+      "A constraint removes the leaves in which its test is false.",
+      constraints(form),
+    ),
+    section(
       "Studies",
-      "A study runs the model: a sweep at every leaf, a chi-square study at random ones, to test what depends on what.",
+      "A sweep runs every leaf. A chi-square study tests what depends on what. A Sobol study finds each parameter's share of an output's variance.",
       form.studies.map((row) => card(row, actions(row))),
       h(
         "div.controls",
         {},
-        button("Add a sweep", addStudy("sweep")),
-        button("Add a chi-square study", addStudy("chi-square")),
+        form.studyKinds.map(({ kind, title }) => button(`Add ${title}`, () => addStudy(kind))),
+        h(
+          "details.adder",
+          {},
+          h("summary", {}, "Add a study of another class…"),
+          entryForm("Add the study", addStudy, {
+            size: 24,
+            placeholder: "module.Class",
+            "aria-label": "class of a new study",
+          }),
+        ),
       ),
     ),
     section(
@@ -232,13 +275,14 @@ function draw(keepTyping) {
         { hidden: reporting },
         shown.form && sections(shown.form),
         otherMistakes(shown.faults),
+        otherWarnings(shown.warnings),
         changes(shown.changes),
       ),
       reporting && h("iframe", { title: "Report", src: `report?run=${run.number}` }),
     ),
     keepTyping,
   );
-  // What takes the focus must not come to lie under the bar.
+  // Keep an element that gets the focus from being scrolled under the bar.
   document.documentElement.style.scrollPaddingTop = `${editor.firstChild.offsetHeight + 40}px`;
 }
 

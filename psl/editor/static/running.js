@@ -1,4 +1,4 @@
-// Starting a run, and what it has come to.
+// Starting a study, and showing its progress and its outcome.
 
 import { button, counted, h } from "./dom.js";
 import { command, redraw, state } from "./session.js";
@@ -32,20 +32,21 @@ export function runStatus() {
       h("summary", {}, "The first failures"),
       h("pre", { tabindex: 0 }, run.failures.join("\n")),
     );
-  if (run.underWay) return h("div.run", {}, progress(run, done), failures);
-  const resume = "Finished runs are stored, and Run goes on from them.";
+  const notes = run.notes?.map((note) => h("p.run-note", {}, h("b", {}, "Note: "), note));
+  if (run.underWay) return h("div.run", {}, progress(run, done), notes, failures);
+  const resume = "Finished runs are stored. Press Run to make the rest.";
   const [look, title, text] = {
     done: [".good", "Finished.", done ? counts : ""],
     short: [
       ".warning",
-      run.failed ? "Finished, but some runs failed." : "Ended short of its goal.",
+      run.failed ? "Finished, but some runs failed." : "The study ended before it reached its goal.",
       counts,
     ],
     tried: [".good", "Found the outputs:", run.outputs.join(", ")],
     stopped: [".warning", "Stopped.", run.trial ? "" : `${counts} ${resume}`],
     crashed: [".bad", "The run crashed.", resume],
     failed: [".bad", "The run failed.", done && !run.trial ? resume : ""],
-    changed: [".warning", "The model has changed.", ""],
+    changed: [".warning", "The stored results are out of date.", ""],
   }[run.state];
   const long = run.message?.includes("\n");
   const hide = () => {
@@ -84,6 +85,7 @@ export function runStatus() {
       state.view !== "report" && h("span.actions", {}, button("Hide", hide, {}, ".slight")),
     ),
     long && h("pre", { tabindex: 0 }, run.message),
+    notes,
     failures,
   );
 }

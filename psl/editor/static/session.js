@@ -1,4 +1,4 @@
-// What the page knows, and its requests to the server: one at a time, in the order of the edits.
+// The page's state, and its requests to the server, which go one at a time and in order.
 
 const TYPING_MS = 120;
 
@@ -11,10 +11,10 @@ export const state = {
   saved: false,
   view: "form",
   target: null,
-  targets: [], // the last that had counts, which a mistake does not wipe
-  dismissed: 0, // the number of the run whose outcome has been put away
+  targets: [], // what Run can start, with the counts from before any current mistake
+  dismissed: 0, // the number of the run whose outcome the user has hidden
   watching: null, // the number of the run whose report opens by itself
-  typed: new Map(), // values as the user has them, where the server's may be behind
+  typed: new Map(), // what the user has typed, which the server may not have yet
   remembered: new Map(), // what each row held in its other modes
 };
 
@@ -34,7 +34,7 @@ export function busy() {
   return queue.length > 0;
 }
 
-/** An edit that a newer one of the same `subject` makes needless. */
+/** Queue an edit from typing. It replaces an unsent one with the same `subject`. */
 export function type(subject, value, edit) {
   state.typed.set(subject, value);
   lastTyped = subject;
@@ -48,9 +48,9 @@ export function type(subject, value, edit) {
   redraw();
 }
 
-/** Resolves to whether the server did it, once the page shows the outcome. */
+/** Send a command. Resolves to whether the server accepted it, once the page shows the outcome. */
 export function command(name, body = {}) {
-  // Such an edit moves the rows, so a second click would hit another one than was meant.
+  // Adding or removing moves the rows, so a second click meanwhile would hit the wrong row.
   if (name === "edit" && queue.some((job) => job.command === "edit" && !job.subject)) {
     return Promise.resolve(false);
   }
@@ -78,7 +78,7 @@ async function send() {
   });
   sending = false;
   const done = Boolean(answer) && !answer.refusal;
-  // After a refusal the rest would act on something other than what the user saw.
+  // After a refusal, drop the queue: those edits assumed that this one was made.
   const ended = queue.splice(0, done ? 1 : queue.length);
   state.refusal = answer?.refusal ?? "";
   state.saved = done && ["save", "run"].includes(job.command) && !busy();
@@ -127,7 +127,7 @@ function take(answer, keepTyping) {
   redraw(keepTyping);
 }
 
-/** Follows the run, the files on disk and other tabs. */
+/** Poll the server for the run's progress, and for changes on disk or in other tabs. */
 export async function watch() {
   const before = state.shown;
   const news = JSON.stringify([state.run, state.conflicts, state.lost]);
@@ -149,6 +149,10 @@ export function target(name = state.target) {
 
 export function factsOf(row) {
   return state.shown.faults.length ? {} : (target().rows?.[row.key] ?? {});
+}
+
+export function warningsOf(row) {
+  return state.shown.warnings.filter((warning) => warning.keys.includes(row.key));
 }
 
 export function faultsOf(row) {

@@ -1,47 +1,56 @@
 // Dimensions and spaces.
 
-import { button, h, labelled, select } from "./dom.js";
-import { edit, state, type } from "./session.js";
+import { button, entryForm, h, labelled, select, textBox } from "./dom.js";
+import { messages } from "./messages.js";
+import { edit, faultsOf, state, type } from "./session.js";
 
 const SEARCHES = {
   grid: ["grid", "every combination of its values"],
   "ceteris-paribus": ["ceteris paribus", "one value at a time leaves its default"],
   zip: ["zip", "its values move in step: first with first, and so on"],
+  random: ["random sample", "each world draws its values at random"],
+  lhs: ["Latin hypercube", "the worlds cover each value's range evenly"],
+  sobol: ["Sobol sequence", "the worlds cover the values' combinations evenly"],
 };
+const SAMPLED = ["random", "lhs", "sobol"];
 
 export function dimensions(form) {
-  const add = async (event) => {
-    event.preventDefault();
-    const entry = event.target;
-    if (await edit({ action: "add-dimension", name: entry.elements[0].value })) entry.reset();
-  };
+  const add = (name) => edit({ action: "add-dimension", name });
   return h(
     "div.card",
     { "data-key": "dimensions" },
     form.dimensions.map(dimension),
-    h(
-      "form.controls",
-      { onsubmit: add },
-      h("input", {
-        type: "text",
-        size: 14,
-        required: true,
-        placeholder: "name",
-        "aria-label": "name of a new dimension",
-      }),
-      h("button", {}, "Add a dimension"),
-    ),
+    entryForm("Add a dimension", add, {
+      placeholder: "name",
+      "aria-label": "name of a new dimension",
+    }),
   );
 }
 
-function dimension({ name, search: written, removable }) {
-  const subject = `search ${name}`;
-  const search = state.typed.get(subject) ?? written;
-  const choose = (chosen) => type(subject, chosen, { action: "search", name, search: chosen });
+function dimension(written) {
+  const { key, name, removable } = written;
+  const now = () => state.typed.get(key) ?? written;
+  const change = (changed) => {
+    const { search, samples, seed } = { ...now(), ...changed };
+    type(key, { search, samples, seed }, { action: "search", name, search, samples, seed });
+  };
+  const choose = (search) => change({ search, samples: now().samples || "100" });
+  const { search } = now();
+  // A search that is a placeholder may be a sampled one too.
+  const sampled = SAMPLED.includes(search) || (!SEARCHES[search] && written.samples);
+  const box = (part, placeholder) =>
+    labelled(
+      part,
+      textBox(now()[part], (text) => change({ [part]: text }), {
+        placeholder,
+        "aria-label": `${name}: ${part}`,
+        "aria-invalid": faultsOf(written).some(({ message }) => message.includes(part)),
+      }),
+    );
   const searches = Object.entries(SEARCHES).map(([value, [text]]) => [value, text]);
   return h(
     "div.field",
-    { "data-key": subject },
+    { "data-key": key, role: "group", "aria-label": `dimension ${name}` },
     h(
       "div.label",
       {},
@@ -49,21 +58,27 @@ function dimension({ name, search: written, removable }) {
       name === "default" && h("div.help", {}, "values that are in no other"),
     ),
     h(
-      "div.line",
+      "div.value",
       {},
-      select(searches, search, choose, { "aria-label": `${name}: search` }),
-      h("span.quiet", {}, SEARCHES[search]?.[1]),
-      removable &&
-        h(
-          "span.actions",
-          {},
-          button(
-            "Remove",
-            () => edit({ action: "remove-dimension", name }),
-            { "aria-label": `Remove ${name}` },
-            ".slight",
+      h(
+        "div.line",
+        {},
+        select(searches, search, choose, { "aria-label": `${name}: search` }),
+        sampled && [box("samples", ""), box("seed", "0")],
+        h("span.quiet", {}, SEARCHES[search]?.[1]),
+        removable &&
+          h(
+            "span.actions",
+            {},
+            button(
+              "Remove",
+              () => edit({ action: "remove-dimension", name }),
+              { "aria-label": `Remove ${name}` },
+              ".slight",
+            ),
           ),
-        ),
+      ),
+      messages(written),
     ),
   );
 }

@@ -2,7 +2,8 @@
 
 import { button, counted, goTo, h, select, textBox } from "./dom.js";
 import { dimensionFor } from "./guesses.js";
-import { edit, factsOf, faultsOf, state, type } from "./session.js";
+import { messages } from "./messages.js";
+import { edit, factsOf, state, type } from "./session.js";
 import { modeSwitch, sweepControls, valueControls } from "./values.js";
 import { variables } from "./variables.js";
 
@@ -32,7 +33,7 @@ function beanBody(row, withinChoice) {
   ];
 }
 
-// A row stays where it first was, so that it does not jump away while it is typed in.
+// A row under "more fields" stays there once it is set, so that it does not move during typing.
 const minorRows = new Map();
 
 function isMinor(row) {
@@ -102,6 +103,7 @@ function typeText(row) {
 
 function controls(row) {
   const { mode, name } = row.value;
+  if (row.replaced) return h("code.override", {}, row.override.text);
   if (row.spaces) {
     const choose = (space) => edit({ action: "study-space", key: row.key, name: space });
     return select(
@@ -131,12 +133,14 @@ function controls(row) {
   ];
 }
 
-/** A list of buttons: a select would add something at each press of an arrow key. */
+/** The offers to add something. They are buttons, since a <select> would add one at each arrow key. */
 function adder(row) {
   if (!row.additions.length) return null;
   const title =
-    { unset: "Choose…", null: "Choose…", list: "Add an item…", map: "Add…" }[row.value.mode] ??
-    "Add an option…";
+    row.additions[0].id === "entry"
+      ? "Add…"
+      : ({ unset: "Choose…", null: "Choose…", list: "Add an item…" }[row.value.mode] ??
+        "Add an option…");
   const add = async (event, id) => {
     event.target.closest("details").open = false;
     if (await edit({ action: "add", key: row.key, id, dimension: dimensionFor(row) })) {
@@ -165,6 +169,7 @@ function beneath(row) {
   if (row.target?.bean) {
     return h("div.target", { "data-key": row.target.key }, beanBody(row.target, withinChoice));
   }
+  if (row.table) return table(row);
   if (!row.items?.length) return null;
   return h(
     "ul.items",
@@ -177,6 +182,43 @@ function beneath(row) {
         item.role === "option" ? option(item) : field(item, withinChoice),
       );
     }),
+  );
+}
+
+/** The first rows of a <table>, which can be changed only in its own file. */
+function table({ name, table: { columns, rows, rowCount, columnCount } }) {
+  const size = `${counted(rowCount, "row")}, ${counted(columnCount, "column")}`;
+  const cut = rowCount > rows.length || columnCount > columns.length;
+  const line = (cell, texts) =>
+    h(
+      "tr",
+      {},
+      texts.map((text) => h(cell, {}, text)),
+    );
+  return h(
+    "details.more",
+    {},
+    h("summary", {}, size),
+    h(
+      "div.scroll",
+      { tabindex: 0, role: "region", "aria-label": `${name}: rows` },
+      h(
+        "table",
+        {},
+        h("thead", {}, line("th", columns)),
+        h(
+          "tbody",
+          {},
+          rows.map((cells) => line("td", cells)),
+        ),
+      ),
+    ),
+    h(
+      "p.note",
+      {},
+      cut && "Only the start of the table is shown. ",
+      `Edit the rows in their own file. An expression reads a cell as ${name}.column.`,
+    ),
   );
 }
 
@@ -200,7 +242,7 @@ function option(row) {
     h(
       "div.heading",
       {},
-      row.name !== row.value.text?.trim() && nameOf(row),
+      row.value.mode !== "expression" && row.name !== row.value.text?.trim() && nameOf(row),
       maker ? h("span.maker", {}, maker) : controls(row),
       leaves && h("span.badge", {}, counted(leaves, "leaf", "leaves")),
       itemButtons(row),
@@ -225,21 +267,5 @@ function itemButtons(row) {
       button("Duplicate", () => act("copy"), { "aria-label": `Duplicate ${row.name}` }, ".slight"),
     !needed &&
       button("Remove", () => act("remove"), { "aria-label": `Remove ${row.name}` }, ".slight"),
-  );
-}
-
-function messages(row) {
-  // With no type to go by, the check takes "0,5" for text, which is seldom meant.
-  const texts = row.number === "any" ? (row.value.options ?? [row.value.text ?? ""]) : [];
-  const comma = texts.find((text) => /^[+-]?[\d.]+,[\d., ]+$/.test(text.trim()));
-  const warning = comma
-    ? `${comma} is one text, not a number. Write decimals with a point, and each value in a box of its own.`
-    : factsOf(row).warning;
-  return h(
-    "div.messages",
-    {},
-    row.notes.map((note) => h("p.note", {}, note)),
-    warning && h("p.notice.warning", {}, warning),
-    faultsOf(row).map((fault) => h("p.notice.bad", {}, h("b", {}, "Mistake: "), fault.message)),
   );
 }

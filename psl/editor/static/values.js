@@ -1,4 +1,4 @@
-// The controls for one value: constant, set, range or random.
+// The controls for one value: a constant, a set, a range, a random draw or an expression.
 
 import { button, goTo, h, labelled, select, textBox } from "./dom.js";
 import { ends, firstGuess } from "./guesses.js";
@@ -8,7 +8,8 @@ const MODES = {
   constant: ["Constant", "The same value in every run"],
   set: ["Set", "Each of the values that you list"],
   range: ["Range", "Each of some evenly spaced numbers"],
-  random: ["Random", "Drawn anew for each run"],
+  random: ["Random", "Drawn for each run, or in a sampled dimension for each world"],
+  expression: ["Derived", "Computed from other values by an expression"],
   null: ["None", "No value"],
 };
 const DISTRIBUTIONS = {
@@ -72,7 +73,8 @@ function switchTo(row, mode) {
 
 export function valueControls(row) {
   const value = valueOf(row);
-  const controls = { unset: constant, constant, set: options, range, random }[value.mode];
+  const byMode = { unset: constant, constant, set: options, range, random, expression };
+  const controls = byMode[value.mode];
   return h(
     "div.controls",
     { "data-key": value.mode.replace("unset", "constant") },
@@ -113,11 +115,22 @@ function constant(row, value) {
   return [box(row, "value", unset ? "" : value.text, write, { placeholder }), remark];
 }
 
+function expression(row, value) {
+  const write = (text) => change(row, { mode: "expression", text });
+  return h(
+    "span.labelled.expression",
+    { title: "An expression, such as round(2 * shop.cost)" },
+    h("span", { "aria-hidden": true }, "#{"),
+    box(row, "expression", value.text, write, { placeholder: "2 * bean.field" }),
+    h("span", { "aria-hidden": true }, "}"),
+  );
+}
+
 function options(row, value) {
   const write = (position, ...texts) => {
     const now = valueOf(row);
     const attributes = { ...now.attributes };
-    // The default stays with its box, also while that is empty for a moment.
+    // Track the default by its position, so that it stays with its box while that is retyped.
     let chosen =
       now.chosen ?? now.options.findIndex((text) => text && text.trim() === attributes.default);
     if (chosen === position) attributes.default = texts[0]?.trim() ?? "";
@@ -138,9 +151,9 @@ function options(row, value) {
     focus(position);
   };
   const typed = (position, text) => {
-    // A comma and a space start the next number. A comma alone may be a decimal comma: a mistake.
+    // A comma and a space start the next box. A comma alone stays, to be reported as a decimal comma.
     const parts =
-      ["int", "float"].includes(row.number) && !text.includes("${")
+      ["int", "float"].includes(row.number) && !text.includes("{")
         ? text.split(/[,;]\s+/)
         : [text];
     if (parts.length > 1) document.activeElement.value = parts[0];
@@ -192,7 +205,7 @@ function range(row, { attributes }) {
       count: chosen === "step" ? "" : valueOf(row).attributes.count || "5",
     });
   const amount = spacing === "step" ? "step" : "count";
-  // The choice is remembered, so that emptying the box does not change it.
+  // Send the spacing along, so that emptying the count's box does not switch it to a step.
   const write = (text) => setAttributes(row, { spacing, [amount]: text });
   const kinds = [
     ["step", "step"],
@@ -251,7 +264,7 @@ function random(row, { attributes }) {
 /** The dimension and the default of a swept value. */
 export function sweepControls(row) {
   const value = valueOf(row);
-  if (!value.attributes) return null;
+  if (!value.attributes || row.several || row.replaced) return null;
   const { dimension = "", default: chosen = "" } = value.attributes;
   const implied = row.fieldDimension || (dimension ? "" : factsOf(row).dimension);
   const dimensions = [
@@ -260,14 +273,16 @@ export function sweepControls(row) {
   ];
   const labels =
     value.options?.map((text) => text.trim()).filter(Boolean) ??
-    (value.mode === "choice" && row.items?.map((item) => item.name));
+    (value.mode === "choice" &&
+      !row.items?.some((item) => item.several) &&
+      row.items?.map((item) => item.name));
   const choose = (label) =>
     change(row, {
       ...valueOf(row),
       chosen: undefined,
       attributes: { ...valueOf(row).attributes, default: label },
     });
-  const first = labels ? `first: ${labels[0] ?? ""}` : value.mode === "range" ? "first" : "none";
+  const first = labels ? `first: ${labels[0] ?? ""}` : value.mode === "random" ? "none" : "first";
   const fixed = row.fixedDefault && labels;
   return h(
     "div.sweep",

@@ -154,7 +154,7 @@ export function variables(row) {
     h(
       "p.note",
       {},
-      "An empty box is left to the study. Edges such as 0, 5, 20 replace classes, low and high.",
+      "Where a box is empty, the study chooses. Edges such as 0, 5, 20 replace classes, low and high.",
     ),
     !state.run.outputs.length &&
       h(
