@@ -93,7 +93,7 @@ class Editor:
         self._refresh()
 
     def save(self) -> None:
-        """Write the edited files. They are checked again first, since the model may have changed."""
+        """Write the edited files. They are checked again, since the model may have changed."""
         self.notice_disk()
         self._refresh()
         if self._check.faults:

@@ -108,7 +108,7 @@ def summary_of(made: Any) -> str:
 
 
 def fits(made: type, annotation: Any, peers: Sequence[type]) -> bool:
-    """Say whether a class fits a field. If that has no type, it needs the methods of all `peers`."""
+    """Say whether a class fits a field. For an untyped one, it must be like the `peers` there."""
     for one in alternatives(annotation):
         wanted = typing.get_origin(one) or one
         if wanted is Any or getattr(wanted, "_is_protocol", False):

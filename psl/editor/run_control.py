@@ -21,7 +21,7 @@ _PATIENCE_SECONDS = 20
 
 
 class Runs:
-    """Runs one study at a time. Its status is only ever replaced whole, so any thread may read it."""
+    """Runs one study at a time. Its status is replaced whole, so any thread may read it."""
 
     def __init__(self, opened: Opened) -> None:
         self._opened = opened
@@ -96,7 +96,7 @@ class Runs:
             pass
 
     def stop(self) -> None:
-        """Stop the study as Ctrl-C does. A second call kills its process and that one's children."""
+        """Stop the study as Ctrl-C does. A second call kills its process and all its workers."""
         process = self._process
         if process is None or process.stdin is None or not self.under_way:
             return

@@ -185,7 +185,8 @@ def test_the_policies_example_has_its_constraint_worlds_and_expression_edited(
     save(page, expect)
     assert file.read_text("utf-8") == (
         text.replace('samples="40"', 'samples="10"')
-        .replace("close_below lt fishery.full_above", "full_above gt 400")
+        .replace('  <constraint test="fishery.close_below lt fishery.full_above"/>\n', "")
+        .replace("</bean>\n", '</bean>\n  <constraint test="fishery.full_above gt 400"/>\n')
         .replace("0.6 * fishery.capacity", "fishery.capacity / 2")
     )
 

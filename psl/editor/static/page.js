@@ -155,7 +155,7 @@ function sections(form) {
     if (!added) return true;
     state.target = added.name;
     redraw();
-    goTo(added.key);
+    goTo(added.key, "select, button");
     return true;
   };
   const runThis = (name) => {
