@@ -148,6 +148,6 @@ def _placed(study: nodes.Bean, fault: Error) -> Error:
     if fault.place and fault.place != study.place:
         return fault
     for argument in study.arguments:
-        if fault.message.startswith(f"{argument.field.name} "):
+        if fault.message.removeprefix("The ").startswith(f"{argument.field.name} "):
             return Error(fault.message, argument.place, (*study.path, argument.written))
     return Error(fault.message, study.place, fault.path or study.path)

@@ -104,6 +104,7 @@ def test_precision_and_aggregate_are_given_entry_by_entry(editing):
     session.do("add-study", kind="sweep")
     for option, key, text in (("precision", "total", "5%"), ("aggregate", "peak", "max(total)")):
         session.do("add", "sweep", option, id="entry")
+        assert session.shown["faults"][0]["keys"] == [session.row("sweep", option)["key"]]
         session.do("rename", "sweep", option, 0, name=key)
         session.set("sweep", option, 0, text=text)
     session.saved()

@@ -9,7 +9,8 @@ const LISTED_NAMES = 30;
 export function constraints(form) {
   const add = (test) => edit({ action: "add-constraint", test });
   const names = target().parameters ?? [];
-  const listed = names.slice(0, LISTED_NAMES).join(", ") + (names.length > LISTED_NAMES ? ", …" : "");
+  const more = names.length > LISTED_NAMES ? ", …" : "";
+  const listed = names.slice(0, LISTED_NAMES).join(", ") + more;
   return h(
     "div.card",
     { "data-key": "constraints" },

@@ -108,7 +108,7 @@ export function textBox(value, change, attributes = {}) {
 }
 
 function width(text, placeholder) {
-  return Math.min(48, Math.max(3, (text || placeholder || "").length + 1));
+  return Math.min(72, Math.max(3, (text || placeholder || "").length + 1));
 }
 
 export function labelled(text, control) {

@@ -118,7 +118,9 @@ function controls(row) {
   const maker = row.target?.bean?.maker;
   const items = row.items?.length ?? 0;
   const summary = {
-    choice: `One of ${counted(items, "option")}`,
+    choice: row.items?.some((item) => item.several)
+      ? "One of these options"
+      : `One of ${counted(items, "option")}`,
     list: counted(items, "item"),
     map: counted(items, "entry", "entries"),
     bean: row.bean?.maker,
