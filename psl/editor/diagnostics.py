@@ -13,8 +13,7 @@ from psl.editor.tag_positions import Tag
 from psl.editor.validation import Check
 from psl.editor.value_slots import Json
 from psl.errors import Error, Place
-from psl.plan import Parameter
-from psl.plan.ranges import numbers_of
+from psl.plan import Parameter, numbers_of
 from psl.space import Layout, flat_size, never_varied
 
 _LISTED = 6

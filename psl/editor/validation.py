@@ -90,7 +90,7 @@ def _examine(container: Container, found: Check) -> None:
         try:
             study = injector.suppliers.of(bean)(injector.begin_at_defaults())
         except (Exception, SystemExit) as problem:
-            found.faults += [_placed(bean, fault) for fault in faults_of(problem)]
+            found.faults += [_placed(bean, f, _validated(problem)) for f in faults_of(problem)]
             continue
         if isinstance(study, Study):
             found.faults += _model_faults(layout_of(study.space))
@@ -143,11 +143,23 @@ def faults_of(problem: BaseException) -> list[Error]:
     return [Error(f"{type(problem).__name__}: {problem}", place)]
 
 
-def _placed(study: nodes.Bean, fault: Error) -> Error:
-    """Give a study's fault the place of the option that its message starts with, if any."""
+def _validated(problem: BaseException | None) -> str:
+    """Name the attrs field whose validator raised this, or give an empty text."""
+    while problem:
+        for frame, _ in traceback.walk_tb(problem.__traceback__):
+            for value in frame.f_locals.values():
+                if type(value) is attrs.Attribute:
+                    return value.name
+        problem = problem.__context__
+    return ""
+
+
+def _placed(study: nodes.Bean, fault: Error, validated: str) -> Error:
+    """Give a study's fault the place of the option that was validated, or that it starts with."""
     if fault.place and fault.place != study.place:
         return fault
     for argument in study.arguments:
-        if fault.message.removeprefix("The ").startswith(f"{argument.field.name} "):
+        name = argument.field.name
+        if name == validated or fault.message.removeprefix("The ").startswith(f"{name} "):
             return Error(fault.message, argument.place, (*study.path, argument.written))
     return Error(fault.message, study.place, fault.path or study.path)
