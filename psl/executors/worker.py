@@ -31,6 +31,7 @@ from psl.executors.worker_process import (
     is_exhaustion,
 )
 from psl.store import Outcome
+from psl.windows_processes import ProcessFamily, crash_name
 
 POLL_SECONDS = 0.05
 
@@ -148,7 +149,9 @@ class Worker:
     def _spawn(self) -> subprocess.Popen[bytes]:
         self._printed = [PrintedFile(self._folder, stream) for stream in STREAMS]
         self._runs_made = 0
-        return spawn(self._folder, self._options.variables, self._bell)
+        process = spawn(self._folder, self._options.variables, self._bell)
+        self._family = ProcessFamily(process.pid)
+        return process
 
     def _go_on(self) -> None:
         del self._tasks[: self._done]
@@ -221,12 +224,13 @@ class Worker:
         process, self._process, self.busy = self._process, None, False
         if process:
             kill(process)
+            self._family.end()
 
 
 def _ending(status: int) -> str:
     with suppress(ValueError):
         return f"{signal.Signals(-status).name}({status})"
-    return f"EXIT({status})"
+    return crash_name(status) or f"EXIT({status})"
 
 
 def _unloadable(reason: str) -> Error:

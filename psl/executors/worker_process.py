@@ -28,6 +28,7 @@ from psl.executors.job_transfer import unpack
 from psl.executors.notes import hold_input_warnings
 from psl.executors.printed import STREAMS, Sizes
 from psl.store import Outcome
+from psl.windows_processes import show_no_crash_dialogs
 
 JOB_FILE, TASKS_FILE, SPOOL_FILE, CRASH_FILE = "job", "tasks", "spool", "crash"
 OUT_OF_MEMORY, CANNOT_WRITE = 112, 113
@@ -59,6 +60,7 @@ def is_exhaustion(outcome: Outcome) -> bool:
 def main(folder: Path, parent: int) -> NoReturn:
     server = _Server(folder)
     _leave_interrupts_to_parent()
+    show_no_crash_dialogs()
     if sys.platform == "linux":  # this works even while a run holds the interpreter's lock
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=server.follow, args=(parent,), daemon=True).start()

@@ -7,10 +7,12 @@ import os
 import queue
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,11 +21,13 @@ from typing import Self
 from psl.errors import Error, Place
 from psl.external.command_lines import find_program, remedy_for, to_start
 from psl.reflection import note_program
+from psl.windows_processes import crash_name
 from psl.wording import command_line
 
 KEEP = "PSL_KEEP_FOLDERS"
 
 _TAIL_LINES, _TAIL_BYTES = 40, 6000
+_LONGEST_WAIT = 0.25  # on Windows, Ctrl-C takes effect only between waits
 
 
 class ProgramError(Error):
@@ -147,9 +151,9 @@ class Launch:
         if target.exists():
             raise Error(f"Two of the files are named {name!r}. Rename one.", Place(source))
         if require_file(source).is_dir():
-            shutil.copytree(source, target)
+            shutil.copytree(source, target, copy_function=_writable_copy)
         else:
-            shutil.copy(source, target)
+            _writable_copy(source, target)
 
     def nest(self, depth: int) -> None:
         """Move the folder down, so that a path with this many `..` stays within the launch."""
@@ -177,11 +181,15 @@ class Launch:
 
     def wait(self, seconds: float | None) -> bool:
         """Wait for the program and all that it started. Return whether they ended in time."""
-        if self._supervisor:
+        deadline = time.monotonic() + (float("inf") if seconds is None else seconds)
+        while self._supervisor:
+            left = max(0, deadline - time.monotonic())
             try:
-                self.status = self._supervisor.answers.get(timeout=seconds)
+                self.status = self._supervisor.answers.get(timeout=min(left, _LONGEST_WAIT))
             except queue.Empty:
-                return False
+                if left <= _LONGEST_WAIT:
+                    return False
+                continue
             supervisor, self._supervisor = self._supervisor, None
             _idle.append(supervisor)
         return True
@@ -221,7 +229,7 @@ class Launch:
 
     def ending(self) -> str:
         """Say how the program ended, as a `cause` for `failure`."""
-        if isinstance(self.status, int) and self.status < 0:
+        if isinstance(self.status, int) and (self.status < 0 or crash_name(self.status)):
             return f"was ended by {self._status_text()}"
         return f"exited with status {self.status}"
 
@@ -232,7 +240,13 @@ class Launch:
             return "none, psl ended it" if self.stopped else "none, it did not start"
         with suppress(ValueError):
             return signal.Signals(-self.status).name
-        return str(self.status)
+        return crash_name(self.status) or str(self.status)
+
+
+def _writable_copy(source: str | Path, target: str | Path) -> None:
+    """Windows would not remove a read-only copy with the launch's folder."""
+    copy = Path(shutil.copy2(source, target))
+    copy.chmod(copy.stat().st_mode | stat.S_IWUSR)
 
 
 def _tail(file: Path) -> str:

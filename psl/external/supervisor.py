@@ -21,8 +21,14 @@ from typing import Any
 
 import psutil
 
+if sys.platform == "win32":
+    sys.path.append(str(Path(__file__).parents[2]))  # psl need not be installed
+    from psl import windows_processes
+
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _ORPHAN = "--orphan"
+# On Windows a program waits until it is in a job object, or it could start others outside that.
+_CREATION_FLAGS = 0x4 if sys.platform == "win32" else 0  # CREATE_SUSPENDED
 
 
 class Child:
@@ -39,12 +45,19 @@ class Child:
                 stderr=files.enter_context(Path(order["errors"]).open("ab")),
                 start_new_session=True,
                 preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+                creationflags=_CREATION_FLAGS,
             )
+        if sys.platform == "win32":
+            self._family = windows_processes.ProcessFamily(self._process.pid)
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(self._process.pid).resume()
         self._waiter = threading.Thread(target=self._wait)
         self._waiter.start()
 
     def _wait(self) -> None:
         status = self._process.wait()
+        if sys.platform == "win32":
+            self._family.end()
         _end_descendants(self._process.pid)
         _answer(status)
 
@@ -77,8 +90,6 @@ def _kill(processes: list[psutil.Process]) -> None:
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
-    if sys.platform == "win32":  # a folder cannot be removed until they have let go of it
-        psutil.wait_procs(processes, timeout=5)
 
 
 def _answer(status: int | str) -> None:
@@ -92,13 +103,7 @@ def _leave_tree() -> None:
         if os.fork():
             os._exit(0)
     elif _ORPHAN not in sys.argv:
-        subprocess.Popen(
-            [sys.executable, "-P", __file__, _ORPHAN],
-            stdin=sys.stdin,
-            stdout=sys.stdout,
-            stderr=subprocess.DEVNULL,
-            creationflags=subprocess.CREATE_NEW_PROCESS_GROUP,
-        )
+        windows_processes.start_outside_family([sys.executable, "-P", __file__, _ORPHAN])
         os._exit(0)
 
 
@@ -106,6 +111,8 @@ def main() -> None:
     _leave_tree()
     if sys.platform == "linux":  # even a program that daemonises stays a descendant
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)
+    if sys.platform == "win32":
+        windows_processes.show_no_crash_dialogs()
     signal.signal(signal.SIGINT, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     child, scratch = None, None

@@ -9,7 +9,7 @@ import pytest
 import psl
 from psl.store.records import Record
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
 def alive(process):
@@ -26,9 +26,10 @@ def stored(lab):
         return set()
 
 
-@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGTERM"])
-def test_the_same_command_finishes_a_stopped_sweep(lab, launch, name):
-    stop = signal.Signals[name]
+@pytest.mark.parametrize(
+    "stop", ["kill", *(pytest.param(name, marks=posix_only) for name in ("SIGINT", "SIGTERM"))]
+)
+def test_the_same_command_finishes_a_stopped_sweep(lab, launch, stop):
     file = lab.over(300, '<property name="pause" value="0.01"/>')
     lab.mishap(299, "hang")
     command = ["run", file, "--workers", 2, "--output", lab.folder / "out.csv"]
@@ -38,13 +39,16 @@ def test_the_same_command_finishes_a_stopped_sweep(lab, launch, name):
         lab.wait_until(lambda: len(lab.calls()) >= progress)  # noqa: B023
         family = psutil.Process(process.pid).children(recursive=True)
         # Ctrl-C goes to the whole group. A kill goes to the parent alone.
-        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+        if stop == "kill":
+            process.kill()
+        else:
+            (os.killpg if stop == "SIGINT" else os.kill)(process.pid, signal.Signals[stop])
         printed = process.communicate()[0]
         lab.wait_until(lambda: not any(map(alive, family)))  # noqa: B023
         called = set(lab.take_calls())
         assert not called & safe
         safe, begun = stored(lab), begun | called
-        if stop != signal.SIGKILL:
+        if stop != "kill":
             assert (process.returncode, "the same command goes on" in printed) == (130, True)
     lab.mishap(299, "")
     assert launch(*command).wait() == 0
@@ -85,6 +89,7 @@ def test_a_second_process_on_one_store_is_turned_away(lab, launch, cli):
     assert first.poll() is None
 
 
+@posix_only
 def test_a_full_disk_gives_a_message_and_damages_nothing(lab, launch):
     import resource
 
