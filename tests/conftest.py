@@ -64,7 +64,7 @@ def launch():
 
     def launch(*words, **options):
         command = [sys.executable, "-m", "psl", *map(str, words)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
         started.append(subprocess.Popen(command, **pipes | options))
         return started[-1]
 

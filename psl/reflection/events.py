@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
 import sys
 import time
 from contextlib import suppress
@@ -12,8 +11,10 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from urllib.parse import unquote
 
 from psl.reflection.caches import fingerprint
+from psl.reflection.command_words import Step, program_file, steps_of
 from psl.reflection.digests import listing_digest, modified_in, status_of
 from psl.reflection.module_files import is_library
 from psl.reflection.sections import Section, meet, observations
@@ -28,8 +29,8 @@ from psl.reflection.usage import (
 )
 
 _LONGEST_PATH = 1024
-_TICK = 10**7
-_SHELLS = frozenset({"sh", "bash", "dash", "zsh", "cmd", "powershell", "pwsh"})
+_TICK = (16 if sys.platform == "win32" else 10) * 10**6
+_SYSTEM_SHELL = "cmd" if sys.platform == "win32" else "sh"
 
 
 class Event:
@@ -62,7 +63,7 @@ class Event:
             case "path", (path,):
                 self.touch(path)
             case "sqlite3.connect", (path,):
-                self.touch(re.sub(r"^file:(//)?([^?]*).*", r"\2", os.fsdecode(path)))
+                self.touch(_database_file(os.fsdecode(path)))
             case "os.listdir" | "os.scandir", (path,):
                 self.list_folder("." if path is None else path)
             case "os.mkdir", (path, _, -1):  # else the path is relative to an open folder
@@ -78,7 +79,7 @@ class Event:
             case "subprocess.Popen", (program, words, folder, _):
                 self.start(program, words, folder)
             case "os.system", (line,):
-                self.start(None, ["sh", line], None)
+                self.start(None, [_SYSTEM_SHELL, line], None)
             case ("os.posix_spawn", (program, words, _)) | ("os.spawn", (_, program, words, _)):
                 self.start(program, words, None)
 
@@ -135,36 +136,21 @@ class Event:
     def start(self, program: Any, command: Any, folder: Any) -> None:
         """A program is started."""
         self._section.started_program = True
-        words = _words(command) if isinstance(command, str | bytes) else [command]
-        if not isinstance(command, str | bytes | os.PathLike):
-            words = list(command)
-        words = [os.fsdecode(word) for word in words]
-        first, folder = os.fsdecode(program or words[0]), os.fsdecode(folder or "")
-        steps = [[first, *words[1:]]]
-        if Path(first).stem.lower() in _SHELLS:
-            # The shell itself does not count, but each command of its line, or its script, does.
-            lines = [word for word in words[1:] if word[:1] != "-" and word.lower() != "/c"]
-            steps = [["", *lines]]
-            steps += [_words(step) for line in lines for step in re.split(r"[;&|\n()]+", line)]
-        for name, *arguments in filter(None, steps):
-            if name == "cd" and arguments:
-                folder = os.path.join(folder, arguments[-1])  # noqa: PTH118
-            elif name:
-                self._program(name, folder)
-            for word in arguments:
+        folder = os.fsdecode(folder or "")
+        for step in steps_of(program, command):
+            if step.program == "cd" and step.arguments:
+                folder = os.path.join(folder, step.arguments[-1])  # noqa: PTH118
+            elif step.program:
+                self._program(step, folder)
+            for word in step.arguments:
                 for part in {word, *re.split(rf"[=,@<>{os.pathsep}]", word)} - {""}:
                     if len(part) < _LONGEST_PATH and "\0" not in part:
                         self.touch(os.path.join(folder, part))  # noqa: PTH118
 
-    def _program(self, name: str, folder: str) -> None:
-        nearby = os.path.abspath(Path(folder, name))  # noqa: PTH100
-        found = nearby if Path(name).name != name else shutil.which(name)
-        if not found or not status_of(found) or _is_python(found):
-            return
-        if self._run and self._run.is_own(found):
-            return
-        name = nearby if found is nearby else name
-        self.use(Thing("program", name), Sighting(program_state(name)))
+    def _program(self, step: Step, folder: str) -> None:
+        name, file = program_file(step, folder) or ("", "")
+        if file and not _is_python(file) and not (self._run and self._run.is_own(file)):
+            self.use(Thing("program", name), Sighting(program_state(name)))
 
     def imports(self, name: str, module: ModuleType) -> None:
         """A module is imported, maybe not for the first time."""
@@ -207,10 +193,12 @@ def held_by(owner: Any) -> Any:
     return owner if isinstance(owner, ModuleType) else usage_of(owner).value
 
 
-def _words(line: str | bytes) -> list[str]:
-    """The words of a command line, for any shell. A backslash is kept, as Windows paths have it."""
-    found = re.findall(r""""([^"]*)"|'([^']*)'|([^\s"']+)""", os.fsdecode(line))
-    return ["".join(word) for word in found]
+def _database_file(address: str) -> str:
+    """The path in what `sqlite3.connect` was given, which may be a URI."""
+    if not (found := re.match(r"file:(?://[^/]*)?([^?#]*)", address)):
+        return address
+    path = unquote(found[1], errors="surrogateescape")
+    return re.sub(r"^/(?=[A-Za-z]:)", "", path) if sys.platform == "win32" else path
 
 
 @cache

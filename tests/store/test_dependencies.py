@@ -389,24 +389,49 @@ def test_a_compiled_module_counts_by_its_bytes(project):
     stops(project, "The module fast has changed")
 
 
-@pytest.mark.skipif(os.name == "nt", reason="the program is a shell script")
-@pytest.mark.parametrize("way", ["Command", "shell"])
+@pytest.mark.parametrize("way", ["Command", "popen", "system", "list"])
 def test_a_program_counts_by_its_contents(project, way):
-    script = project.write("sim.sh", "#!/bin/sh\necho y=$(($1 * 10))\n")
+    place = "O'Brien (x86)"
+    if os.name == "nt":
+        script = project.write(f"{place}/sim.bat", "@echo y=%~10\n@rem 10\n")
+        line = 'cd /d "{there}" && sim 1'
+    else:
+        script = project.write(f"{place}/sim.sh", "#!/bin/sh\necho y=$(($1 * 10))\n")
+        line = 'cd "{there}" && ./sim.sh 1'
     script.chmod(0o755)
-    project.model("k = os.popen(f'cd {HERE} && ./sim.sh 1 2>> log').read()[2:]")
+    runs = {
+        "popen": f"k = os.popen(f'{line} 2>> log').read()[2:]",
+        "system": f"os.system(f'{line} > out'); k = (there / 'out').read_text()[2:]",
+        "list": f"k = subprocess.check_output([there / '{script.name}', '1'])[2:]",
+    }
+    project.model(runs.get(way, ""), top=f"there = HERE / {place!r}")
     if way == "Command":
         project.write(
             "e.xml",
             f"""<beans><bean class="psl.external.Command">
-            <property name="command" value="{script} {{{{x}}}}"/><property name="parameters">
+            <property name="command" value="&quot;{script}&quot; {{{{x}}}}"/><property name="parameters">
             <bean class="psl.external.Parameters"><property name="x" values="1, 2"/></bean>
             </property></bean></beans>""",
         )
     assert project.run() == [10, 20]
     assert reuses(project)
-    project.edit("sim.sh", "10", "20")
-    stops(project, "sim.sh has changed")
+    project.edit(script, "10", "20")
+    stops(project, f"{script.name} has changed")
+
+
+def test_a_database_that_is_opened_by_its_uri_counts(project):
+    def store(k):
+        with closing(sqlite3.connect(project.folder / "my k.db")) as database:
+            database.execute(f"PRAGMA user_version = {k}")
+
+    project.model(
+        "import sqlite3; db = sqlite3.connect((HERE / 'my k.db').as_uri() + '?mode=ro', uri=True)\n"
+        "[k] = db.execute('PRAGMA user_version').fetchone(); db.close()"
+    )
+    store(10)
+    assert project.run() == [10, 20]
+    store(20)
+    stops(project, "my k.db has changed")
 
 
 OWN_FILES = {
