@@ -1,8 +1,9 @@
-"""What Windows has in place of process groups and signals: job objects and exit codes."""
+"""Where processes differ on Windows: job objects, standard handles and the codes of crashes."""
 
 from __future__ import annotations
 
 import ctypes
+import os
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ _BREAKAWAY_OK, _KILL_ON_JOB_CLOSE = 0x800, 0x2000
 _BASIC_ACCOUNTING, _EXTENDED_LIMITS = 1, 9
 _SET_QUOTA_AND_TERMINATE = 0x101
 _NO_ERROR_DIALOGS = 0x8003  # for a missing DLL, a crash and a missing file
+_STANDARD_INPUT = -10  # output and error are -11 and -12
 _ENDING_SECONDS = 5
 _CRASHES = {
     0xC0000005: "access violation",
@@ -106,6 +108,16 @@ def start_outside_family(command: list[str]) -> None:
                     creationflags=subprocess.CREATE_NEW_PROCESS_GROUP | leaving,
                 )
                 return
+
+
+def redirect(source: int, stream: int) -> None:
+    """As `os.dup2` onto standard stream 0, 1 or 2, but also for the programs that start later."""
+    os.dup2(source, stream)
+    if sys.platform == "win32":  # under pythonw.exe, as in IDLE, dup2 leaves the old handle there
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(stream))
+        _kernel32().SetStdHandle(_STANDARD_INPUT - stream, handle)
 
 
 def show_no_crash_dialogs() -> None:

@@ -28,7 +28,7 @@ from psl.executors.job_transfer import unpack
 from psl.executors.notes import hold_input_warnings
 from psl.executors.printed import STREAMS, Sizes
 from psl.store import Outcome
-from psl.windows_processes import show_no_crash_dialogs
+from psl.windows_processes import redirect, show_no_crash_dialogs
 
 JOB_FILE, TASKS_FILE, SPOOL_FILE, CRASH_FILE = "job", "tasks", "spool", "crash"
 OUT_OF_MEMORY, CANNOT_WRITE = 112, 113
@@ -106,10 +106,10 @@ class _Server:
         # The two pipes move to private descriptors, where the model cannot disturb them.
         self._orders, self._bell = io.FileIO(os.dup(0)), io.FileIO(os.dup(1), "w")
         with io.FileIO(os.devnull) as nothing:
-            os.dup2(nothing.fileno(), 0)
+            redirect(nothing.fileno(), 0)
         self._out, self._err = (os.open(folder / n, os.O_WRONLY | os.O_APPEND) for n in STREAMS)
-        os.dup2(self._out, 1)
-        os.dup2(self._err, 2)
+        redirect(self._out, 1)
+        redirect(self._err, 2)
         # Whole lines, so that those of two workers do not mix, and a crash loses none.
         sys.stdout, sys.stderr = map(_line_buffered, (1, 2))
 

@@ -64,6 +64,15 @@ def test_a_crash_keeps_what_was_printed_below_python_and_the_terminal_shows_it(l
     assert [failure.printed for failure in psl.read_store(lab.store).failures()] == ["last words 1"]
 
 
+def test_a_program_that_a_run_starts_has_the_workers_streams(lab):
+    file = lab.over(1)
+    code = "import sys; print(len(sys.stdin.read())); print(2, file=sys.stderr)"
+    lab.edit_model(STEP, f"subprocess.run([sys.executable, '-ISc', {code!r}], stdout=sys.stdout)")
+    lab.mishap(0, "raise")
+    (failure,) = sweep(file, isolate=True).failures()
+    assert failure.printed == "0\n2"
+
+
 @pytest.mark.parametrize("call", ["breakpoint()", "import pdb; pdb.set_trace()"])
 def test_a_breakpoint_in_a_worker_fails_its_run_with_advice(lab, monkeypatch, call):
     monkeypatch.delenv("PYTHONBREAKPOINT", raising=False)
