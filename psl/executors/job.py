@@ -23,7 +23,6 @@ from psl.hooks import Batched
 from psl.injection import Build, Streams, seed_global_generators
 from psl.labels import portable_path
 from psl.plan import Choices
-from psl.reflection import activate
 from psl.space import Layout, make_root
 from psl.store import OWN_COLUMNS, Outcome, encode_json, with_folder
 from psl.store.outputs import encode_returned
@@ -157,7 +156,7 @@ class Job:
         started, process = perf_counter(), os.getpid()
         try:
             try:
-                with activate(self.layout.plan.folder):
+                with build.modules:
                     result = result_of(build)
                 if isinstance(result, BaseException):
                     return _raised(result, perf_counter() - started)

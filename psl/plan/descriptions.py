@@ -8,11 +8,11 @@ from __future__ import annotations
 import datetime
 import enum
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from psl.labels import portable_path
 from psl.plan.parameters import Choices, Parameter
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 Piece = str | Path | Callable[["Description"], Sequence["Piece"]]
 """Text, an input file of the run, or a function that gives the pieces for one configuration."""
+
+_OPTION_TYPES = frozenset((int, type(None)))
+_MOST_TEMPLATES = 1024
 
 
 class Composite(Protocol):
@@ -53,6 +56,48 @@ def constant_text(value: Any, written: str, folder: Path) -> str:
     return f"name:{json.dumps(written)}"
 
 
+class Blank:
+    """A plain value's place in the text. Its choice decides it, and it decides nothing else."""
+
+    def __init__(self, slot: int, text: Callable[[Any], str]) -> None:
+        self.slot = slot
+        self.text = text
+
+    def __call__(self, description: Description) -> Sequence[Piece]:
+        if description.blanks is None:
+            return (self.text(description.choices.get(self.slot)),)
+        description.blanks.append((len(description.text), self))
+        return ("",)
+
+
+class _Template(NamedTuple):
+    parts: list[str]
+    blanks: list[tuple[int, Blank]]
+    paths: list[Path]
+    live: bool
+
+
+class _WatchedChoices(Mapping[int, Any]):
+    """Notes which choices are read. `read` becomes None if they are gone through as a whole."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._choices = choices
+        self.read: set[int] | None = set()
+
+    def __getitem__(self, slot: int) -> Any:
+        if self.read is not None:
+            self.read.add(slot)
+        return self._choices[slot]
+
+    def __iter__(self) -> Iterator[int]:
+        self.read = None
+        return iter(self._choices)
+
+    def __len__(self) -> int:
+        self.read = None
+        return len(self._choices)
+
+
 class Describer:
     """Writes out what a root bean is made of.
 
@@ -68,6 +113,8 @@ class Describer:
         self._ignored = ignored
         self._texts: dict[Node, list[Piece]] = {}
         self._contents: dict[Composite, list[Piece]] = {}
+        self._templates: dict[Node, tuple[tuple[int, ...] | None, dict[object, _Template]]] = {}
+        """By root: the slots whose choices decide the text's shape, and a template for each."""
 
     def fingerprint(self, option: Node) -> str:
         """Give a text that is equal for two options that could only ever build the same thing."""
@@ -82,9 +129,42 @@ class Describer:
 
         A parameter for which `whole` holds is written with all its options.
         """
+        if whole is None and (template := self._template(root, choices)):
+            parts = template.parts.copy()
+            for position, blank in template.blanks:
+                parts[position] = blank.text(choices.get(blank.slot))
+            return "".join(parts), template.paths.copy(), template.live
         description = Description(self, choices, whole, follow_refs=True)
         description.reference(cast(Composite, root), has_id=True)
         return description.finish(), description.paths, description.live
+
+    def _template(self, root: Node, choices: Choices) -> _Template | None:
+        """The text without its plain values, which is the same for all leaves of one branch."""
+        slots, templates = self._templates.get(root) or ((), {})
+        if slots is None:
+            return None
+        key = tuple(map(choices.get, slots))
+        if not _OPTION_TYPES.issuperset(map(type, key)):  # a drawn value never comes again
+            return None
+        if key in templates or len(templates) >= _MOST_TEMPLATES:
+            return templates.get(key)
+        watched = _WatchedChoices(choices)
+        description = Description(self, cast(Choices, watched), None, follow_refs=True)
+        description.blanks = []
+        description.reference(cast(Composite, root), has_id=True)
+        description.finish()
+        template = _Template(
+            description.text, description.blanks, description.paths, description.live
+        )
+        if watched.read is not None and watched.read.issubset(slots):
+            templates[key] = template
+            self._templates.setdefault(root, (slots, templates))
+        else:  # more choices decide the text than was known, so the keys so far are too short
+            self._templates[root] = (
+                None if watched.read is None else (*{*slots, *watched.read},),
+                {},
+            )
+        return template
 
     def text_of(self, node: Node) -> list[Piece]:
         """Give `node.hash_text()`, cached."""
@@ -120,7 +200,9 @@ class Description:
         self.paths: list[Path] = []
         self.live = False
         self._queue: list[Composite] = []
-        self._text: list[str] = []
+        self.text: list[str] = []
+        self.blanks: list[tuple[int, Blank]] | None = None
+        """If it is a list, plain values are left out of the text, and their places noted here."""
 
     def reference(self, node: Composite, *, has_id: bool) -> Sequence[Piece]:
         """Give the text that refers to a node, and see that its contents are written once."""
@@ -135,7 +217,7 @@ class Description:
         """Add pieces to the text."""
         for piece in pieces:
             if isinstance(piece, str):
-                self._text.append(piece)
+                self.text.append(piece)
             elif callable(piece):
                 self.write(piece(self))
             else:
@@ -145,8 +227,8 @@ class Description:
         """Write a line for each node that is referred to, and give the whole text."""
         for node in self._queue:  # grows as the lines refer to more nodes
             self.write(self.describer.contents_of(node))
-            self._text.append("\n")
-        return "".join(self._text)
+            self.text.append("\n")
+        return "".join(self.text)
 
 
 def _joined(pieces: Iterable[Piece]) -> list[Piece]:

@@ -14,6 +14,9 @@ from psl.plan.distributions import Distribution
 from psl.plan.ranges import Numbers
 
 
+_MOST_CELLS_KEPT = 1000
+
+
 class Drawn(NamedTuple):
     """The value that a random parameter took."""
 
@@ -73,8 +76,12 @@ class Parameter:
 
     def cell(self, choice: int | Drawn) -> Cell:
         """The label as a table holds it."""
-        if isinstance(choice, Drawn) or isinstance(self.labels, Numbers):
-            return as_cell(self.label(choice), self.folder)
+        if isinstance(choice, Drawn):
+            return as_cell(choice.value, self.folder)
+        if isinstance(self.labels, Numbers) and (
+            self.labels.log or self.labels.count > _MOST_CELLS_KEPT
+        ):
+            return as_cell(self.labels[choice], self.folder)
         return self._cells[choice]
 
     def option(self, label: Any) -> int | None:

@@ -70,6 +70,7 @@ class Folder:
         self.private_modules: dict[str, ModuleType] = {}
         self.usage = Usage()
         """Holds the modules that the experiments here name."""
+        self.given: Path | None = None
         self._shipped: dict[Path, str] = {}
         self._shipped_names: set[str] = set()
 
@@ -262,7 +263,8 @@ def activate(path: Path, *, rescan: bool = False) -> Folder:
     """
     global _active
     folder = _active
-    if folder and folder.path == path and not rescan:
+    if folder and not rescan and (folder.given is path or folder.path == path):
+        folder.given = path  # comparing paths is slow, and every build comes here
         return folder
     with lock, _showing(None):
         folder = _folders.get(path) or _folders.setdefault(path, Folder(path))

@@ -7,7 +7,7 @@ from psl.store.dependency_log import DependencyLog, load_digests, save_digests
 from psl.store.input_files import Inputs
 from psl.store.journal import Journal, begin_study, finish_study, finished_keys, finished_runs
 from psl.store.merge import merge_stores
-from psl.store.outputs import OWN_COLUMNS, Outcome, encode_json, encode_outputs, with_folder
+from psl.store.outputs import OWN_COLUMNS, Outcome, encode_json, with_folder
 from psl.store.provenance import describe_study, keep_versions
 from psl.store.records import EXHIBITS, Failure, Record, Run, runs_in
 from psl.store.reuse_notes import lacking_outputs, summarise_configuration, why_none_reused
@@ -33,7 +33,6 @@ __all__ = [
     "describe_changes",
     "describe_study",
     "encode_json",
-    "encode_outputs",
     "finish_study",
     "finished_keys",
     "finished_runs",

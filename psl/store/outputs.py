@@ -78,9 +78,6 @@ def encode_returned(returned: Any, taken: Set[str]) -> tuple[str, bytes]:
     return encode_json(encoder.encode(returned)), encoder.packer.finish()
 
 
-encode_outputs = encode_returned
-
-
 def check_storable(value: Any) -> None:
     """Raise the error that this value would give as a cell of a time series or of a table."""
     _Encoder(frozenset()).flat({"value": value})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from psl.reflection import text_digest
@@ -21,6 +21,25 @@ _SAMPLE = 100
 _JOINED = (
     "FROM rows CROSS JOIN runs ON runs.model = ? AND runs.key = rows.key WHERE study = ? AND ok"
 )
+
+
+# What psl's own beans got wrong in the release that wrote store format 1.
+_CORRECTED = {
+    "Mesa": "never fired a Mesa model's scheduled events",
+    "NetLogo": "did not give NetLogo its files, nor notice a model that seeds itself",
+}
+
+
+def corrected_since(makers: Iterable[str]) -> str | None:
+    """If psl 0.1.0 could have run these beans wrongly, give a sentence that says so."""
+    ours = {maker.rpartition(".")[2] for maker in makers if maker.startswith("psl.external.")}
+    faults = [fault for name, fault in _CORRECTED.items() if name in ours]
+    if not faults:
+        return None
+    return (
+        f"Some stored runs were made by psl 0.1.0, which {listed(faults)}. If that concerns your "
+        "model, they are wrong: make them again with --rerun."
+    )
 
 
 def summarise_configuration(text: str, inputs: Mapping[str, str]) -> dict[str, Any]:

@@ -41,6 +41,7 @@ from psl.store import (
     summarise_configuration,
     why_none_reused,
 )
+from psl.store.reuse_notes import corrected_since
 from psl.studies.study import Study
 from psl.wording import counted, listed
 
@@ -203,6 +204,10 @@ class StudyStore:
             self._notify(
                 f"psl found no change in the code, files and libraries behind the {runs}. {again}"
             )
+        makers = (bean.maker for bean in self._layout.plan.beans.values())
+        from_format_1 = not choice.version.is_watched and not choice.version.unwatched
+        if from_format_1 and (corrected := corrected_since(makers)):
+            self._notify(corrected)
         foreign = [h[-1].name for h in choice.stored.values() if is_foreign(h[-1].state)]
         if foreign:
             self._notify(

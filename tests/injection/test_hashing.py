@@ -191,3 +191,12 @@ def test_the_order_of_properties_counts_only_where_a_setter_could_see_it(load):
 
     assert hashed("ab") == hashed("ba")
     assert hashed("ac") != hashed("ca")
+
+
+@pytest.mark.parametrize("example", ["market", "policies", "organisation", "shock"])
+def test_a_text_filled_into_a_template_is_the_text_written_afresh(examples, example):
+    layout = layout_of(psl.load(examples / example / "experiment.xml").space())
+    describe = layout.injector.describer.describe
+    for leaf in [*range(min(layout.tree.size, 90))] * 2:
+        for choices in (layout.leaf(leaf), layout.draw(layout.leaf(leaf), 0, 0, False)):
+            assert describe(layout.root, choices) == describe(layout.root, choices, lambda _: False)

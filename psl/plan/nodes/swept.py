@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import attrs
 
 from psl.errors import Error
-from psl.plan.descriptions import Description, Piece, constant_text
+from psl.plan.descriptions import Blank, Description, Piece, constant_text
 from psl.plan.nodes.base import BuildState, Compiler, Node, Supplier
 from psl.plan.nodes.bean import Bean
 from psl.plan.nodes.fixed import Fixed
@@ -28,6 +29,7 @@ class Swept(Node):
     owner: Bean | None
     numeric: type | None = None
     """The type that a drawn value is converted to here."""
+    _plain: bool | None = attrs.field(default=None, init=False)
 
     def children(self) -> Iterator[Node]:
         if self.parameter.distribution and self.parameter.distribution.bean:
@@ -45,6 +47,8 @@ class Swept(Node):
     def _text_in(self, description: Description) -> Sequence[Piece]:
         parameter = self.parameter
         if not description.whole or not description.whole(parameter):
+            if self._is_plain():
+                return (Blank(parameter.slot, self._plain_text),)
             return self._chosen(description, description.choices.get(parameter.slot))
         if self in description.numbers:
             return (f"#{description.numbers[self]}",)
@@ -52,13 +56,30 @@ class Swept(Node):
         name = parameter.name if description.follow_refs else parameter.site
         return [name, *self._all_options(description)]
 
-    def _chosen(self, description: Description, choice: Any) -> Sequence[Piece]:
+    def _is_plain(self) -> bool:
+        """Whether every value is text alone in the hash, with no bean or input file."""
+        if self._plain is None:
+            self._plain = all(
+                type(node) is Fixed and not isinstance(node.value, Path) for node in self.children()
+            )
+        return self._plain
+
+    def _plain_text(self, choice: Any) -> str:
+        if type(choice) is not int:
+            return "".join(cast("Sequence[str]", self._chosen(None, choice)))
+        if isinstance(self.options, tuple):
+            return cast(Fixed, self.options[choice]).text
+        number = self.options[choice]
+        return repr(number) if type(number) in (int, float) else constant_text(number, "", Path())
+
+    def _chosen(self, description: Description | None, choice: Any) -> Sequence[Piece]:
         parameter = self.parameter
         if choice is None:
             choice = parameter.distribution or parameter.default
         if type(choice) is int:
             if isinstance(self.options, tuple):
-                return description.text_of(self.options[choice])
+                option = self.options[choice]
+                return description.text_of(option) if description else [*option.hash_text()]
             return (constant_text(self.options[choice], "", parameter.folder),)
         if isinstance(choice, Drawn):
             value = float(choice.value) if self.numeric is float else choice.value
