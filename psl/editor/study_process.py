@@ -25,6 +25,7 @@ from psl.executors import Progress
 from psl.space import layout_of, load
 from psl.store import CodeChanged, Failure, Record
 from psl.studies import Result, Study, Sweep, record_of, study_to_run
+from psl.windows_processes import redirect
 
 _NEWS_SECONDS = 0.2
 _LISTED_FAILURES = 5
@@ -129,8 +130,8 @@ def main() -> None:
     # Keep the pipes on other descriptors, so that a model's input() or print() cannot reach them.
     orders = os.fdopen(os.dup(0), "rb", buffering=0)
     answers = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    redirect(os.open(os.devnull, os.O_RDONLY), 0)
+    redirect(2, 1)
     order = json.loads(orders.readline())
     counts, ended, telling = _Counts(), threading.Event(), threading.Lock()
 
