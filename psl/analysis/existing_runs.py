@@ -222,9 +222,12 @@ def _from_unfinished_study(record: Record) -> _Found:
 
 def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
     if record.kind != "sweep":
+        fault = "chooses its runs by their results"
+        if record.kind == "sobol":
+            fault = "has runs that share values and random numbers"
         raise _error(
             record,
-            f"A {record.kind} study chooses its runs by their results, so they cannot be tested "
+            f"A {record.kind} study {fault}, so they cannot be tested "
             "for independence. Run a ChiSquare study or a sweep on its space.",
         )
     if record.settings.get("common_random_numbers"):
@@ -238,7 +241,7 @@ def _from_sweep(record: Record, strata: Sequence[str]) -> _Found:
     runs.strata = numbered([runs.cells.pop(name) for name in within], len(positions))
     runs.parameters = [name for name in runs.parameters if name not in within]
     runs.streams = {name: runs.cells[name] for name in runs.parameters if SEED.fullmatch(name)}
-    if missing := (record.planned or 0) - len(positions):
+    if (missing := (record.planned or 0) - len(positions)) > 0:
         runs.notes.append(f"The sweep still lacks {counted(missing, 'run')}.")
     replications = record.settings.get("max_replications") or record.settings["replications"]
     if replications > 1 and record.settings.get("method", "given") != "given":

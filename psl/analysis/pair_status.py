@@ -19,6 +19,7 @@ from psl.analysis.observations import Observations
 from psl.analysis.variables import Options
 from psl.wording import counted, listed
 
+TOO_FEW_WORLDS = "Runs that share a world count once"
 _ENOUGH_TO_VARY = 30
 _RUNS_IN_A_CELL = 5
 _MOST_CELLS = 2_600
@@ -213,7 +214,7 @@ class PairSurvey:
             # No bias acts on a world, so its parameters are drawn alike in every batch.
             strata = np.zeros(len(runs), np.intp) if name in design.worlds else strata
             reason = (
-                f"Runs that share a world count once, and {counted(int(runs.sum()), 'world')} "
+                f"{TOO_FEW_WORLDS}, and {counted(int(runs.sum()), 'world')} "
                 "cannot fill a table. Raise the dimension's samples."
             )
             withheld = PairStatus(a, b, "untestable", reason)

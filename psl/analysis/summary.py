@@ -13,7 +13,7 @@ from psl.analysis import contingency
 from psl.analysis.dependence_checks import distinct
 from psl.analysis.effects import find_effects
 from psl.analysis.notes import SERIES_NOTE
-from psl.analysis.pair_status import PairStatus, PairSurvey
+from psl.analysis.pair_status import TOO_FEW_WORLDS, PairStatus, PairSurvey
 from psl.wording import counted, listed
 
 _TELLING = 0.01
@@ -169,6 +169,13 @@ def _design_notes(survey: PairSurvey) -> Iterator[str]:
             f"The runs share {counted(count, 'world')} of {world}. For its parameters each world "
             "is one observation, and the others are compared within worlds where those repeat."
         )
+        withheld = (s for s in survey.standings if s.reason.startswith(TOO_FEW_WORLDS))
+        names = {name for standing in withheld for name in (standing.a, standing.b)}
+        if short := [n for n, own in design.worlds.items() if own == world and n in names]:
+            yield (
+                f"{counted(count, 'world')} are too few for chi-square tests of {listed(short)}: "
+                f"raise samples on {world}."
+            )
     coarsened = sum(standing.coarsened for standing in survey.standings)
     if coarsened and survey.options.fewer_if_sparse:
         yield (
