@@ -23,10 +23,9 @@ from psl.analysis.summary import summarise
 from psl.analysis.table_runs import SEED, Runs, columns_named, numbered, runs_of
 from psl.analysis.variables import Options, Variable
 from psl.errors import Error, InputWarning, Place
-from psl.store import Record
-from psl.store.aggregation import Aggregation
+from psl.store import Aggregation, Record
 from psl.studies import Result, record_of
-from psl.tables import RUN, TableFile, is_log, open_log, read_table, table_file
+from psl.tables import RUN, TableFile, as_table_file, is_log, open_log, read_table
 from psl.validators import require
 from psl.wording import counted, names_in
 
@@ -178,7 +177,7 @@ def _from_table(
     source: Any, options: Options, aggregation: Aggregation, **columns: list[str]
 ) -> _Found:
     log = None
-    if table_file(source) and is_log(source):
+    if as_table_file(source) and is_log(source):
         with warnings.catch_warnings(action="ignore"):  # the result's notes say it
             log = open_log(source)
     numbers_tell_runs = all(name.lower() == RUN for name in columns["run"])

@@ -7,20 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from psl.store.aggregation import Aggregation, call
-from psl.tables import UserTable
-from psl.tables.formulas import Formula, has_numbers
-
-__all__ = ["Formula", "arrays_of", "call", "formulas_of", "has_numbers"]
+from psl.tables import Formula, UserTable, has_numbers, parse_aggregate
 
 
 def formulas_of(aggregate: str | Mapping[str, str], log: UserTable) -> dict[str, Formula]:
     """The formula of each feature. A statistic alone applies to every column of numbers."""
-    aggregation = Aggregation.of(aggregate)
-    if aggregation.for_all is None:
-        return dict(aggregation.formulas)
+    formulas, for_all = parse_aggregate(aggregate)
+    if for_all is None:
+        return formulas
     names = [name for name in log.names if has_numbers(log.column(name))]
-    return {name: Formula(aggregation.for_all, name) for name in names}
+    return {name: Formula(for_all, name) for name in names}
 
 
 def arrays_of(log: UserTable) -> dict[str, Any]:

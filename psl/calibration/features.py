@@ -11,8 +11,6 @@ import numpy as np
 from psl.calibration.humans import Humans
 from psl.calibration.kmeans import Floats
 from psl.errors import Error, suggest
-from psl.store.aggregation import Aggregation
-from psl.store.runs import stored_outputs
 from psl.studies import Run
 
 _NUMBERS = (float, int, bool)
@@ -32,7 +30,7 @@ class Features:
         self._humans = humans
         self._answers = {humans.table.find(name) for name in answers or ()}
         self._given = names
-        self._aggregation = Aggregation.of(aggregate, warmup)
+        self._aggregate, self._warmup = aggregate, warmup
         self.names: list[str] = []
         self.of_humans: Floats = np.empty((0, 0))
         self.cut_series = False
@@ -47,23 +45,20 @@ class Features:
         return [None if one is None else self._row(one) for one in outputs]
 
     def _outputs(self, run: Run) -> Mapping[str, Any]:
-        stored = stored_outputs(run)
-        if not self._aggregation or stored is None:
+        if not self._aggregate:
             self.cut_series |= len(run.series or ()) > 1
             return run.outputs
         if run.series:
-            reduced = self._aggregation.of_run(stored, skipped=())
-            for problem in reduced.problems.values():
+            try:
+                return run.aggregate(self._aggregate, self._warmup)
+            except Error as problem:
                 message = f"The model's time series does not fit the aggregation. {problem.message}"
-                raise Error(message)
-            return reduced.values
+                raise Error(message) from None
         # A feature that the model returns as a number needs no reducing.
         numbers = {name: cell for name, cell in run.outputs.items() if _may_be_number(cell)}
-        if numbers and not self._aggregation.formulas:
+        if numbers and not isinstance(self._aggregate, Mapping):
             return run.outputs
-        values, _, problems = self._aggregation.of_run(stored)
-        found = {name: value for name, value in values.items() if name not in problems}
-        return run.outputs | found | numbers
+        return run.outputs | run.aggregate(self._aggregate, self._warmup, strict=False) | numbers
 
     def _row(self, outputs: Mapping[str, Any]) -> list[float]:
         values: Any = map(outputs.get, self.names)

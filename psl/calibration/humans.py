@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from psl.calibration.aggregation import Formula, arrays_of, call, formulas_of, has_numbers
+from psl.calibration.aggregation import arrays_of, formulas_of
 from psl.calibration.kmeans import Floats
 from psl.errors import Error, Place, suggest
 from psl.labels import Cell, as_cell
-from psl.tables import UserTable, read_table
-from psl.tables.formulas import after_warmup
+from psl.tables import Formula, UserTable, after_warmup, call_aggregate, has_numbers, read_table
 
 _FEWEST = 5
 _USUAL_IDS = ("participant", "subject", "id", "participant_id", "subject_id", "person", "user")
@@ -91,7 +90,7 @@ class Humans:
 
     def _reduce_with(self, aggregate: Any) -> dict[str, list[Any]]:
         found = [
-            call(aggregate, {name: cells[rows] for name, cells in self._arrays.items()})
+            call_aggregate(aggregate, {name: cells[rows] for name, cells in self._arrays.items()})
             for rows in self._kept
         ]
         names = dict.fromkeys(name for features in found for name in features)

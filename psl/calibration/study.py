@@ -12,7 +12,6 @@ import attrs
 import numpy as np
 
 from psl.calibration import cautions, clustering, summary
-from psl.calibration.aggregation import has_numbers
 from psl.calibration.features import Features
 from psl.calibration.humans import Humans
 from psl.calibration.loop import CalibrationLoop, Method
@@ -21,7 +20,7 @@ from psl.calibration.validation import validate
 from psl.docstrings import inherit_parameters
 from psl.errors import Error
 from psl.studies import Runner, Study
-from psl.tables import TableFile
+from psl.tables import TableFile, has_numbers
 from psl.validators import at_least, require
 from psl.wording import listed, names_in
 

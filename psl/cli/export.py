@@ -11,8 +11,7 @@ import click
 from psl.cli.options import FILE, Command, output_option, parse_pairs, study_option
 from psl.errors import Error
 from psl.store import EXHIBITS, Record, Store
-from psl.studies import table_of
-from psl.studies.result import exports_runs
+from psl.studies import exports_runs, table_of
 from psl.tables import Table, check_format
 from psl.views import new_console, new_table, result_of
 from psl.wording import counted

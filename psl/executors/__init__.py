@@ -6,6 +6,7 @@ from psl.executors.job import Job, time_limit
 from psl.executors.notes import warn_about_input
 from psl.executors.progress import Progress
 from psl.executors.selection import start_executor
+from psl.executors.watching import Watcher
 
 __all__ = [
     "Backlog",
@@ -14,6 +15,7 @@ __all__ = [
     "Order",
     "Pace",
     "Progress",
+    "Watcher",
     "call_model",
     "check_entry_point",
     "is_function",

@@ -24,8 +24,7 @@ from psl.injection import Build, Streams, seed_global_generators
 from psl.labels import portable_path
 from psl.plan import Choices
 from psl.space import Layout, make_root
-from psl.store import OWN_COLUMNS, Outcome, encode_json, with_folder
-from psl.store.outputs import encode_returned
+from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_returned, with_folder
 
 Task = tuple[Choices, int, bytes, bytes]
 """The drawn choices, the replication, the hash that its streams derive from, and the run's key."""

@@ -13,7 +13,6 @@ from psl.labels import Cell, as_cell, label_key
 from psl.plan.distributions import Distribution
 from psl.plan.ranges import Numbers
 
-
 _MOST_CELLS_KEPT = 1000
 
 

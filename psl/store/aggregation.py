@@ -15,9 +15,17 @@ import attrs
 from psl.errors import Error, suggest
 from psl.store.outputs import OWN_COLUMNS
 from psl.store.returned import Returned
-from psl.tables import UserTable, folded
-from psl.tables.columns import is_array
-from psl.tables.formulas import Formula, after_warmup, has_numbers, statistic_named, time_columns
+from psl.tables import (
+    Formula,
+    UserTable,
+    after_warmup,
+    call_aggregate,
+    folded,
+    has_numbers,
+    is_array,
+    parse_aggregate,
+    time_columns,
+)
 
 Remark = Literal["missing", "gaps", "empty", "first axis", "no time"]
 """What a summary should say about one aggregate of a run."""
@@ -58,23 +66,7 @@ class Aggregation:
         """Read the options as a user gives them."""
         if not isinstance(warmup, Integral) or int(warmup) < 0:
             raise Error(f"warmup is {reprlib.repr(warmup)}. Give a number of steps, 0 or more.")
-        if isinstance(aggregate, Mapping):
-            formulas = {str(n): Formula.parse(str(n), text) for n, text in aggregate.items()}
-            return cls(formulas, None, int(warmup))
-        if isinstance(aggregate, str):
-            if "(" in aggregate:
-                raise Error(
-                    f"aggregate is {aggregate!r}, which leaves the feature without a name. Give "
-                    "one statistic for all columns, such as mean, or a formula for each name."
-                )
-            aggregate = aggregate.strip().lower()
-            statistic_named(aggregate)
-        elif aggregate is not None and not callable(aggregate):
-            raise Error(
-                f"aggregate is {reprlib.repr(aggregate)}. Give a mapping from names to formulas, "
-                'such as {"peak": "max(sick)"}.'
-            )
-        return cls({}, aggregate, int(warmup))
+        return cls(*parse_aggregate(aggregate), int(warmup))
 
     @classmethod
     def remembered_in(cls, description: Mapping[str, Any]) -> Aggregation:
@@ -130,7 +122,7 @@ class Aggregation:
 
     def _reduce(self, columns: _Columns, skipped: Iterable[str]) -> Reduced:
         if callable(self.for_all):
-            return Reduced(call(self.for_all, columns.as_arrays()), [], {})
+            return Reduced(call_aggregate(self.for_all, columns.as_arrays()), [], {})
         formulas = self.formulas or {
             name: Formula(self.for_all, name)
             for name in columns.names
@@ -147,18 +139,6 @@ class Aggregation:
                 reduced.values[name] = formula.of(values)
             reduced.remarks.extend((remark, name) for remark in remarks)
         return reduced
-
-
-def call(aggregate: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
-    """The aggregates that a user's function makes of the columns."""
-    import numpy as np
-
-    found = aggregate(columns)
-    if not hasattr(found, "items"):
-        raise Error(
-            f"aggregate returned a {type(found).__name__}. Return a mapping from names to numbers."
-        )
-    return {str(n): v.item() if isinstance(v, np.generic) else v for n, v in found.items()}
 
 
 class _NoSuchColumn(Error):

@@ -6,7 +6,7 @@ from typing import Any
 
 from psl.errors import Error
 from psl.store.binary import can_pack
-from psl.tables.formulas import time_columns
+from psl.tables import time_columns
 
 
 def is_frame(value: Any) -> bool:

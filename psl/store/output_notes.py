@@ -8,8 +8,7 @@ from typing import Any
 
 from psl.store.aggregation import Aggregation, Remark
 from psl.store.returned import Returned
-from psl.tables.columns import is_array
-from psl.tables.formulas import time_columns
+from psl.tables import is_array, time_columns
 from psl.wording import counted, listed
 
 _DOUBTS = {

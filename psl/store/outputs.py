@@ -17,7 +17,6 @@ from psl.labels import NAMED_TYPES, as_cell
 from psl.store import frames
 from psl.store.binary import Packer, can_pack
 from psl.tables import row_of
-from psl.tables.columns import with_lists
 
 OWN_COLUMNS = ("leaf", "replication", "status")
 
@@ -42,7 +41,6 @@ def _json_encoder() -> Callable[[Any], str]:
 
 
 encode_json = _json_encoder()
-plain_outputs = with_lists
 
 
 class Outcome(NamedTuple):

@@ -22,8 +22,7 @@ from psl.store.returned import Returned
 from psl.store.run_tables import Labels, run_parts, table_parts
 from psl.store.runs import JOINED, Failure, Run, returned_in, runs_in
 from psl.store.snapshots import Snapshot
-from psl.tables import Row, Table
-from psl.tables.columns import Part, rows_of
+from psl.tables import Part, Row, Table, rows_of
 
 __all__ = ["EXHIBITS", "SERIES", "Failure", "Origin", "Record", "Run", "runs_in"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from psl.store.outputs import OWN_COLUMNS, check_names
 from psl.store.runs import Run, stored_outputs
-from psl.tables.columns import Block, Part
+from psl.tables import Block, Part
 
 Labels = Callable[[Run], Mapping[str, Any]]
 """Gives the cells that a study adds to each row of a run."""

@@ -12,6 +12,7 @@ from psl.errors import RunError
 from psl.labels import Cell
 from psl.store.aggregation import Aggregation
 from psl.store.database import Store
+from psl.store.outputs import encode_json
 from psl.store.returned import Columns, Returned
 
 JOINED = "FROM rows CROSS JOIN runs ON runs.model = ? AND runs.key = rows.key WHERE rows.study = ?"
@@ -103,6 +104,32 @@ class Run(_RunFields):
     def returned(self) -> Mapping[str, Any]:
         """`outputs` as the model returned them, without the aggregates."""
         return self._stored.outputs if self._stored else self.outputs
+
+    def aggregate(self, formulas: Any, warmup: int = 0, *, strict: bool = True) -> dict[str, Any]:
+        """Reduce the run's series, arrays and tables to numbers.
+
+        Parameters
+        ----------
+        formulas : mapping, str or callable
+            What a study's `aggregate` takes, such as {"peak": "max(sick)"}.
+        warmup : int, default 0
+            How many steps to drop first.
+        strict : bool, default True
+            Whether a formula that cannot be worked out raises `psl.Error`, or is left out.
+
+        Returns
+        -------
+        dict
+            A number for each name. Empty if the run failed.
+        """
+        aggregation = Aggregation.of(formulas, warmup)
+        if self.failure:
+            return {}
+        stored = self._stored or Returned(encode_json(self.outputs), b"")
+        values, _, problems = aggregation.of_run(stored, skipped=() if self.series else ("step",))
+        for problem in problems.values() if strict else ():
+            raise problem
+        return {name: value for name, value in values.items() if name not in problems}
 
     def _replace(self, /, **changes: Any) -> Self:
         changed: Self = super()._replace(**changes)

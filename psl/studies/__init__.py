@@ -2,16 +2,20 @@
 
 from psl.executors import Progress
 from psl.store import Failure, Run
-from psl.studies.means import Mean
+from psl.studies.means import Estimate, Mean, estimates_of
 from psl.studies.model_checks import check_model, unknown_arguments
-from psl.studies.result import Result, record_of, table_of
+from psl.studies.result import Result, exports_runs, notes_on_outputs, record_of, table_of
 from psl.studies.runner import Runner
 from psl.studies.selection import study_to_run
 from psl.studies.stop_rule import likeness
 from psl.studies.study import Study
+from psl.studies.survey import Survey
 from psl.studies.sweep import LeafSummary, Sweep, SweepResult
+from psl.studies.sweep_design import SweepDesign
+from psl.studies.sweep_result import sort_order, warnings_of
 
 __all__ = [
+    "Estimate",
     "Failure",
     "LeafSummary",
     "Mean",
@@ -20,12 +24,19 @@ __all__ = [
     "Run",
     "Runner",
     "Study",
+    "Survey",
     "Sweep",
+    "SweepDesign",
     "SweepResult",
     "check_model",
+    "estimates_of",
+    "exports_runs",
     "likeness",
+    "notes_on_outputs",
     "record_of",
+    "sort_order",
     "study_to_run",
     "table_of",
     "unknown_arguments",
+    "warnings_of",
 ]

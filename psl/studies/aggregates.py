@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from psl.errors import Error
 from psl.space import layout_of
-from psl.store import Store
-from psl.store.aggregation import Aggregation
-from psl.store.runs import returned_in
+from psl.store import Aggregation, Store, returned_in
 from psl.studies.findings import declares
 from psl.studies.study import Study
 

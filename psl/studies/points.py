@@ -111,10 +111,10 @@ def _leaf_number(given: Any) -> int:
 
 
 def _is_table(points: Any) -> bool:
-    from psl.tables import table_file
+    from psl.tables import as_table_file
 
     named = hasattr(points, "columns") or getattr(getattr(points, "dtype", None), "names", None)
-    return bool(named or isinstance(points, Mapping) or table_file(points))
+    return bool(named or isinstance(points, Mapping) or as_table_file(points))
 
 
 def _is_list(value: Any) -> bool:

@@ -11,9 +11,8 @@ from psl.errors import Error
 from psl.injection import seed_global_generators
 from psl.labels import Cell
 from psl.space import layout_of, make_root
-from psl.store.records import Origin, Record
-from psl.store.runs import Failure, Run
-from psl.tables.cell_text import csv_label
+from psl.store import Failure, Origin, Record, Run
+from psl.tables import csv_label
 
 # pandas reads the last digits of a float in a CSV file inexactly, and a spreadsheet keeps 15.
 _TOLERANCE = 1e-12

@@ -13,8 +13,7 @@ from typing import Any, ClassVar, Self
 from psl import display
 from psl.errors import Error, Place
 from psl.space import Space
-from psl.store import EXHIBITS, Failure, Record, Run
-from psl.store.run_tables import Labels
+from psl.store import EXHIBITS, Failure, Labels, Record, Run
 from psl.studies.rebuilding import build_run, run_for
 from psl.tables import Kind, Table, check_format
 from psl.validators import require

@@ -13,8 +13,7 @@ import attrs
 from psl.errors import Error, suggest
 from psl.executors import Progress
 from psl.space import Space
-from psl.store import OnChange
-from psl.store.aggregation import Aggregation
+from psl.store import Aggregation, OnChange
 from psl.studies.result import Result
 from psl.validators import at_least, instance_of, is_flag, is_path
 

@@ -24,6 +24,7 @@ from psl.store import (
     Store,
     begin_study,
     choose_version,
+    corrected_since,
     describe_changes,
     describe_study,
     encode_json,
@@ -41,7 +42,6 @@ from psl.store import (
     summarise_configuration,
     why_none_reused,
 )
-from psl.store.reuse_notes import corrected_since
 from psl.studies.study import Study
 from psl.wording import counted, listed
 

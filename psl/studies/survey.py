@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from psl.store import Run
-from psl.store.runs import stored_outputs
+from psl.store import Run, stored_outputs
 from psl.studies.summaries import is_number
 from psl.studies.sweep_design import SweepDesign
 from psl.wording import listed

@@ -1,45 +1,64 @@
 """Reading users' tables and simulators' logs, and writing results as tables."""
 
+from psl.tables.cell_text import csv_label
 from psl.tables.cells import Notation, Unclear, decimal_marks, unambiguous, with_plain_signs
-from psl.tables.decoding import decode, folded, marked_encoding, read_bytes, read_text
+from psl.tables.columns import Block, Part, is_array, rows_of, with_lists
+from psl.tables.decoding import decode, folded, read_bytes, read_text
 from psl.tables.delimited import cropped, split, tidy
 from psl.tables.files import replacing
+from psl.tables.formulas import (
+    Formula,
+    after_warmup,
+    call_aggregate,
+    has_numbers,
+    parse_aggregate,
+    statistic_named,
+    time_columns,
+)
 from psl.tables.grid import Grid, left_out, warn
-from psl.tables.limits import within_memory
 from psl.tables.logs import Log, is_log, netlogo, open_log, read_log, repast3, simphony
 from psl.tables.logs.log import RUN, distinct
 from psl.tables.objects import fields_of, row_of
 from psl.tables.reading import UserTable, read_table
-from psl.tables.table_file import TableFile, how_to_state, refuse_options, table_file
+from psl.tables.table_file import TableFile, as_table_file, how_to_state, refuse_options
 from psl.tables.workbook import is_workbook, read_sheet
 from psl.tables.writing import Kind, Row, Table, check_format, csv_cell, strict_json
 
 __all__ = [
     "RUN",
+    "Block",
+    "Formula",
     "Grid",
     "Kind",
     "Log",
     "Notation",
+    "Part",
     "Row",
     "Table",
     "TableFile",
     "Unclear",
     "UserTable",
+    "after_warmup",
+    "as_table_file",
+    "call_aggregate",
     "check_format",
     "cropped",
     "csv_cell",
+    "csv_label",
     "decimal_marks",
     "decode",
     "distinct",
     "fields_of",
     "folded",
+    "has_numbers",
     "how_to_state",
+    "is_array",
     "is_log",
     "is_workbook",
     "left_out",
-    "marked_encoding",
     "netlogo",
     "open_log",
+    "parse_aggregate",
     "read_bytes",
     "read_log",
     "read_sheet",
@@ -49,13 +68,15 @@ __all__ = [
     "repast3",
     "replacing",
     "row_of",
+    "rows_of",
     "simphony",
     "split",
+    "statistic_named",
     "strict_json",
-    "table_file",
     "tidy",
+    "time_columns",
     "unambiguous",
     "warn",
+    "with_lists",
     "with_plain_signs",
-    "within_memory",
 ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -147,3 +148,36 @@ def after_warmup(columns: Mapping[str, Any], warmup: int, *, series: bool = True
         if not series and (times.dtype.kind != "f" or (np.diff(times) >= 0).all()):
             return np.searchsorted(distinct, times) >= warmup
     return slice(warmup, None) if series else None
+
+
+def parse_aggregate(aggregate: Any) -> tuple[dict[str, Formula], Any]:
+    """Give the formula for each name, or else one statistic or function for all columns."""
+    if isinstance(aggregate, Mapping):
+        formulas = {str(n): Formula.parse(str(n), text) for n, text in aggregate.items()}
+        return formulas, None
+    if isinstance(aggregate, str):
+        if "(" in aggregate:
+            raise Error(
+                f"aggregate is {aggregate!r}, which leaves the feature without a name. Give "
+                "one statistic for all columns, such as mean, or a formula for each name."
+            )
+        aggregate = aggregate.strip().lower()
+        statistic_named(aggregate)
+    elif aggregate is not None and not callable(aggregate):
+        raise Error(
+            f"aggregate is {reprlib.repr(aggregate)}. Give a mapping from names to formulas, "
+            'such as {"peak": "max(sick)"}.'
+        )
+    return {}, aggregate
+
+
+def call_aggregate(aggregate: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The aggregates that a user's function makes of the columns."""
+    import numpy as np
+
+    found = aggregate(columns)
+    if not hasattr(found, "items"):
+        raise Error(
+            f"aggregate returned a {type(found).__name__}. Return a mapping from names to numbers."
+        )
+    return {str(n): v.item() if isinstance(v, np.generic) else v for n, v in found.items()}

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 from psl.errors import LimitError, Place
-from psl.tables.table_file import TableFile, table_file
+from psl.tables.table_file import TableFile, as_table_file
 
 MOST_BYTES = 500_000_000
 """Of a file, and of a workbook or Parquet file once it is unpacked."""
@@ -49,7 +49,7 @@ def within_memory(function: Callable[_P, _T]) -> Callable[_P, _T]:
         except MemoryError as problem:
             traceback.clear_frames(problem.__traceback__)  # frees what was read so far
         first = args[0] if args else None
-        source = table_file(first) or table_file(getattr(first, "file", None))
+        source = as_table_file(first) or as_table_file(getattr(first, "file", None))
         raise LimitError(
             f"There is not enough memory to read this table. {_SMALLER}",
             Place(source.path) if source else None,

@@ -20,7 +20,7 @@ from psl.tables.grid import warn
 from psl.tables.header_detection import frame
 from psl.tables.limits import check_bytes, check_cells, within_memory
 from psl.tables.objects import row_of
-from psl.tables.table_file import TableFile, refuse_options, table_file
+from psl.tables.table_file import TableFile, as_table_file, refuse_options
 from psl.tables.workbook import is_workbook, read_sheet
 
 if TYPE_CHECKING:
@@ -285,7 +285,7 @@ def read_table(source: Any) -> UserTable:
     """
     if isinstance(source, UserTable):
         return source
-    if file := table_file(source):
+    if file := as_table_file(source):
         return _read_file(file)
     if isinstance(source, Mapping):
         return UserTable.of_columns(source)

@@ -118,7 +118,7 @@ class TableFile:
             )
 
 
-def table_file(source: Any) -> TableFile | None:
+def as_table_file(source: Any) -> TableFile | None:
     """The `TableFile` that a path or a `TableFile` stands for. None for any other source."""
     if isinstance(source, str | os.PathLike):
         return TableFile(Path(source))

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from psl.studies import Result, record_of
-from psl.tables.columns import is_array
+from psl.tables import is_array
 
 UNFINISHED = "The study has not yet run to its end, so it has no findings. Run it again to finish."
 

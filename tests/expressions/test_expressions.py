@@ -108,7 +108,27 @@ def test_random_text_gives_a_value_or_an_error_of_psl():
     pieces = "+ - * ** / // % ( ) ( ) , . lt >= eq and or not if else min round exp log sqrt int"
     pieces = [
         *pieces.split(),
-        *["x", "x.y", "0", "1", "9", "99", ".5", "1e308", "9e-400", "'a'", "null", "true", "'", "`", "[", "]", "é", "²", "\x00"],
+        *[
+            "x",
+            "x.y",
+            "0",
+            "1",
+            "9",
+            "99",
+            ".5",
+            "1e308",
+            "9e-400",
+            "'a'",
+            "null",
+            "true",
+            "'",
+            "`",
+            "[",
+            "]",
+            "é",
+            "²",
+            "\x00",
+        ],
     ]
     rng, outcomes = random.Random(1), set()
     for _ in range(8000):

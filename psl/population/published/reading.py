@@ -18,6 +18,7 @@ from psl.population.published.words import is_measured, is_name
 from psl.tables import (
     Grid,
     TableFile,
+    as_table_file,
     cropped,
     decode,
     is_workbook,
@@ -26,7 +27,6 @@ from psl.tables import (
     read_sheet,
     refuse_options,
     split,
-    table_file,
     tidy,
     unambiguous,
 )
@@ -48,7 +48,7 @@ class Source:
 
 
 def contents_of(table: Any, names: tuple[str, ...] | None, covariances: bool) -> Source:
-    if file := table_file(table):
+    if file := as_table_file(table):
         return Source(file, read_bytes(file, _MOST_BYTES), names, covariances)
     if hasattr(table, "columns") and hasattr(table, "iloc"):
         cells = table.astype(object).where(table.notna(), None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from psl.studies.means import Estimate
+from psl.studies import Estimate
 from psl.views.terminal import text
 
 NOTHING = "–"

@@ -6,8 +6,7 @@ from itertools import islice
 from typing import Any
 
 from psl.store import EXHIBITS, Record
-from psl.studies import Result
-from psl.studies.result import notes_on_outputs
+from psl.studies import Result, notes_on_outputs
 from psl.views.plain_summary import UNFINISHED, first_runs, named_values
 from psl.views.report.figures import Grid
 from psl.views.report.population import is_population, run_text

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from rich.console import Console
 
-from psl.studies import Result
-from psl.studies.result import notes_on_outputs
+from psl.studies import Result, notes_on_outputs
 from psl.views.plain_summary import UNFINISHED, first_runs, named_values
 from psl.views.terminal.text import new_table, say
 

@@ -11,9 +11,7 @@ from rich.console import Console
 from psl.errors import Error
 from psl.space import Outline
 from psl.store import Record
-from psl.studies import LeafSummary, Mean, Result, SweepResult, record_of
-from psl.studies.sweep_design import SweepDesign
-from psl.studies.sweep_result import sort_order
+from psl.studies import LeafSummary, Mean, Result, SweepDesign, SweepResult, record_of, sort_order
 from psl.views.terminal.text import column_width, new_table, number, say, signed, with_interval
 from psl.wording import counted, listed
 

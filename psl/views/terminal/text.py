@@ -12,7 +12,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-from psl.studies.means import Estimate
+from psl.studies import Estimate
 
 _PIPED_WIDTH = 160
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psl.studies import SweepResult, record_of
-from psl.studies.sweep_result import warnings_of
+from psl.studies import SweepResult, record_of, warnings_of
 from psl.views.report.axes import linear
 from psl.views.report.figures import Figure, heights
 from psl.views.report.numbers import label, number

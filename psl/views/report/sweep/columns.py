@@ -10,11 +10,9 @@ import attrs
 import numpy as np
 
 from psl.labels import Cell, label_key
-from psl.store import Record, Run
-from psl.store.runs import stored_outputs
+from psl.store import Record, Run, stored_outputs
+from psl.studies import Survey, SweepDesign
 from psl.studies.intervals import Codes, Floats, as_floats
-from psl.studies.survey import Survey
-from psl.studies.sweep_design import SweepDesign
 from psl.views.report.sweep.time_series import Courses
 
 UNUSED = -1

@@ -10,8 +10,8 @@ import numpy as np
 from psl.labels import label_key
 from psl.space import Outline
 from psl.store import Record
+from psl.studies import SweepDesign
 from psl.studies.intervals import Codes, Floats
-from psl.studies.sweep_design import SweepDesign
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
 
 
