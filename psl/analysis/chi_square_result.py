@@ -126,7 +126,7 @@ class ChiSquareResult(Result):
         return str(self.findings["verdict"])
 
     @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    def notes(self) -> tuple[str, ...]:
         """What was left out or not tested, and why."""
         return tuple(dict.fromkeys([*self.findings["notes"], *super().notes]))
 

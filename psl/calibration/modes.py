@@ -28,7 +28,8 @@ _SAMPLE = 600
 
 def modes_of(points: Floats) -> Labels:
     """Label the points from 0, with one label for each group."""
-    waiting, groups = [np.arange(len(points))], []
+    waiting = [np.arange(len(points))]
+    groups: list[Labels] = []
     while waiting:
         rows = waiting.pop(0)
         room = len(groups) + len(waiting) + 2 <= _MOST_GROUPS

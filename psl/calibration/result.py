@@ -124,7 +124,7 @@ class CalibrationResult(Result):
         return [Member(side, cluster, tuple(features)) for side, cluster, features in stored]
 
     @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    def notes(self) -> tuple[str, ...]:
         """What to know before trusting the result, as sentences."""
         return tuple(self.findings["notes"])
 

@@ -82,7 +82,7 @@ class Result:
 
     # These three are not plain properties, so that a subclass may set attributes of these names.
     @cached_property
-    def notes(self) -> list[str]:
+    def notes(self) -> Sequence[str]:
         """What a reader of its summary should know about the outputs, each with its remedy.
 
         They say which arrays and tables a summary cannot show, what may have been taken for a
