@@ -178,7 +178,11 @@ class Event:
         """None for a file descriptor, and for a file of Python, a library or the system."""
         if isinstance(path, int):
             return None
-        name = os.path.abspath(os.fsdecode(path))  # noqa: PTH100
+        given = os.fsdecode(path)
+        name = os.path.abspath(given)  # noqa: PTH100
+        # Libraries look for /sys and /proc on Windows too, where abspath would add a drive.
+        if sys.platform == "win32" and _is_systems(os.path.dirname(os.path.normpath(given))):  # noqa: PTH120
+            return None
         return None if _is_systems(os.path.dirname(name)) else name  # noqa: PTH120
 
     def _as_given(self, path: Any) -> str:

@@ -419,6 +419,13 @@ def test_a_program_counts_by_its_contents(project, way):
     stops(project, f"{script.name} has changed")
 
 
+def test_a_system_file_that_only_linux_has_is_no_input_anywhere(project):
+    project.model("try: open('/proc/cpuinfo').close()\nexcept OSError: pass\nk = 10")
+    project.run()
+    with closing(sqlite3.connect(project.store)) as database:
+        assert not database.execute("SELECT name FROM dependencies WHERE kind = 'file'").fetchall()
+
+
 def test_a_database_that_is_opened_by_its_uri_counts(project):
     def store(k):
         with closing(sqlite3.connect(project.folder / "my k.db")) as database:
