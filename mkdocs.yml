@@ -58,6 +58,7 @@ nav:
       - studies.md
       - report.md
       - editor.md
+      - windows.md
   - Reference:
       - models.md
       - dialect.md
