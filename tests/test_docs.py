@@ -71,6 +71,8 @@ def assert_valid(fragment):
 def run_console(block, folder):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for command, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+        if sys.platform == "win32":
+            command = re.sub(r"^cat ", "type ", command)
         done = subprocess.run(
             command,
             shell=True,
@@ -78,7 +80,7 @@ def run_console(block, folder):
             env={**os.environ, "PATH": path, "COLUMNS": "120", "LINES": "40"},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
+            encoding="utf-8",
         )
         if expected.strip():
             assert_matches(expected, done.stdout)

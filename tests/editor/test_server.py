@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import urllib.request
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
@@ -174,6 +175,24 @@ def test_a_stopped_or_crashed_run_keeps_its_finished_runs(serve, written, until,
         client.post("run", target="sweep")
         until(lambda: not client.run["underWay"])
         assert [client.run[name] for name in ("state", "ran", "reused")] == ["done", 2, 2]
+
+
+def test_stop_ends_a_program_and_removes_its_folder(serve, written, until, tmp_path):
+    noted = tmp_path / "noted"
+    (tmp_path / "sim.py").write_text(
+        f"import os, time; print(os.getpid(), os.getcwd(), file=open({str(noted)!r}, 'w'), flush=True)\n"
+        "time.sleep(600)",
+        encoding="utf-8",
+    )
+    command = f"""<property name="command" value="'{sys.executable}' -IS '{tmp_path}/sim.py'"/>"""
+    client = Client(serve(written(f'<bean id="m" class="psl.external.Command">{command}</bean>')))
+    client.post("run", target="")
+    until(lambda: noted.exists() and noted.read_text().endswith("\n"))
+    pid, folder = noted.read_text().strip().split(" ", 1)
+    client.post("stop")
+    until(lambda: not client.run["underWay"])
+    assert client.run["state"] == "stopped"
+    until(lambda: not psutil.pid_exists(int(pid)) and not Path(folder).parent.exists())
 
 
 def test_a_changed_model_asks_before_its_old_results_are_used(serve, written, until, cli):
