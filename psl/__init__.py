@@ -6,14 +6,14 @@ from psl import interrupts, shadowing  # noqa: F401  # isort: skip
 
 from typing import TYPE_CHECKING, Any
 
-from psl.errors import Error, ExperimentError, RunError, StoreError
+from psl.errors import Error, ExperimentError, InputWarning, RunError, StoreError
 from psl.fields import managed
 from psl.hooks import Batched, Checkable, Reportable
-from psl.injection import Provider
-from psl.space import Container, Live, ParameterInfo, Space, load, loads
 from psl.version import __version__
 
 if TYPE_CHECKING:
+    from psl.injection import Provider
+    from psl.space import Container, Live, ParameterInfo, Space, load, loads
     from psl.studies import Failure, Progress, Result, Run, Runner, Study, Sweep, SweepResult
     from psl.tables import TableFile
     from psl.views import Section, View, read_store
@@ -25,6 +25,7 @@ __all__ = [
     "Error",
     "ExperimentError",
     "Failure",
+    "InputWarning",
     "Live",
     "ParameterInfo",
     "Progress",
@@ -51,19 +52,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Studies and views are imported on first use, so that a model's `import psl` stays quick."""
-    if name == "TableFile":
-        import psl.tables
-
-        return psl.tables.TableFile
-    if name in __all__:
-        import psl.studies
-
-        if name in psl.studies.__all__:
-            return getattr(psl.studies, name)
-        import psl.views
-
-        return getattr(psl.views, name)
+    """Import the rest on first use, so that a model's own `import psl` is quick."""
     match name:
         case "analysis":
             import psl.analysis
@@ -72,10 +61,32 @@ def __getattr__(name: str) -> Any:
         case "external":
             import psl.external
         case "population":
-            import psl.population
+            import psl.population  # noqa: F401
+        case _ if name in __all__:
+            globals()[name] = getattr(_package_with(name), name)
         case _:
             raise AttributeError(f"module 'psl' has no attribute {name!r}")
     return globals()[name]
+
+
+def _package_with(name: str) -> Any:
+    if name == "TableFile":
+        import psl.tables
+
+        return psl.tables
+    import psl.injection
+    import psl.space
+
+    for package in (psl.space, psl.injection):
+        if name in package.__all__:
+            return package
+    import psl.studies
+
+    if name in psl.studies.__all__:
+        return psl.studies
+    import psl.views
+
+    return psl.views
 
 
 def __dir__() -> list[str]:

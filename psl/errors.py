@@ -82,7 +82,11 @@ class RunError(Error):
 
 
 class InputWarning(UserWarning):
-    """A file was read, but maybe not as it was meant. The message has its place."""
+    """A file was read, but perhaps not as it was meant.
+
+    The message has the file and line. To turn such doubts into errors, use
+    `warnings.simplefilter("error", psl.InputWarning)`.
+    """
 
 
 class Faults:
