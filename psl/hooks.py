@@ -48,17 +48,23 @@ class Batched(ABC):
     streams_results : bool
         Set this beside `run_many` if that can never skip a model. Each result is then stored as
         it comes. Otherwise they are stored once their number has been checked.
+    shares_launches : bool
+        With `streams_results`, set this to False if many models at once are no quicker than one
+        at a time. They are then spread over the workers like ordinary runs.
     """
 
     __slots__ = ()
 
     streams_results: ClassVar[bool] = False
+    shares_launches: ClassVar[bool] = True
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # The promise is about one run_many, and does not pass to a method that replaces it.
         if "run_many" in vars(cls) and "streams_results" not in vars(cls):
             cls.streams_results = False
+
+    shares_launches: ClassVar[bool] = True
 
     @classmethod
     def __subclasshook__(cls, other: type) -> bool:

@@ -16,7 +16,7 @@ NAMED_TYPES = (enum.Enum, Decimal, Fraction, datetime.date, datetime.time)
 
 
 def label_key(cell: Cell) -> object:
-    """Equal for equal labels: 1 is 1.0 but not true, and NaN is NaN."""
+    """Give a key by which to compare labels: 1 equals 1.0 but not True, and NaN equals NaN."""
     return (isinstance(cell, bool), cell if cell == cell else None)
 
 
@@ -41,7 +41,7 @@ def as_cell(value: Any, folder: Path) -> Cell:
 
 
 def portable_path(path: Path, folder: Path) -> str:
-    """The same text wherever the experiment is moved to, if the path moves with it."""
+    """Give a path relative to `folder`, so that it is the same wherever both are moved."""
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # on another Windows drive

@@ -13,7 +13,7 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 
 
 def listed(names: Iterable[object], most: int = 5, word: str = "and") -> str:
-    """Beyond `most`, the others are counted, unless there is only one."""
+    """Join names as in "a, b and c". Those beyond `most` are counted, unless only one is."""
     shown = list(map(str, names))
     if len(shown) > most + 1:
         shown[most:] = [f"{len(shown) - most:,} others"]

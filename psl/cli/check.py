@@ -80,7 +80,7 @@ def _not_runnable(container: Container, studies: Sequence[object]) -> Iterator[E
 
 
 def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
-    """A value that any of the spaces varies needs no warning."""
+    """Warn of values that no space varies, idle constraints, and zips held out of step."""
     remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
     for parameter in layouts[0].plan.parameters if layouts else ():
         if parameter.derived or parameter.world == parameter.name:

@@ -246,7 +246,7 @@ def _run(study: Any, progress: TerminalProgress) -> Any:
 def _show_other_result(
     study: Any, result: Any, output: Path | None, page: Path | None, console: Console
 ) -> None:
-    """A study need not give a `psl.Result`. It then offers what methods it has."""
+    """Print a result that is no `psl.Result`, and call its own export and report methods."""
     if result is not None:
         say(console, str(result))
     lacking = []

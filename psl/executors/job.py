@@ -75,8 +75,8 @@ class Job:
     @property
     def batched(self) -> bool:
         """Whether the model is costly to start, so that many runs should share one launch."""
-        model = self.layout.root.signature.product
-        return self.has_run_many and not (self.streams and getattr(model, "_runs_singly", False))
+        model: Any = self.layout.root.signature.product
+        return self.has_run_many and (not self.streams or bool(model.shares_launches))
 
     @property
     def streams(self) -> bool:

@@ -80,7 +80,7 @@ class Command(Program):
     output: str | None = attrs.field(default=None, kw_only=True, validator=is_path)
     format: Format | None = attrs.field(default=None, kw_only=True)
 
-    _runs_singly: ClassVar[bool] = True  # so a study shares out its runs like any quick model's
+    shares_launches: ClassVar[bool] = False  # so a study shares out its runs like any quick model's
 
     def __attrs_post_init__(self) -> None:
         if not self.command:

@@ -1,4 +1,4 @@
-"""What a plain class shows only in the code of its methods, since a load builds nothing."""
+"""Reading a plain class's attributes and keywords from its bytecode, without building it."""
 
 from __future__ import annotations
 
@@ -21,9 +21,10 @@ def assigned_to_self(method: FunctionType) -> Iterator[tuple[str, Any]]:
 
 
 def constructors(cls: type) -> list[FunctionType]:
-    """The `__init__`s that a class's `**keywords` go through, or none if any of them reads those.
+    """Give the `__init__` methods through which a class passes its `**keywords` to its bases.
 
-    Where they are only passed up, a name that none of these takes would be lost or refused.
+    Then only the names that those methods take are valid. The list is empty if any of them reads
+    the keywords itself, since it may accept any name.
     """
     if cls.__new__ is not object.__new__ or type(cls).__call__ is not type.__call__:  # type: ignore[comparison-overlap]
         return []

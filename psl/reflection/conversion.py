@@ -77,7 +77,7 @@ def alternatives(annotation: Any) -> list[Any]:
 
 
 def number_types(annotation: Any) -> list[Any]:
-    """`alternatives` for computed numbers: numpy's are int or float, and `Real` is `Any`."""
+    """Give `alternatives`, with numpy's types as int or float, and abstract ones as `Any`."""
     return [
         Any if _is_vague(_plain(one)) else _family(_plain(one)) or one
         for one in alternatives(annotation)
@@ -85,7 +85,7 @@ def number_types(annotation: Any) -> list[Any]:
 
 
 def _is_vague(cls: Any) -> bool:
-    """Whether a type leaves open what text becomes."""
+    """Whether a type is too general to say how text should be converted."""
     if not isinstance(cls, type):
         return cls is not typing.Literal
     protocol = cls is abc.Hashable or getattr(cls, "_is_protocol", False)
@@ -117,7 +117,7 @@ def _array(items: list[Any]) -> Any:
 
 
 def _array_item(dtype: tuple[Any, ...]) -> Any:
-    """What an item of an array is: a number of its dtype, or a row of them."""
+    """Give the type of an array's item: a number of its dtype, or a row of them."""
     name = getattr(dtype[0], "__name__", "") if dtype else ""
     if re.fullmatch(r"float(64|ing)?", name):
         return float | list[float] | list[Any]
@@ -170,7 +170,7 @@ def refuse_decimal_comma(text: str) -> None:
 
 
 def infer(text: str) -> Any:
-    """With no type to go by: an int, a float or true/false if it reads as one, else the text."""
+    """Convert text that has no type: to an int, a float or a bool if it reads as one."""
     word = text.strip().replace("−", "-")
     if _INTEGER.fullmatch(word):
         return int(word)
@@ -190,7 +190,7 @@ def convert(text: str, annotation: Any, folder: Path, find: Finder) -> Any:
     if int in members and float in members:
         members.remove(float if type(infer(text)) is int else int)
     problems = []
-    # Text fits anything that is tried last, and 1 should stay a number where it can.
+    # str accepts any text, so it is tried last. Numbers come before bool, so that 1 stays 1.
     for one in sorted(members, key=lambda one: {bool: 1, Any: 2, str: 3}.get(_plain(one), 0)):
         try:
             return None if one is type(None) else _convert(text, one, folder, find)

@@ -25,7 +25,7 @@ EMPTY = inspect.Parameter.empty
 
 @attrs.frozen
 class Field:
-    """Something that takes a value. Its type guides the conversion of text."""
+    """An argument or attribute that takes a value. Its type decides how text is converted."""
 
     name: str = "value"
     type: Any = Any
@@ -57,7 +57,7 @@ class Signature:
         self._skip_self = skip_self
         try:
             parameters = list(inspect.signature(factory).parameters.values())[skip_self:]
-        except (TypeError, ValueError):  # many built-ins do not say
+        except (TypeError, ValueError):  # many built-ins have no signature
             parameters = list(inspect.signature(lambda *_, **__: None).parameters.values())
         self._variadic = {
             p.kind: p for p in parameters if p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
@@ -85,7 +85,9 @@ class Signature:
             for name, p in list(inspect.signature(init).parameters.items())[1:]:
                 by_name = p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
                 if by_name and name not in self.parameters:
-                    default = ... if p.default is EMPTY else p.default  # a subclass may give it
+                    default = (
+                        ... if p.default is EMPTY else p.default
+                    )  # the subclass may pass it itself
                     self.parameters[name] = p.replace(kind=p.KEYWORD_ONLY, default=default)
                     self._writers[name] = init
 
@@ -107,7 +109,7 @@ class Signature:
 
     @cached_property
     def attributes(self) -> dict[str, Any]:
-        """What can be read from, and maybe set on, what is made, with any constant it starts as."""
+        """The attributes of the objects that are made, each with its first value if constant."""
         found: dict[str, Any] = {}
         for name, value in _attributes(self.product) if self.product else ():
             if found.get(name, EMPTY) is EMPTY:
@@ -124,14 +126,14 @@ class Signature:
         )
 
     def makes(self, base: type) -> bool:
-        """Whether what is made is known to be an instance of this class."""
+        """Whether the objects that are made are known to be instances of this class."""
         return self.product is not None and issubclass(self.product, base)
 
     def can_set(self, name: str) -> bool:
         return self.product is None or (name in self.attributes and not self.frozen)
 
     def find(self, written: str, *, as_attribute: bool) -> tuple[str, bool] | None:
-        """The Python name for a written one, and whether the constructor takes it."""
+        """Give the Python name for a name in the file, and whether the constructor takes it."""
         for name in (written, snake_case(written)):
             if self._aliases.get(name, name) in self.parameters:
                 return self._aliases.get(name, name), True
@@ -142,7 +144,7 @@ class Signature:
         return None
 
     def method(self, written: str) -> str | None:
-        """The Python name of a method of what is made, or None if it has none."""
+        """Give the Python name of a method of the objects, or None if they have no such method."""
         for name in (written, snake_case(written)):
             if self.product is None or hasattr(self.product, name) or name in self.attributes:
                 return name

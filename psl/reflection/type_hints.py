@@ -21,7 +21,7 @@ _USUAL_NAMES = {
 
 
 def evaluated(annotation: Any, owner: Any, within: type | None = None) -> Any:
-    """One annotation at a time, so that a name which cannot be found spoils no other field.
+    """Evaluate a single annotation, so that a name which cannot be found affects no other field.
 
     `owner` is the class or function that it is written in, and `within` a method's class.
     """

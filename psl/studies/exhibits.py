@@ -15,7 +15,7 @@ _RUNS_SEARCHED = 2000
 
 
 class Exhibits:
-    """Notes the first run of each of a few distinct configurations of each such bean."""
+    """Finds up to six configurations of each `Reportable` bean, and the first run of each."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
@@ -42,7 +42,7 @@ class Exhibits:
                 build = layout.begin(order.choices, job.seed, order.replication, common)
                 try:
                     shown = _exhibit_of(layout.injector.suppliers.of(bean)(build))
-                except Exception:  # its run failed in the same way, and is reported as that
+                except Exception:  # its run failed in the same way, which the report already shows
                     continue
                 finally:
                     build.close()
@@ -68,10 +68,4 @@ def _exhibits(node: nodes.Node) -> bool:
 
 
 def _in_use(root: nodes.Bean, choices: Choices) -> dict[nodes.Node, None]:
-    def chosen(node: nodes.Node) -> list[nodes.Node]:
-        if isinstance(node, nodes.Swept) and isinstance(node.options, tuple):
-            choice = choices.get(node.parameter.slot)
-            return [node.options[choice]] if type(choice) is int else []
-        return [] if isinstance(node, nodes.SpaceNode) else list(graph.children(node))
-
-    return graph.reachable([root], chosen)
+    return graph.reachable([root], lambda node: node.children_in_use(choices))

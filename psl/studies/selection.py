@@ -17,10 +17,10 @@ from psl.studies.sweep import Sweep, parse_shard
 def study_to_run(
     container: Container, name: str | None, space: str | None, given: Mapping[str, Any]
 ) -> Any:
-    """The named or only study, else a sweep. `given` options win over the file's.
+    """Build the named study, or the file's only one, or else a sweep of its space.
 
-    By default it runs on every core, into a store beside the experiment. A study of the user's
-    own need not be a `Study`, and then gets no defaults.
+    The `given` options replace the file's. By default the study runs on every core, into a store
+    beside the experiment. A bean that is no `Study` gets no such defaults.
     """
     injector = injector_of(container)
     if name and isinstance(injector.plan.named.get(name), nodes.SpaceNode):
