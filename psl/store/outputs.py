@@ -124,7 +124,7 @@ class _Encoder:
             for name, frame in returned.tables.items():
                 self._add_table(name, frame)
         if (record := _as_record(returned)) is not None:
-            return self.flat(record, tables=True)
+            return self.flat(self._apart_from_own_columns(record), tables=True)
         if frames.is_frame(returned):
             if hasattr(returned, "to_pydict"):
                 return self._series(returned.to_pylist(), returned)
@@ -143,6 +143,18 @@ class _Encoder:
                 self.packer.header["doubt"] = "tuple"
             return self._series(returned, returned)
         raise _cannot_record(returned)
+
+    def _apart_from_own_columns(self, record: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """A solver's `status` is worth keeping, and its user cannot rename it."""
+        renamed = {
+            name: f"model_{name}"
+            for name in OWN_COLUMNS
+            if name in self._taken and name in record and f"model_{name}" not in record
+        }
+        for name, other in renamed.items():
+            note = f"The model's output {name} is named {other}, since psl has a column {name}."
+            self.packer.header.setdefault("notes", []).append(note)
+        return {renamed.get(key, key): value for key, value in record.items()} if renamed else record
 
     def _frame_series(self, frame: Any) -> list[dict[str, Any]]:
         self._note_if_timeless(frame)

@@ -85,6 +85,13 @@ def test_what_run_returns_survives_the_store(sweep, returned, expected):
     assert repr(outputs(sweep(returned))) == repr(expected)
 
 
+def test_a_models_own_status_is_kept_under_another_name(sweep):
+    result = sweep("{'y': 1, 'status': -1}")
+    row = next(iter(result.rows()))
+    assert (row["y"], row["model_status"], row["status"]) == (1, -1, "ok")
+    assert any("status is named model_status" in note for note in result.notes)
+
+
 def test_outputs_may_differ_in_keys_between_leaves(sweep):
     frame = sweep("{'b': True} if self.x else {'a': 1}").to_frame()
     assert frame[["a", "b"]].isna().to_numpy().tolist() == [[False, True], [True, False]]
