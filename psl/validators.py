@@ -41,9 +41,14 @@ def require(name: str, value: Any, types: Any, wanted: str) -> None:
 
 
 def is_flag(_: object, field: attrs.Attribute[Any], value: Any) -> None:
-    """A validator for a truth value. The text "false" would count as true, so it is refused."""
+    """A validator for a truth value."""
+    require_flag(field.name, value)
+
+
+def require_flag(name: str, value: Any) -> None:
+    """Refuse what is no truth value, such as the text "false", which would count as true."""
     if not isinstance(value, Integral | None) and type(value).__name__ != "bool":  # numpy's too
-        raise Error(f"{field.name} is {reprlib.repr(value)}. Give True or False.")
+        raise Error(f"{name} is {reprlib.repr(value)}. Give True or False.")
 
 
 is_path = instance_of((str, os.PathLike), "the path of a file")

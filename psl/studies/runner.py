@@ -35,11 +35,12 @@ from psl.store import EXHIBITS, Failure, Origin, Run, Store, encode_json, runs_i
 from psl.studies.aggregates import FormulaCheck, aggregation_of
 from psl.studies.exhibits import Exhibits
 from psl.studies.findings import as_json, own_options
-from psl.studies.model_checks import check_model
+from psl.studies.model_checks import check_model, outdated_code_note
 from psl.studies.result import Result
 from psl.studies.stop_rule import StopRule
 from psl.studies.study import Study
 from psl.studies.study_store import StudyStore
+from psl.validators import require, require_flag
 from psl.wording import counted
 
 Request = tuple[int, int, int, Choices]
@@ -89,6 +90,8 @@ class Runner(Generic[AnyResult]):
     ) -> None:
         if not isinstance(study, Study):
             raise Error(f"A Runner takes a psl.Study, not a {type(study).__name__}. Subclass it.")
+        require("planned", planned, Integral | None, "the number of runs, or leave it out")
+        require_flag("common_random_numbers", common_random_numbers)
         if not (isinstance(result, type) and issubclass(result, Result)):
             raise Error(f"result is {result!r}. Give psl.Result or a subclass of it.")
         self.progress: Progress = (
@@ -143,6 +146,8 @@ class Runner(Generic[AnyResult]):
         notify = self.progress.notify
         if (self._planned or 0) >= _TOO_MANY_RUNS:
             notify(_size_warning(self._planned or 0))
+        if outdated := outdated_code_note(self._layout.plan):
+            notify(outdated)
         with ExitStack() as stack:
             stored = self._stored = StudyStore(self._study, self._layout, notify, stack)
             self._job = attrs.evolve(self._job, folders=stored.folders)

@@ -64,3 +64,28 @@ def test_a_scripts_source_does_not_change_when_a_library_defines_a_class(write, 
     before = injector_of(psl.load(file)).plan.sources
     exec(HEAD + "@attrs.frozen(order=True)\nclass Other: x: int = 1", {"__name__": "library"})
     assert injector_of(psl.load(file)).plan.sources == before
+
+
+def test_a_study_says_when_its_space_predates_an_edit_of_the_model(write, monkeypatch, caplog):
+    script = types.ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", script)
+    cell = "def M(rate): return rate * {}"
+    exec(cell.format(2), vars(script))
+    rate = '<property name="rate"><bean class="model.rate"/></property>'
+    file = write(f'<bean id="m" class="__main__.M">{rate}</bean>', "def rate(): return 1\n")
+    space, module = psl.load(file).space(), file.with_name("model.py")
+    source = module.read_text(encoding="utf-8")
+
+    exec(cell.format(2), vars(script))
+    module.write_text(source + "# a comment\n", encoding="utf-8")
+    psl.Sweep(space).run()
+    assert not caplog.text
+
+    exec(cell.format(3), vars(script))
+    module.write_text(source.replace("return 1", "return 10"), encoding="utf-8")
+    assert next(psl.Sweep(space).run().iter_runs()).outputs == {"value": 2}
+    assert "uses the old code of __main__.M and model.py" in caplog.text
+
+    caplog.clear()
+    assert next(psl.Sweep(psl.load(file).space()).run().iter_runs()).outputs == {"value": 30}
+    assert not caplog.text
