@@ -8,7 +8,6 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -17,7 +16,7 @@ from rich.console import Console
 from rich.pretty import pretty_repr
 
 from psl.errors import Error, suggest
-from psl.executors import Job, call_model, named_outputs
+from psl.executors import Job, call_model, named_outputs, users_frames
 from psl.injection import global_generators_kept, seed_global_generators
 from psl.plan import Choices
 from psl.space import Layout, Space, layout_of, make_root
@@ -25,8 +24,6 @@ from psl.store import Failure, encode_returned
 from psl.studies import check_model
 from psl.views import say
 from psl.wording import command_line
-
-_PACKAGE = Path(__file__).parent.parent
 
 
 @attrs.frozen
@@ -103,9 +100,7 @@ def _result_of(job: Job, model: Any, streams: Any) -> Any:
 
 
 def _show_failure(problem: BaseException, *, debug: bool) -> None:
-    frames = problem.__traceback__
-    while frames and Path(frames.tb_frame.f_code.co_filename).is_relative_to(_PACKAGE):
-        frames = frames.tb_next
+    frames = users_frames(problem)
     traceback.print_exception(None, problem, frames, file=sys.stderr)
     if debug and frames:
         import pdb

@@ -2,7 +2,7 @@
 
 from psl.executors.backlog import Backlog, Executor, Order, Pace
 from psl.executors.entry_point import call_model, check_entry_point, is_function, named_outputs
-from psl.executors.job import Job, time_limit
+from psl.executors.job import Job, time_limit, users_frames
 from psl.executors.notes import warn_about_input
 from psl.executors.progress import Progress
 from psl.executors.selection import start_executor
@@ -22,5 +22,6 @@ __all__ = [
     "named_outputs",
     "start_executor",
     "time_limit",
+    "users_frames",
     "warn_about_input",
 ]

@@ -12,6 +12,7 @@ from functools import cached_property, partial
 from itertools import islice, repeat
 from pathlib import Path
 from time import perf_counter
+from types import TracebackType
 from typing import Any
 
 import attrs
@@ -42,12 +43,18 @@ def failed(cause: str, detail: str = "", seconds: float = 0.0) -> Outcome:
 
 def _raised(problem: BaseException, seconds: float) -> Outcome:
     """Return the failure for an exception, with a traceback that starts at the user's code."""
-    frames = problem.__traceback__
-    while frames and _is_ours(frames.tb_frame.f_code.co_filename):
-        frames = frames.tb_next
+    frames = users_frames(problem)
     first_line = str(problem).partition("\n")[0]
     cause = ": ".join(filter(None, (type(problem).__name__, first_line)))
     return failed(cause, "".join(traceback.format_exception(None, problem, frames)), seconds)
+
+
+def users_frames(problem: BaseException) -> TracebackType | None:
+    """Return an exception's traceback from the first frame of the user's code."""
+    frames = problem.__traceback__
+    while frames and _is_ours(frames.tb_frame.f_code.co_filename):
+        frames = frames.tb_next
+    return frames
 
 
 def _is_ours(file: str) -> bool:

@@ -48,6 +48,7 @@ def test_a_failed_run_prints_a_command_that_fails_in_the_same_way(write, cli, st
     [command] = set(re.findall(r"psl (run .*) --pdb", printed))
     again = cli(*(word.strip('"') for word in shlex.split(command, posix=sys.platform != "win32")))
     assert again.exit_code == 1 and re.search("ValueError: at .*", printed)[0] in again.output
+    assert "model.py" in re.search("File .*", again.output)[0]
 
 
 @pytest.mark.parametrize("flags", [["--set", "stop=true"], ["--set", "limit=-1", "--pdb"]])
