@@ -96,8 +96,9 @@ class _Collector:
             self._run_rows(range(start, stop))
             if not start:
                 self._check_wanted()
-        self._runner.progress.note = "chance"
+        self._runner.progress.note = "trying other random numbers"
         self._run_chance()
+        self._runner.progress.note = ""
         return self._outputs
 
     def _run_rows(self, rows: range) -> None:

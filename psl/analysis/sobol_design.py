@@ -69,6 +69,16 @@ class Design:
         leaders = (self._members[axis][0] for axis in self.axes)
         return [n for n, leader in enumerate(leaders) if leader.distribution or leader.count > 1]
 
+    def worlds(self) -> dict[str, tuple[int, list[str]]]:
+        """The number of worlds and the values of each sampled dimension that has several values."""
+        sampled = [parameter for parameter in self._space.parameters if parameter.world]
+        found = {
+            world.name: (world.count, [p.name for p in sampled if p.world == world.name != p.name])
+            for world in sampled
+            if world.world == world.name
+        }
+        return {name: world for name, world in found.items() if len(world[1]) > 1}
+
     def uses(self, point: Mapping[str, Any], column: int) -> bool:
         return not self._names[column].isdisjoint(point)
 

@@ -15,6 +15,7 @@ from psl.analysis.sobol_result import CHANCE
 from psl.wording import counted, listed
 
 MOST_BRANCHES = 60
+_WIDE = 0.5
 
 
 class Outputs:
@@ -68,6 +69,12 @@ def summarise(design: Design, outputs: Outputs) -> dict[str, Any]:
         withheld |= not usable or name in outputs.unrepeatable
         for branch in [whole_space] * bool(usable) + branches[:MOST_BRANCHES]:
             found += _indices(design, outputs, name, values, branch)
+    if rough := _rough(found):
+        notes.insert(
+            0,
+            f"The indices of {listed(rough)} are rough: some of their intervals are wider than "
+            f"{_WIDE}, and an estimate may lie below 0 or above 1. Raise samples.",
+        )
     if len(branches) > MOST_BRANCHES:
         notes.append(f"Only the first {MOST_BRANCHES} branches have indices of their own.")
     missing = [name for name in outputs.wanted if name not in outputs.values]
@@ -103,6 +110,17 @@ def _indices(
         }
 
 
+def _rough(found: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The outputs with a wide interval over the whole space."""
+    wide = (
+        index["output"]
+        for index in found
+        for _, low, high in (index["figures"][:3], index["figures"][3:])
+        if not index["branch"] and None not in (low, high) and high - low > _WIDE
+    )
+    return list(dict.fromkeys(wide))
+
+
 def _notes(design: Design, outputs: Outputs) -> Iterator[str]:
     samples = len(design.a)
     if failed := int(outputs.failed.sum()):
@@ -115,9 +133,11 @@ def _notes(design: Design, outputs: Outputs) -> Iterator[str]:
     if not outputs.values:
         yield "No run gave a number, so there are no indices."
     if others := [name for name in outputs.names if name not in outputs.values]:
+        yield f"Left out, as no run gave a finite number: {listed(others)}."
+    for world, (count, members) in design.worlds().items():
         yield (
-            f"Left out, as no run gave a finite number: {listed(others)}. To reduce an array or a "
-            "table to a number, use aggregate."
+            f"{world} is one factor, whose values are its {counted(count, 'world')}. To tell the "
+            f"effects of {listed(members)} apart, take them out of that dimension."
         )
     if absent := [name for name in outputs.wanted if name not in outputs.names]:
         yield f"No run gave {listed(absent)}. Check the spelling in outputs."

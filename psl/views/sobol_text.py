@@ -35,7 +35,11 @@ def finding(output: str, indices: Sequence[SobolIndex]) -> str:
     leaders = [index for index in known if index.total_high >= known[0].total_low]
     shares = ", ".join(f"{index.parameter} ({index.total:.2f})" for index in leaders[:4])
     if len(leaders) == 1:
-        name, total = known[0].parameter, known[0].total
-        return f"{output} depends most on {name}, with a total index of {total:.2f}."
+        top = known[0]
+        interval = f"{top.total_low:.2f} to {top.total_high:.2f}"
+        return (
+            f"{output} depends most on {top.parameter}, with a total index of {top.total:.2f} "
+            f"({interval})."
+        )
     others = f" and {len(leaders) - 4} more" if len(leaders) > 4 else ""
     return f"{output} depends most on {shares}{others}, whose intervals overlap."

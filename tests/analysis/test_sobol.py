@@ -157,3 +157,12 @@ def test_a_misspelt_output_stops_the_study_early(load):
 def test_factors_that_are_not_independent_are_refused(load, extra, said):
     with pytest.raises(psl.Error, match=said):
         Sobol(load(flat("ishigami") + extra, MODEL).space())
+
+
+def test_the_notes_say_what_became_of_the_outputs_and_that_worlds_are_one_factor(load):
+    values = randoms("a b").replace("<random", '<random dimension="W"')
+    beans = '<dimension id="W" search="lhs" samples="9"/><bean id="m" class="model.m">{}</bean>'
+    space = load(beans.format(values), "def m(a, b): return a, a + b").space()
+    notes = " ".join(Sobol(space, samples=16).run().notes)
+    assert "returns a tuple" in notes and "The indices of value are rough" in notes
+    assert "W is one factor, whose values are its 9 worlds" in notes and "m.a and m.b" in notes
