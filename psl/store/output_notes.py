@@ -77,11 +77,12 @@ class OutputNotes:
                 f"Not shown: {listed(arrays, 8)}, which {are}. Exports hold {them}, and "
                 f'--aggregate "average=mean({_example(arrays)})" gives a number to show.'
             )
-        if self._tables:
-            name, column = next(iter(self._tables.items()))
+        if tables := [t for t in self._tables if not any(c.startswith(f"{t}.") for c in reduced)]:
+            name = tables[0]
             notes.append(
-                f"Not shown: {self._table_list()}. `psl export --table {name}` gives the rows, "
-                f'and --aggregate "average=mean({name}.{column})" a number to show.'
+                f"Not shown: {_table_list(tables)}. `psl export --table {name}` or "
+                f'to_frame("{name}") gives the rows, and '
+                f'--aggregate "average=mean({name}.{self._tables[name]})" a number to show.'
             )
         return [*notes, *self._about_aggregates()]
 
@@ -90,16 +91,14 @@ class OutputNotes:
         notes = list(self._said)
         if self._tables:
             name = next(iter(self._tables))
-            notes.append(f"Not included: {self._table_list()}. Give --table {name} for the rows.")
+            tables = _table_list(list(self._tables))
+            notes.append(f"Not included: {tables}. Give --table {name} for the rows.")
         if self._aggregation and self._has_series:
             notes.append(
                 "With aggregates there is one row for each run, with the last step of its time "
                 "series. Give --table series for every step."
             )
         return [*notes, *self._about_aggregates()]
-
-    def _table_list(self) -> str:
-        return f"the table{'s' * (len(self._tables) > 1)} {listed(self._tables, 8)}"
 
     def _about_aggregates(self) -> list[str]:
         aggregation, notes = self._aggregation, []
@@ -115,6 +114,10 @@ class OutputNotes:
         for (remark, name), count in self._remarks.items():
             notes.append(_REMARKS[remark].format(name=name, runs=counted(count, "run")))
         return notes
+
+
+def _table_list(names: list[str]) -> str:
+    return f"the table{'s' * (len(names) > 1)} {listed(names, 8)}"
 
 
 def _is_number(cell: Any) -> bool:

@@ -154,7 +154,7 @@ class _Encoder:
         for name, other in renamed.items():
             note = f"The model's output {name} is named {other}, since psl has a column {name}."
             self.packer.header.setdefault("notes", []).append(note)
-        return {renamed.get(key, key): value for key, value in record.items()} if renamed else record
+        return {renamed.get(k, k): value for k, value in record.items()} if renamed else record
 
     def _frame_series(self, frame: Any) -> list[dict[str, Any]]:
         self._note_if_timeless(frame)
