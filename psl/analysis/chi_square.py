@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from numbers import Number
 from typing import Any
 
 import attrs
@@ -21,7 +22,7 @@ from psl.docstrings import inherit_parameters
 from psl.errors import Error
 from psl.space import Space
 from psl.studies import Run, Runner, Study
-from psl.validators import at_least, is_flag
+from psl.validators import at_least, instance_of, is_flag
 
 _FAIR_TRIAL = 100
 """So many runs are made before an output counts as constant or as absent."""
@@ -85,7 +86,9 @@ class ChiSquare(Study):
     merge_below: float = attrs.field(default=0.25, kw_only=True)
     bias: bool = attrs.field(default=True, kw_only=True, validator=is_flag)
     max_runs: int = attrs.field(default=50_000, kw_only=True, validator=at_least(1))
-    around: float | None = attrs.field(default=None, kw_only=True)
+    around: float | None = attrs.field(
+        default=None, kw_only=True, validator=instance_of(Number, "a number, such as 0.1 for ±10%")
+    )
 
     def __attrs_post_init__(self) -> None:
         self._options()

@@ -6,9 +6,11 @@ import attrs
 
 from psl.executors.job import Job
 from psl.store import Failure
+from psl.validators import at_least, instance_of
 
 
-@attrs.define(eq=False, slots=False)
+# The counts change at every run, so they are checked only when they are given.
+@attrs.define(eq=False, slots=False, on_setattr=attrs.setters.NO_OP)
 class Progress:
     """Counts that a study keeps up to date. To show them, subclass this or read it in a thread.
 
@@ -26,11 +28,11 @@ class Progress:
         What the study is doing or waiting for, in its own words.
     """
 
-    planned: int | None = None
-    ran: int = 0
-    reused: int = 0
-    failed: int = 0
-    note: str = ""
+    planned: int | None = attrs.field(default=None, validator=at_least(0))
+    ran: int = attrs.field(default=0, validator=at_least(0))
+    reused: int = attrs.field(default=0, validator=at_least(0))
+    failed: int = attrs.field(default=0, validator=at_least(0))
+    note: str = attrs.field(default="", validator=instance_of(str, "text"))
     _job: Job | None = attrs.field(default=None, init=False, repr=False)  # set when runs begin
 
     def started(self) -> None:

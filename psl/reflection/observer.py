@@ -29,6 +29,7 @@ from psl.reflection.usage import (
     usages,
     variable_state,
 )
+from psl.validators import require
 
 T = TypeVar("T")
 
@@ -91,6 +92,7 @@ def note_file(path: str | os.PathLike[str]) -> None:
     path : path
         The file.
     """
+    require("path", path, (str, bytes, os.PathLike), "the path of one file")
     _listener.event("open", (path, "r", os.O_RDONLY), sys._getframe(1))
 
 
@@ -109,6 +111,8 @@ def note_program(
     folder : path, optional
         Where the program runs. By default, the working folder.
     """
+    require("command", command, (Sequence, os.PathLike), "a list of the program and its arguments")
+    require("folder", folder, (str, bytes, os.PathLike, type(None)), "the path of a folder")
     _listener.event("subprocess.Popen", (None, command, folder, None), sys._getframe(1))
 
 

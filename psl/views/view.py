@@ -9,6 +9,7 @@ import attrs
 
 from psl.store import Record
 from psl.studies import Result, record_of
+from psl.validators import instance_of
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -32,10 +33,12 @@ class Section:
         JavaScript that a report runs. A notebook does not.
     """
 
-    lead: str
-    body: str
-    warnings: Sequence[str] = ()
-    script: str = ""
+    lead: str = attrs.field(validator=instance_of(str, "HTML as text"))
+    body: str = attrs.field(validator=instance_of(str, "HTML as text"))
+    warnings: Sequence[str] = attrs.field(
+        default=(), validator=instance_of((list, tuple), "a list of sentences")
+    )
+    script: str = attrs.field(default="", validator=instance_of(str, "JavaScript as text"))
 
 
 class View:
