@@ -2,14 +2,18 @@
 
 The large space has thirty values of ten options, and ten constraints on two values each. They are
 laid out in four ways, since counting would be exponential in some of them if it followed the walk.
-The peer of a constrained build is the same file without its constraints. The first visit to a
-region of the tree also counts the leaves there, so it is shown apart from later ones.
+The peer of a constrained build is the same file without its constraints, in CPU time. Each round
+loads the file anew and builds each leaf once, so first visits include all the work that loading
+puts off. Only the line for leaves that are built again finds everything counted already.
 """
 
 import random
 import tempfile
+import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from measuring import best_times, verdict
 
@@ -22,7 +26,9 @@ LAYOUTS = {
     "a comb": [(n, n + 20) for n in range(5)] + [(n, n + 1) for n in range(20, 25)],
 }
 ON_TWO_RANGES = ["m.x0 lt m.x1", "m.x0 * m.x1 / 7 le 1000.5", "(m.x0 + m.x1) % 2 eq 0"]
-BUILDS = 100
+BUILDS = 2000
+TURN = 100
+ROUNDS = 5
 
 
 def write(folder: Path, name: str, values: int, options: int, tests: list[str]) -> Path:
@@ -39,10 +45,25 @@ def load_and_build_last(file: Path) -> None:
     space.build(space.size - 1)
 
 
-def builder(file: Path) -> partial[list[object]]:
-    space, rng = psl.load(file).space(), random.Random(0)
-    leaves = [rng.randrange(space.size) for _ in range(BUILDS)]
-    return partial(lambda: [space.build(leaf) for leaf in leaves])
+def build_times(files: dict[str, Path]) -> dict[str, dict[str, float]]:
+    """Give the CPU seconds of one build, by the way of visiting the leaves and by layout."""
+    rng = random.Random(0)
+    spaces = {name: psl.load(file).space() for name, file in files.items()}
+    others = {name: psl.load(file).space() for name, file in files.items()}
+    scattered = {n: [rng.randrange(s.size) for _ in range(BUILDS)] for n, s in spaces.items()}
+    times: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for visit, visited, leaves in [
+        ("first visits to random leaves", spaces, scattered),
+        ("the same leaves again", spaces, scattered),
+        ("first visits in order", others, dict.fromkeys(files, range(BUILDS))),
+    ]:
+        for at in range(0, BUILDS, TURN):  # in short turns, so that a busy moment hits all alike
+            for name, space in visited.items():
+                started = time.process_time()
+                for leaf in leaves[name][at : at + TURN]:
+                    space.build(leaf)
+                times[visit][name] += (time.process_time() - started) / BUILDS
+    return times
 
 
 def large_space(folder: Path) -> None:
@@ -55,15 +76,13 @@ def large_space(folder: Path) -> None:
     for name, seconds in loads.items():
         verdict(f"seconds to load 10^30 leaves with ten constraints, {name}", seconds, most=1)
     files["none"] = write(folder, "none", 30, 10, [])
-    builders = {name: builder(file) for name, file in files.items()}
-    for name, seconds in best_times(builders, rounds=1).items():
-        print(f"first visit to a random leaf, {name}: {seconds / BUILDS * 1e6:.0f} µs")
-    builds = best_times(builders, rounds=60)
-    print(f"a build without constraints: {builds['none'] / BUILDS * 1e6:.1f} µs")
-    for name in LAYOUTS:
-        verdict(
-            f"build with / without constraints, {name}", builds[name] / builds["none"], most=1.1
-        )
+    rounds = [build_times(files) for _ in range(ROUNDS)]
+    for visit in rounds[0]:
+        without = median(times[visit]["none"] for times in rounds)
+        print(f"{visit}, {BUILDS:,} builds: {without * 1e6:.1f} µs each without constraints")
+        for name in LAYOUTS:
+            ratio = median(times[visit][name] / times[visit]["none"] for times in rounds)
+            verdict(f"  with / without constraints, {name}", ratio, most=1.1)
 
 
 def two_ranges(folder: Path) -> None:

@@ -1,7 +1,8 @@
 """Counting and indexing the leaves of a parameter tree, in integers, without listing them."""
 
-from psl.tree.constrained import MAX_STEPS, ConstrainedTree, TooEntangled
+from psl.tree.constrained import MAX_STEPS, ConstrainedTree
 from psl.tree.forks import Fork, in_walk_order, walk
+from psl.tree.parts import TooEntangled
 from psl.tree.rules import Rule, Variable, variable_of
 from psl.tree.unfolded import Tree
 

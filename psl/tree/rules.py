@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from psl.tree.forks import Fork
@@ -44,5 +44,17 @@ class Rule(NamedTuple):
 
     def together_with(self, other: Rule) -> Rule:
         """Join two rules that have the same variables and needs."""
-        both = int.from_bytes(self.table) & int.from_bytes(other.table)
-        return Rule(self.variables, self.lengths, both.to_bytes(len(self.table)), self.needs)
+        return self._replace(table=both(self.table, other.table))
+
+    def table_by(self, order: Sequence[Variable]) -> bytes:
+        """Give the table with its variables in another order, which may name others too."""
+        wanted = tuple(sorted(self.variables, key=order.index))
+        if wanted == self.variables:
+            return self.table
+        options = range(self.lengths[self.variables.index(wanted[0])])
+        return b"".join([self.given(wanted[0], option).table_by(wanted) for option in options])
+
+
+def both(one: bytes, other: bytes) -> bytes:
+    """Give the table that holds 1 where both of these do."""
+    return (int.from_bytes(one) & int.from_bytes(other)).to_bytes(len(one))

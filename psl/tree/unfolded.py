@@ -23,7 +23,7 @@ class Tree:
         self._has_zip = bool(unfolding.special)
 
     def options(self, index: int) -> dict[int, int]:
-        """Slot -> option for each fork on the way to a leaf, in the order of the walk."""
+        """Give slot -> option for each fork on the way to a leaf, in the order of the walk."""
         chosen: dict[int, int] = {}
         positions: dict[str, int] = {}
         has_zip = self._has_zip
@@ -44,7 +44,7 @@ class Tree:
         return chosen
 
     def index(self, chosen: Mapping[int, int]) -> int | Fork:
-        """The index of the leaf with these options, or the first fork that cannot take its own."""
+        """Give the leaf that has these options, or the first fork that cannot take its own."""
         index = 0
         positions: dict[str, int] = {}
         node = self._root

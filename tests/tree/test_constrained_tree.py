@@ -1,13 +1,23 @@
 """Random forks and rules, against filtering the leaves of the tree that has no rules."""
 
+import gc
+import itertools
 import math
 import random
+import sys
 
 import pytest
 
 from psl.tree import ConstrainedTree, Fork, Rule, Tree, in_walk_order, variable_of
 
 DIMENSIONS = [("grid", "G")] * 4 + [("zip", "Z"), ("ceteris-paribus", "C"), (None, "H")]
+NO_BLOCKS = {"constrained._MOST_ROWS": 0}
+TIGHT = {
+    "constrained._MOST_ROWS": 4,
+    "constrained._MOST_PARTS": 20,
+    "constrained._MOST_BYTES": 20_000,
+    "grids._MOST_TERMS": 3,
+}
 
 
 def random_forks(rng):
@@ -42,13 +52,22 @@ def allows(rule, leaf, forks):
     return not rule.needs <= met or rule.table[at]
 
 
-@pytest.mark.parametrize("most_listed", [1000, 0])
-def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, most_listed):
-    monkeypatch.setattr("psl.tree.constrained._MOST_LISTED", most_listed)
-    monkeypatch.setattr("psl.tree.constrained._MOST_KEPT", 20 if most_listed else 1000)
-    rng = random.Random(most_listed)
-    for _ in range(150):
-        top = random_forks(rng)
+def random_grid(rng):
+    searches = rng.choices(DIMENSIONS[:5], k=rng.randint(3, 6))
+    return [
+        Fork(slot, 3 if search == "zip" else rng.randint(1, 4), 0, search, dimension)
+        for slot, (search, dimension) in enumerate(searches)
+    ]
+
+
+@pytest.mark.parametrize("make_forks", [random_forks, random_grid])
+@pytest.mark.parametrize("limits", [{}, NO_BLOCKS, TIGHT], ids=["usual", "no blocks", "tight"])
+def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, make_forks, limits):
+    for name, limit in limits.items():
+        monkeypatch.setattr(f"psl.tree.{name}", limit)
+    rng = random.Random(len(limits))
+    for _ in range(150 if make_forks is random_forks else 40):
+        top = make_forks(rng)
         forks, whole = in_walk_order(top), Tree(top)
         rules = [random_rule(rng, forks) for _ in range(rng.randint(1, 4))]
         tree, kept = ConstrainedTree(top, rules), []
@@ -57,9 +76,46 @@ def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, m
                 assert list(tree.options(len(kept)).items()) == list(leaf.items())
                 assert tree.index(leaf) == len(kept)
                 kept.append(leaf)
-            elif tree.size:
+            else:
                 assert isinstance(tree.index(leaf), Fork)
         assert tree.size == len(kept)
         for fork in forks:
             assert tree.leaves_using(fork) == sum(fork.slot in leaf for leaf in kept)
             assert tree.leaves_using(fork, 0) == sum(leaf.get(fork.slot) == 0 for leaf in kept)
+
+
+COMB = [(n, n + 5) for n in range(5)] + [(n, n + 1) for n in range(5, 10)]
+
+
+def comb(options):
+    forks = [Fork(slot, options) for slot in range(11)]
+    table = bytes(a <= b for a in range(options) for b in range(options))
+    return ConstrainedTree(
+        forks, [Rule((forks[a], forks[b]), (options,) * 2, table) for a, b in COMB]
+    )
+
+
+def test_interleaved_values_that_are_all_tied_keep_their_order():
+    leaves = itertools.product(range(2), repeat=11)
+    kept = [dict(enumerate(leaf)) for leaf in leaves if all(leaf[a] <= leaf[b] for a, b in COMB)]
+    tree = comb(2)
+    assert [tree.options(index) for index in range(tree.size)] == kept
+    assert [tree.index(leaf) for leaf in kept] == list(range(tree.size))
+
+
+def test_visits_to_ever_new_leaves_hold_bounded_memory(monkeypatch):
+    monkeypatch.setattr("psl.tree.constrained._MOST_BYTES", 1_000_000)
+    tree, rng = comb(10), random.Random(0)
+    gc.collect()
+    before = peak = sys.getallocatedblocks()
+    for index in [rng.randrange(tree.size) for _ in range(1500)]:
+        assert tree.index(tree.options(index)) == index
+        peak = max(peak, sys.getallocatedblocks())
+    assert peak - before < 40_000  # keeping every node takes about 80,000
+
+
+def test_a_value_with_more_options_than_a_machine_word_holds_is_indexed():
+    wide, low = Fork(0, 10**25), Fork(1, 3)
+    tree = ConstrainedTree([wide, low], [Rule((low,), (3,), b"\1\0\1")])
+    assert tree.options(tree.size - 1) == {0: 10**25 - 1, 1: 2}
+    assert tree.index({0: 10**24, 1: 2}) == 2 * 10**24 + 1

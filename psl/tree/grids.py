@@ -1,0 +1,239 @@
+"""Nodes for a part of the tree that is a plain grid of values, tied together by rules.
+
+Such a part has the same shape whichever options are taken: only the rules' tables differ. So the
+sums that count the leaves under each option are planned once for each value, and a new node only
+has to do those whose inputs are new. This is variable elimination.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, reduce
+from itertools import accumulate, compress, count, repeat
+from operator import itemgetter, mul
+from typing import Any
+
+from psl.tree.forks import Fork
+from psl.tree.nodes import Branch, Cache, Node, branch_to
+from psl.tree.parts import State
+from psl.tree.rules import Rule, both, variable_of
+
+# Beyond these, branching on the forks one at a time is likely to be quicker.
+_MOST_VALUES = 40
+_MOST_TERMS = 100_000
+
+# Cache keys name a plan by a number, since the garbage collector skips tuples of plain data.
+_plan_numbers = count()
+
+_Scope = tuple[int, ...]
+"""The values that a table is over, numbered in the order of the walk. The last varies fastest."""
+
+
+class _TooWide(Exception):
+    """A sum would have too many terms."""
+
+
+class Grids:
+    """Makes the nodes of plain grids, with one plan for all those of the same shape."""
+
+    def __init__(self, cache: Cache) -> None:
+        self._cache = cache
+
+    def node(self, state: State) -> Node | None:
+        """Give the node of a part, or None if it is no plain grid or is too entangled."""
+        if state.stands or any(rule.needs for rule in state.rules):
+            return None
+        members: dict[Any, list[Fork]] = defaultdict(list)
+        for fork in state.forks:
+            if fork.beneath or fork.search not in ("grid", "zip"):
+                return None
+            members[variable_of(fork)].append(fork)
+        if not state.rules and len(state.forks) == 1 and state.forks[0].search == "grid":
+            return _listing(range(state.forks[0].count))
+        if not state.rules or len(members) > _MOST_VALUES:
+            return None
+        numbers = {variable: number for number, variable in enumerate(members)}
+        rules: dict[_Scope, list[Rule]] = defaultdict(list)
+        for rule in state.rules:
+            rules[tuple(sorted(map(numbers.__getitem__, rule.variables)))].append(rule)
+        scopes = sorted(rules)
+        key = (state.forks, *scopes)
+        if key not in self._cache:
+            self._cache[key] = self._plan(list(members.values()), scopes)
+        if (level := self._cache[key]) is None:
+            return None
+        order = list(members)
+        tables = [reduce(both, [rule.table_by(order) for rule in rules[scope]]) for scope in scopes]
+        self._cache.used += sum(map(len, tables))
+        node: Node = level.node(tables)
+        return node
+
+    def _plan(self, members: list[list[Fork]], scopes: list[_Scope]) -> _Level | None:
+        self._cache.used += 1000 * len(members) ** 2
+        if len(_connected(scopes)) > 1 or len(set().union(*scopes)) < len(members):
+            return None
+        try:
+            return _Level(members, scopes, self._cache)
+        except _TooWide:
+            return None
+
+
+class _Level:
+    """The plan for the first value of some connected scopes. A node has a table for each scope."""
+
+    def __init__(self, members: list[list[Fork]], scopes: list[_Scope], cache: Cache) -> None:
+        value = scopes[0][0]
+        counts = [forks[0].count for forks in members]
+        self._cache, self._number = cache, next(_plan_numbers)
+        self._count = counts[value]
+        self._slot, *self._zipped = (fork.slot for fork in members[value])
+        self._sums, self._factors = _plan_sums(scopes, counts)
+        # For each scope that is left, the tables that it comes from. Those that depend on this
+        # value are cut into one row for each option, and have that row's length.
+        sources: dict[_Scope, list[tuple[int, int]]] = defaultdict(list)
+        for number, scope in enumerate(scopes):
+            if scope[0] != value:
+                sources[scope].append((number, 0))
+            elif rest := scope[1:]:
+                sources[rest].append((number, math.prod(counts[other] for other in rest)))
+        self._next = [
+            (_Level(members, group, cache), [sources[scope] for scope in group])
+            for group in _connected(sources)
+        ]
+        self._make_branch = self._branch  # one bound method for all nodes
+
+    def node(self, tables: Sequence[bytes]) -> Node:
+        cache, key = self._cache, (*tables, self._number)
+        node: Node | None = cache.get(key)
+        if node is not None:
+            return node
+        if self._next or self._zipped:
+            known: list[Sequence[int]] = list(tables)
+            for total in self._sums:
+                inputs = (total.number, total.inputs(known))
+                if (result := cache.get(inputs)) is None:
+                    result = cache[inputs] = total.over(known)
+                    cache.used += 300 + 40 * len(result)
+                known.append(result)
+            ends = tuple(accumulate(_product(known, self._factors)))
+            node = Node(ends[-1], (), ends, [None] * self._count, self._make_branch, key)
+            cache.used += 600 + 48 * self._count
+        else:
+            node = _listing(_ones(tables[0]))
+            cache.used += 600 + (0 if isinstance(node.listed, range) else 40 * node.size)
+        cache[key] = node
+        return node
+
+    def _branch(self, node: Node, option: int) -> Branch:
+        tables, ends = node.state, node.ends
+        following = [(slot, Node(1, (option,))) for slot in self._zipped] if self._zipped else []
+        for level, recipes in self._next:
+            left = []
+            for sources in recipes:
+                table = None
+                for number, length in sources:
+                    row = tables[number]
+                    if length:
+                        row = row[option * length : (option + 1) * length]
+                        self._cache.used += length
+                    table = row if table is None else both(table, row)
+                left.append(table)
+            following.append((level._slot, level.node(left)))  # type: ignore[arg-type]
+        self._cache.used += 300 + 200 * len(self._zipped)
+        start = ends[option - 1] if option else 0
+        return branch_to(following, start, ends[option] - start, option)
+
+
+class _Sum:
+    """Multiplies the tables that depend on one value, and sums over that value's options."""
+
+    def __init__(self, value: int, tables: dict[int, _Scope], counts: list[int]) -> None:
+        self._value, self._counts = value, counts
+        self.scope = tuple(sorted(set().union(*tables.values()) - {value}))
+        self.number = next(_plan_numbers)
+        self.inputs = itemgetter(*tables)
+        self._narrow = [number for number, scope in tables.items() if len(scope) == 1]
+        self._wide = {number: scope for number, scope in tables.items() if len(scope) > 1}
+
+    @cached_property
+    def _rows(self) -> list[tuple[int, list[slice]]]:
+        """For each wide table, the slice that is summed for each entry of the result."""
+        counts, rows = self._counts, []
+        for number, scope in sorted(self._wide.items(), reverse=True):
+            strides = {v: math.prod(counts[w] for w in scope if w > v) for v in scope}
+            starts = [0]
+            for other in self.scope:
+                stride = strides.get(other, 0)
+                starts = [start + n * stride for start in starts for n in range(counts[other])]
+            step = strides[self._value]
+            rows.append((number, [slice(s, s + step * counts[self._value], step) for s in starts]))
+        return rows
+
+    def over(self, known: list[Sequence[int]]) -> tuple[int, ...]:
+        weights = _product(known, self._narrow) if self._narrow else [1] * self._counts[self._value]
+        terms: Iterator[Iterable[int]] = repeat(tuple(weights))
+        for number, slices in self._rows:
+            rows = map(known[number].__getitem__, slices)
+            if number == self._rows[-1][0] and isinstance(known[number], bytes):
+                terms = map(compress, terms, rows)  # quicker than multiplying by 0 or 1
+            else:
+                terms = map(map, repeat(mul), terms, rows)
+        return tuple(map(sum, terms))
+
+
+def _plan_sums(scopes: list[_Scope], counts: list[int]) -> tuple[list[_Sum], list[int]]:
+    """Sum out all values but the first, cheapest first. Also give the tables that are left.
+
+    The results are numbered on from the given tables.
+    """
+    tables = dict(enumerate(scopes))
+    most = max(_MOST_TERMS, *(math.prod(counts[value] for value in scope) for scope in scopes))
+    sums: list[_Sum] = []
+    while True:
+        near: dict[int, set[int]] = defaultdict(set)
+        for scope in tables.values():
+            for value in scope:
+                near[value].update(scope)
+        del near[scopes[0][0]]
+        if not near:
+            return sums, list(tables)
+        terms, value = min((math.prod(counts[v] for v in near[one]), one) for one in near)
+        if terms > most or terms // counts[value] > _MOST_TERMS:
+            raise _TooWide
+        used = {number: tables.pop(number) for number in list(tables) if value in tables[number]}
+        sums.append(_Sum(value, used, counts))
+        tables[len(scopes) + len(sums) - 1] = sums[-1].scope
+
+
+def _connected(scopes: Iterable[_Scope]) -> list[list[_Scope]]:
+    """Group the scopes that share values, directly or through others. Each group is sorted."""
+    groups: list[tuple[set[int], list[_Scope]]] = []
+    for scope in scopes:
+        values, joined = set(scope), [scope]
+        for group in [group for group in groups if not group[0].isdisjoint(scope)]:
+            groups.remove(group)
+            values |= group[0]
+            joined += group[1]
+        groups.append((values, joined))
+    return [sorted(joined) for _, joined in groups]
+
+
+def _product(known: list[Sequence[int]], numbers: list[int]) -> Iterable[int]:
+    product: Iterable[int] = known[numbers[0]]
+    for number in numbers[1:]:
+        product = map(mul, product, known[number])
+    return product
+
+
+def _ones(table: bytes) -> Sequence[int]:
+    span = range(table.find(1), table.rfind(1) + 1)
+    return span if len(span) == table.count(1) else tuple(compress(range(len(table)), table))
+
+
+def _listing(options: Sequence[int]) -> Node:
+    if not isinstance(options, range):
+        return Node(len(options), options)
+    size = options.stop - options.start  # len() cannot go past 2**63
+    return Node(size, tuple(options) if size <= 32 else options)  # a tuple is quicker to index
