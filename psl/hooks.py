@@ -64,8 +64,6 @@ class Batched(ABC):
         if "run_many" in vars(cls) and "streams_results" not in vars(cls):
             cls.streams_results = False
 
-    shares_launches: ClassVar[bool] = True
-
     @classmethod
     def __subclasshook__(cls, other: type) -> bool:
         if cls is Batched and hasattr(other, "run_many"):

@@ -85,9 +85,7 @@ class Signature:
             for name, p in list(inspect.signature(init).parameters.items())[1:]:
                 by_name = p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
                 if by_name and name not in self.parameters:
-                    default = (
-                        ... if p.default is EMPTY else p.default
-                    )  # the subclass may pass it itself
+                    default = ... if p.default is EMPTY else p.default  # a subclass may pass it
                     self.parameters[name] = p.replace(kind=p.KEYWORD_ONLY, default=default)
                     self._writers[name] = init
 
