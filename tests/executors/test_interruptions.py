@@ -165,12 +165,13 @@ INTERRUPT = "import os, signal, time\nos.killpg(0, signal.SIGINT)\ntime.sleep(60
 
 def test_ctrl_c_while_psl_is_imported_gives_no_traceback(lab, launch, monkeypatch):
     (lab.folder / "early").mkdir()
-    (lab.folder / "early/attrs.py").write_text(INTERRUPT)
+    (lab.folder / "early/attrs.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
     monkeypatch.setenv("PYTHONPATH", str(lab.folder / "early"), prepend=os.pathsep)
     process = launch("check", lab.over(1), start_new_session=True)
     assert (process.communicate()[0], process.returncode) == ("", 130)
 
 
+@posix_only
 def test_ctrl_c_while_a_worker_starts_gives_no_traceback(lab, launch, monkeypatch):
     (lab.folder / "early").mkdir()
     in_workers = f"import sys\nif '-c' in sys.orig_argv: exec({INTERRUPT!r})"

@@ -71,4 +71,6 @@ import model, psl
 pathlib.Path("model.py").write_text("class M: version = 2")
 print(psl.load("experiment.xml").get("m").version)
 """
-    assert subprocess.check_output([sys.executable, "-c", notebook], cwd=file.parent) == b"2\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", notebook], cwd=file.parent).strip() == b"2"
+    )

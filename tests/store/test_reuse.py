@@ -1,6 +1,7 @@
 import shutil
 import sys
 import types
+from contextlib import suppress
 
 import pytest
 
@@ -135,7 +136,10 @@ def test_a_stubs_results_stay_out_of_the_store(lab):
 def test_an_input_folder_counts_its_hidden_files_and_what_it_links_to(lab):
     for folder in ("in/.git", "elsewhere"):
         (lab.folder / folder).mkdir(parents=True)
-    (lab.folder / "in/link").symlink_to(lab.folder / "elsewhere")
+    with suppress(OSError):
+        (lab.folder / "in/link").symlink_to(lab.folder / "elsewhere")
+    if not (lab.folder / "in/link").is_symlink():
+        pytest.skip("this user may not make symbolic links")
     (lab.folder / "elsewhere/back").symlink_to(lab.folder / "in")
     file = lab.experiment('<property name="noise"><value type="path">in</value></property>')
     sweep(lab, file)
