@@ -36,7 +36,7 @@ class ConstrainedTree:
         self._roots = self._parts.roots(self._rules, MAX_STEPS)
         self.size = size_of(self._roots)
         self._cache = Cache()
-        self._grids = Grids(self._cache)
+        self._grids = Grids(self._parts, self._nodes_of, self._cache)
         self._first_nodes: dict[int, Node] = {}
         self._steps: list[int] = []
         self._blocks: dict[int, list[dict[int, int]]] = {}

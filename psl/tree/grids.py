@@ -1,23 +1,24 @@
-"""Nodes for a part of the tree that is a plain grid of values, tied together by rules.
+"""Nodes for a part of the tree that is a grid of values, tied together by rules.
 
 Such a part has the same shape whichever options are taken: only the rules' tables differ. So the
 sums that count the leaves under each option are planned once for each value, and a new node only
-has to do those whose inputs are new. This is variable elimination.
+has to do those whose inputs are new. This is variable elimination. A value may have forks under
+its options if nothing else affects them: they only give each option a weight.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, reduce
 from itertools import accumulate, compress, count, repeat
 from operator import itemgetter, mul
-from typing import Any
+from typing import Any, NamedTuple
 
 from psl.tree.forks import Fork
-from psl.tree.nodes import Branch, Cache, Node, branch_to
-from psl.tree.parts import State
+from psl.tree.nodes import Branch, Cache, Extras, Node, branch_to
+from psl.tree.parts import Part, Parts, State, size_of
 from psl.tree.rules import Rule, both, variable_of
 
 # Beyond these, branching on the forks one at a time is likely to be quicker.
@@ -31,37 +32,51 @@ _Scope = tuple[int, ...]
 """The values that a table is over, numbered in the order of the walk. The last varies fastest."""
 
 
+_NodesOf = Callable[[Iterable[Part]], list[tuple[int, Node]]]
+
+
+class _Value(NamedTuple):
+    """A fork, or the members of a zip."""
+
+    forks: list[Fork]
+    under: list[list[Part]]
+    """The parts under each option. Empty if no option has any."""
+
+
 class _TooWide(Exception):
     """A sum would have too many terms."""
 
 
 class Grids:
-    """Makes the nodes of plain grids, with one plan for all those of the same shape."""
+    """Makes the nodes of grids, with one plan for all those of the same shape."""
 
-    def __init__(self, cache: Cache) -> None:
-        self._cache = cache
+    def __init__(self, parts: Parts, nodes_of: _NodesOf, cache: Cache) -> None:
+        self._parts, self._nodes_of, self._cache = parts, nodes_of, cache
 
     def node(self, state: State) -> Node | None:
-        """Give the node of a part, or None if it is no plain grid or is too entangled."""
+        """Give the node of a part, or None if it is no grid or is too entangled."""
         if state.stands or any(rule.needs for rule in state.rules):
             return None
         members: dict[Any, list[Fork]] = defaultdict(list)
         for fork in state.forks:
-            if fork.beneath or fork.search not in ("grid", "zip"):
+            if fork.search not in ("grid", "zip"):
                 return None
             members[variable_of(fork)].append(fork)
-        if not state.rules and len(state.forks) == 1 and state.forks[0].search == "grid":
-            return _listing(range(state.forks[0].count))
-        if not state.rules or len(members) > _MOST_VALUES:
+        if not state.rules:
+            first, *others = state.forks
+            lone = not others and first.search == "grid" and not first.beneath
+            return _listing(range(first.count)) if lone else None
+        named = {variable for rule in state.rules for variable in rule.variables}
+        if named != members.keys() or len(members) > _MOST_VALUES:
             return None
         numbers = {variable: number for number, variable in enumerate(members)}
         rules: dict[_Scope, list[Rule]] = defaultdict(list)
         for rule in state.rules:
             rules[tuple(sorted(map(numbers.__getitem__, rule.variables)))].append(rule)
         scopes = sorted(rules)
-        key = (state.forks, *scopes)
+        key = (state.forks, state.decided, tuple(scopes))
         if key not in self._cache:
-            self._cache[key] = self._plan(list(members.values()), scopes)
+            self._cache[key] = self._plan(state, list(members.values()), scopes)
         if (level := self._cache[key]) is None:
             return None
         order = list(members)
@@ -70,12 +85,19 @@ class Grids:
         node: Node = level.node(tables)
         return node
 
-    def _plan(self, members: list[list[Fork]], scopes: list[_Scope]) -> _Level | None:
+    def _plan(self, state: State, members: list[list[Fork]], scopes: list[_Scope]) -> _Level | None:
         self._cache.used += 1000 * len(members) ** 2
-        if len(_connected(scopes)) > 1 or len(set().union(*scopes)) < len(members):
+        if len(_connected(scopes)) > 1:
             return None
+        values = []
+        for forks in members:
+            nested = any(fork.beneath for fork in forks)
+            under = self._parts.under_options(forks[0], state) if nested else []
+            if under is None:
+                return None
+            values.append(_Value(forks, under))
         try:
-            return _Level(members, scopes, self._cache)
+            return _Level(values, scopes, self._nodes_of, self._cache)
         except _TooWide:
             return None
 
@@ -83,13 +105,18 @@ class Grids:
 class _Level:
     """The plan for the first value of some connected scopes. A node has a table for each scope."""
 
-    def __init__(self, members: list[list[Fork]], scopes: list[_Scope], cache: Cache) -> None:
+    def __init__(
+        self, values: list[_Value], scopes: list[_Scope], nodes_of: _NodesOf, cache: Cache
+    ) -> None:
         value = scopes[0][0]
-        counts = [forks[0].count for forks in members]
+        counts = [one.forks[0].count for one in values]
         self._cache, self._number = cache, next(_plan_numbers)
         self._count = counts[value]
-        self._slot, *self._zipped = (fork.slot for fork in members[value])
-        self._sums, self._factors = _plan_sums(scopes, counts)
+        self._slot, *self._zipped = (fork.slot for fork in values[value].forks)
+        self._value, self._nodes_of = values[value], nodes_of
+        nested = [one for one in set().union(*scopes) if values[one].under]
+        self._weights = [tuple(map(size_of, values[one].under)) for one in nested]
+        self._sums, self._factors = _plan_sums([*scopes, *((one,) for one in nested)], counts)
         # For each scope that is left, the tables that it comes from. Those that depend on this
         # value are cut into one row for each option, and have that row's length.
         sources: dict[_Scope, list[tuple[int, int]]] = defaultdict(list)
@@ -99,7 +126,7 @@ class _Level:
             elif rest := scope[1:]:
                 sources[rest].append((number, math.prod(counts[other] for other in rest)))
         self._next = [
-            (_Level(members, group, cache), [sources[scope] for scope in group])
+            (_Level(values, group, nodes_of, cache), [sources[scope] for scope in group])
             for group in _connected(sources)
         ]
         self._make_branch = self._branch  # one bound method for all nodes
@@ -109,8 +136,8 @@ class _Level:
         node: Node | None = cache.get(key)
         if node is not None:
             return node
-        if self._next or self._zipped:
-            known: list[Sequence[int]] = list(tables)
+        if self._next or self._zipped or self._weights:
+            known: list[Sequence[int]] = [*tables, *self._weights]
             for total in self._sums:
                 inputs = (total.number, total.inputs(known))
                 if (result := cache.get(inputs)) is None:
@@ -143,7 +170,11 @@ class _Level:
             following.append((level._slot, level.node(left)))  # type: ignore[arg-type]
         self._cache.used += 300 + 200 * len(self._zipped)
         start = ends[option - 1] if option else 0
-        return branch_to(following, start, ends[option] - start, option)
+        weight = ends[option] - start
+        if beneath := self._value.forks[0].beneath.get(option):
+            following += self._nodes_of(self._value.under[option])
+            return branch_to(following, start, weight, option, Extras(beneath=beneath))
+        return branch_to(following, start, weight, option)
 
 
 class _Sum:

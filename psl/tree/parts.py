@@ -86,6 +86,16 @@ class Parts:
                 self._count(child, math.inf)
         return [branch for branch in branches if size_of(branch[2])]
 
+    def under_options(self, fork: Fork, state: State) -> list[list[Part]] | None:
+        """Give the counted parts under each option, or None if anything else affects them."""
+        own = self._reach[fork] - state.decided
+        others = (self._reach[other] for other in state.forks if other is not fork)
+        named = {key for rule in state.rules for key in (*rule.variables, *rule.needs)} - {fork}
+        if fork.search != "grid" or not all(map(own.isdisjoint, (named, *others))):
+            return None
+        alone = Part(state._replace(forks=(fork,), rules=frozenset()))
+        return [parts for _, count, parts in self.first_branches(alone) for _ in range(count)]
+
     def _count(self, root: Part, last_step: float) -> None:
         """Find the size of a part and of those within it, without recursion."""
         waiting = [root]

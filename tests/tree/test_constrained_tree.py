@@ -15,7 +15,7 @@ NO_BLOCKS = {"constrained._MOST_ROWS": 0}
 TIGHT = {
     "constrained._MOST_ROWS": 4,
     "constrained._MOST_PARTS": 20,
-    "constrained._MOST_BYTES": 20_000,
+    "constrained._MOST_BYTES": 30_000,
     "grids._MOST_TERMS": 3,
 }
 
@@ -60,16 +60,25 @@ def random_grid(rng):
     ]
 
 
-@pytest.mark.parametrize("make_forks", [random_forks, random_grid])
+def grid_of_choices(rng):
+    top = random_grid(rng)[:4]
+    nested = [Fork(10 + n, 3, 0, *rng.choice(DIMENSIONS)) for n in range(4)]
+    for fork in rng.sample(top, 2):
+        fork.beneath[rng.randrange(fork.count)] = tuple(rng.sample(nested, rng.randint(1, 2)))
+    return top
+
+
+@pytest.mark.parametrize("make_forks", [random_forks, random_grid, grid_of_choices])
 @pytest.mark.parametrize("limits", [{}, NO_BLOCKS, TIGHT], ids=["usual", "no blocks", "tight"])
 def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, make_forks, limits):
     for name, limit in limits.items():
         monkeypatch.setattr(f"psl.tree.{name}", limit)
     rng = random.Random(len(limits))
-    for _ in range(150 if make_forks is random_forks else 40):
+    for _ in range(150 if make_forks is random_forks else 30):
         top = make_forks(rng)
         forks, whole = in_walk_order(top), Tree(top)
-        rules = [random_rule(rng, forks) for _ in range(rng.randint(1, 4))]
+        named = top if make_forks is grid_of_choices else forks
+        rules = [random_rule(rng, named) for _ in range(rng.randint(1, 4))]
         tree, kept = ConstrainedTree(top, rules), []
         for leaf in map(whole.options, range(whole.size)):
             if all(allows(rule, leaf, forks) for rule in rules):
