@@ -50,11 +50,11 @@ def test_a_study_shows_its_matrix_drivers_and_account_and_writes_its_pairs(cli, 
     assert re.search(r"\ny +m\.x +0\.\d\d", done.output)
     assert "[red]flat? is always 1" in done.output
     assert "All 3 tests are valid" in done.output
-    with (tmp_path / "pairs.csv").open() as stream:
+    with (tmp_path / "pairs.csv").open(encoding="utf-8") as stream:
         rows = {(row["a"], row["b"]): row for row in csv.DictReader(stream)}
     pair = analyse(file.with_suffix(".sqlite")).pair("x", "y")
     assert len(rows) == 6 and float(rows["m.x", "y"]["p_value"]) == pair.p_value
-    assert cli("export", file).output == (tmp_path / "pairs.csv").read_text()
+    assert cli("export", file).output == (tmp_path / "pairs.csv").read_text(encoding="utf-8")
 
     shown = cli("analyse", file, "--pair", "y", "x").output
     assert f"{pair.observed[0, 0]}/{pair.expected[0, 0]:.1f}+" in shown

@@ -33,10 +33,10 @@ def test_the_example_lacks_the_distracted_and_fills_a_road(drivers, cli, monkeyp
     assert done.stdout.startswith("Misfit") and result.scores.capability == pytest.approx(2 / 3)
     [lack] = result.lacks
     assert lack.humans == 5 and lack.features["jerkiness"] > 3 * lack.nearest.features["jerkiness"]
-    rows = list(csv.DictReader(saved.read_text().splitlines()))
+    rows = list(csv.DictReader(saved.read_text(encoding="utf-8").splitlines()))
     hurried = sum(float(row["weight"]) for row in rows if float(row["driver.headway"]) < 1.5)
     assert hurried == pytest.approx(15 / 45, abs=0.03)
-    assert cli("export", drivers / "experiment.xml").stdout == saved.read_text()
+    assert cli("export", drivers / "experiment.xml").stdout == saved.read_text(encoding="utf-8")
     road = cli("run", drivers / "road.xml", "--workers", 1, "--replications", 2)
     assert (road.exit_code, "cars_per_hour" in road.stdout) == (0, True)
 

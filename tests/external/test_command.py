@@ -42,7 +42,9 @@ def test_a_value_is_one_argument_whatever_it_holds():
 
 
 def test_a_command_in_one_text_is_split_before_values_are_put_in():
-    command = Command("printf 'a=%s|%s' {{ my name }} C:\\data", parameters={"my name": "x y"})
+    code = 'import sys; print("a=%s|%s" % tuple(sys.argv[1:]))'
+    line = f"'{sys.executable}' -ISc '{code}' " + "{{ my name }} C:\\data"
+    command = Command(line, parameters={"my name": "x y"})
     assert command.run() == {"a": "x y|C:\\data"}
     with pytest.raises(psl.Error, match="no shell runs it"):
         Command("model > out.txt")
@@ -94,10 +96,11 @@ def test_text_survives_each_kind_of_template(text):
 def test_a_template_is_filled_in_the_runs_folder(tmp_path):
     template = tmp_path / "input.txt.template"
     template.write_text("a={{a}}\nb={{?b}}\nc={{c|3}}\n", encoding="utf-16")
-    run = Command("cat input.txt", template=template, parameters={"a": AWKWARD}).run()
+    cat = python("import sys; sys.stdout.buffer.write(open('input.txt', 'rb').read())")
+    run = Command(cat, template=template, parameters={"a": AWKWARD}).run()
     assert run == {"a": AWKWARD, "c": 3}
     with pytest.raises(psl.Error, match="line break"):
-        Command("cat input.txt", template=template, parameters={"a": "1\nc=4"}).run()
+        Command(cat, template=template, parameters={"a": "1\nc=4"}).run()
 
 
 @pytest.mark.parametrize(

@@ -174,7 +174,7 @@ def test_an_edit_is_seen_at_once_and_an_override_leaves_no_trace(table):
 
 
 def test_the_examples_table_is_the_one_in_the_paper(oreg, shared, table):
-    paper = (shared / "papers" / "nissen-saft-correlated-initialisation.txt").read_text()
+    paper = (shared / "papers" / "nissen-saft-correlated-initialisation.txt").read_text("utf-8")
     copied = table(paper[paper.index("Table 1: Exemplary") : paper.index("with heterogeneous sp")])
     ours = Correlated.from_table(oreg, repair=True)
     for file in (shared / "data" / "oreg-2006.csv", copied):

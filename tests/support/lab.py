@@ -74,11 +74,12 @@ class Lab:
 
     def edit_model(self, old, new):
         file = self.folder / "model.py"
-        assert old in file.read_text()
-        file.write_text(file.read_text().replace(old, new))
+        text = file.read_text(encoding="utf-8")
+        assert old in text
+        file.write_text(text.replace(old, new), encoding="utf-8")
 
     def table(self, name="out.csv"):
-        with (self.folder / name).open(newline="") as stream:
+        with (self.folder / name).open(newline="", encoding="utf-8") as stream:
             return list(csv.DictReader(stream))
 
     @staticmethod

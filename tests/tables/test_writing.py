@@ -74,7 +74,7 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
 
 def test_a_carriage_return_stays_in_its_csv_cell(tmp_path):
     Table.of(lambda: [{"a": "x\r=1", "b": "y\r\nz"}]).write(tmp_path / "t.csv")
-    with (tmp_path / "t.csv").open(newline="") as stream:
+    with (tmp_path / "t.csv").open(newline="", encoding="utf-8") as stream:
         assert list(csv.reader(stream)) == [["a", "b"], ["x\r=1", "y\r\nz"]]
 
 
