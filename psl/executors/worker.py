@@ -229,7 +229,8 @@ class Worker:
 
 def _ending(status: int) -> str:
     with suppress(ValueError):
-        return f"{signal.Signals(-status).name}({status})"
+        if status < 0:  # on Windows 0 is a signal's number too
+            return f"{signal.Signals(-status).name}({status})"
     return crash_name(status) or f"EXIT({status})"
 
 

@@ -239,7 +239,8 @@ class Launch:
         if isinstance(self.status, str) or self.stopped:
             return "none, psl ended it" if self.stopped else "none, it did not start"
         with suppress(ValueError):
-            return signal.Signals(-self.status).name
+            if self.status < 0:  # on Windows 0 is a signal's number too
+                return signal.Signals(-self.status).name
         return crash_name(self.status) or str(self.status)
 
 
