@@ -36,13 +36,16 @@ class Child:
 
     def __init__(self, order: dict[str, Any]) -> None:
         with ExitStack() as files:
+            # A file is opened once: on Windows, two handles would write over each other's text.
+            paths = {order["output"], order["errors"]}
+            streams = {path: files.enter_context(Path(path).open("ab")) for path in paths}
             self._process = subprocess.Popen(
                 order["command"],
                 cwd=order["folder"],
                 env=order["environment"],
                 stdin=subprocess.DEVNULL,
-                stdout=files.enter_context(Path(order["output"]).open("ab")),
-                stderr=files.enter_context(Path(order["errors"]).open("ab")),
+                stdout=streams[order["output"]],
+                stderr=streams[order["errors"]],
                 start_new_session=True,
                 preexec_fn=_end_with_parent if sys.platform == "linux" else None,
                 creationflags=_CREATION_FLAGS,
