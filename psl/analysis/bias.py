@@ -57,6 +57,8 @@ class Draws:
         self.free = [axis not in fixed for axis in space.axes]
         """Whether each axis may be biased. One that is tied to others would drag them along."""
         self._batches: list[Counts] = []
+        self._cells: Counts = np.empty(0, np.intp)
+        self._tables: list[Counts] = []
 
     def add(self, shares: Floats) -> None:
         self._batches.append((shares * self.sizes).astype(np.int8).T)
@@ -65,6 +67,22 @@ class Draws:
     def bins(self) -> Counts:
         return joined(self._batches)
 
+    def tables(self, cells: Counts, count: int) -> list[Counts]:
+        """For each axis, the runs in each bin and each of `count` cells.
+
+        The same pair often lags for many batches, and then only the new runs are counted.
+        """
+        known = len(self._cells)
+        same = self._tables and self._tables[0].shape[1] == count
+        if not (same and np.array_equal(cells[:known], self._cells)):
+            known, self._tables = 0, [np.zeros((size, count), np.intp) for size in self.sizes]
+        self._cells = cells
+        self._tables = [
+            table + cross(bins[known:], cells[known:], *table.shape)
+            for table, bins in zip(self._tables, self.bins, strict=True)
+        ]
+        return self._tables
+
 
 def choose_bias(standing: PairStatus, draws: Draws) -> Bias | None:
     """The bias that would soonest make this pair valid, if any is clearly better than none."""
@@ -72,23 +90,23 @@ def choose_bias(standing: PairStatus, draws: Draws) -> Bias | None:
         return None
     one, other = (side.classed for side in standing.sides)
     high, wide = len(one.labels), len(other.labels)
-    cells = np.where(one.codes >= 0, one.codes.astype(np.intp) * wide + other.codes, -1)
-    expected, lacking = standing.expected, np.flatnonzero(cells < 0)
+    lacking = high * wide  # the cell of the runs that are not in the table
+    cells = np.where(one.codes >= 0, one.codes.astype(np.intp) * wide + other.codes, lacking)
+    tables = draws.tables(cells, lacking + 1)
+    expected = standing.expected
     row, column = np.unravel_index(expected.argmin(), expected.shape)
     best, best_share = None, _WORTH_WHILE
-    for axis, (bins, size) in enumerate(zip(draws.bins, draws.sizes, strict=True)):
+    for axis, (counts, size) in enumerate(zip(tables, draws.sizes, strict=True)):
         if not draws.free[axis]:
             continue
-        table = cross(bins, cells, size, high * wide).reshape(size, high, wide)
-        runs = np.maximum(table.sum((1, 2)) + np.bincount(bins[lacking], minlength=size), 1)[
-            :, None
-        ]
+        table = counts[:, :lacking].reshape(size, high, wide)
+        runs = np.maximum(counts.sum(1, keepdims=True), 1)
         chances = table.sum(2) / runs, table.sum(1) / runs
-        unbiased = _runs_needed(expected, np.full(size, 1 / size), *chances)
         for scarce in (chances[0][:, row], chances[1][:, column]):
             if not _differs(scarce, runs[:, 0], _EVIDENT / len(draws.sizes)):
                 continue
             weights = weights_for(scarce)
+            unbiased = _runs_needed(expected, np.full(size, 1 / size), *chances)
             share = _runs_needed(expected, weights, *chances) / max(unbiased, 1)
             if share < best_share - 1e-9:
                 best, best_share = Bias(axis, draws.names[axis], weights.tolist()), share

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import cached_property, lru_cache
+from statistics import median
 
 import attrs
 import numpy as np
@@ -14,7 +16,7 @@ from psl.analysis.observations import as_label, rounded
 from psl.analysis.variables import Outside
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Grid:
     """Class i is shown as `lows[i]` to `highs[i]`, and holds all from its low up to the next.
 
@@ -28,10 +30,22 @@ class Grid:
     def __len__(self) -> int:
         return len(self.lows)
 
-    def ending_at(self, values: Floats) -> Grid:
+    @cached_property
+    def beyond(self) -> tuple[Grid, Grid]:
+        """As many classes again, below these and above them."""
+        lows, highs = self.lows, self.highs
+        steps, gap = np.arange(1, len(self) + 1), float(self.discrete)
+        with np.errstate(over="ignore", invalid="ignore"):
+            starts = rounded(lows[0] - steps[::-1] * (highs[0] - lows[0] + gap))
+            ends = rounded(highs[-1] + steps * (highs[-1] - lows[-1] + gap))
+            return (
+                Grid(starts, np.append(starts[1:], lows[0]) - gap, self.discrete),
+                Grid(np.append(highs[-1], ends[:-1]) + gap, ends, self.discrete),
+            )
+
+    def ending_at(self, low: float, high: float) -> Grid:
         """The same classes, shown no wider than the values: a share has no class from -0.03."""
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        if not self.discrete and (width := float(np.median(self.highs - self.lows))) < math.inf:
+        if not self.discrete and (width := _median(self.highs - self.lows)) < math.inf:
             digits = 2 - math.floor(math.log10(width)) if width > 0 else 0
             low, high = _outwards(low, digits, ROUND_FLOOR), _outwards(high, digits, ROUND_CEILING)
         lows = np.where(np.isfinite(self.lows), np.maximum(self.lows, low), self.lows)
@@ -44,12 +58,21 @@ class Grid:
         return Grid(lows, highs, self.discrete)
 
     def label(self, number: int) -> str:
-        low, high = float(self.lows[number]), float(self.highs[number])
-        if low == high:
-            return as_label(low)
-        if low == -math.inf:
-            return f"{as_label(high)} or less" if self.discrete else f"under {as_label(high)}"
-        return f"{as_label(low)} " + ("or more" if high == math.inf else f"to {as_label(high)}")
+        return _label(float(self.lows.item(number)), float(self.highs.item(number)), self.discrete)
+
+
+@lru_cache(maxsize=4096)  # a study lays the same classes after each batch
+def _label(low: float, high: float, discrete: bool) -> str:
+    if low == high:
+        return as_label(low)
+    if low == -math.inf:
+        return f"{as_label(high)} or less" if discrete else f"under {as_label(high)}"
+    return f"{as_label(low)} " + ("or more" if high == math.inf else f"to {as_label(high)}")
+
+
+def _median(few: Floats) -> float:
+    numbers: list[float] = few.tolist()
+    return math.nan if any(map(math.isnan, numbers)) else median(numbers)
 
 
 def _outwards(number: float, digits: int, rounding: str) -> float:
@@ -67,6 +90,7 @@ def of_values(values: Floats, count: int) -> Grid:
     return Grid(np.array([g[0] for g in groups]), np.array([g[-1] for g in groups]), discrete=True)
 
 
+@lru_cache(maxsize=1024)
 def equal_widths(low: float, high: float, count: int, *, log: bool = False) -> Grid:
     if log:
         inner = [float(f"{edge:.3g}") for edge in np.geomspace(low, high, count + 1)[1:-1]]
@@ -119,39 +143,62 @@ def readable(low: float, high: float, count: int) -> tuple[float, float]:
     return start * unit, (start + count * math.ceil((high / unit - start) / count - 1e-9)) * unit
 
 
-def place(values: Floats, grid: Grid, outside: Outside) -> tuple[Grid, Counts, range]:
-    """The grid, extended if need be; each value's class or -1; and the original classes."""
-    codes = np.full(len(values), -1, np.int16)
-    for low in grid.lows:  # with so few edges, this is quicker than a search
-        codes += values >= low
-    below, above = values < grid.lows[0], values > grid.highs[-1]
-    if outside == "drop":
-        codes[above] = -1
-        return grid, codes, range(len(grid))
-    lows, highs, added = grid.lows.copy(), grid.highs.copy(), 0
-    if outside == "extend":
+class Placement:
+    """The classes of a column's values. As the column grows, only its new values are placed."""
+
+    def __init__(self, grid: Grid, outside: Outside) -> None:
+        self.grid, self.outside = grid, outside
+        self.least = self.greatest = math.nan
+        self.numbers = 0
+        """How many of the values are not NaN."""
+        # The classes are numbered as if those below the grid had been added.
+        self._codes: Counts = np.empty(0, np.int16)
+        self._counts: Counts = np.zeros(3 * len(grid), np.intp)
+
+    def is_for(self, grid: Grid, outside: Outside) -> bool:
+        own, other = ((g.lows.tolist(), g.highs.tolist(), g.discrete) for g in (self.grid, grid))
+        return own == other and outside == self.outside
+
+    def update(self, values: Floats) -> None:
+        """`values` must start with those of the last update."""
+        if not len(new := values[len(self._codes) :]):
+            return
+        grid, size = self.grid, len(self.grid)
+        codes = (size - 1 + grid.lows.searchsorted(new, side="right")).astype(np.int16)
+        below, above, gaps = new < grid.lows[0], new > grid.highs[-1], np.isnan(new)
+        if self.outside == "drop":
+            codes[below | above] = -1
+        elif self.outside == "extend":
+            lower, upper = grid.beyond
+            codes[above] = 2 * size + upper.lows[1:].searchsorted(new[above], side="right")
+            codes[below] = lower.lows[1:].searchsorted(new[below], side="right")
+        else:
+            codes[below] = size
+        codes[gaps] = -1
+        self._codes = np.concatenate([self._codes, codes])
+        self._counts = self._counts + np.bincount(codes + 1, minlength=3 * size + 1)[1:]
+        self.numbers += len(new) - int(np.count_nonzero(gaps))
+        self.least = float(np.fmin.reduce(new, initial=self.least))
+        self.greatest = float(np.fmax.reduce(new, initial=self.greatest))
+
+    def classes(self) -> tuple[Grid, Counts, Counts, range]:
+        """The grid, extended if need be; each value's class or -1; the counts; the old classes."""
+        grid, size = self.grid, len(self.grid)
         # At most as many classes again, the last open, so that an outlier adds no millions.
-        steps, gap = np.arange(1, len(grid) + 1), float(grid.discrete)
-        with np.errstate(over="ignore", invalid="ignore"):
-            if above.any():
-                ends = rounded(highs[-1] + steps * (highs[-1] - lows[-1] + gap))
-                starts = np.append(highs[-1], ends[:-1]) + gap
-                codes[above] = len(grid) + np.searchsorted(starts[1:], values[above], side="right")
-                lows, highs = np.append(lows, starts), np.append(highs, ends)
-            if below.any():
-                starts = rounded(lows[0] - steps[::-1] * (highs[0] - lows[0] + gap))
-                added = len(starts)
-                codes += np.int16(added) * (codes >= 0)
-                codes[below] = np.searchsorted(starts[1:], values[below], side="right")
-                highs = np.append(np.append(starts[1:], lows[0]) - gap, highs)
-                lows = np.append(starts, lows)
-    else:
-        codes[below] = 0
-    if (values < lows[0]).any():
-        lows[0] = -math.inf
-    if (values > highs[-1]).any():
-        highs[-1] = math.inf
-    return Grid(lows, highs, grid.discrete), codes, range(added, added + len(grid))
+        extends = self.outside == "extend"
+        before = [grid.beyond[0]] if extends and self.least < grid.lows[0] else []
+        after = [grid.beyond[1]] if extends and self.greatest > grid.highs[-1] else []
+        parts = [*before, grid, *after]
+        lows = np.concatenate([part.lows for part in parts])
+        highs = np.concatenate([part.highs for part in parts])
+        if self.outside != "drop" and self.least < lows[0]:
+            lows[0] = -math.inf
+        if self.outside != "drop" and self.greatest > highs[-1]:
+            highs[-1] = math.inf
+        unused = 0 if before else size
+        codes = self._codes if before else (self._codes - size).clip(-1)
+        counts, laid = self._counts[unused:][: len(lows)], range(size - unused, 2 * size - unused)
+        return Grid(lows, highs, grid.discrete), codes, counts, laid
 
 
 def merge_rare(counts: Counts, below: float, fixed: Collection[int] = ()) -> list[list[int]]:
@@ -160,10 +207,9 @@ def merge_rare(counts: Counts, below: float, fixed: Collection[int] = ()) -> lis
     The rarest joins its smaller neighbour, over and over. Empty classes are in no group, a group
     with a `fixed` class joins no other, and two groups always remain.
     """
-    groups = [[int(number)] for number in np.flatnonzero(counts)]
-    sizes = [int(count) for count in counts[counts > 0]]
-    while len(groups) > 2:
-        least = below * sum(sizes) / len(sizes)
+    groups = [[number] for number in np.flatnonzero(counts).tolist()]
+    sizes = counts[counts > 0].tolist()
+    while len(groups) > 2 and min(sizes) < (least := below * sum(sizes) / len(sizes)):
         pinned = [any(number in fixed for number in group) for group in groups]
         moves = [
             (sizes[rare], sizes[other], min(rare, other))

@@ -40,9 +40,9 @@ class Blocks:
         return np.bincount(self.numbers, weighted).astype(float, copy=False)
 
     def fit(self, values: Floats) -> Floats:
-        fitted: Floats = (self.sums(values) / self.sizes)[self.numbers]
+        fitted: Floats = (self.sums(values) / self.sizes).take(self.numbers)
         for direction in self._directions:
-            fitted += direction * self.sums(direction * values)[self.numbers]
+            fitted += direction * self.sums(direction * values).take(self.numbers)
         return fitted
 
     def residuals(self, values: Floats) -> Floats:

@@ -166,7 +166,7 @@ class _Loop:
         space = self._study.space
         size = min(self._study.batch, self._study.max_runs - len(self._observations))
         shares = draw_shares(self._rng, size, len(space.axes), bias)
-        runs = self._runner.run(map(space.at, shares.tolist()))
+        runs = self._runner.run([space.at(row) for row in shares.tolist()])
         if self._study.bias and any("stratum" in r.point or "stratum" in r.outputs for r in runs):
             raise Error("'stratum' is a column of a biased study's own table. Rename yours.")
         self._observations.add_runs(runs, [len(self._biases) if bias else 0] * size)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -20,6 +21,8 @@ from psl.analysis.observations import Column, as_label, rounded
 from psl.analysis.variables import MOST_CLASSES, Options, Variable
 
 _ENOUGH_FOR_A_RANGE = 10
+_placements: WeakKeyDictionary[Column, bins.Placement] = WeakKeyDictionary()
+"""A study classifies a column after each batch, and nearly always on the same grid."""
 
 
 @attrs.define(eq=False, slots=False)
@@ -50,7 +53,8 @@ class Classed:
             grid=grid,
             fixed=[n for n, group in enumerate(groups) if not set(group).isdisjoint(self.fixed)],
         )
-        merged.counts = np.array([counts[group].sum() for group in groups], dtype=np.intp)
+        sizes = counts.tolist()
+        merged.counts = np.array([sum(sizes[n] for n in group) for group in groups], dtype=np.intp)
         return merged
 
     @cached_property
@@ -71,7 +75,7 @@ def classify(column: Column, variable: Variable, domain: Domain, options: Option
     if texts and (not len(first) or (len(first) <= count and not variable._bounded)):
         classed = _by_text(column, domain, first)
     elif len(first):
-        classed = _by_number(column.numbers, first, variable, domain, options)
+        classed = _by_number(column, first, variable, domain, options)
         classed.not_numbers = texts
     elif column.has_arrays:
         return Classed(column.texts, [], "is an array")
@@ -129,19 +133,23 @@ def _by_text(column: Column, domain: Domain, numbers: Floats) -> Classed:
 
 
 def _by_number(
-    numbers: Floats, first: Floats, variable: Variable, domain: Domain, options: Options
+    column: Column, first: Floats, variable: Variable, domain: Domain, options: Options
 ) -> Classed:
+    numbers = column.numbers
     grid = _grid(first, numbers, variable, domain, variable.classes or options.classes)
     outside = variable.outside or ("open" if variable._bounded else "extend")
-    grid, codes, laid = bins.place(numbers, grid, outside)
-    counts = _counts(codes, len(grid))
+    placed = _placements.get(column)
+    if placed is None or not placed.is_for(grid, outside):
+        placed = _placements[column] = bins.Placement(grid, outside)
+    placed.update(numbers)
+    grid, codes, counts, laid = placed.classes()
     declared = laid if variable._bounded or domain.is_declared else ()
     if not declared and counts.any():
-        grid = grid.ending_at(numbers)
+        grid = grid.ending_at(placed.least, placed.greatest)
     classed = Classed(
         codes,
         [""] * len(grid),
-        dropped=int((~np.isnan(numbers)).sum() - counts.sum()),
+        dropped=placed.numbers - int(counts.sum()),
         unreached=[grid.label(number) for number in declared if not counts[number]],
         grid=grid,
         fixed=laid if variable._bounded else (),
@@ -155,7 +163,8 @@ def _grid(
 ) -> bins.Grid:
     if variable.edges is not None:
         return bins.between(variable.edges)
-    listed = np.unique(rounded(np.array(domain.values, dtype=float)))
+    listed = np.array(domain.values, dtype=float)
+    listed = np.unique(rounded(listed)) if len(listed) else listed
     if len(listed):
         low, high = float(listed[0]), float(listed[-1])
     elif domain.low is not None and domain.high is not None:
@@ -183,8 +192,9 @@ def _counts(codes: Counts, count: int) -> Counts:
 
 def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:
     # The last entry stays -1, for the runs that have -1.
-    group_of = np.full(count + 1, -1, np.min_scalar_type(-count - 2))
+    group_of = [-1] * (count + 1)
     for number, group in enumerate(groups):
-        group_of[list(group)] = number
-    regrouped: Counts = group_of.take(codes)
+        for member in group:
+            group_of[member] = number
+    regrouped: Counts = np.array(group_of, np.min_scalar_type(-count - 2)).take(codes)
     return regrouped

@@ -54,6 +54,7 @@ class Comparisons:
         self._all_strata = Blocks(survey.observations.strata)
         self._terms: dict[tuple[str, bytes], Term] = {}
         self._sides: dict[tuple[str, int], list[Floats]] = {}
+        self._weighed_classes: dict[tuple[str, int], Counts] = {}
 
     def _rows(self, response: Response, *names: str) -> tuple[Counts, Counts]:
         """Where these are in use: the places among the output's runs, and among all runs."""
@@ -174,7 +175,11 @@ class Comparisons:
         sides = []
         for name, count in zip((a, b), (even_count(min(most, n / 5)) for n in units), strict=True):
             values = np.count_nonzero(np.bincount(self.parameters[name].levels[runs]))
-            sides.append(self._joint_classes(name, runs, count + (values == count + 1), weights))
+            key = name, count + int(values == count + 1)
+            known = self._weighed_classes if len(runs) == len(self._survey.observations) else {}
+            if key not in known:
+                known[key] = self._joint_classes(name, runs, key[1], weights)
+            sides.append(known[key])
         apart = [side for name, side in zip((a, b), sides, strict=True) if name in fitted]
         return JointTerm(rows, combined(sides), apart, weights, shared)
 

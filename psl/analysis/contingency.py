@@ -8,6 +8,7 @@ No stored figure goes through BLAS, whose last digit depends on the number of th
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Any
 
 import attrs
@@ -153,6 +154,7 @@ class Margins:
     def __init__(self, counts: Counts) -> None:
         self._counts, self._shares = np.ascontiguousarray(counts, dtype=float), _shares(counts)
         self._varies = (counts > 0).sum(1) > 1
+        self._always_varies = bool(self._varies.all())
 
     def telling_counts(self, other: Margins) -> Floats:
         """The expected counts of the strata in which both variables vary. Others tell nothing.
@@ -160,8 +162,9 @@ class Margins:
         These steer a study and are not stored. Keep the product as it is: its rounding breaks the
         ties between equally rare cells, and so decides which runs a seed gives.
         """
-        telling = self._varies & other._varies
-        strata = slice(None) if telling.all() else telling  # a slice makes no copy
+        if self._always_varies and other._always_varies:
+            return self._shares.T @ other._counts
+        strata = self._varies & other._varies
         expected: Floats = self._shares[strata].T @ other._counts[strata]
         return expected
 
@@ -171,8 +174,10 @@ def shortfall(expected: Floats) -> float:
 
     The rule: every expected count is at least 1, and at least 80% of them are at least 5.
     """
-    cells = np.sort(expected, axis=None) + _ROUNDING
-    return float(max(1 / cells[0], 5 / cells[cells.size // 5]))
+    cells = expected.flatten()
+    cells.sort()
+    least, fifth = cells.item(0), cells.item(cells.size // 5)
+    return float(max(1 / (least + _ROUNDING), 5 / (fifth + _ROUNDING)))
 
 
 def runs_until_valid(expected: Floats, per_run: Floats) -> float:
@@ -192,7 +197,7 @@ def _general_association(gap: Floats, rows: Counts, columns: Counts) -> tuple[fl
         _covariances(columns, sizes),
     )
     summed = np.einsum("ik,jk->ij", down * (sizes**2 / (sizes - 1)), across)
-    covariance = summed[row_pairs[:, None, :, None], column_pairs[None, :, None, :]]
+    covariance = summed.take(column_pairs, axis=1).take(row_pairs, axis=0).swapaxes(1, 2)
     return quadratic_form(gap[:-1, :-1].ravel(), covariance.reshape(high * wide, high * wide))
 
 
@@ -203,10 +208,16 @@ def _covariances(margins: Counts, sizes: Floats) -> tuple[Floats, Counts]:
     each stratum, and the row that each entry of the whole matrix has.
     """
     shares = np.ascontiguousarray(margins[:, :-1].T) / sizes
-    one, other = np.triu_indices(len(shares))
-    places = np.empty((len(shares), len(shares)), np.intp)
-    places[one, other] = places[other, one] = np.arange(len(one))
+    one, other, places = _triangle(len(shares))
     return shares[one] * ((one == other)[:, None] - shares[other]), places
+
+
+@cache
+def _triangle(size: int) -> tuple[Counts, Counts, Counts]:
+    one, other = np.triu_indices(size)
+    places = np.empty((size, size), np.intp)
+    places[one, other] = places[other, one] = np.arange(len(one))
+    return one, other, places
 
 
 def quadratic_form(gaps: Floats, covariance: Floats) -> tuple[float, int]:
@@ -214,12 +225,17 @@ def quadratic_form(gaps: Floats, covariance: Floats) -> tuple[float, int]:
     # On the scale of correlations, a rare class is not mistaken for a lost degree of freedom.
     spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
     spread = np.where(spread > 0, spread, 1)
-    matrix = np.column_stack([covariance / np.outer(spread, spread), gaps / spread])
-    factor, left, rank = np.zeros(matrix.shape), matrix.diagonal().copy(), 0
-    while rank < len(left) and left[pivot := left.argmax()] > _REDUNDANT:
-        row = matrix[pivot] - np.einsum("k,kj->j", factor[:rank, pivot], factor[:rank])
-        factor[rank] = row = row / math.sqrt(left[pivot])
-        left -= row[:-1] ** 2
+    size, rank = len(gaps), 0
+    matrix, factor = np.empty((size, size + 1)), np.zeros((size, size + 1))
+    np.divide(covariance, spread[:, None] * spread, out=matrix[:, :-1])
+    matrix[:, -1] = gaps / spread
+    left = np.full(size + 1, -math.inf)  # the gaps' column is never a pivot
+    left[:-1] = matrix.diagonal()
+    while rank < size and (largest := left.item(pivot := int(left.argmax()))) > _REDUNDANT:
+        row, earlier = factor[rank], factor[:rank]
+        np.subtract(matrix[pivot], np.einsum("k,kj->j", earlier[:, pivot], earlier), row)
+        row /= math.sqrt(largest)
+        left -= row * row
         rank += 1
     return float((factor[:, -1] ** 2).sum()), rank
 

@@ -174,9 +174,10 @@ class _Search:
 
     def _test_beside_others(self, response: Response) -> None:
         """A strong effect is noise to the other parameters, so test them on what it leaves."""
-        drivers, floor = self._drivers(response), _FLOOR * _variance(response.scores)
+        drivers, variance = self._drivers(response), _variance(response.scores)
         pairs = dict.fromkeys(self._leading_pairs(self._interactions(response)))
         left: dict[Any, tuple[list[Floats], float]] = {}
+        settled: dict[Any, bool] = {}
         for candidate in self._candidates[response.name]:
             own = {candidate.name, *self._design.twins.get(candidate.name, ())}
             alone = tuple(name for name in drivers if name not in own)
@@ -188,9 +189,9 @@ class _Search:
                 terms += [self._comparisons.joint_term(*pair, response, alone) for pair in together]
                 rests = [backfit(c, terms, response.weights).residuals for c in response.scores]
                 left[alone, together] = rests, spent_on(terms) / len(response.runs)
-            candidate.test(*left[alone, together], floor)
-            settled = _variance(left[alone, together][0]) < _SETTLED * _variance(response.scores)
-            if settled and "table" in candidate.p_values:
+                settled[alone, together] = _variance(rests) < _SETTLED * variance
+            candidate.test(*left[alone, together], _FLOOR * variance)
+            if settled[alone, together] and "table" in candidate.p_values:
                 candidate.p_values["table"] = 1.0  # any link in it is one with those others
 
     def _test_together(self) -> None:
@@ -198,6 +199,7 @@ class _Search:
         tested = {(o, c.name) for o, ones in self._candidates.items() for c in ones if c.tests}
         for responses in self._alike.values():
             left = {response.name: self._beyond_main_effects(response) for response in responses}
+            overall = {output: _variance(columns) for output, (columns, *_) in left.items()}
             for a, b in combinations(self._comparisons.parameters, 2):
                 if b in (*design.twins.get(a, ()), *design.partners.get(a, ())):
                     continue
@@ -211,7 +213,9 @@ class _Search:
                             _FLOOR * variance,
                         )
                         p = min(contrasts.test(rest, fitted=fitted, floor=floor) for rest in rests)
-                        share = _variance(rests) / variance * len(rows) / len(columns[0]) + _FLOOR
+                        everywhere = len(rows) == len(columns[0])
+                        unfitted = overall[output] if everywhere else _variance(rests)
+                        share = unfitted / variance * len(rows) / len(columns[0]) + _FLOOR
                         size = len(contrasts), contrasts.freedom, share
                         self._joints[output].append(_Joint(a, b, min(1.0, p * len(rests)), *size))
         joints = [joint for joints in self._joints.values() for joint in joints]
@@ -238,6 +242,7 @@ class _Search:
         found = shares_of(response.measured, everything, response.weights, clusters)
         shares: dict[Any, Share] = dict(zip([*terms, *together], found, strict=True))
         effects, rest = backfit(response.scores[0], everything, response.weights)
+        further = [backfit(c, everything, response.weights).residuals for c in response.scores[1:]]
         own = {name: rest[terms[name].rows] + e for name, e in zip(terms, effects, strict=False)}
         return {
             "measure": response.measure,
@@ -270,7 +275,7 @@ class _Search:
             "tested": [candidate.name for candidate in candidates],
             "pairs_tested": len(self._joints[response.name]),
             "detectable_interaction": self._detectable_interaction(response),
-            **self._detectable(response, everything),
+            **self._detectable(response, [rest, *further]),
         }
 
     def _joint_branch(self, joint: _Joint) -> str | None:
@@ -309,10 +314,12 @@ class _Search:
         shares = [min(detectable(j.dof, j.freedom, level) * j.variance, 1.0) for j in others]
         return max(shares, default=None)
 
-    def _detectable(self, response: Response, terms: Sequence[Term]) -> dict[str, float | None]:
-        """The largest shares that a parameter which was not found may well have."""
+    def _detectable(self, response: Response, rests: Sequence[Floats]) -> dict[str, float | None]:
+        """The largest shares that a parameter which was not found may well have.
+
+        `rests` are what the effects that were found leave of the scores.
+        """
         count = sum(map(len, self._candidates.values())) * len(response.scores)
-        rests = [backfit(c, terms, response.weights).residuals for c in response.scores]
         total = _variance(response.scores) * len(response.runs)
         found: dict[str, list[float]] = {"trend": [], "shape": []}
         for one in self._candidates[response.name]:

@@ -33,10 +33,14 @@ class Term:
         self.rows, self.blocks, self.weights, self.worlds = rows, blocks, weights, worlds
         self._total = weights.sum()
 
+    def places(self, count: int) -> Counts | slice:
+        """`rows` as an index into `count` runs. If it is all of them, a slice saves a copy."""
+        return slice(None) if len(self.rows) == count else self.rows
+
     def fit(self, values: Floats) -> Floats:
         fitted = self.blocks.fit(values)
-        centred: Floats = fitted - (fitted * self.weights).sum() / self._total
-        return centred
+        fitted -= (fitted * self.weights).sum() / self._total
+        return fitted
 
     @cached_property
     def leverage(self) -> Floats:
@@ -59,8 +63,9 @@ class JointTerm(Term):
         worlds: Counts | None = None,
     ) -> None:
         super().__init__(rows, Blocks(cells, weights=weights), weights, worlds)
-        first = np.unique(cells, return_index=True)[1]
-        sides = [side[first] for side in apart] or [np.zeros(len(first), np.intp)]
+        member = np.empty(len(self.blocks.sizes), np.intp)
+        member[self.blocks.numbers] = np.arange(len(cells))
+        sides = [side[member] for side in apart] or [np.zeros(len(member), np.intp)]
         self._sides = [Blocks(side, weights=self.blocks.sizes) for side in sides]
 
     def fit(self, values: Floats) -> Floats:
@@ -89,9 +94,11 @@ def backfit(values: Floats, terms: Sequence[Term], weights: Floats) -> Fit:
     for _ in range(_MOST_SWEEPS if len(terms) > 1 else 1):
         moved = 0.0
         for term, effect in zip(terms, effects, strict=True):
-            change = term.fit(residuals[term.rows] + effect) - effect
+            rows = term.places(len(values))
+            change = term.fit(residuals[rows] + effect)
+            change -= effect
             effect += change
-            residuals[term.rows] -= change
+            residuals[rows] -= change
             moved += (change**2).sum()
         if moved <= _SETTLED * total:
             break
@@ -123,7 +130,7 @@ def shares_of(
     fitted, noise = np.zeros(len(terms)), np.zeros(len(terms))
     leverage = weights / weights.sum()
     for term in terms:
-        leverage[term.rows] += term.leverage
+        leverage[term.places(len(weights))] += term.leverage
     inflation = 1 / np.maximum(1 - leverage, 0.1)
     for column in columns:
         effects, residuals = backfit(column, terms, weights)
@@ -131,9 +138,8 @@ def shares_of(
         left += weights * residuals**2
         errors = residuals * np.sqrt(inflation)
         for number, (term, effect) in enumerate(zip(terms, effects, strict=True)):
-            influences[number, term.rows] += (
-                term.weights * effect * (effect + 2 * errors[term.rows])
-            )
+            rows = term.places(len(weights))
+            influences[number, rows] += term.weights * effect * (effect + 2 * errors[rows])
             fitted[number] += (term.weights * effect**2).sum()
             noise[number] += _noise(term, residuals, inflation, terms)
     parts = np.maximum(fitted - noise, 0)
@@ -172,7 +178,8 @@ def _simplified(columns: Sequence[Floats], terms: Sequence[Term], weights: Float
 def _noise(term: Term, residuals: Floats, inflation: Floats, terms: Sequence[Term]) -> float:
     """How much of the term's sum of squares is expected of chance alone."""
     if term.worlds is None:
-        return float((term.leverage * term.weights * (residuals**2 * inflation)[term.rows]).sum())
+        squares = (residuals**2 * inflation)[term.places(len(residuals))]
+        return float((term.leverage * term.weights * squares).sum())
     worlds = Blocks(renumbered(term.worlds), weights=term.weights)
     squares = worlds.sums(residuals[term.rows]) ** 2 / worlds.sizes
     spent = 1 + spent_on([other for other in terms if other.worlds is not None])
