@@ -4,11 +4,12 @@ Each figure comes from a process of its own. Memory is that process's peak, so t
 Times are on the clock, and CPU seconds are printed beside them for a machine that is busy.
 """
 
+import compileall
 import json
-import os
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -96,10 +97,15 @@ class Cost(NamedTuple):
 
 def cost_of(folder: Path, work: str, setup: str = "") -> Cost:
     command = [sys.executable, "-W", "ignore", "-c", MEASURED.format(setup=setup, work=work)]
-    # An installed package has its bytecode, so a checkout of psl may write its own too.
-    env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    done = subprocess.run(command, cwd=folder, env=env, stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True)
     return Cost(*json.loads(done.stdout.splitlines()[-1]))
+
+
+def compile_psl() -> None:
+    """Installed packages such as Mesa have their bytecode, and a checkout of psl may lack it."""
+    spec = find_spec("psl")
+    assert spec and spec.origin
+    compileall.compile_dir(Path(spec.origin).parent, quiet=1)
 
 
 def mesa_sweep(folder: Path, seeds: int, store: str) -> Cost:
@@ -146,6 +152,7 @@ def large_arrays(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    compile_psl()
     with tempfile.TemporaryDirectory() as name:
         large_arrays(Path(name))
         agent_tables(Path(name))

@@ -11,7 +11,7 @@ import weakref
 from collections import defaultdict
 from typing import Any
 
-_GROWTH_BYTES = 24 * 2**20
+_GROWTH_BYTES = 48 * 2**20
 
 
 class _WeakCounters(weakref.WeakKeyDictionary[Any, Any]):

@@ -35,6 +35,9 @@ class Values:
 
         series = {}
         for name, cells in zip(names, columns, strict=True):
+            if (array := number_array(cells)) is not None:
+                series[name] = array
+                continue
             kinds = set(map(type, cells))
             if not kinds <= _PLAIN:
                 cells = [self._cell(name, cell) for cell in cells]
@@ -42,7 +45,7 @@ class Values:
             # pandas would turn whole numbers with gaps into floats.
             dtype = object if type(None) in kinds else None
             series[name] = pandas.Series(cells, dtype=dtype) if array is None else array
-        return pandas.DataFrame(series)
+        return pandas.DataFrame(series, copy=False)
 
     def _cell(self, name: str, value: Any) -> Any:
         if type(value) in _PLAIN:
