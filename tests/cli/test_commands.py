@@ -48,8 +48,10 @@ def test_check_lists_every_mistake_without_a_traceback(cli, write):
 
 
 def test_check_warns_of_a_value_that_is_never_varied(cli, write, examples):
-    text = (examples / "tree/experiment.xml").read_text().replace('"grid"', '"ceteris-paribus"')
-    done = cli("check", write(text, (examples / "tree/model.py").read_text()))
+    text = (
+        (examples / "tree/experiment.xml").read_text("utf-8").replace('"grid"', '"ceteris-paribus"')
+    )
+    done = cli("check", write(text, (examples / "tree/model.py").read_text("utf-8")))
     (warning,) = [line for line in done.output.splitlines() if "warning" in line]
     assert done.exit_code == 0
     assert "logicB.param_b is never varied" in warning
@@ -85,7 +87,7 @@ def test_flags_win_over_the_files_study_and_the_store_keeps_the_provenance(cli, 
     assert (done.exit_code, "32 runs" in done.output, " ± " in done.output) == (0, True, True)
     record = Record.open(file.with_suffix(".sqlite"))
     provenance = record.description["provenance"]
-    assert provenance["files"] == {"experiment.xml": file.read_text()}
+    assert provenance["files"] == {"experiment.xml": file.read_text(encoding="utf-8")}
     assert {"psl", "python", "numpy"} <= provenance["versions"].keys()
     assert (record.settings["seed"], record.started < record.finished) == (7, True)
 

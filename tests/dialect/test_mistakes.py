@@ -139,9 +139,9 @@ def test_a_mistake_is_reported_once_at_load_with_its_line(load, beans, message):
 
 def test_the_message_gives_file_line_path_fault_and_remedy(examples, load, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (examples / "tree/experiment.xml").read_text().replace("param_a2", "param_a3")
+    text = (examples / "tree/experiment.xml").read_text("utf-8").replace("param_a2", "param_a3")
     with pytest.raises(psl.Error) as caught:
-        load(text, (examples / "tree/model.py").read_text())
+        load(text, (examples / "tree/model.py").read_text("utf-8"))
     assert str(pickle.loads(pickle.dumps(caught.value))) == (
         "experiment.xml:11: simC > logic > logicA: LogicA has no field 'param_a3'. "
         "Did you mean 'param_a1'?"

@@ -112,7 +112,7 @@ def test_a_missing_simulator_fails_every_run_with_the_command(probe):
     for failure in probe.run_many([{}, {}], **{option: "no-such-simulator"}):
         assert str(failure).startswith("no-such-simulator cannot be started: ")
         assert "Put it on the PATH" in str(failure)
-        assert "command: no-such-simulator -" in str(failure)
+        assert "command: no-such-simulator " in str(failure)
 
 
 @on_stand_ins

@@ -37,13 +37,13 @@ def test_ceteris_paribus_has_five_leaves(examples):
 
 
 def test_a_grid_of_logics_with_the_rest_ceteris_paribus_has_seven(examples, load):
-    text = (examples / "tree/experiment.xml").read_text()
+    text = (examples / "tree/experiment.xml").read_text("utf-8")
     text = text.replace('<values dimension="SCEN">', "<values>").replace(
         '"grid"', '"ceteris-paribus"'
     )
     for values in ("3, 4", "5, 6", "7, 8"):
         text = text.replace(f'"{values}"', f'"{values}" dimension="SCEN"')
-    space = load(text, (examples / "tree/model.py").read_text()).space()
+    space = load(text, (examples / "tree/model.py").read_text("utf-8")).space()
     assert rows(space) == [TABLE_1[n] for n in (0, 1, 2, 4, 8, 9, 10)]
 
 
@@ -86,7 +86,7 @@ def test_the_market_may_be_spelt_as_in_appendix_3(examples, load):
         + '<property name="rng"><rng/></property></bean>'
     )
     for dimension in ("", '<dimension id="SCEN"/>'):
-        space = load(dimension + sim, (examples / "market/model.py").read_text()).space()
+        space = load(dimension + sim, (examples / "market/model.py").read_text("utf-8")).space()
         assert market_points(space) == MARKETS
         assert space.build(15).firm_rule.randomness == 1
 
