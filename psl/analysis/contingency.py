@@ -162,9 +162,8 @@ class Margins:
         These steer a study and are not stored. Keep the product as it is: its rounding breaks the
         ties between equally rare cells, and so decides which runs a seed gives.
         """
-        if self._always_varies and other._always_varies:
-            return self._shares.T @ other._counts
-        strata = self._varies & other._varies
+        everywhere = self._always_varies and other._always_varies
+        strata = slice(None) if everywhere else self._varies & other._varies  # a slice is no copy
         expected: Floats = self._shares[strata].T @ other._counts[strata]
         return expected
 
