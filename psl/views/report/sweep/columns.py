@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -67,14 +67,9 @@ class Columns:
         while page := list(islice(runs, _PAGE)):
             for name, column in cells.items():
                 column += [run.point.get(name) for run in page]
-            orders = [tuple(run.outputs) for run in page]
-            for names, _ in groupby(orders):
+            for names in dict.fromkeys(tuple(run.outputs) for run in page):
                 gathered |= {name: _Gathered() for name in names if name not in gathered}
-            usual = tuple(gathered)
-            rows = [
-                run.outputs.values() if names == usual else map(run.outputs.get, usual)
-                for run, names in zip(page, orders, strict=True)
-            ]
+            rows = [tuple(map(run.outputs.get, gathered)) for run in page]
             for output, values in zip(gathered.values(), zip(*rows, strict=True), strict=True):
                 output.add(len(heads), values)
             heads += [(run.position // design.stride, run.replication) for run in page]
