@@ -6,6 +6,13 @@
     the means and SDs, but the correlations are ignored. The bounds of the scales are assumed.
   </description>
 
+  <!--
+    oreg-2006.csv: Descriptive statistics and correlations from Oreg, S. (2006). Personality,
+    context, and resistance to organizational change. European Journal of Work and
+    Organizational Psychology, 15, 73-101, p. 88, as reprinted by Nissen and Saft.
+    * p < .05, ** p < .01. As reprinted, the whole table is no valid correlation matrix: row 10
+    seems to have lost its minus signs in columns 4 to 7.
+  -->
   <bean id="traits" class="psl.population.Correlated" factory-method="from_table">
     <property name="path" value="oreg-2006.csv"/>
     <property name="variables">
