@@ -86,7 +86,15 @@ class InputWarning(UserWarning):
 
     The message has the file and line. To turn such doubts into errors, use
     `warnings.simplefilter("error", psl.InputWarning)`.
+
+    Parameters
+    ----------
+    message : str
+        The doubt, with its place and remedy.
     """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
 
 
 class Faults:

@@ -36,7 +36,6 @@ GIVEN = [
     "Space",
     ".*Result",
     ".*Error",
-    ".*Warning",
 ]
 RECORDS = [
     *(Mean, LeafSummary, Moments, contingency.Independence),
