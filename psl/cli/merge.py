@@ -47,5 +47,8 @@ def _expanded(given: Path) -> list[Path]:
     found = glob.glob(pattern.replace("[", "[[]")) or glob.glob(pattern)  # noqa: PTH207
     stores = sorted(name for name in found if not name.endswith(_BESIDE_A_STORE))
     if not stores:
-        raise Error(f"No file matches {given}. Check the pattern and the working folder.")
+        raise Error(
+            f"No file matches {given}, so there is no such store. Check the pattern and the "
+            "working folder."
+        )
     return list(map(Path, stores))
