@@ -73,5 +73,5 @@ def test_files_that_are_not_text_say_what_they_are(decoded, tmp_path):
         decoded(gzip.compress(b"a,b"))
     with pytest.raises(psl.Error, match="zero bytes"):
         decoded(bytes(range(256)))
-    with pytest.raises(psl.Error, match="No such file"):
+    with pytest.raises(psl.Error, match="Cannot read it: .* Check the path"):
         read_text(tmp_path / "absent.csv")
