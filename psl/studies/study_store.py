@@ -188,7 +188,7 @@ class StudyStore:
                 self._notify(why_none_reused(self._earlier, self._description))
             return
         choice, runs = self._choice, counted(reused, "stored run")
-        again = "To make them again, use --rerun."
+        again = "To make them again, use --rerun, or give a new --store."
         if choice.kept:
             self._notify(self._kept(choice.kept, runs))
         if self._has_kept() and (lacking := lacking_outputs(self.store, self.model, self.number)):

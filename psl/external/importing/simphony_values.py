@@ -89,7 +89,7 @@ class _Reader:
         piece = r"'((?>\\.|.)*?)'"
         if rest := " ".join(re.sub(piece, " ", text).split()):
             self._note(
-                f"Simphony takes only the quoted pieces, so {self.name} leaves out {rest!r}."
+                f"Simphony takes only the quoted pieces, so {self.name} is without {rest!r}."
             )
         return re.findall(piece, text)
 
