@@ -1,4 +1,5 @@
 import csv
+import os
 import shutil
 import subprocess
 import sys
@@ -28,7 +29,7 @@ def test_the_example_lacks_the_distracted_and_fills_a_road(drivers, cli, monkeyp
     done = cli("run", drivers / "experiment.xml", "--workers", 1, "--output", saved)
     assert done.exit_code == 0
     assert "lack: the model does not produce this behaviour.\n  answers: phone often" in done.stdout
-    assert all(len(line) < 80 for line in done.stdout.splitlines() if "/" not in line)
+    assert all(len(line) < 80 for line in done.stdout.splitlines() if os.sep not in line)
     result = result_of(Record.open(drivers / "experiment.sqlite"))
     assert done.stdout.startswith("Misfit") and result.scores.capability == pytest.approx(2 / 3)
     [lack] = result.lacks
