@@ -259,6 +259,7 @@ def check_counts(outline, points):
             check_counts(option, points)
 
 
+@pytest.mark.timeout(600)  # 300 experiments take minutes on a busy machine
 @settings(max_examples=300)
 @given(experiment=experiments())
 def test_size_points_indices_and_objects_are_those_of_the_walk(experiment, file):

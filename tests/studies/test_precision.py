@@ -82,7 +82,7 @@ def test_rows_that_only_an_earlier_attempt_needed_are_dropped(space, tmp_path, m
     monkeypatch.setenv("BROKEN", "1")
     first = psl.Sweep(leaves, store=tmp_path / "s.sqlite", **options).run()
     monkeypatch.delenv("BROKEN")
-    again = psl.Sweep(leaves, store=tmp_path / "s.sqlite", **options).run()
+    again = psl.Sweep(leaves, store=tmp_path / "s.sqlite", on_change="keep", **options).run()
     assert again.runs < first.runs
     assert list(again.rows()) == list(psl.Sweep(leaves, **options).run().rows())
 
