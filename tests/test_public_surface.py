@@ -36,6 +36,7 @@ GIVEN = [
     "Space",
     ".*Result",
     ".*Error",
+    ".*Warning",
 ]
 RECORDS = [
     *(Mean, LeafSummary, Moments, contingency.Independence),

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from psl.errors import Error, suggest
-from psl.studies import Result, notes_on_outputs
+from psl.studies import Result
 from psl.tables import Kind, Table
 
 CHANCE = "(chance)"
@@ -79,7 +79,7 @@ class SobolResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was left out or is in doubt, as sentences."""
-        return (*self.findings["notes"], *notes_on_outputs(self))
+        return (*self.findings["notes"], *super().notes)
 
     @property
     def complete(self) -> bool:

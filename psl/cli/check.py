@@ -75,7 +75,7 @@ def _not_runnable(container: Container, studies: Sequence[object]) -> Iterator[E
             check_model(layout_of(container.space()))
         except Error as fault:
             yield Error(
-                f"warning: psl run would refuse this. {fault.message}", fault.place, fault.path
+                f"note: psl run would refuse this. {fault.message}", fault.place, fault.path
             )
 
 
