@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from measuring import best_times, verdict
 
-from psl.population import Binary, Bounded, Correlated, latent_matrix, published
+from psl.population import Binary, Bounded, Correlated, latent_matrix
+from psl.population.published import values as published
 
 TABLE = Path(__file__).parent.parent / "examples" / "organisation" / "oreg-2006.csv"
 AGENTS, TRAITS, RUNS = 50_000, 100, 200
