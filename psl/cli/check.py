@@ -21,7 +21,7 @@ from psl.space import (
     out_of_step,
     preflight_errors,
 )
-from psl.studies import Study, check_model, unknown_arguments
+from psl.studies import Study, check_model, model_faults, unknown_arguments
 from psl.views import new_console, say
 from psl.wording import counted
 
@@ -42,11 +42,7 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     unknown = {str(f): (f, is_slip) for at in layouts for f, is_slip in unknown_arguments(at)}
     faults = {str(f): f for at in layouts for f in (*derived_errors(at), *preflight_errors(at))}
     faults |= {text: fault for text, (fault, is_slip) in unknown.items() if is_slip}
-    for layout in run_layouts:
-        try:
-            check_model(layout)
-        except Error as fault:
-            faults[str(fault)] = fault
+    faults |= {str(f): f for at in run_layouts for f in model_faults(at)}
     if faults:
         raise ExperimentError(list(faults.values()))
     doubts = [Error(f"warning: {f.message}", f.place, f.path) for f, _ in unknown.values()]

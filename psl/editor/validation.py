@@ -25,7 +25,7 @@ from psl.space import (
     out_of_step,
     refuse_unused_settings,
 )
-from psl.studies import Study, Sweep, check_model, unknown_arguments
+from psl.studies import Study, Sweep, model_faults, unknown_arguments
 
 
 @attrs.define
@@ -93,7 +93,7 @@ def _examine(container: Container, found: Check) -> None:
             found.faults += [_placed(bean, f, _validated(problem)) for f in faults_of(problem)]
             continue
         if isinstance(study, Study):
-            found.faults += _model_faults(layout_of(study.space))
+            found.faults += model_faults(layout_of(study.space))
         if (
             isinstance(study, Sweep)
             and study.points is None
@@ -107,18 +107,10 @@ def _examine(container: Container, found: Check) -> None:
             (found.faults if is_slip else found.warnings).append(fault)
     found.warnings += _warnings(layouts)
     # A file with no study may be meant for the user's own loop, so it can still be saved.
-    for fault in _model_faults(layouts[0]) if layouts and not injector.plan.studies else ():
+    for fault in model_faults(layouts[0]) if layouts and not injector.plan.studies else ():
         found.warnings.append(Error(f"This cannot be run. {fault.message}", fault.place))
     with suppress(Exception):  # a failing destroy method is not a mistake in the file
         container.close()
-
-
-def _model_faults(layout: Layout) -> list[Error]:
-    try:
-        check_model(layout)
-    except Error as fault:
-        return [fault]
-    return []
 
 
 def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:

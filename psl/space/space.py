@@ -143,9 +143,7 @@ class Space:
         object
             A new one at each call.
         """
-        layout, common = self._layout, common_random_numbers
-        drawn = layout.drawn(leaf, seed, replication, common)
-        return make_root(layout, layout.begin(drawn, seed, replication, common))
+        return make_root(self._layout, self._begin(leaf, seed, replication, common_random_numbers))
 
     @contextmanager
     def open(

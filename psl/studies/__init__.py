@@ -3,7 +3,7 @@
 from psl.executors import Progress
 from psl.store import Failure, Run
 from psl.studies.means import Estimate, Mean, estimates_of
-from psl.studies.model_checks import check_model, unknown_arguments
+from psl.studies.model_checks import check_model, model_faults, unknown_arguments
 from psl.studies.result import Result, exports_runs, notes_on_outputs, record_of, table_of
 from psl.studies.runner import Runner
 from psl.studies.selection import study_to_run
@@ -32,6 +32,7 @@ __all__ = [
     "estimates_of",
     "exports_runs",
     "likeness",
+    "model_faults",
     "notes_on_outputs",
     "record_of",
     "sort_order",

@@ -30,6 +30,15 @@ def check_model(layout: Layout) -> None:
         raise Error(message, root.place, root.path)
 
 
+def model_faults(layout: Layout) -> list[Error]:
+    """What `check_model` would raise, for those who list faults and go on."""
+    try:
+        check_model(layout)
+    except Error as fault:
+        return [fault]
+    return []
+
+
 def outdated_code_note(plan: Plan) -> str:
     """Say so if the model was edited after the load. A space keeps the code that it loaded."""
     edited = []
