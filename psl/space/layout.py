@@ -109,7 +109,9 @@ class Layout:
     def tree(self) -> Tree | ConstrainedTree:
         """Counts and indexes the leaves."""
         if self.constraints.active:
-            return self.constraints.tree(self.constraints.active)
+            tree = self.constraints.tree(self.constraints.active)
+            tree.plan_walk()  # so that the first builds cost what later ones do
+            return tree
         try:
             return Tree(self.top)
         except LimitError as problem:

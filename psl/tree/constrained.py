@@ -12,11 +12,13 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
 
+from psl.tree.diagrams import Diagrams, Layer
 from psl.tree.forks import Fork
 from psl.tree.grids import Grids
 from psl.tree.nodes import Branch, Cache, Extras, Node, branch_to
 from psl.tree.parts import Part, Parts, size_of
 from psl.tree.rules import Rule, variable_of
+from psl.tree.shortcuts import Blocks, Rows, Stretch
 
 MAX_STEPS = 400_000
 """A step is about the work of carrying one rule through one branch."""
@@ -39,7 +41,7 @@ class ConstrainedTree:
         self._grids = Grids(self._parts, self._nodes_of, self._cache)
         self._first_nodes: dict[int, Node] = {}
         self._steps: list[int] = []
-        self._blocks: dict[int, list[dict[int, int]]] = {}
+        self._shortcuts: dict[int, Blocks | Stretch] = {}
 
     def size_with(self, rule: Rule) -> int:
         """Count the leaves that one more rule would leave."""
@@ -63,7 +65,7 @@ class ConstrainedTree:
 
     def options(self, index: int) -> dict[int, int]:
         """Give slot -> option for each fork on the way to a leaf, in the order of the walk."""
-        return self._walk(self._steps or self._plan_steps(), self.size, index)
+        return self._walk(self._steps or self.plan_walk(), self.size, index)
 
     def _walk(self, steps: Sequence[int], leaves: int, index: int) -> dict[int, int]:
         # Every build comes through here, so the loop is written for speed. `leaves` is the
@@ -71,14 +73,12 @@ class ConstrainedTree:
         nodes = (self._first_nodes or self._start()).copy()
         chosen: dict[int, int] = {}
         positions: dict[str, int] = {}
+        states: dict[int, int] = {}
         walks = [iter(steps)]
         while walks:
             for slot in walks[-1]:
                 if slot < 0:
-                    rows = self._blocks[slot]
-                    leaves //= len(rows)
-                    row, index = divmod(index, leaves)
-                    chosen |= rows[row]
+                    leaves, index = self._shortcuts[slot].decide(chosen, states, leaves, index)
                     continue
                 if slot in chosen:
                     continue
@@ -154,32 +154,46 @@ class ConstrainedTree:
                 waiting.extend(reversed(extras.beneath))
         return index
 
-    def _plan_steps(self) -> list[int]:
-        """Give the slots of the top forks, with a number below 0 for each block.
+    def plan_walk(self) -> list[int]:
+        """Prepare for `options`, which otherwise does so when it is first called.
 
-        A block lists the leaves of neighbouring whole parts, so that one step decides them.
+        Gives the slots of the top forks, with a number below 0 for each shortcut.
         """
-        blocks: dict[int, list[dict[int, int]]] = {}
+        shortcuts: dict[int, Blocks | Stretch] = {}
         parts = {part.state.forks[0]: part for part in self._roots or ()}
+        diagrams = Diagrams()
+        layers: dict[Fork, tuple[int, Layer]] = {}
         steps: list[int] = []
         at = 0
         while at < len(self._top):
-            part = parts.get(self._top[at])
-            forks, size = (part.state.forks, size_of([part])) if part else ((), 0)
-            whole = forks and self._top[at : at + len(forks)] == forks
-            if not whole or size > _MOST_ROWS or at >= _MOST_IN_BLOCKS:
-                steps.append(self._top[at].slot)
-                at += 1
+            fork = self._top[at]
+            part, last = parts.get(fork), shortcuts.get(steps[-1]) if steps else None
+            if part and (rows := self._block(part, at)):
+                if not isinstance(last, Blocks):
+                    steps.append(~at)
+                    last = shortcuts[~at] = Blocks()
+                last.add(rows)
+                at += len(part.state.forks)
                 continue
-            rows = [self._walk([fork.slot for fork in forks], size, row) for row in range(size)]
-            if steps and steps[-1] < 0 and len(blocks[steps[-1]]) * size <= _MOST_ROWS:
-                blocks[steps[-1]] = [before | row for before in blocks[steps[-1]] for row in rows]
+            if part:
+                layers |= {f: (at, layer) for f, layer in diagrams.layers(part.state).items()}
+            if fork not in layers:
+                steps.append(fork.slot)
+            elif isinstance(last, Stretch) and last.diagram == layers[fork][0]:
+                last.layers.append(layers[fork][1])
             else:
                 steps.append(~at)
-                blocks[~at] = rows
-            at += len(forks)
-        self._blocks, self._steps = blocks, steps
+                shortcuts[~at] = Stretch(layers[fork][0], [layers[fork][1]])
+            at += 1
+        self._shortcuts, self._steps = shortcuts, steps
         return steps
+
+    def _block(self, part: Part, at: int) -> Rows:
+        """List the leaves of a small part, if its forks stand together from this place on."""
+        forks, size = part.state.forks, size_of([part])
+        if self._top[at : at + len(forks)] != forks or size > _MOST_ROWS or at >= _MOST_IN_BLOCKS:
+            return []
+        return [self._walk([fork.slot for fork in forks], size, row) for row in range(size)]
 
     def _start(self) -> dict[int, Node]:
         nodes = self._first_nodes = dict(self._nodes_of(self._roots or ()))

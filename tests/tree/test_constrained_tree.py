@@ -12,10 +12,12 @@ from psl.tree import ConstrainedTree, Fork, Rule, Tree, in_walk_order, variable_
 
 DIMENSIONS = [("grid", "G")] * 4 + [("zip", "Z"), ("ceteris-paribus", "C"), (None, "H")]
 NO_BLOCKS = {"constrained._MOST_ROWS": 0}
+ONLY_NODES = {"constrained._MOST_ROWS": 0, "diagrams._MOST_ENTRIES": 0}
 TIGHT = {
     "constrained._MOST_ROWS": 4,
     "constrained._MOST_PARTS": 20,
     "constrained._MOST_BYTES": 30_000,
+    "diagrams._MOST_ENTRIES": 30,
     "grids._MOST_TERMS": 3,
 }
 
@@ -60,6 +62,10 @@ def random_grid(rng):
     ]
 
 
+def plain_grid(rng):
+    return [Fork(slot, rng.randint(1, 4)) for slot in range(rng.randint(4, 8))]
+
+
 def grid_of_choices(rng):
     top = random_grid(rng)[:4]
     nested = [Fork(10 + n, 3, 0, *rng.choice(DIMENSIONS)) for n in range(4)]
@@ -68,8 +74,10 @@ def grid_of_choices(rng):
     return top
 
 
-@pytest.mark.parametrize("make_forks", [random_forks, random_grid, grid_of_choices])
-@pytest.mark.parametrize("limits", [{}, NO_BLOCKS, TIGHT], ids=["usual", "no blocks", "tight"])
+@pytest.mark.parametrize("make_forks", [random_forks, random_grid, plain_grid, grid_of_choices])
+@pytest.mark.parametrize(
+    "limits", [{}, NO_BLOCKS, ONLY_NODES, TIGHT], ids=["usual", "no blocks", "only nodes", "tight"]
+)
 def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, make_forks, limits):
     for name, limit in limits.items():
         monkeypatch.setattr(f"psl.tree.{name}", limit)
@@ -112,8 +120,16 @@ def test_interleaved_values_that_are_all_tied_keep_their_order():
     assert [tree.index(leaf) for leaf in kept] == list(range(tree.size))
 
 
+def test_a_large_diagram_gives_the_leaves_that_nodes_count():
+    tree, rng = comb(10), random.Random(0)
+    assert len(tree.plan_walk()) == 1  # one stretch of a diagram, which `index` does not use
+    for index in [0, tree.size - 1, *(rng.randrange(tree.size) for _ in range(300))]:
+        assert tree.index(tree.options(index)) == index
+
+
 def test_visits_to_ever_new_leaves_hold_bounded_memory(monkeypatch):
     monkeypatch.setattr("psl.tree.constrained._MOST_BYTES", 1_000_000)
+    monkeypatch.setattr("psl.tree.diagrams._MOST_ENTRIES", 0)
     tree, rng = comb(10), random.Random(0)
     gc.collect()
     before = peak = sys.getallocatedblocks()

@@ -1,0 +1,155 @@
+"""The whole decision diagram of a grid of tied values, in arrays.
+
+Nodes are made as walks reach them, which makes a first visit several times as slow as a later one.
+Where all the states of a part fit in memory, numpy lists them at once instead. A state is what is
+left of the rules once the earlier values are decided.
+"""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from psl.tree.forks import Fork
+from psl.tree.parts import State
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_MOST_ENTRIES = 2_500_000  # of 16 bytes, in all the diagrams of one tree
+_MOST_IN_A_WORD = 2**62
+
+
+Layer = tuple[int, int, Sequence[int], Sequence[int]]
+"""A value's slot, its number of options, and two arrays with a row for each state. The first has
+the leaves before each option and then all the state's leaves. The second has the state that each
+option leads to, given by where its row starts. It is a plain tuple, as `Branch` is."""
+
+
+_Scope = tuple[int, ...]
+"""The values that a table is over, numbered in the order of the walk."""
+
+
+class _Tables(NamedTuple):
+    """What the states have left of the rules on some values."""
+
+    distinct: NDArray[Any]
+    """A row for each table that occurs."""
+    taken: NDArray[Any]
+    """Which of them each state has, or each option of each state. It broadcasts."""
+
+
+class Diagrams:
+    """Makes the diagrams of one tree, as long as there is room."""
+
+    def __init__(self) -> None:
+        self._room = _MOST_ENTRIES
+
+    def layers(self, state: State) -> dict[Fork, Layer]:
+        """Give the layers of a part. There are none if it is no plain grid, or is too large."""
+        forks = state.forks
+        counts = [fork.count for fork in forks]
+        if (
+            len(forks) < 3  # the nodes of a pair are few, and quicker to walk
+            or any(fork.search != "grid" or fork.beneath for fork in forks)
+            or any(rule.needs or len(rule.table) > self._room for rule in state.rules)
+            or math.prod(counts) > _MOST_IN_A_WORD
+        ):
+            return {}
+        rules = [
+            (tuple(sorted(map(forks.index, rule.variables))), rule.table_by(forks))
+            for rule in state.rules
+        ]
+        moves = _moves(counts, rules, self._room)
+        if moves is None:
+            return {}
+        self._room -= sum(move.size for move in moves)
+        return dict(zip(forks, _counted(forks, moves), strict=True))
+
+
+def _moves(
+    counts: list[int], rules: list[tuple[_Scope, bytes]], room: int
+) -> list[NDArray[Any]] | None:
+    """For each value, give the state that each option of each state leads to, or -1 for none."""
+    import numpy as np
+
+    left = [(scope, _same_for_all(np.frombuffer(table, bool))) for scope, table in rules]
+    moves, states = [], 1
+    for value, count in enumerate(counts):
+        room -= states * count
+        if room < 0 or (after := _after(value, count, left)) is None:
+            return None
+        allowed, keys = np.ones((states, count), bool), np.zeros((states, count), np.int64)
+        for distinct, taken in after.values():
+            allowed &= np.ravel(distinct.any(axis=1))[taken]
+            keys = keys * len(distinct) + taken
+        move = np.full((states, count), -1)
+        keys, move[allowed] = np.unique(keys[allowed], return_inverse=True)
+        moves.append(move)
+        left, states = [], len(keys)
+        for scope, (distinct, _) in reversed(after.items()):
+            if scope and len(distinct) == 1:
+                left.append((scope, _same_for_all(distinct[0])))
+                continue
+            keys, taken = np.divmod(keys, len(distinct))
+            if scope:
+                left.append((scope, _Tables(distinct, taken[:, None])))
+    return moves
+
+
+def _after(
+    value: int, count: int, left: list[tuple[_Scope, _Tables]]
+) -> dict[_Scope, _Tables] | None:
+    """Give what each option of a value leaves of the rules, or None if that varies too much."""
+    import numpy as np
+
+    after: dict[_Scope, _Tables] = {}
+    for scope, tables in left:
+        if scope[0] == value:
+            rows = tables.distinct.reshape(len(tables.distinct) * count, -1)
+            scope, tables = scope[1:], _unique(rows, tables.taken * count + np.arange(count))
+        if earlier := after.get(scope):
+            if len(earlier.distinct) * tables.distinct.size > _MOST_ENTRIES:
+                return None
+            rows = np.concatenate(earlier.distinct[:, None] & tables.distinct)
+            tables = _unique(rows, earlier.taken * len(tables.distinct) + tables.taken)
+        after[scope] = tables
+    fits = math.prod(len(tables.distinct) for tables in after.values()) <= _MOST_IN_A_WORD
+    return after if fits else None
+
+
+def _same_for_all(table: NDArray[Any]) -> _Tables:
+    import numpy as np
+
+    return _Tables(table[None], np.zeros((1, 1), np.int64))
+
+
+def _unique(rows: NDArray[Any], taken: NDArray[Any]) -> _Tables:
+    import numpy as np
+
+    whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel()
+    _, firsts, numbers = np.unique(whole, return_index=True, return_inverse=True)
+    return _Tables(rows[firsts], numbers[taken])
+
+
+def _counted(forks: tuple[Fork, ...], moves: list[NDArray[Any]]) -> list[Layer]:
+    """Count the leaves under each option of each state, from the last value back to the first."""
+    import numpy as np
+
+    layers: list[Layer] = []
+    sizes, width = np.ones(1, np.int64), 0
+    for fork, move in zip(reversed(forks), reversed(moves), strict=True):
+        starts, follows = np.zeros((2, len(move), fork.count + 1), np.int64)
+        starts[:, 1:] = np.append(sizes, 0)[move].cumsum(axis=1)
+        follows[:, :-1] = move * width
+        layers.append((fork.slot, fork.count, _plain(starts), _plain(follows)))
+        sizes, width = starts[:, -1], fork.count + 1
+    return layers[::-1]
+
+
+def _plain(numbers: NDArray[Any]) -> Sequence[int]:
+    """Give what is quickest to index: a list, unless that would take much memory."""
+    flat = array("q", numbers.tobytes())
+    return flat.tolist() if len(flat) < 50_000 else flat
