@@ -6,10 +6,10 @@ import codecs
 import re
 import unicodedata
 import warnings
-from itertools import pairwise
 from pathlib import Path
 
 from psl.errors import Error, InputWarning, Place
+from psl.tables.code_pages import foreign_words, likeliest_pages
 from psl.tables.limits import check_bytes
 from psl.tables.table_file import TableFile, check_encoding
 
@@ -32,25 +32,6 @@ _NOT_TEXT = {
     b"<stata_dta>": "a Stata file",
 }
 _REMEDY = 'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
-
-# charset-normalizer tells the other scripts. It needs running text to tell the Latin code pages
-# apart, and a table has only a few words. So a Latin page counts as likely if the accented letters
-# that it gives all belong to one language.
-_WESTERN = (
-    *("äöüßé", "àâæçéèêëîïôœùûüÿ", "áéíñóúüªº", "áàâãçéêíóôõúªº"),
-    *("àèéìòù", "åäöé", "åæøé", "áðéíóúýþæö"),
-)
-_LANGUAGES = {
-    "cp1252": _WESTERN,
-    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
-    "cp1254": ("âçğıîöşûüi̇",),
-    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž"),
-    "mac-roman": _WESTERN,
-    "cp850": _WESTERN,
-}
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "euc_kr", "cp950"]
-_SIGNS = "\xa0–—‘’“”„«»…•·°±×€£¥§©®™µ²³½¼¾†‡‰"
-_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 
 
 def read_bytes(path: Path | TableFile, most: int | None = None) -> bytes:
@@ -142,25 +123,15 @@ def _wide(data: bytes) -> str | None:
     return None
 
 
-def _foreign_words(data: bytes) -> list[bytes]:
-    lines = [line for line in data.splitlines() if not line.isascii()][:2000]
-    return [word for word in dict.fromkeys(_WORD.findall(b" ".join(lines))) if not word.isascii()]
-
-
 def _mostly_utf8(data: bytes) -> bool:
-    words = _foreign_words(data)
+    words = foreign_words(data)
     return 2 * sum("\ufffd" not in word.decode(errors="replace") for word in words) >= len(words)
 
 
 def _from_code_page(data: bytes, place: Place, notes: list[str] | None) -> str:
     """Text in the code page that suits its letters best."""
-    sample = b" ".join(_foreign_words(data))
-    oddities = {page: _oddities(sample, page) for page in _LANGUAGES}
-    least = min(oddities.values())
-    pages = [page for page, count in oddities.items() if count == least]
-    certain = least == 0
-    if _is_another_script(sample) or least > 3 + len(sample) / 50:
-        pages, certain = _detected(data) or pages, False
+    sample = b" ".join(foreign_words(data))
+    pages, certain = likeliest_pages(data)
     for page in pages:
         try:
             text = data.decode(page)
@@ -183,44 +154,6 @@ def _from_code_page(data: bytes, place: Place, notes: list[str] | None) -> str:
                 notes.append(note)
         return text
     raise Error(f"The file's encoding is not one that psl can tell. {_REMEDY}", place)
-
-
-def _is_another_script(sample: bytes) -> bool:
-    """Whether most bytes are in runs without ASCII, which Latin scripts hardly have."""
-    runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    return 2 * runs > len(sample.replace(b" ", b""))
-
-
-def _oddities(sample: bytes, page: str) -> float:
-    """A score of how unlikely the text is in this code page: 0 if nothing speaks against it."""
-    try:
-        text = sample.decode(page)
-    except UnicodeDecodeError:
-        return float("inf")
-    signs = {c for c in text if not c.isascii() and (c in _SIGNS or not c.isalpha())}
-    letters = {c for c in text.lower() if not c.isascii() and c.isalpha() and c not in _SIGNS}
-    inside = set(re.findall(r"(?<=[^\W\d²³½¼¾])(.)(?=[^\W\d²³½¼¾])", text)) & signs
-    capitals = {b for a, b in pairwise(text) if a.islower() and b.isupper()}
-    return (
-        min(len(letters - set(language)) for language in _LANGUAGES[page])
-        + 2 * len(signs - set(_SIGNS))
-        + 2 * len(inside - set("\xa0’–—·"))
-        + 2 * sum(not capital.isascii() for capital in capitals)
-    )
-
-
-def _detected(data: bytes) -> list[str]:
-    from charset_normalizer import from_bytes
-
-    # The numbers of a table would drown its few words.
-    cells = dict.fromkeys(re.split(rb"[\r\n\t,;]", data[: 2**20]))
-    words = b" ".join(cell for cell in cells if not cell.isascii())
-    # Chinese is valid as Korean too, but then Hangul and Chinese characters are jumbled.
-    return [
-        match.encoding
-        for match in from_bytes(words, cp_isolation=_OTHER_SCRIPTS)
-        if not re.search("[가-힣][一-鿿]", str(match))
-    ][:1]
 
 
 def plain(text: str) -> str:

@@ -52,6 +52,32 @@ def test_a_code_page_is_told_by_its_letters(decoded, encoding, words):
     assert decoded(text.encode(encoding)) == text
 
 
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [
+        ("cp1251", "Нижний Новгород"),
+        ("cp1253", "Αθήνα"),
+        ("cp1255", "ירושלים"),
+        ("cp1256", "القاهرة"),
+        ("cp932", "年齢"),
+        ("gbk", "模型参数"),
+        ("cp949", "부산"),
+        ("cp950", "人口密度"),
+    ],
+)
+def test_one_word_of_another_script_is_read_with_a_warning(decoded, encoding, word):
+    with pytest.warns(InputWarning, match="does not name its encoding"):
+        assert decoded(f"town={word}\n".encode(encoding)) == f"town={word}\n"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"), [("cp1252", "Genève,Málaga"), ("cp1254", "Aşırı,Coatlán")]
+)
+def test_names_from_several_languages_are_never_misread_in_silence(decoded, encoding, names):
+    with pytest.warns(InputWarning, match="does not name its encoding"):
+        decoded(names.encode(encoding))
+
+
 def test_only_a_code_page_that_is_in_doubt_warns(decoded):
     with warnings.catch_warnings(action="error"):
         decoded("Größe,Zürich,Orléans\n".encode("cp1252"))
