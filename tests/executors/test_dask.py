@@ -35,10 +35,11 @@ SWEPT = '<property name="x"><range from="0" to="7" step="1"/></property>'
 
 @pytest.fixture
 def cluster():
-    from distributed import LocalCluster
-
+    distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, **local
+    ) as cluster:
         yield cluster
 
 

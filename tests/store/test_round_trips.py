@@ -114,11 +114,13 @@ def test_after_a_kill(file, launch, lab, cli, monkeypatch):
 
 
 def test_from_dask(file):
-    from distributed import Client, LocalCluster
-
+    distributed = pytest.importorskip("distributed")
     store = file.with_suffix(".sqlite")
     local = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, host="127.0.0.1", **local) as cluster, Client(cluster) as client:
+    with (
+        distributed.LocalCluster(n_workers=1, host="127.0.0.1", **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         psl.Sweep(psl.load(file).space(), store=store, scheduler=client).run()
     assert_all_came_back(file, store)
 

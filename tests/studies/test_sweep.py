@@ -49,14 +49,18 @@ def test_build_reproduces_any_row(lab, common):
         assert len({row[column] for row in table}) == (3 if common else 9)
 
 
-def test_workers_a_cluster_and_merged_shards_give_one_result(lab, cli, launch):
-    from distributed import Client, LocalCluster
-
+@pytest.fixture
+def in_one_process(lab):
+    """An experiment, its space, and its result and table without workers."""
     file = lab.over(20, NOISE)
     space = psl.load(file).space()
     alone = psl.Sweep(space, replications=3, seed=1).run()
     alone.export(lab.folder / "alone.csv")
-    expected = lab.table("alone.csv")
+    return file, space, alone, lab.table("alone.csv")
+
+
+def test_workers_and_merged_shards_give_one_result(lab, cli, in_one_process):
+    file, space, alone, expected = in_one_process
     options = ["--replications", 3, "--seed", 1]
     output = ["--output", lab.folder / "out.csv"]
 
@@ -70,8 +74,20 @@ def test_workers_a_cluster_and_merged_shards_give_one_result(lab, cli, launch):
     cli("export", lab.store, *output)
     assert lab.table() == expected
 
+
+def test_a_cluster_gives_the_same_result_and_outlives_its_failures(
+    lab, cli, launch, in_one_process
+):
+    distributed = pytest.importorskip("distributed")
+    file, space, alone, expected = in_one_process
+    options = ["--replications", 3, "--seed", 1]
+    output = ["--output", lab.folder / "out.csv"]
+
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
+    with (
+        distributed.LocalCluster(n_workers=2, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         address = ["--scheduler", cluster.scheduler_address, "--store", lab.folder / "dask.sqlite"]
         assert cli("run", file, *options, *address, *output).exit_code == 0
         assert lab.table() == expected
