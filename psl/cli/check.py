@@ -13,15 +13,11 @@ from psl.plan import nodes
 from psl.space import (
     Container,
     Layout,
-    derived_errors,
-    idle_constraints,
     injector_of,
     layout_of,
-    never_varied,
-    out_of_step,
     preflight_errors,
 )
-from psl.studies import Study, check_model, model_faults, unknown_arguments
+from psl.studies import Study, distinct, doubts_about, faults_in, model_faults
 from psl.views import new_console, say
 from psl.wording import counted
 
@@ -39,14 +35,11 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     console = new_console()
     layouts = _layouts(container)
     run_layouts = [layout_of(study.space) for study in studies if isinstance(study, Study)]
-    unknown = {str(f): (f, is_slip) for at in layouts for f, is_slip in unknown_arguments(at)}
-    faults = {str(f): f for at in layouts for f in (*derived_errors(at), *preflight_errors(at))}
-    faults |= {text: fault for text, (fault, is_slip) in unknown.items() if is_slip}
-    faults |= {str(f): f for at in run_layouts for f in model_faults(at)}
-    if faults:
-        raise ExperimentError(list(faults.values()))
-    doubts = [Error(f"warning: {f.message}", f.place, f.path) for f, _ in unknown.values()]
-    for warning in (*doubts, *_warnings(layouts), *_not_runnable(container, studies)):
+    tried = (fault for layout in layouts for fault in preflight_errors(layout))
+    if faults := distinct([*faults_in(layouts, run_layouts), *tried]):
+        raise ExperimentError(faults)
+    doubts = [Error(f"warning: {d.message}", d.place, d.path) for d in doubts_about(layouts)]
+    for warning in (*distinct(doubts), *_not_runnable(container, studies)):
         say(console, str(warning), "yellow")
     sizes = [
         f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
@@ -67,38 +60,7 @@ def _layouts(container: Container) -> list[Layout]:
 def _not_runnable(container: Container, studies: Sequence[object]) -> Iterator[Error]:
     """A file with no study may be meant for a loop of the user's own, so this is no mistake."""
     if not studies and _layouts(container):
-        try:
-            check_model(layout_of(container.space()))
-        except Error as fault:
+        for fault in model_faults(layout_of(container.space())):
             yield Error(
                 f"note: psl run would refuse this. {fault.message}", fault.place, fault.path
             )
-
-
-def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
-    """Warn of values that no space varies, idle constraints, and zips held out of step."""
-    remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
-    for parameter in layouts[0].plan.parameters if layouts else ():
-        if parameter.derived or parameter.world == parameter.name:
-            continue
-        slot = parameter.slot
-        fixed = [r.get(slot) for r, at in zip(remedies, layouts, strict=True) if slot in at.forks]
-        live = any(at.has_live and parameter.dimension not in at.searches for at in layouts)
-        if all(fixed) and not live:
-            remedy = (
-                fixed[0] if fixed else "No leaf uses it. Refer to it, or sweep the choice above it."
-            )
-            message = f"warning: {parameter.name} is never varied. {remedy}"
-            yield Error(message, parameter.place, parameter.path)
-    for constraint in idle_constraints(layouts):
-        message = (
-            f"warning: {constraint.text} never applies: no leaf uses all of its names. "
-            "Remove it, or correct a name."
-        )
-        yield Error(message, constraint.place, ["constraint"])
-    for leader, member in dict.fromkeys(pair for at in layouts for pair in out_of_step(at)):
-        message = (
-            f"warning: {member.name} moves in step with {leader.name}, but they are held at "
-            "defaults in different positions. Give both a default, at the same position."
-        )
-        yield Error(message, member.place, member.path)

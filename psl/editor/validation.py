@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,15 +17,12 @@ from psl.reflection import activate
 from psl.space import (
     Container,
     Layout,
-    derived_errors,
-    idle_constraints,
     injector_of,
     layout_of,
     load_drafts,
-    out_of_step,
     refuse_unused_settings,
 )
-from psl.studies import Study, Sweep, model_faults, unknown_arguments
+from psl.studies import Study, Sweep, distinct, doubts_about, faults_in, model_faults
 
 
 @attrs.define
@@ -62,9 +59,7 @@ def check(opened: Opened, contents: Mapping[Path, bytes]) -> Check:
             warnings.showwarning(
                 warning.message, warning.category, warning.filename, warning.lineno
             )
-    # A space is checked once for each study that has it.
-    found.faults = list({str(fault): fault for fault in found.faults}.values())
-    found.warnings = list({str(warning): warning for warning in found.warnings}.values())
+    found.faults, found.warnings = distinct(found.faults), distinct(found.warnings)
     return found
 
 
@@ -83,6 +78,7 @@ def _examine(container: Container, found: Check) -> None:
         if isinstance(node, nodes.SpaceNode):
             found.layouts[name] = layout_of(injector.space(node))
     found.runs = {name: layout.tree.size for name, layout in found.layouts.items()}
+    studied = []
     for bean in injector.plan.studies:
         for argument in bean.arguments:
             if argument.field.name == "space" and isinstance(argument.node, nodes.SpaceNode):
@@ -93,7 +89,7 @@ def _examine(container: Container, found: Check) -> None:
             found.faults += [_placed(bean, f, _validated(problem)) for f in faults_of(problem)]
             continue
         if isinstance(study, Study):
-            found.faults += model_faults(layout_of(study.space))
+            studied.append(layout_of(study.space))
         if (
             isinstance(study, Sweep)
             and study.points is None
@@ -101,27 +97,13 @@ def _examine(container: Container, found: Check) -> None:
         ):
             found.runs[bean.name] = (study.samples or study.space.size) * study.replications
     layouts = list(dict.fromkeys(found.layouts.values()))
-    for layout in layouts:
-        found.faults += derived_errors(layout)
-        for fault, is_slip in unknown_arguments(layout):
-            (found.faults if is_slip else found.warnings).append(fault)
-    found.warnings += _warnings(layouts)
+    found.faults += faults_in(layouts, studied)
+    found.warnings += doubts_about(layouts)
     # A file with no study may be meant for the user's own loop, so it can still be saved.
     for fault in model_faults(layouts[0]) if layouts and not injector.plan.studies else ():
         found.warnings.append(Error(f"This cannot be run. {fault.message}", fault.place))
     with suppress(Exception):  # a failing destroy method is not a mistake in the file
         container.close()
-
-
-def _warnings(layouts: Sequence[Layout]) -> Iterator[Error]:
-    for constraint in idle_constraints(layouts):
-        yield Error("This never applies: no leaf uses all of its names.", constraint.place)
-    for leader, member in (pair for layout in layouts for pair in out_of_step(layout)):
-        message = (
-            f"This moves in step with {leader.name}, but their defaults are in different "
-            "positions. Give both a default, at the same position."
-        )
-        yield Error(message, member.place)
 
 
 def faults_of(problem: BaseException) -> list[Error]:

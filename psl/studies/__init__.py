@@ -3,10 +3,11 @@
 from psl.executors import Progress
 from psl.store import Failure, Run
 from psl.studies.means import Estimate, Mean, estimates_of
-from psl.studies.model_checks import check_model, model_faults, unknown_arguments
+from psl.studies.model_checks import check_model, model_faults
 from psl.studies.result import Result, exports_runs, notes_on_outputs, record_of, table_of
 from psl.studies.runner import Runner
 from psl.studies.selection import study_to_run
+from psl.studies.space_checks import distinct, doubts_about, faults_in
 from psl.studies.stop_rule import likeness
 from psl.studies.study import Study
 from psl.studies.survey import Survey
@@ -29,8 +30,11 @@ __all__ = [
     "SweepDesign",
     "SweepResult",
     "check_model",
+    "distinct",
+    "doubts_about",
     "estimates_of",
     "exports_runs",
+    "faults_in",
     "likeness",
     "model_faults",
     "notes_on_outputs",
@@ -38,6 +42,5 @@ __all__ = [
     "sort_order",
     "study_to_run",
     "table_of",
-    "unknown_arguments",
     "warnings_of",
 ]
