@@ -1,7 +1,8 @@
 """What watching costs a Mesa model, and how long it takes to resume 100,000 stored runs.
 
 Times are CPU seconds, the least of several turns. Watching cannot be undone within a process, so
-each turn has a process of its own.
+each way has a process of its own. A virtual machine's speed varies by more than the 3% that
+watching may cost, so that target is judged by valgrind's count of instructions.
 
 Resuming is compared with the first release, which is taken from this repository's history. Without
 git, give a checkout of it as the only argument.
@@ -9,6 +10,8 @@ git, give a checkout of it as the only argument.
 
 import io
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -90,6 +93,33 @@ def sweep_times(
     return list(times.values())
 
 
+def instructions(file: Path, watch: str, sweeps: int) -> int:
+    """Count the instructions of a whole process that makes this many sweeps of 20 runs."""
+    counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no", "--cachegrind-out-file=/dev/null"]
+    stores = [file.with_name(f"counted-{watch}-{sweeps}-{n}.sqlite") for n in range(sweeps)]
+    done = subprocess.run(
+        [*counter, sys.executable, "-P", "-c", SWEEPS, file, "20", watch],
+        input="\n".join(map(str, stores)),
+        capture_output=True,
+        text=True,
+        check=True,
+        env={**os.environ, "PYTHONPATH": str(ROOT), "PYTHONHASHSEED": "0", "OMP_NUM_THREADS": "1"},
+    )
+    return int(re.findall(r"I\s+refs:\s+([\d,]+)", done.stderr)[0].replace(",", ""))
+
+
+def count_watching(file: Path) -> None:
+    if not shutil.which("valgrind"):
+        print("Instructions were not counted, since valgrind is not installed.")
+        return
+    first, both = ({way: instructions(file, way, n) for way in ("on", "off")} for n in (1, 2))
+    second = {way: both[way] - first[way] for way in first}
+    verdict(
+        "Instructions of a second sweep, watched over not", second["on"] / second["off"], most=1.03
+    )
+    print(f"Of a whole process that makes one sweep: {first['on'] / first['off']:.3f}")
+
+
 def least(times: list[list[float]]) -> list[float]:
     return [min(taken[1:]) for taken in times]
 
@@ -114,8 +144,9 @@ def main() -> None:
         on, off = least(times)
         once = (times[0][0] - on) - (times[1][0] - off)
         print(f"Mesa's BoltzmannWealth, 20 runs: {on:.3f} s watched, {off:.3f} s not")
-        verdict("Watched, over not watched", on / off, most=1.03)
+        print(f"Time watched, over not watched: {on / off:.2f}")
         print(f"Once in each process, watching also takes {once * 1000:.0f} ms")
+        count_watching(folder / "mesa.xml")
         on, off = least(sweep_times(folder / "copying.xml", 10, switched, 3, resume=False))
         print(f"A model that only calls copy.deepcopy: {on / off:.2f} times; no target")
         releases = {"now": (ROOT, "on"), "first": (first_release(folder), "on")}
