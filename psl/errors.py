@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -95,6 +97,19 @@ class InputWarning(UserWarning):
 
     def __init__(self, message: str) -> None:
         super().__init__(message)
+
+
+def divert_input_warnings(receive: Callable[[str], None]) -> None:
+    """From now on, pass the text of each InputWarning to `receive` in place of printing it."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
+        if issubclass(category, InputWarning):
+            receive(str(message))
+        else:
+            usual(message, category, *where, **named)
+
+    warnings.showwarning = show
 
 
 class Faults:

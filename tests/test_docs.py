@@ -50,7 +50,9 @@ serve()
 
 def assert_matches(expected, printed):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    expected, printed = (re.sub("─+", "─", text) for text in (expected, printed))
+    expected, printed = (
+        re.sub("─+", "─", text).replace(os.sep, "/") for text in (expected, printed)
+    )
     assert doctest.OutputChecker().check_output(expected, printed, flags), printed
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from psl.errors import Error, InputWarning, RunError
+from psl.errors import Error, InputWarning, RunError, divert_input_warnings
 from psl.interrupts import Interruptible
 from psl.version import __version__
 
@@ -36,18 +36,15 @@ _COMMANDS = {
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     """Show a warning about the user's file once, and without the line of psl that raised it."""
-    usual = warnings.showwarning
     shown: set[str] = set()
 
-    def show(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
-        if not issubclass(category, InputWarning):
-            usual(message, category, *where, **named)
-        elif str(message) not in shown:  # a worker may repeat what this process has said
-            shown.add(str(message))
+    def show(message: str) -> None:
+        if message not in shown:  # a worker may repeat what this process has said
+            shown.add(message)
             click.echo(f"warning: {message}", err=True)
 
     with warnings.catch_warnings(action="default", category=InputWarning):
-        warnings.showwarning = show
+        divert_input_warnings(show)
         yield
 
 

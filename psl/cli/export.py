@@ -51,7 +51,7 @@ def warn_of_earlier_findings(stored: Record, shown: Record) -> None:
     if shown.aggregation != stored.aggregation and (stored.summary or {}).keys() - {EXHIBITS}:
         click.echo(
             "warning: the study's findings are from its own aggregates. To get findings for "
-            "these, give them to `psl run`, which reuses the stored runs, or to `psl analyse`.",
+            "these, give them to `psl run`, which reuses the stored runs.",
             err=True,
         )
 

@@ -13,14 +13,13 @@ import signal
 import sys
 import threading
 import traceback
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from psl.errors import Error, InputWarning
+from psl.errors import Error, divert_input_warnings
 from psl.executors import Progress
 from psl.space import layout_of, load
 from psl.store import CodeChanged, Failure, Record
@@ -56,19 +55,6 @@ class _Counts(Progress):
         counts = {name: getattr(self, name) for name in ("ran", "reused", "failed", "note")}
         planned = self.planned and float(min(self.planned, 10**300))
         return {**counts, "planned": planned, "failures": self.failures[:], "notes": self.notes[:]}
-
-
-def _notify_of_input_warnings(counts: _Counts) -> None:
-    """Send warnings about the user's files to the page, as the runner's notes are."""
-    usual = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *where: Any, **named: Any) -> None:
-        if issubclass(category, InputWarning):
-            counts.notify(str(message))
-        else:
-            usual(message, category, *where, **named)
-
-    warnings.showwarning = show
 
 
 def outputs_in(record: Record) -> list[str]:
@@ -135,7 +121,7 @@ def main() -> None:
     order = json.loads(orders.readline())
     counts, ended, telling = _Counts(), threading.Event(), threading.Lock()
 
-    _notify_of_input_warnings(counts)
+    divert_input_warnings(counts.notify)
 
     def tell(**news: Any) -> None:
         with telling, suppress(OSError):  # the editor may be gone

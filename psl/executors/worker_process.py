@@ -22,10 +22,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import NoReturn
 
+from psl.errors import divert_input_warnings
 from psl.executors import spool
 from psl.executors.job import Job, failed, flush_output
 from psl.executors.job_transfer import unpack
-from psl.executors.notes import hold_input_warnings
 from psl.executors.printed import STREAMS, Sizes
 from psl.store import Outcome
 from psl.windows_processes import redirect, show_no_crash_dialogs
@@ -100,7 +100,8 @@ class _Server:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._job: Job | None = None
-        self._warnings = hold_input_warnings()
+        self._warnings: list[str] = []
+        divert_input_warnings(self._warnings.append)
         self._idle_since: float | None = None
         self._waking = threading.Lock()
         # The two pipes move to private descriptors, where the model cannot disturb them.
