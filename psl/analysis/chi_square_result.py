@@ -302,7 +302,7 @@ class ChiSquareResult(Result):
         if not self.settings.get("bias"):
             return {}
         batch = run.position // self.settings["batch"]
-        biases = self.findings["biases"] if self.finished else ()  # a stopped rerun may have more
+        biases = self.findings["biases"] if self.finished else ()  # a rerun may add batches
         return {"stratum": batch if batch >= len(biases) or biases[batch] else 0}
 
     def columns(self) -> Mapping[str, Kind]:

@@ -192,7 +192,7 @@ class _Search:
                 settled[alone, together] = _variance(rests) < _SETTLED * variance
             candidate.test(*left[alone, together], _FLOOR * variance)
             if settled[alone, together] and "table" in candidate.p_values:
-                candidate.p_values["table"] = 1.0  # any link in it is one with those others
+                candidate.p_values["table"] = 1.0  # the other drivers explain any link in it
 
     def _test_together(self) -> None:
         design = self._design

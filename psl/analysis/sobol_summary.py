@@ -71,7 +71,7 @@ def summarise(design: Design, outputs: Outputs) -> dict[str, Any]:
             found += _indices(design, outputs, name, values, branch)
     if rough := _rough(found):
         notes.insert(
-            int(outputs.failed.any()),  # only failed runs matter more
+            int(outputs.failed.any()),  # first, or after the note on failed runs
             f"The indices of {listed(rough)} are rough: some of their intervals are wider than "
             f"{_WIDE}, and an estimate may lie below 0 or above 1. Raise samples.",
         )

@@ -183,7 +183,7 @@ def _only_narrower(humans: Humanity, inside: Mask, part: Mask, closest: Floats) 
     squared = (offsets**2).sum(axis=1).mean()
     one_sided = (offsets.mean(axis=0) ** 2).sum() > (0.25 + 2.5 / len(own)) * squared
     in_a_hole = served.var(axis=0).sum() > 1.5 * own.var(axis=0).sum()
-    # With no other behaviour to compare it with, most of the spread is too much to miss.
+    # A lone behaviour has no other for scale, so a gap counts if it is a large part of its spread.
     vast = inside.all() and squared > 0.25 * own.shape[1] and part.mean() > 0.25
     return not (one_sided or in_a_hole or vast)
 
@@ -198,7 +198,7 @@ def _foreign(humans: Humanity, runs: Floats, drawn: Mask, clouds: Labels, matche
     reaches, chances = np.array([humans.reach(inside) for inside in humans.members]).T
     served = np.bincount(humans.modes[matched], minlength=len(reaches)) > 0
     beyond = (scores > reaches[modes]) | ~served[modes]
-    # Where runs are sparse, the best that a human has are no errors, though they lie far off.
+    # Where runs are sparse, a human's nearest runs may lie far off. They are not errors.
     gaps, best = nearest(humans.points[matched], runs, 2 * _NEIGHBOURS)
     needed = np.zeros(len(runs), bool)
     needed[best[gaps <= 1.5 * gaps[:, :1]]] = True

@@ -1,4 +1,4 @@
-"""What one clustering says of each behaviour and each parameter set, and whom to run next."""
+"""What one clustering says of each behaviour and each parameter set, and what to run next."""
 
 from __future__ import annotations
 
@@ -185,4 +185,4 @@ def redraw(judged: Judgement, weights: Floats, count: int, fewest: float, rng: G
     sets = np.flatnonzero(chances)
     totals = np.bincount(homes[sets], chances[sets] / chances.sum())[homes[sets]]
     chances[sets] *= np.maximum(1, min(fewest / count, 1) / totals)
-    return evenly(chances, homes, count, rng)  # with the noise of free draws, no score would settle
+    return evenly(chances, homes, count, rng)  # independent draws would keep scores noisy

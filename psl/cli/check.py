@@ -15,6 +15,7 @@ from psl.space import (
     Layout,
     injector_of,
     layout_of,
+    never_varied,
     preflight_errors,
 )
 from psl.studies import Study, distinct, doubts_about, faults_in, model_faults
@@ -38,8 +39,9 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     tried = (fault for layout in layouts for fault in preflight_errors(layout))
     if faults := distinct([*faults_in(layouts, run_layouts), *tried]):
         raise ExperimentError(faults)
-    doubts = [Error(f"warning: {d.message}", d.place, d.path) for d in doubts_about(layouts)]
-    for warning in (*distinct(doubts), *_not_runnable(container, studies)):
+    doubts = distinct([*_never_varied(layouts), *doubts_about(layouts)])
+    warnings = [Error(f"warning: {d.message}", d.place, d.path) for d in doubts]
+    for warning in (*warnings, *_not_runnable(container, studies)):
         say(console, str(warning), "yellow")
     sizes = [
         f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
@@ -64,3 +66,20 @@ def _not_runnable(container: Container, studies: Sequence[object]) -> Iterator[E
             yield Error(
                 f"note: psl run would refuse this. {fault.message}", fault.place, fault.path
             )
+
+
+def _never_varied(layouts: Sequence[Layout]) -> Iterator[Error]:
+    """Warn of the values that no space varies. The editor says this of each space by itself."""
+    remedies = [{p.slot: remedy for p, remedy in never_varied(layout)} for layout in layouts]
+    for parameter in layouts[0].plan.parameters if layouts else ():
+        if parameter.derived or parameter.world == parameter.name:
+            continue
+        slot = parameter.slot
+        fixed = [r.get(slot) for r, at in zip(remedies, layouts, strict=True) if slot in at.forks]
+        live = any(at.has_live and parameter.dimension not in at.searches for at in layouts)
+        if all(fixed) and not live:
+            remedy = (
+                fixed[0] if fixed else "No leaf uses it. Refer to it, or sweep the choice above it."
+            )
+            message = f"{parameter.name} is never varied. {remedy}"
+            yield Error(message, parameter.place, parameter.path)

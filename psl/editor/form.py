@@ -117,7 +117,7 @@ class Form:
         value = value_slots.read(slot)
         element = slot.element
         override = override or self.overrides.of_value(names)
-        # An override of a choice or a table picks among its options, which so still matter.
+        # An override of a choice or a table picks among its options, so those stay in use.
         replaced = bool(override) and value["mode"] not in ("choice", "table")
         removable = given.removable and not replaced
         shown = {

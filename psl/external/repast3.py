@@ -69,7 +69,9 @@ class Repast3(JavaSimulator):
             text = java_text(name, value, kind)
             if kind != "string":
                 if isinstance(value, int) and float(value) != value:
-                    raise refusal(name, value, "RePast loses digits past 2^53. Give less.")
+                    raise refusal(
+                        name, value, "RePast loses digits past 2^53. Give a smaller number."
+                    )
                 varied[name] = text
             elif isinstance(value, Path):
                 fixed[name] = require_file(value)

@@ -50,7 +50,7 @@ def unit_sample(count: int, axes: int, seed: int, method: Method) -> list[list[f
 
         engine = qmc.LatinHypercube if method == "lhs" else qmc.Sobol
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")  # the docs say it once
+            warnings.filterwarnings("ignore", "The balance properties")
             shares = engine(axes, rng=rng).random(count)
     rows: list[list[float]] = np.clip(shares, 2.0**-53, 1 - 2.0**-53).tolist()
     return rows

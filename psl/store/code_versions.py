@@ -256,7 +256,7 @@ def _exact(store: Store, present: Present, root: str) -> Version | None:
 
 def _choose(store: Store, present: Present, root: str, on_change: OnChange) -> Version | None:
     """The version whose runs may be reused, if there is one."""
-    if on_change == "fresh":  # not one that has kept the runs of other code
+    if on_change == "fresh":  # a version that --keep has mixed will not do
         return _exact(store, present, root)
     matching = _matching(store, present, root)
     for latest in Version.all_in(store)[:1] if matching is None else ():

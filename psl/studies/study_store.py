@@ -113,7 +113,7 @@ class StudyStore:
         query = "SELECT description FROM studies WHERE model = ? AND signature = ?"
         for (earlier,) in store.fetch(query, [self.model, signature]):
             keep_versions(description, json.loads(earlier))
-            self._earlier = None  # this very study, which has no run to its name
+            self._earlier = None  # it is this same study, so there is nothing to compare
         self.number = begin_study(store, self.model, signature, kind, description, planned)
         self.inputs.forget_stale_beans(layout.injector, layout.root)
         self._stack.callback(self._save_digests)
@@ -133,7 +133,7 @@ class StudyStore:
 
     def missing(self, keys: Sequence[bytes]) -> set[bytes]:
         """Those of the runs that must be made. Any that `reuse` holds are copied."""
-        # A look-up waits for the commit under way, which a first sweep need not.
+        # A look-up waits for the commit under way, so skip it while the store has no runs.
         missing = set(keys)
         if self.has_runs:
             missing -= finished_keys(self.store, self.model, keys)

@@ -127,7 +127,7 @@ def _choose(sheets: list[Any], source: TableFile) -> tuple[Any, list[str]]:
     chosen = tables[0]
     if others := [one for one in filled if one is not chosen]:
         return chosen, [
-            f"Read the sheet {chosen.title!r}, and not {_titles(others)}. To settle it, "
+            f"Took the sheet {chosen.title!r}, and not {_titles(others)}. To settle it, "
             f"{how_to_state('sheet', chosen.title)}."
         ]
     return chosen, []
@@ -254,7 +254,7 @@ def _apply_hidden(
         parts = [numbered("row", lines)] if lines else []
         parts += [f"column{'s' * (len(columns) > 1)} {letters}"] if columns else []
         return [
-            f"Read the hidden {' and '.join(parts)} like the rest. To leave out what is hidden, "
+            f"Took the hidden {' and '.join(parts)} like the rest. To leave out what is hidden, "
             "state hidden=False (in psl.TableFile, or with --no-hidden)."
         ]
     if source.hidden is not None and not source.hidden:
