@@ -20,6 +20,7 @@ from typing import Any
 from dependency_injector import providers
 
 from psl.reflection.importer import file_of, is_library
+from psl.reflection.signatures import pydantic_fields
 
 _SHOWN_BY_REPR = (
     *(str, bytes, int, float, complex, type(None), range, Decimal, Fraction, PurePath),
@@ -76,7 +77,7 @@ def _parts(thing: Any, modules: list[str]) -> tuple[Any, ...]:
         return (thing.__qualname__,)
     if isinstance(thing, type):
         members = [(n, m) for n, m in vars(thing).items() if _matters(n, m)]
-        fields = vars(thing).get("__pydantic_fields__", {}).values()
+        fields = pydantic_fields(thing).values()
         return (thing.__bases__, *members, *((f.default, f.default_factory) for f in fields))
     if isinstance(thing, FunctionType):
         used = [thing.__globals__.get(name) for name in _names(thing.__code__)]

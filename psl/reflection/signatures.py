@@ -220,10 +220,18 @@ def _attributes(product: type) -> Iterator[tuple[str, Any]]:
                 yield name, member
 
 
+def pydantic_fields(cls: Any) -> dict[str, Any]:
+    """Give the fields of a pydantic class by name. Any other class has none."""
+    if not hasattr(cls, "__pydantic_validator__"):
+        return {}
+    # Before pydantic 2.10, a model has them only under the second name.
+    return getattr(cls, "__pydantic_fields__", None) or getattr(cls, "model_fields", {})
+
+
 def _pydantic_aliases(factory: Any) -> dict[str, str]:
     """pydantic ignores a keyword that is a field's name, where the field has an alias."""
     aliases = {}
-    for name, field in getattr(factory, "__pydantic_fields__", {}).items():
+    for name, field in pydantic_fields(factory).items():
         spellings = getattr(field.validation_alias, "choices", [field.validation_alias])
         if getattr(factory, "model_config", {}).get("validate_by_alias", True):
             aliases[name] = next((one for one in spellings if isinstance(one, str)), name)

@@ -19,6 +19,7 @@ EDITS = [
     "RATE = types.SimpleNamespace(high={})",
     "@attrs.define\nclass Rate: high: int\nRATE = Rate({})",
     "@dataclasses.dataclass\nclass RATE: x: list = dataclasses.field(default_factory=lambda: [{}])",
+    "import pydantic\nclass RATE(pydantic.BaseModel): high: int = {}",
     "class RATE(enum.Enum): HIGH = {}",
     "class RATE:\n    def __mul__(self, other): return {}",
     "class RATE:\n    @functools.cached_property\n    def high(self): return {}",
