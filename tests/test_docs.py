@@ -7,6 +7,7 @@
 | after `<!-- output -->` | it must match what the last Python block printed |
 | `console` | each `$ ` line runs, and the lines below it must match what it printed |
 | `xml` | it must be valid against the schema, at the top of a file or in a bean |
+| after `<!-- needs: PROGRAM -->` | it runs if that is installed; else the page ends as skipped |
 | after `<!-- not run: WHY -->` | nothing |
 
 In expected output `...` matches anything, and white space is not compared.
@@ -103,12 +104,14 @@ def test_the_page_works_when_followed(page, tmp_path):
     ignored = shutil.ignore_patterns("*.sqlite*", "__pycache__")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignored)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    printed = ""
+    printed, absent = "", []
     with subprocess.Popen([sys.executable, "-c", INTERPRETER], cwd=tmp_path, **pipes) as python:
         for note, language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
             if note.startswith("not run: "):
                 continue
-            if note.startswith("file: "):
+            if note.startswith("needs: ") and not shutil.which(note.removeprefix("needs: ")):
+                absent.append(note)
+            elif note.startswith("file: "):
                 file = tmp_path / note.removeprefix("file: ")
                 file.parent.mkdir(parents=True, exist_ok=True)
                 file.write_text(block, encoding="utf-8")
@@ -122,6 +125,8 @@ def test_the_page_works_when_followed(page, tmp_path):
                 assert_valid(block)
             else:
                 assert language == "text", f"say why this is not run:\n{block}"
+    if absent:
+        pytest.skip(f"the other blocks work, but one {absent[0]}")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

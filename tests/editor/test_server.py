@@ -80,7 +80,9 @@ def client(serve, written):
 
 
 def test_it_listens_on_loopback_only(client):
-    listening = [c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"]
+    # Wine does not say which process has a socket, and macOS lists only a process's own.
+    owner = psutil if sys.platform == "win32" else psutil.Process()
+    listening = [c.laddr for c in owner.net_connections() if c.status == "LISTEN"]
     assert [ip for ip, port in listening if port == client.server.port] == ["127.0.0.1"]
 
 
