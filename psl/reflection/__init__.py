@@ -26,6 +26,7 @@ from psl.reflection.digests import (
     status_of,
     text_digest,
 )
+from psl.reflection.folders import other_experiment
 from psl.reflection.importer import Importer, activate, file_of, is_library
 from psl.reflection.libraries import installed_version
 from psl.reflection.module_files import assume_source
@@ -102,6 +103,7 @@ __all__ = [
     "note_program",
     "number_types",
     "observing",
+    "other_experiment",
     "program_state",
     "refuse_decimal_comma",
     "same_code",

@@ -295,11 +295,14 @@ def is_contested(name: str) -> bool:
     return name.partition(".")[0] in _contested
 
 
-def other_experiment(name: str, folder: Folder) -> Path | None:
-    """The folder of another experiment, if an imported module is there only thanks to that one."""
-    home = imported_from(name)
+def other_experiment(name: str, folder: Path, file: Path | None = None) -> Path | None:
+    """The folder of another experiment, if a module is importable only thanks to that one.
+
+    Without its `file`, the module is the one that this process has imported.
+    """
+    home = home_of(file, name) if file else imported_from(name)
     other = _folders.get(home) if home else None
-    return home if other and other is not folder and not other.is_drivers else None
+    return home if other and home != folder and not other.is_drivers else None
 
 
 def _drivers_path() -> list[str]:

@@ -125,7 +125,7 @@ class Importer:
             ) from missing
 
     def _check_origin(self, name: str) -> None:
-        if home := other_experiment(name, self._beside):
+        if home := other_experiment(name, self.folder):
             raise Error(
                 f"There is no module {name!r} beside this file; the one that is imported belongs "
                 f"to the experiment in {home}. Copy it here, or install it as a package."

@@ -16,6 +16,7 @@ from psl.reflection import (
     Thing,
     file_state,
     known_digests,
+    other_experiment,
     size_in,
     status_of,
 )
@@ -66,6 +67,7 @@ class DependencyLog:
         self._read: set[Thing] = set()
         self._mixed: dict[Thing, Dependency] = {}
         self._remembered: dict[str, Dependency] = {}
+        self._lenders: set[Path] = set()
         self._has_begun = False
 
     def begin(self, *, watch: bool) -> None:
@@ -95,6 +97,8 @@ class DependencyLog:
         """Take in a run's `Outcome.used`. Raises `Error` if the run must not be stored."""
         reports = [(Thing(*row[:2]), Sighting(*row[2:])) for row in json.loads(used)]
         for thing, seen in sorted(reports, key=lambda report: report[0].kind != "written"):
+            if thing.kind == "module" and seen.where:
+                self._warn_if_borrowed(thing.name, Path(seen.where))
             match thing.kind:
                 case "written" if seen.state == GUESSED:
                     self._guess_written(self._present.portable(Thing("file", thing.name), seen))
@@ -152,6 +156,16 @@ class DependencyLog:
                     'and run it again with --fresh (on_change="fresh"), or with --keep if the '
                     "change does not matter."
                 )
+
+    def _warn_if_borrowed(self, module: str, file: Path) -> None:
+        home = other_experiment(module, self._plan.folder, file)
+        if home and home not in self._lenders:
+            self._lenders.add(home)
+            self._notify(
+                f"The model imported {module} from {home}, only because this process has also "
+                "loaded the experiment there. By itself it may give other results. Copy the "
+                "module beside this experiment, or run this one in a process of its own."
+            )
 
     def _is_excluded(self, thing: Thing) -> bool:
         if thing.kind not in ("file", "folder"):

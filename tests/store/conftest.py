@@ -101,7 +101,7 @@ def make_project(monkeypatch):
             made[-1].restart()
         for name in ("exp", "src", "site"):
             (root / name).mkdir()
-        old = [str(project.root / name) for project in made for name in ("src", "site")]
+        old = [str(project.root / name) for project in made for name in ("exp", "src", "site")]
         path = [entry for entry in sys.path if entry not in old]
         monkeypatch.setattr(sys, "path", [str(root / "src"), str(root / "site"), *path])
         monkeypatch.setattr(module_files, "_library_folders", lambda: (*libraries, root / "site"))

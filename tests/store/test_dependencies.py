@@ -640,3 +640,21 @@ def test_a_large_file_is_hashed_once_however_many_processes_check_it(project, la
     if os.name != "nt":  # which keeps no time of the last change
         os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
     stops(project, "k.txt")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("at_top", [True, False])
+def test_a_module_that_only_another_loaded_experiment_has_is_pointed_out(project, workers, at_top):
+    optional = "try:\n    from tuning import K as k\nexcept ImportError:\n    k = 1"
+    project.write("../other/tuning.py", "K = 5")
+    psl.load(project.write("../other/e.xml", '<beans><bean class="dict"/></beans>'))
+    project.model(*(("pass", optional) if at_top else (optional,)))
+    project.run(workers=workers)
+    assert project.said.count(f"imported tuning from {project.root / 'other'}") == 1
+    project.run(workers=workers, store=None)
+    assert "imported tuning" in project.said
+
+    project.write("tuning.py", "K = 7")
+    project.restart()
+    assert project.run(workers=workers, on_change="fresh") == [7, 14]
+    assert "imported tuning" not in project.said
