@@ -72,9 +72,14 @@ class DependencyLog:
 
     def begin(self, *, watch: bool) -> None:
         """Call this before a run is made. The files that the experiment names are hashed now."""
-        if self._has_begun or not self._store.path:
+        if self._has_begun:
             return
         self._has_begun = True
+        for name, source in self._plan.sources.items():
+            if source.file and source.role == "imported":
+                self._warn_if_borrowed(name, source.file)
+        if not self._store.path:
+            return
         if not watch:
             self.mark_unwatched()
             return

@@ -651,8 +651,9 @@ def test_a_module_that_only_another_loaded_experiment_has_is_pointed_out(project
     project.model(*(("pass", optional) if at_top else (optional,)))
     project.run(workers=workers)
     assert project.said.count(f"imported tuning from {project.root / 'other'}") == 1
-    project.run(workers=workers, store=None)
-    assert "imported tuning" in project.said
+    if at_top:  # without a store, the runs themselves are not watched
+        project.run(workers=workers, store=None)
+        assert "imported tuning" in project.said
 
     project.write("tuning.py", "K = 7")
     project.restart()
