@@ -32,7 +32,7 @@ _OTHER_SCRIPTS = {
     # The East Asian pages keep their common characters together.
     "euc_kr": rb"([\xa1\xb0-\xc8][\xa1-\xfe]|[ -~])+",
     "cp932": rb"([\x81-\x83\x88-\x98][\x40-\xfc]|[ -~])+",
-    "gb18030": rb"([\xa1\xa3\xb0-\xd7][\xa1-\xfe]|[ -~])+",
+    "gb18030": rb"([\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]|[ -~])+",
     "cp950": rb"([\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]|[ -~])+",
     # No capital follows a small letter.
     "cp1251": rb"[\x80-\xdf]*[\x90-\xbf\xe0-\xff]*",
