@@ -64,6 +64,8 @@ for store in sys.stdin:
     assert result.complete
     print(time.process_time() - start, flush=True)
 """
+# When full collections come depends on the memory in use, and each counts for several runs.
+NO_COLLECTIONS = "import gc; gc.disable(); gc.collect = int"
 
 
 def sweep_times(
@@ -98,7 +100,7 @@ def instructions(file: Path, watch: str, sweeps: int) -> int:
     counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no", "--cachegrind-out-file=/dev/null"]
     stores = [file.with_name(f"counted-{watch}-{sweeps}-{n}.sqlite") for n in range(sweeps)]
     done = subprocess.run(
-        [*counter, sys.executable, "-P", "-c", SWEEPS, file, "20", watch],
+        [*counter, sys.executable, "-P", "-c", NO_COLLECTIONS + SWEEPS, file, "20", watch],
         input="\n".join(map(str, stores)),
         capture_output=True,
         text=True,
@@ -117,6 +119,7 @@ def count_watching(file: Path) -> None:
     verdict(
         "Instructions of a second sweep, watched over not", second["on"] / second["off"], most=1.03
     )
+    print(f"Watched, they are {second['on'] / 1e6:,.0f} million")
     print(f"Of a whole process that makes one sweep: {first['on'] / first['off']:.3f}")
 
 
