@@ -160,7 +160,7 @@ class ConstrainedTree:
         Gives the slots of the top forks, with a number below 0 for each shortcut.
         """
         shortcuts: dict[int, Blocks | Stretch] = {}
-        parts = {part.state.forks[0]: part for part in self._roots or ()}
+        parts = {part.state.forks[0]: part for part in self._roots or () if self.size}
         diagrams = Diagrams()
         layers: dict[Fork, tuple[int, Layer]] = {}
         steps: list[int] = []

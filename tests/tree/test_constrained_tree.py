@@ -88,6 +88,7 @@ def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, m
         named = top if make_forks is grid_of_choices else forks
         rules = [random_rule(rng, named) for _ in range(rng.randint(1, 4))]
         tree, kept = ConstrainedTree(top, rules), []
+        tree.plan_walk()
         for leaf in map(whole.options, range(whole.size)):
             if all(allows(rule, leaf, forks) for rule in rules):
                 assert list(tree.options(len(kept)).items()) == list(leaf.items())
