@@ -17,6 +17,10 @@ from types import ModuleType
 _PSL = Path(__file__).parent.parent
 _imported_sources: dict[Path, bytes] = {}
 
+# At its first use, sysconfig reads the environment and imports a module. If psl were watching then,
+# it would ask sysconfig for paths that are half set up, which fails on Python 3.13.
+sysconfig.get_config_vars()
+
 
 def file_of(module: ModuleType | None) -> Path | None:
     """A module's file, if it has one."""
