@@ -603,13 +603,16 @@ def test_without_watching_psl_says_what_it_does_not_know(project, using):
     stops(project, "k.txt")  # and does not fall back on the runs of which it knows nothing
 
 
-def test_without_watching_no_audit_hook_is_installed(project, using):
+@pytest.mark.parametrize("watch", [False, True])
+def test_only_watching_installs_an_audit_hook(project, using, watch):
     using("file at import")
     script = (
-        "import sys; sys.addaudithook = None; import psl\n"
-        "print(psl.Sweep(psl.load('exp/e.xml').space(), store='s', watch=False).run().failed)"
+        "import sys; hooks = []; sys.addaudithook = hooks.append; import psl\n"
+        f"result = psl.Sweep(psl.load('exp/e.xml').space(), store='s', watch={watch}).run()\n"
+        # From Python 3.12 on, filelock has a hook of its own.
+        "print(result.failed, any(hook.__module__.startswith('psl.') for hook in hooks))"
     )
-    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"0"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == f"0 {watch}\n"
 
 
 def test_python_is_left_as_it_was(project, using):
