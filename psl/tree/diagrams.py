@@ -64,6 +64,7 @@ class Diagrams:
         ]
         moves = _moves(counts, rules, self._room)
         if moves is None:
+            self._room //= 2  # so that many parts which do not fit cannot make loading slow
             return {}
         self._room -= sum(move.size for move in moves)
         return dict(zip(forks, _counted(forks, moves), strict=True))
