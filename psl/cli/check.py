@@ -41,7 +41,8 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
         raise ExperimentError(faults)
     doubts = distinct([*_never_varied(layouts), *doubts_about(layouts)])
     warnings = [Error(f"warning: {d.message}", d.place, d.path) for d in doubts]
-    for warning in (*warnings, *_not_runnable(container, studies)):
+    notes = _not_runnable(container) if layouts and not studies else ()
+    for warning in (*warnings, *notes):
         say(console, str(warning), "yellow")
     sizes = [
         f"{at.extent.name or at.root.name} has {counted(at.tree.size, 'leaf', 'leaves')}"
@@ -59,13 +60,10 @@ def _layouts(container: Container) -> list[Layout]:
     return [layout_of(space) for space in spaces]
 
 
-def _not_runnable(container: Container, studies: Sequence[object]) -> Iterator[Error]:
+def _not_runnable(container: Container) -> Iterator[Error]:
     """A file with no study may be meant for a loop of the user's own, so this is no mistake."""
-    if not studies and _layouts(container):
-        for fault in model_faults(layout_of(container.space())):
-            yield Error(
-                f"note: psl run would refuse this. {fault.message}", fault.place, fault.path
-            )
+    for fault in model_faults(layout_of(container.space())):
+        yield Error(f"note: psl run would refuse this. {fault.message}", fault.place, fault.path)
 
 
 def _never_varied(layouts: Sequence[Layout]) -> Iterator[Error]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from psl.tree.forks import Fork
 from psl.tree.parts import State
+from psl.tree.rules import Scope
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -26,10 +27,6 @@ Layer = tuple[int, int, Sequence[int], Sequence[int]]
 """A value's slot, its number of options, and two arrays with a row for each state. The first has
 the leaves before each option and then all the state's leaves. The second has the state that each
 option leads to, given by where its row starts. It is a plain tuple, as `Branch` is."""
-
-
-_Scope = tuple[int, ...]
-"""The values that a table is over, numbered in the order of the walk."""
 
 
 class _Tables(NamedTuple):
@@ -58,10 +55,7 @@ class Diagrams:
             or math.prod(counts) > _MOST_IN_A_WORD
         ):
             return {}
-        rules = [
-            (tuple(sorted(map(forks.index, rule.variables))), rule.table_by(forks))
-            for rule in state.rules
-        ]
+        rules = [(rule.scope_in(forks), rule.table_by(forks)) for rule in state.rules]
         moves = _moves(counts, rules, self._room)
         if moves is None:
             self._room //= 2  # so that many parts which do not fit cannot make loading slow
@@ -71,7 +65,7 @@ class Diagrams:
 
 
 def _moves(
-    counts: list[int], rules: list[tuple[_Scope, bytes]], room: int
+    counts: list[int], rules: list[tuple[Scope, bytes]], room: int
 ) -> list[NDArray[Any]] | None:
     """For each value, give the state that each option of each state leads to, or -1 for none."""
     import numpy as np
@@ -101,12 +95,12 @@ def _moves(
 
 
 def _after(
-    value: int, count: int, left: list[tuple[_Scope, _Tables]]
-) -> dict[_Scope, _Tables] | None:
+    value: int, count: int, left: list[tuple[Scope, _Tables]]
+) -> dict[Scope, _Tables] | None:
     """Give what each option of a value leaves of the rules, or None if that varies too much."""
     import numpy as np
 
-    after: dict[_Scope, _Tables] = {}
+    after: dict[Scope, _Tables] = {}
     for scope, tables in left:
         if scope[0] == value:
             rows = tables.distinct.reshape(len(tables.distinct) * count, -1)

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from psl.tree.forks import Fork
 from psl.tree.nodes import Branch, Cache, Extras, Node, branch_to
 from psl.tree.parts import Part, Parts, State, size_of
-from psl.tree.rules import Rule, both, variable_of
+from psl.tree.rules import Rule, Scope, both, variable_of
 
 # Beyond these, branching on the forks one at a time is likely to be quicker.
 _MOST_VALUES = 40
@@ -27,10 +27,6 @@ _MOST_TERMS = 100_000
 
 # Cache keys name a plan by a number, since the garbage collector skips tuples of plain data.
 _plan_numbers = count()
-
-_Scope = tuple[int, ...]
-"""The values that a table is over, numbered in the order of the walk. The last varies fastest."""
-
 
 _NodesOf = Callable[[Iterable[Part]], list[tuple[int, Node]]]
 
@@ -69,23 +65,22 @@ class Grids:
         named = {variable for rule in state.rules for variable in rule.variables}
         if named != members.keys() or len(members) > _MOST_VALUES:
             return None
-        numbers = {variable: number for number, variable in enumerate(members)}
-        rules: dict[_Scope, list[Rule]] = defaultdict(list)
+        order = list(members)
+        rules: dict[Scope, list[Rule]] = defaultdict(list)
         for rule in state.rules:
-            rules[tuple(sorted(map(numbers.__getitem__, rule.variables)))].append(rule)
+            rules[rule.scope_in(order)].append(rule)
         scopes = sorted(rules)
         key = (state.forks, state.decided, tuple(scopes))
         if key not in self._cache:
             self._cache[key] = self._plan(state, list(members.values()), scopes)
         if (level := self._cache[key]) is None:
             return None
-        order = list(members)
         tables = [reduce(both, [rule.table_by(order) for rule in rules[scope]]) for scope in scopes]
         self._cache.used += sum(map(len, tables))
         node: Node = level.node(tables)
         return node
 
-    def _plan(self, state: State, members: list[list[Fork]], scopes: list[_Scope]) -> _Level | None:
+    def _plan(self, state: State, members: list[list[Fork]], scopes: list[Scope]) -> _Level | None:
         self._cache.used += 1000 * len(members) ** 2
         if len(_connected(scopes)) > 1:
             return None
@@ -106,7 +101,7 @@ class _Level:
     """The plan for the first value of some connected scopes. A node has a table for each scope."""
 
     def __init__(
-        self, values: list[_Value], scopes: list[_Scope], nodes_of: _NodesOf, cache: Cache
+        self, values: list[_Value], scopes: list[Scope], nodes_of: _NodesOf, cache: Cache
     ) -> None:
         value = scopes[0][0]
         counts = [one.forks[0].count for one in values]
@@ -119,7 +114,7 @@ class _Level:
         self._sums, self._factors = _plan_sums([*scopes, *((one,) for one in nested)], counts)
         # For each scope that is left, the tables that it comes from. Those that depend on this
         # value are cut into one row for each option, and have that row's length.
-        sources: dict[_Scope, list[tuple[int, int]]] = defaultdict(list)
+        sources: dict[Scope, list[tuple[int, int]]] = defaultdict(list)
         for number, scope in enumerate(scopes):
             if scope[0] != value:
                 sources[scope].append((number, 0))
@@ -180,7 +175,7 @@ class _Level:
 class _Sum:
     """Multiplies the tables that depend on one value, and sums over that value's options."""
 
-    def __init__(self, value: int, tables: dict[int, _Scope], counts: list[int]) -> None:
+    def __init__(self, value: int, tables: dict[int, Scope], counts: list[int]) -> None:
         self._value, self._counts = value, counts
         self.scope = tuple(sorted(set().union(*tables.values()) - {value}))
         self.number = next(_plan_numbers)
@@ -214,7 +209,7 @@ class _Sum:
         return tuple(map(sum, terms))
 
 
-def _plan_sums(scopes: list[_Scope], counts: list[int]) -> tuple[list[_Sum], list[int]]:
+def _plan_sums(scopes: list[Scope], counts: list[int]) -> tuple[list[_Sum], list[int]]:
     """Sum out all values but the first, cheapest first. Also give the tables that are left.
 
     The results are numbered on from the given tables.
@@ -238,9 +233,9 @@ def _plan_sums(scopes: list[_Scope], counts: list[int]) -> tuple[list[_Sum], lis
         tables[len(scopes) + len(sums) - 1] = sums[-1].scope
 
 
-def _connected(scopes: Iterable[_Scope]) -> list[list[_Scope]]:
+def _connected(scopes: Iterable[Scope]) -> list[list[Scope]]:
     """Group the scopes that share values, directly or through others. Each group is sorted."""
-    groups: list[tuple[set[int], list[_Scope]]] = []
+    groups: list[tuple[set[int], list[Scope]]] = []
     for scope in scopes:
         values, joined = set(scope), [scope]
         for group in [group for group in groups if not group[0].isdisjoint(scope)]:

@@ -12,6 +12,10 @@ Variable = Fork | str
 """A fork, or the dimension of a zip, whose members all take one position."""
 
 
+Scope = tuple[int, ...]
+"""The values that a table is over, numbered in the order of the walk. The last varies fastest."""
+
+
 def variable_of(fork: Fork) -> Variable:
     """Give what decides a fork's option."""
     return fork.dimension if fork.search == "zip" else fork
@@ -45,6 +49,10 @@ class Rule(NamedTuple):
     def together_with(self, other: Rule) -> Rule:
         """Join two rules that have the same variables and needs."""
         return self._replace(table=both(self.table, other.table))
+
+    def scope_in(self, order: Sequence[Variable]) -> Scope:
+        """Give the places in this order of the variables that `table_by` is over."""
+        return tuple(sorted(map(order.index, self.variables)))
 
     def table_by(self, order: Sequence[Variable]) -> bytes:
         """Give the table with its variables in another order, which may name others too."""
