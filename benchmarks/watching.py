@@ -2,7 +2,7 @@
 
 Times are CPU seconds, the least of several turns. Watching cannot be undone within a process, so
 each way has a process of its own. A virtual machine's speed varies by more than the 3% that
-watching may cost, so that target is judged by valgrind's count of instructions.
+watching may cost, so that target is also judged by valgrind's count of instructions.
 
 Resuming is compared with the first release, which is taken from this repository's history. Without
 git, give a checkout of it as the only argument.
@@ -147,7 +147,7 @@ def main() -> None:
         on, off = least(times)
         once = (times[0][0] - on) - (times[1][0] - off)
         print(f"Mesa's BoltzmannWealth, 20 runs: {on:.3f} s watched, {off:.3f} s not")
-        print(f"Time watched, over not watched: {on / off:.2f}")
+        verdict("Time watched, over not watched", on / off, most=1.03)
         print(f"Once in each process, watching also takes {once * 1000:.0f} ms")
         count_watching(folder / "mesa.xml")
         on, off = least(sweep_times(folder / "copying.xml", 10, switched, 3, resume=False))
