@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -124,6 +125,14 @@ def show_no_crash_dialogs() -> None:
     """Let a crash end this process, or one that it starts, without waiting for someone to click."""
     if system := _kernel32():
         system.SetErrorMode(_NO_ERROR_DIALOGS)
+
+
+def signal_name(status: int) -> str | None:
+    """The signal that ended a process with this status, if any. On Windows 0 is a signal's too."""
+    with suppress(ValueError):
+        if status < 0:
+            return signal.Signals(-status).name
+    return None
 
 
 def crash_name(status: int) -> str | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import pickle
-import signal
 import subprocess
 import tempfile
 import time
@@ -31,7 +30,7 @@ from psl.executors.worker_process import (
     is_exhaustion,
 )
 from psl.store import Outcome
-from psl.windows_processes import ProcessFamily, crash_name
+from psl.windows_processes import ProcessFamily, crash_name, signal_name
 
 POLL_SECONDS = 0.05
 
@@ -228,9 +227,8 @@ class Worker:
 
 
 def _ending(status: int) -> str:
-    with suppress(ValueError):
-        if status < 0:  # on Windows 0 is a signal's number too
-            return f"{signal.Signals(-status).name}({status})"
+    if name := signal_name(status):
+        return f"{name}({status})"
     return crash_name(status) or f"EXIT({status})"
 
 

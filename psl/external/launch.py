@@ -6,7 +6,6 @@ import json
 import os
 import queue
 import shutil
-import signal
 import stat
 import subprocess
 import sys
@@ -21,7 +20,7 @@ from typing import Self
 from psl.errors import Error, Place
 from psl.external.command_lines import find_program, remedy_for, to_start
 from psl.reflection import note_program
-from psl.windows_processes import crash_name
+from psl.windows_processes import crash_name, signal_name
 from psl.wording import command_line
 
 KEEP = "PSL_KEEP_FOLDERS"
@@ -238,10 +237,7 @@ class Launch:
             return "none, it went on to other runs"
         if isinstance(self.status, str) or self.stopped:
             return "none, psl ended it" if self.stopped else "none, it did not start"
-        with suppress(ValueError):
-            if self.status < 0:  # on Windows 0 is a signal's number too
-                return signal.Signals(-self.status).name
-        return crash_name(self.status) or str(self.status)
+        return signal_name(self.status) or crash_name(self.status) or str(self.status)
 
 
 def _writable_copy(source: str | Path, target: str | Path) -> None:
