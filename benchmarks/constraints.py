@@ -1,7 +1,8 @@
 """The cost of constraints: loading, building a leaf, and refusing what is beyond the limits.
 
 The large space has thirty values of ten options, and ten constraints on two values each. They are
-laid out in four ways, since counting would be exponential in some of them if it followed the walk.
+laid out in five chosen ways, since counting would be exponential in some of them if it followed the
+walk, and then at random, so that the result does not rest on the choice.
 The peer of a constrained build is the same file without its constraints, in CPU time. Each round
 loads the file anew and builds each leaf once, so first visits include all the work that loading
 puts off. Only the line for leaves that are built again finds everything counted already.
@@ -24,7 +25,10 @@ LAYOUTS = {
     "far apart": [(n, n + 20) for n in range(10)],
     "all on the last": [(n, 29) for n in range(10)],
     "a comb": [(n, n + 20) for n in range(5)] + [(n, n + 1) for n in range(20, 25)],
+    "a chain": [(3 * n, min(3 * n + 3, 29)) for n in range(10)],
 }
+TIES = ["m.x{} le m.x{}", "m.x{} ne m.x{}", "m.x{} + m.x{} le 12"]
+RANDOM_LAYOUTS = 30
 ON_TWO_RANGES = ["m.x0 lt m.x1", "m.x0 * m.x1 / 7 le 1000.5", "(m.x0 + m.x1) % 2 eq 0"]
 BUILDS = 2000
 TURN = 100
@@ -66,6 +70,18 @@ def build_times(files: dict[str, Path]) -> dict[str, dict[str, float]]:
     return times
 
 
+def build_ratios(folder: Path, files: dict[str, Path]) -> dict[str, dict[str, float]]:
+    """Give the time of a build over that without constraints, by way of visiting and by layout."""
+    peer = write(folder, "none", 30, 10, [])
+    rounds = [build_times({**files, "none": peer}) for _ in range(ROUNDS)]
+    return {
+        visit: {
+            n: median(times[visit][n] / times[visit]["none"] for times in rounds) for n in files
+        }
+        for visit in rounds[0]
+    }
+
+
 def large_space(folder: Path) -> None:
     files = {
         name: write(folder, name, 30, 10, [f"m.x{a} le m.x{b}" for a, b in pairs])
@@ -75,14 +91,26 @@ def large_space(folder: Path) -> None:
     loads = best_times({n: partial(load_and_build_last, f) for n, f in files.items()}, rounds=3)
     for name, seconds in loads.items():
         verdict(f"seconds to load 10^30 leaves with ten constraints, {name}", seconds, most=1)
-    files["none"] = write(folder, "none", 30, 10, [])
-    rounds = [build_times(files) for _ in range(ROUNDS)]
-    for visit in rounds[0]:
-        without = median(times[visit]["none"] for times in rounds)
-        print(f"{visit}, {BUILDS:,} builds: {without * 1e6:.1f} µs each without constraints")
-        for name in LAYOUTS:
-            ratio = median(times[visit][name] / times[visit]["none"] for times in rounds)
-            verdict(f"  with / without constraints, {name}", ratio, most=1.1)
+    for visit, ratios in build_ratios(folder, files).items():
+        print(f"{visit}, with / without constraints:")
+        for name, ratio in ratios.items():
+            verdict(f"  {name}", ratio, most=1.1)
+
+
+def random_layouts(folder: Path) -> None:
+    rng = random.Random(0)
+    ratios: dict[str, list[float]] = defaultdict(list)
+    loads = []
+    for number in range(RANDOM_LAYOUTS):
+        tests = [TIES[number % len(TIES)].format(*rng.sample(range(30), 2)) for _ in range(10)]
+        files = {"random": write(folder, f"random{number}", 30, 10, tests)}
+        loads += best_times({"": partial(load_and_build_last, files["random"])}, 1).values()
+        for visit, ratio in build_ratios(folder, files).items():
+            ratios[visit].append(ratio["random"])
+    verdict(f"seconds to load the slowest of {RANDOM_LAYOUTS} random layouts", max(loads), most=1)
+    for visit, found in ratios.items():
+        verdict(f"{visit}, with / without constraints, median layout", median(found), most=1.1)
+        verdict("  the slowest layout", max(found), most=1.1)
 
 
 def two_ranges(folder: Path) -> None:
@@ -113,5 +141,6 @@ def refusal(folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         large_space(Path(scratch))
+        random_layouts(Path(scratch))
         two_ranges(Path(scratch))
         refusal(Path(scratch))

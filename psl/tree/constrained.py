@@ -2,7 +2,8 @@
 
 Each independent part of the tree has a node for its first fork, with the number of leaves up to
 each branch. The other parts multiply all of these alike, so a step of the walk is a division and
-a bisection, however the parts are interleaved.
+a bisection, however the parts are interleaved. Parts that are plain grids at the top also have a
+diagram, which `options` walks instead of their nodes.
 """
 
 from __future__ import annotations
@@ -12,20 +13,17 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
 
-from psl.tree.diagrams import Diagrams, Layer
 from psl.tree.forks import Fork
 from psl.tree.grids import Grids
 from psl.tree.nodes import Branch, Cache, Extras, Node, branch_to
 from psl.tree.parts import Part, Parts, size_of
 from psl.tree.rules import Rule, variable_of
-from psl.tree.shortcuts import Blocks, Rows, Stretch
+from psl.tree.unrolling import Unrolled, unrolled
 
 MAX_STEPS = 400_000
 """A step is about the work of carrying one rule through one branch."""
 _MOST_PARTS = 200_000
 _MOST_BYTES = 50_000_000
-_MOST_ROWS = 1000  # in one block
-_MOST_IN_BLOCKS = 100  # forks
 
 
 class ConstrainedTree:
@@ -40,8 +38,7 @@ class ConstrainedTree:
         self._cache = Cache()
         self._grids = Grids(self._parts, self._nodes_of, self._cache)
         self._first_nodes: dict[int, Node] = {}
-        self._steps: list[int] = []
-        self._shortcuts: dict[int, Blocks | Stretch] = {}
+        self._options: Unrolled | None = None
 
     def size_with(self, rule: Rule) -> int:
         """Count the leaves that one more rule would leave."""
@@ -65,21 +62,27 @@ class ConstrainedTree:
 
     def options(self, index: int) -> dict[int, int]:
         """Give slot -> option for each fork on the way to a leaf, in the order of the walk."""
-        return self._walk(self._steps or self.plan_walk(), self.size, index)
+        return (self._options or self.plan_walk())(index)
 
-    def _walk(self, steps: Sequence[int], leaves: int, index: int) -> dict[int, int]:
-        # Every build comes through here, so the loop is written for speed. `leaves` is the
-        # product of the sizes of the parts that are left.
-        nodes = (self._first_nodes or self._start()).copy()
-        chosen: dict[int, int] = {}
-        positions: dict[str, int] = {}
-        states: dict[int, int] = {}
-        walks = [iter(steps)]
+    def plan_walk(self) -> Unrolled:
+        """Prepare for `options`, which otherwise does so when it is first called."""
+        top, parts = (self._top, self._roots) if self._roots and self.size else ((), [])
+        self._options = unrolled(top, parts, self._start, self._walk_nodes)
+        return self._options
+
+    def _walk_nodes(
+        self,
+        slots: Sequence[int],
+        nodes: dict[int, Node],
+        chosen: dict[int, int],
+        positions: dict[str, int],
+        leaves: int,
+        index: int,
+    ) -> tuple[int, int]:
+        """Decide some top forks and those beneath them. Give the leaves and index that are left."""
+        walks = [iter(slots)]
         while walks:
             for slot in walks[-1]:
-                if slot < 0:
-                    leaves, index = self._shortcuts[slot].decide(chosen, states, leaves, index)
-                    continue
                 if slot in chosen:
                     continue
                 node = nodes[slot]
@@ -108,13 +111,13 @@ class ConstrainedTree:
                     break
             else:
                 walks.pop()
-        return chosen
+        return leaves, index
 
     def index(self, chosen: Mapping[int, int]) -> int | Fork:
         """Give the leaf that has these options, or the first fork that cannot take its own."""
         if not self.size and self._top:
             return self._top[0]
-        nodes = (self._first_nodes or self._start()).copy()
+        nodes = self._start().copy()
         leaves, index = self.size, 0
         positions: dict[str, int] = {}
         waiting = list(reversed(self._top))
@@ -154,50 +157,12 @@ class ConstrainedTree:
                 waiting.extend(reversed(extras.beneath))
         return index
 
-    def plan_walk(self) -> list[int]:
-        """Prepare for `options`, which otherwise does so when it is first called.
-
-        Gives the slots of the top forks, with a number below 0 for each shortcut.
-        """
-        shortcuts: dict[int, Blocks | Stretch] = {}
-        parts = {part.state.forks[0]: part for part in self._roots or () if self.size}
-        diagrams = Diagrams()
-        layers: dict[Fork, tuple[int, Layer]] = {}
-        steps: list[int] = []
-        at = 0
-        while at < len(self._top):
-            fork = self._top[at]
-            part, last = parts.get(fork), shortcuts.get(steps[-1]) if steps else None
-            if part and (rows := self._block(part, at)):
-                if not isinstance(last, Blocks):
-                    steps.append(~at)
-                    last = shortcuts[~at] = Blocks()
-                last.add(rows)
-                at += len(part.state.forks)
-                continue
-            if part:
-                layers |= {f: (at, layer) for f, layer in diagrams.layers(part.state).items()}
-            if fork not in layers:
-                steps.append(fork.slot)
-            elif isinstance(last, Stretch) and last.diagram == layers[fork][0]:
-                last.layers.append(layers[fork][1])
-            else:
-                steps.append(~at)
-                shortcuts[~at] = Stretch(layers[fork][0], [layers[fork][1]])
-            at += 1
-        self._shortcuts, self._steps = shortcuts, steps
-        return steps
-
-    def _block(self, part: Part, at: int) -> Rows:
-        """List the leaves of a small part, if its forks stand together from this place on."""
-        forks, size = part.state.forks, size_of([part])
-        if self._top[at : at + len(forks)] != forks or size > _MOST_ROWS or at >= _MOST_IN_BLOCKS:
-            return []
-        return [self._walk([fork.slot for fork in forks], size, row) for row in range(size)]
-
     def _start(self) -> dict[int, Node]:
-        nodes = self._first_nodes = dict(self._nodes_of(self._roots or ()))
-        self._cache.used = 0  # every walk needs these, so dropping them would free nothing
+        """Give the first node of each part, by slot."""
+        nodes = self._first_nodes
+        if not nodes:
+            nodes = self._first_nodes = dict(self._nodes_of(self._roots or ()))
+            self._cache.used = 0  # every walk needs these, so dropping them would free nothing
         return nodes
 
     def _visit(self, node: Node, at: int) -> Branch:

@@ -19,14 +19,19 @@ from psl.tree.rules import Scope
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_MOST_ENTRIES = 2_500_000  # of 16 bytes, in all the diagrams of one tree
+_MOST_ENTRIES = 2_500_000  # of at most 16 bytes, in all the diagrams of one tree
 _MOST_IN_A_WORD = 2**62
+_MOST_IN_A_LIST = 5000
 
 
-Layer = tuple[int, int, Sequence[int], Sequence[int]]
-"""A value's slot, its number of options, and two arrays with a row for each state. The first has
-the leaves before each option and then all the state's leaves. The second has the state that each
-option leads to, given by where its row starts. It is a plain tuple, as `Branch` is."""
+class Layer(NamedTuple):
+    """A value's part of a diagram: two arrays with a row for each state."""
+
+    starts: Sequence[int]
+    """The leaves before each option, and then all the state's leaves. The last value needs none."""
+    follows: Sequence[int]
+    """Where the row of the state that each option leads to starts. The last value has here the
+    options that are allowed, in rising order."""
 
 
 class _Tables(NamedTuple):
@@ -49,7 +54,7 @@ class Diagrams:
         forks = state.forks
         counts = [fork.count for fork in forks]
         if (
-            len(forks) < 3  # the nodes of a pair are few, and quicker to walk
+            state.is_free_value()
             or any(fork.search != "grid" or fork.beneath for fork in forks)
             or any(rule.needs or len(rule.table) > self._room for rule in state.rules)
             or math.prod(counts) > _MOST_IN_A_WORD
@@ -61,7 +66,7 @@ class Diagrams:
             self._room //= 2  # so that many parts which do not fit cannot make loading slow
             return {}
         self._room -= sum(move.size for move in moves)
-        return dict(zip(forks, _counted(forks, moves), strict=True))
+        return dict(zip(forks, _counted(_reduced(moves)), strict=True))
 
 
 def _moves(
@@ -124,27 +129,42 @@ def _same_for_all(table: NDArray[Any]) -> _Tables:
 def _unique(rows: NDArray[Any], taken: NDArray[Any]) -> _Tables:
     import numpy as np
 
-    whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel()
+    whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
     _, firsts, numbers = np.unique(whole, return_index=True, return_inverse=True)
     return _Tables(rows[firsts], numbers[taken])
 
 
-def _counted(forks: tuple[Fork, ...], moves: list[NDArray[Any]]) -> list[Layer]:
+def _reduced(moves: list[NDArray[Any]]) -> list[NDArray[Any]]:
+    """Join the states that have the same leaves, so that more fits in the processor's cache."""
+    import numpy as np
+
+    reduced, numbers = [], np.zeros(1, np.int64)
+    for move in reversed(moves):
+        rows = np.append(numbers, -1).astype(np.int32)[move]
+        distinct, numbers = _unique(rows, np.arange(len(rows)))
+        numbers[rows.max(axis=1) < 0] = -1
+        reduced.append(distinct)
+    return reduced[::-1]
+
+
+def _counted(moves: list[NDArray[Any]]) -> list[Layer]:
     """Count the leaves under each option of each state, from the last value back to the first."""
     import numpy as np
 
-    layers: list[Layer] = []
-    sizes, width = np.ones(1, np.int64), 0
-    for fork, move in zip(reversed(forks), reversed(moves), strict=True):
-        starts, follows = np.zeros((2, len(move), fork.count + 1), np.int64)
+    *earlier, last = moves
+    layers = [Layer((), _plain(np.argsort(last < 0, axis=1, kind="stable")))]
+    sizes, width = np.count_nonzero(last >= 0, axis=1), last.shape[1]
+    for move in reversed(earlier):
+        starts, follows = np.zeros((2, len(move), move.shape[1] + 1), np.int64)
         starts[:, 1:] = np.append(sizes, 0)[move].cumsum(axis=1)
         follows[:, :-1] = move * width
-        layers.append((fork.slot, fork.count, _plain(starts), _plain(follows)))
-        sizes, width = starts[:, -1], fork.count + 1
+        layers.append(Layer(_plain(starts), _plain(follows)))
+        sizes, width = starts[:, -1], starts.shape[1]
     return layers[::-1]
 
 
 def _plain(numbers: NDArray[Any]) -> Sequence[int]:
-    """Give what is quickest to index: a list, unless that would take much memory."""
-    flat = array("q", numbers.tobytes())
-    return flat.tolist() if len(flat) < 50_000 else flat
+    """Give what is quickest to index: a list, unless it would leave the processor's cache."""
+    kind = "i" if numbers.max() < 2**31 else "q"
+    flat = array(kind, numbers.astype(kind).tobytes())
+    return flat.tolist() if len(flat) <= _MOST_IN_A_LIST else flat

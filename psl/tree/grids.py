@@ -59,9 +59,7 @@ class Grids:
                 return None
             members[variable_of(fork)].append(fork)
         if not state.rules:
-            first, *others = state.forks
-            lone = not others and first.search == "grid" and not first.beneath
-            return _listing(range(first.count)) if lone else None
+            return _listing(range(state.forks[0].count)) if state.is_free_value() else None
         named = {variable for rule in state.rules for variable in rule.variables}
         if named != members.keys() or len(members) > _MOST_VALUES:
             return None

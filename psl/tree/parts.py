@@ -40,6 +40,11 @@ class State(NamedTuple):
     """The position of each zip under way, and each ceteris-paribus dimension that has moved."""
     rules: frozenset[Rule]
 
+    def is_free_value(self) -> bool:
+        """Say whether it is one value of a grid, with no rule on it and nothing under it."""
+        fork, *others = self.forks
+        return fork.search == "grid" and not (others or fork.beneath or self.rules)
+
 
 @attrs.define(eq=False)
 class Part:

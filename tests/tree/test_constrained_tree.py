@@ -9,12 +9,15 @@ import sys
 import pytest
 
 from psl.tree import ConstrainedTree, Fork, Rule, Tree, in_walk_order, variable_of
+from psl.tree.diagrams import Diagrams
+from psl.tree.parts import Parts
 
 DIMENSIONS = [("grid", "G")] * 4 + [("zip", "Z"), ("ceteris-paribus", "C"), (None, "H")]
-NO_BLOCKS = {"constrained._MOST_ROWS": 0}
-ONLY_NODES = {"constrained._MOST_ROWS": 0, "diagrams._MOST_ENTRIES": 0}
+SHORT_STAGES = {"stages._MOST_BITS": 2, "stages._LEAST_BITS": 1, "diagrams._MOST_IN_A_LIST": 0}
+ONLY_NODES = {"diagrams._MOST_ENTRIES": 0}
 TIGHT = {
-    "constrained._MOST_ROWS": 4,
+    "stages._MOST_BITS": 0,
+    "stages._LEAST_BITS": 0,
     "constrained._MOST_PARTS": 20,
     "constrained._MOST_BYTES": 30_000,
     "diagrams._MOST_ENTRIES": 30,
@@ -76,7 +79,9 @@ def grid_of_choices(rng):
 
 @pytest.mark.parametrize("make_forks", [random_forks, random_grid, plain_grid, grid_of_choices])
 @pytest.mark.parametrize(
-    "limits", [{}, NO_BLOCKS, ONLY_NODES, TIGHT], ids=["usual", "no blocks", "only nodes", "tight"]
+    "limits",
+    [{}, SHORT_STAGES, ONLY_NODES, TIGHT],
+    ids=["usual", "short stages", "only nodes", "tight"],
 )
 def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, make_forks, limits):
     for name, limit in limits.items():
@@ -105,12 +110,18 @@ def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, m
 COMB = [(n, n + 5) for n in range(5)] + [(n, n + 1) for n in range(5, 10)]
 
 
+def rising(one, other):
+    table = bytes(a <= b for a in range(one.count) for b in range(other.count))
+    return Rule((one, other), (one.count, other.count), table)
+
+
+def comb_of(options):
+    forks = tuple(Fork(slot, options) for slot in range(11))
+    return forks, [rising(forks[a], forks[b]) for a, b in COMB]
+
+
 def comb(options):
-    forks = [Fork(slot, options) for slot in range(11)]
-    table = bytes(a <= b for a in range(options) for b in range(options))
-    return ConstrainedTree(
-        forks, [Rule((forks[a], forks[b]), (options,) * 2, table) for a, b in COMB]
-    )
+    return ConstrainedTree(*comb_of(options))
 
 
 def test_interleaved_values_that_are_all_tied_keep_their_order():
@@ -123,9 +134,51 @@ def test_interleaved_values_that_are_all_tied_keep_their_order():
 
 def test_a_large_diagram_gives_the_leaves_that_nodes_count():
     tree, rng = comb(10), random.Random(0)
-    assert len(tree.plan_walk()) == 1  # one stretch of a diagram, which `index` does not use
     for index in [0, tree.size - 1, *(rng.randrange(tree.size) for _ in range(300))]:
-        assert tree.index(tree.options(index)) == index
+        assert tree.index(tree.options(index)) == index  # `index` uses no diagram
+
+
+def test_a_diagram_has_one_state_for_all_that_allow_the_same_leaves():
+    forks, rules = comb_of(10)
+    (part,) = Parts(forks).roots(rules, math.inf)
+    after_the_teeth = Diagrams().layers(part.state)[forks[5]]
+    # Of the first five values, only the running maximum matters: a multiset of 5 out of 10.
+    assert len(after_the_teeth.starts) == math.comb(14, 5) * 11
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_long_indices_lead_to_allowed_leaves_in_order_however_the_ties_lie(seed):
+    rng = random.Random(seed)
+    forks = [Fork(slot, 10) for slot in range(30)]
+    if seed % 2:  # some are then left to the nodes
+        forks[rng.randrange(30)].beneath[3] = (Fork(30, 4),)
+        for fork in rng.sample(forks, 3):
+            fork.search, fork.dimension = "zip", "Z"
+    grid = [fork for fork in forks if fork.search == "grid"]
+    rules = [rising(*rng.sample(grid, 2)) for _ in range(10)]
+    tree, whole = ConstrainedTree(forks, rules), Tree(forks)
+    starts = [0, tree.size - 2, *(rng.randrange(tree.size - 1) for _ in range(20))]
+    indices = sorted({start + step for start in starts for step in (0, 1)})
+    leaves = [tree.options(index) for index in indices]
+    assert all(allows(rule, leaf, forks) for leaf in leaves for rule in rules)
+    assert [tree.index(leaf) for leaf in leaves] == indices
+    places = [whole.index(leaf) for leaf in leaves]
+    assert places == sorted(set(places))
+    assert [list(whole.options(place)) for place in places] == [list(leaf) for leaf in leaves]
+
+
+def test_a_diagram_may_have_more_leaves_than_32_bits_count():
+    forks = [Fork(slot, 100) for slot in range(8)]
+    tree = ConstrainedTree(forks, [rising(*pair) for pair in itertools.pairwise(forks)])
+    assert tree.size == math.comb(107, 8) > 2**32
+    assert tree.options(tree.size - 2) == {**dict.fromkeys(range(8), 99), 0: 98}
+    assert tree.options(math.comb(106, 7)) == dict.fromkeys(range(8), 1)
+
+
+def test_a_tree_may_have_more_leaves_than_python_will_write_in_decimal():
+    forks = [Fork(0, 3), Fork(1, 3), *(Fork(slot, 10**1000) for slot in range(2, 8))]
+    tree = ConstrainedTree(forks, [rising(*forks[:2])])
+    assert tree.options(4 * 10**6000 + 7) == {**dict.fromkeys(range(8), 0), 0: 1, 1: 2, 7: 7}
 
 
 def test_visits_to_ever_new_leaves_hold_bounded_memory(monkeypatch):
