@@ -25,10 +25,13 @@ Unrolled = Callable[[int], dict[int, int]]
 # below it. Counts are in hexadecimal, since Python limits the length of decimal numbers.
 _BEGIN = """
 def options(unread):
-    leaves, index, chosen = 1, 0, {}
+    leaves, index = 1, 0
 """
-_BEGIN_NODES = """
-    nodes, positions = first_nodes().copy(), {}
+_BEGIN_WITHOUT_NODES = """
+    chosen = all_slots.copy()  # which is quicker than growing from nothing
+"""
+_BEGIN_WITH_NODES = """
+    chosen, positions, nodes = {}, {}, first_nodes().copy()
 """
 _STAGE = """
     index = index * {size:#x} + unread // {later:#x}
@@ -76,6 +79,7 @@ def unrolled(
     diagrams = Diagrams()
     layers = {fork: layer for part in parts for fork, layer in diagrams.layers(part.state).items()}
     names: dict[str, Any] = {
+        "all_slots": dict.fromkeys(fork.slot for fork in top),
         "bisect_right": bisect_right,
         "first_nodes": first_nodes,
         "walk_nodes": walk_nodes,
@@ -91,7 +95,8 @@ def unrolled(
 def _lines(top: Sequence[Fork], parts: list[Part], layers: Mapping[Fork, Layer]) -> Iterator[str]:
     part_of = {fork: part for part in parts for fork in part.state.forks}
     written = {fork for fork in top if fork in layers or part_of[fork].state.is_free_value()}
-    yield _BEGIN if len(written) == len(top) else _BEGIN + _BEGIN_NODES
+    yield _BEGIN
+    yield _BEGIN_WITHOUT_NODES if len(written) == len(top) else _BEGIN_WITH_NODES
     later = size_of(parts)
     for stage in stages_of(top, part_of):
         later //= stage.size
