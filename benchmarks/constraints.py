@@ -2,7 +2,7 @@
 
 The large space has thirty values of ten options, and ten constraints on two values each. They are
 laid out in five chosen ways, since counting would be exponential in some of them if it followed the
-walk, and then at random, so that the result does not rest on the choice.
+walk, then at random, so that the result does not rest on the choice, and last in the hardest ways.
 The peer of a constrained build is the same file without its constraints, in CPU time. Each round
 loads the file anew and builds each leaf once, so first visits include all the work that loading
 puts off. Only the line for leaves that are built again finds everything counted already.
@@ -29,6 +29,11 @@ LAYOUTS = {
 }
 TIES = ["m.x{} le m.x{}", "m.x{} ne m.x{}", "m.x{} + m.x{} le 12"]
 RANDOM_LAYOUTS = 30
+# With `ne`, these remember the most of the earlier values. The second has too many states to list.
+HARDEST = {
+    "a comb": LAYOUTS["a comb"],
+    "two tied hubs": [(n, 28 if n < 4 else 29) for n in range(9)] + [(28, 29)],
+}
 ON_TWO_RANGES = ["m.x0 lt m.x1", "m.x0 * m.x1 / 7 le 1000.5", "(m.x0 + m.x1) % 2 eq 0"]
 BUILDS = 2000
 TURN = 100
@@ -82,12 +87,11 @@ def build_ratios(folder: Path, files: dict[str, Path]) -> dict[str, dict[str, fl
     }
 
 
-def large_space(folder: Path) -> None:
+def judge_layouts(folder: Path, layouts: dict[str, list[tuple[int, int]]], tie: str) -> None:
     files = {
-        name: write(folder, name, 30, 10, [f"m.x{a} le m.x{b}" for a, b in pairs])
-        for name, pairs in LAYOUTS.items()
+        name: write(folder, name, 30, 10, [tie.format(*pair) for pair in pairs])
+        for name, pairs in layouts.items()
     }
-    assert psl.load(files["far apart"]).space().size == 55**10 * 10**10
     loads = best_times({n: partial(load_and_build_last, f) for n, f in files.items()}, rounds=3)
     for name, seconds in loads.items():
         verdict(f"seconds to load 10^30 leaves with ten constraints, {name}", seconds, most=1)
@@ -95,6 +99,11 @@ def large_space(folder: Path) -> None:
         print(f"{visit}, with / without constraints:")
         for name, ratio in ratios.items():
             verdict(f"  {name}", ratio, most=1.1)
+
+
+def chosen_layouts(folder: Path) -> None:
+    judge_layouts(folder, LAYOUTS, TIES[0])
+    assert psl.load(folder / "far apart.xml").space().size == 55**10 * 10**10
 
 
 def random_layouts(folder: Path) -> None:
@@ -111,6 +120,10 @@ def random_layouts(folder: Path) -> None:
     for visit, found in ratios.items():
         verdict(f"{visit}, with / without constraints, median layout", median(found), most=1.1)
         verdict("  the slowest layout", max(found), most=1.1)
+
+
+def hardest_layouts(folder: Path) -> None:
+    judge_layouts(folder, {f"{name} of ne": pairs for name, pairs in HARDEST.items()}, TIES[1])
 
 
 def two_ranges(folder: Path) -> None:
@@ -140,7 +153,8 @@ def refusal(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        large_space(Path(scratch))
+        chosen_layouts(Path(scratch))
         random_layouts(Path(scratch))
+        hardest_layouts(Path(scratch))
         two_ranges(Path(scratch))
         refusal(Path(scratch))

@@ -19,19 +19,28 @@ from psl.tree.rules import Scope
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_MOST_ENTRIES = 2_500_000  # of at most 16 bytes, in all the diagrams of one tree
+_MOST_ENTRIES = 2_500_000  # mostly of 8 bytes, in all the diagrams of one tree
 _MOST_IN_A_WORD = 2**62
-_MOST_IN_A_LIST = 5000
+_MOST_IN_A_LIST = 2000
 
 
-class Layer(NamedTuple):
-    """A value's part of a diagram: two arrays with a row for each state."""
+class Searched(NamedTuple):
+    """A value's layer as two arrays, with an entry for each option of each state and one more."""
 
     starts: Sequence[int]
-    """The leaves before each option, and then all the state's leaves. The last value needs none."""
+    """The state's leaves before the option. The further entry has all its leaves."""
     follows: Sequence[int]
-    """Where the row of the state that each option leads to starts. The last value has here the
-    options that are allowed, in rising order."""
+    """The row of the state that the option leads to: where its entries begin in the next layer."""
+
+
+class Listed(NamedTuple):
+    """A layer with an entry for each leaf of each state, which saves the search."""
+
+    entries: Sequence[Any]
+    """The leaf's option. Before the last value, (option, its start, its leaves, the next row)."""
+
+
+Layer = Searched | Listed
 
 
 class _Tables(NamedTuple):
@@ -142,7 +151,6 @@ def _reduced(moves: list[NDArray[Any]]) -> list[NDArray[Any]]:
     for move in reversed(moves):
         rows = np.append(numbers, -1).astype(np.int32)[move]
         distinct, numbers = _unique(rows, np.arange(len(rows)))
-        numbers[rows.max(axis=1) < 0] = -1
         reduced.append(distinct)
     return reduced[::-1]
 
@@ -152,15 +160,31 @@ def _counted(moves: list[NDArray[Any]]) -> list[Layer]:
     import numpy as np
 
     *earlier, last = moves
-    layers = [Layer((), _plain(np.argsort(last < 0, axis=1, kind="stable")))]
-    sizes, width = np.count_nonzero(last >= 0, axis=1), last.shape[1]
+    layers: list[Layer] = [Listed(_plain(np.nonzero(last >= 0)[1]))]
+    sizes = np.count_nonzero(last >= 0, axis=1)
+    rows = sizes.cumsum() - sizes
     for move in reversed(earlier):
         starts, follows = np.zeros((2, len(move), move.shape[1] + 1), np.int64)
         starts[:, 1:] = np.append(sizes, 0)[move].cumsum(axis=1)
-        follows[:, :-1] = move * width
-        layers.append(Layer(_plain(starts), _plain(follows)))
-        sizes, width = starts[:, -1], starts.shape[1]
+        follows[:, :-1] = rows[move]
+        sizes = starts[:, -1]
+        if sizes.sum(dtype=float) <= _MOST_IN_A_LIST:
+            layers.append(_listed(starts, follows))
+            rows = sizes.cumsum() - sizes
+        else:
+            layers.append(Searched(_plain(starts), _plain(follows)))
+            rows = np.arange(0, starts.size, starts.shape[1])
     return layers[::-1]
+
+
+def _listed(starts: NDArray[Any], follows: NDArray[Any]) -> Listed:
+    import numpy as np
+
+    weights = np.diff(starts)
+    taken = np.nonzero(weights)
+    columns = (taken[1], starts[taken], weights[taken], follows[taken])
+    entries = zip(*(column.tolist() for column in columns), strict=True)
+    return Listed([entry for entry in entries for _ in range(entry[2])])
 
 
 def _plain(numbers: NDArray[Any]) -> Sequence[int]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from psl.tree.diagrams import Diagrams, Layer
+from psl.tree.diagrams import Diagrams, Layer, Searched
 from psl.tree.forks import Fork
 from psl.tree.nodes import Node
 from psl.tree.parts import Part, size_of
@@ -22,7 +22,8 @@ Unrolled = Callable[[int], dict[int, int]]
 """Gives slot -> option for a leaf's index."""
 
 # `leaves` is the product of what is left of the parts that stages have taken in, and `index` lies
-# below it. Counts are in hexadecimal, since Python limits the length of decimal numbers.
+# below it. A diagram's `row` and `size` are those of the state that it is in. Counts are written
+# in hexadecimal, since Python limits the length of decimal numbers.
 _BEGIN = """
 def options(unread):
     leaves, index = 1, 0
@@ -46,7 +47,7 @@ _FREE_VALUE = """
 _BEGIN_DIAGRAM = """
     row{part:d}, size{part:d} = 0, {size:#x}
 """
-_LAYER = """
+_SEARCHED_LAYER = """
     leaves //= size{part:d}
     at = bisect_right(starts{slot:d}, index // leaves, row{part:d}, row{part:d} + {count:#x}) - 1
     chosen[{slot:d}] = at - row{part:d}
@@ -56,9 +57,16 @@ _LAYER = """
         index -= start * leaves
     leaves *= size{part:d}
 """
+_LISTED_LAYER = """
+    leaves //= size{part:d}
+    at = row{part:d} + index // leaves
+    chosen[{slot:d}], start, size{part:d}, row{part:d} = entries{slot:d}[at]
+    index -= start * leaves
+    leaves *= size{part:d}
+"""
 _LAST_LAYER = """
     leaves //= size{part:d}
-    chosen[{slot:d}] = follows{slot:d}[row{part:d} + index // leaves]
+    chosen[{slot:d}] = entries{slot:d}[row{part:d} + index // leaves]
     index %= leaves
 """
 _OTHER_FORKS = """
@@ -85,14 +93,14 @@ def unrolled(
         "walk_nodes": walk_nodes,
     }
     for fork, layer in layers.items():
-        names[f"starts{fork.slot}"], names[f"follows{fork.slot}"] = layer
-    code = "".join(_lines(top, parts, layers))
+        names |= {f"{name}{fork.slot}": array for name, array in layer._asdict().items()}
+    code = "".join(_pieces(top, parts, layers))
     exec(compile(code, "<the walk of a constrained tree>", "exec"), names)
     options: Unrolled = names["options"]
     return options
 
 
-def _lines(top: Sequence[Fork], parts: list[Part], layers: Mapping[Fork, Layer]) -> Iterator[str]:
+def _pieces(top: Sequence[Fork], parts: list[Part], layers: Mapping[Fork, Layer]) -> Iterator[str]:
     part_of = {fork: part for part in parts for fork in part.state.forks}
     written = {fork for fork in top if fork in layers or part_of[fork].state.is_free_value()}
     yield _BEGIN
@@ -103,18 +111,20 @@ def _lines(top: Sequence[Fork], parts: list[Part], layers: Mapping[Fork, Layer])
         yield _STAGE.format(size=stage.size, later=later)
         for are_written, forks in groupby(stage.forks, written.__contains__):
             if are_written:
-                yield from (line for fork in forks for line in _step(fork, part_of[fork]))
+                yield from (_step(fork, part_of[fork], layers.get(fork)) for fork in forks)
             else:
                 yield _OTHER_FORKS.format(slots=tuple(fork.slot for fork in forks))
     yield _END
 
 
-def _step(fork: Fork, part: Part) -> Iterator[str]:
+def _step(fork: Fork, part: Part, layer: Layer | None) -> str:
     first, last = part.state.forks[0], part.state.forks[-1]
-    if part.state.is_free_value():
-        yield _FREE_VALUE.format(slot=fork.slot, count=fork.count)
-        return
-    if fork is first:
-        yield _BEGIN_DIAGRAM.format(part=first.slot, size=part.size)
-    layer = _LAST_LAYER if fork is last else _LAYER
-    yield layer.format(part=first.slot, slot=fork.slot, count=fork.count)
+    if layer is None:
+        step = _FREE_VALUE
+    elif isinstance(layer, Searched):
+        step = _SEARCHED_LAYER
+    else:
+        step = _LAST_LAYER if fork is last else _LISTED_LAYER
+    if layer is not None and fork is first:
+        step = _BEGIN_DIAGRAM + step
+    return step.format(part=first.slot, size=part.size, slot=fork.slot, count=fork.count)

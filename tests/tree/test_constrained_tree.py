@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -18,6 +19,7 @@ ONLY_NODES = {"diagrams._MOST_ENTRIES": 0}
 TIGHT = {
     "stages._MOST_BITS": 0,
     "stages._LEAST_BITS": 0,
+    "diagrams._MOST_IN_A_LIST": 8,
     "constrained._MOST_PARTS": 20,
     "constrained._MOST_BYTES": 30_000,
     "diagrams._MOST_ENTRIES": 30,
@@ -179,6 +181,21 @@ def test_a_tree_may_have_more_leaves_than_python_will_write_in_decimal():
     forks = [Fork(0, 3), Fork(1, 3), *(Fork(slot, 10**1000) for slot in range(2, 8))]
     tree = ConstrainedTree(forks, [rising(*forks[:2])])
     assert tree.options(4 * 10**6000 + 7) == {**dict.fromkeys(range(8), 0), 0: 1, 1: 2, 7: 7}
+
+
+@pytest.mark.parametrize("room", [0, 10_000], ids=["nodes", "diagram"])
+def test_threads_that_share_a_tree_do_not_disturb_each_other(monkeypatch, room):
+    monkeypatch.setattr("psl.tree.diagrams._MOST_ENTRIES", room)
+    alone, shared = comb(3), comb(3)
+    indices = random.Random(0).choices(range(alone.size), k=5000)
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(lambda _: list(map(shared.options, indices)), range(4)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert found == [list(map(alone.options, indices))] * 4
 
 
 def test_visits_to_ever_new_leaves_hold_bounded_memory(monkeypatch):
