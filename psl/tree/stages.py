@@ -33,15 +33,17 @@ class Stage:
 def stages_of(top: Sequence[Fork], part_of: Mapping[Fork, Part]) -> list[Stage]:
     """Cut the top forks into stages, given each one's counted part."""
     stages: list[Stage] = []
-    under_way = inherited = 0.0  # estimated bits of the parts begun, now and as the stage began
+    under_way = 0.0  # an estimate of the bits that the parts which have begun still need
+    room = 0.0  # the bits that the last stage may take in
     for fork in top:
         part = part_of[fork]
         size = size_of([part])
         if fork is part.state.forks[0]:
-            taken = math.log2(stages[-1].size) if stages else math.inf
-            if taken >= _LEAST_BITS and inherited + taken + math.log2(size) > _MOST_BITS:
+            if not stages or math.log2(stages[-1].size * size) > room:
                 stages.append(Stage())
-                inherited = under_way
+                room = _MOST_BITS - under_way
+                if room < _LEAST_BITS:  # its integers are long however little it takes in
+                    room = _MOST_BITS
             stages[-1].size *= size
             under_way += math.log2(size)
         stages[-1].forks.append(fork)

@@ -7,6 +7,7 @@ over nodes. Only integers are put into the code, never a user's text.
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -39,10 +40,17 @@ _STAGE = """
     unread %= {later:#x}
     leaves *= {size:#x}
 """
-_FREE_VALUE = """
-    leaves //= {count:#x}
-    chosen[{slot:d}] = index // leaves
+_FREE_VALUES = """
+    leaves //= {size:#x}
+    number = index // leaves
     index %= leaves
+"""
+_FREE_VALUE = """
+    chosen[{slot:d}] = number // {later:#x}
+    number %= {later:#x}
+"""
+_LAST_FREE_VALUE = """
+    chosen[{slot:d}] = number
 """
 _BEGIN_DIAGRAM = """
     row{part:d}, size{part:d} = 0, {size:#x}
@@ -102,29 +110,40 @@ def unrolled(
 
 def _pieces(top: Sequence[Fork], parts: list[Part], layers: Mapping[Fork, Layer]) -> Iterator[str]:
     part_of = {fork: part for part in parts for fork in part.state.forks}
-    written = {fork for fork in top if fork in layers or part_of[fork].state.is_free_value()}
+    kinds = {
+        fork: "layer" if fork in layers else "free" if part.state.is_free_value() else "other"
+        for fork, part in part_of.items()
+    }
     yield _BEGIN
-    yield _BEGIN_WITHOUT_NODES if len(written) == len(top) else _BEGIN_WITH_NODES
+    yield _BEGIN_WITH_NODES if "other" in kinds.values() else _BEGIN_WITHOUT_NODES
     later = size_of(parts)
     for stage in stages_of(top, part_of):
         later //= stage.size
         yield _STAGE.format(size=stage.size, later=later)
-        for are_written, forks in groupby(stage.forks, written.__contains__):
-            if are_written:
-                yield from (_step(fork, part_of[fork], layers.get(fork)) for fork in forks)
+        for kind, forks in groupby(stage.forks, kinds.get):
+            if kind == "layer":
+                yield from (_layer(fork, part_of[fork], layers[fork]) for fork in forks)
+            elif kind == "free":
+                yield from _free_values(list(forks))
             else:
                 yield _OTHER_FORKS.format(slots=tuple(fork.slot for fork in forks))
     yield _END
 
 
-def _step(fork: Fork, part: Part, layer: Layer | None) -> str:
+def _free_values(forks: list[Fork]) -> Iterator[str]:
+    """Neighbours that no rule names are the digits of one number."""
+    later = math.prod(fork.count for fork in forks)
+    yield _FREE_VALUES.format(size=later)
+    for fork in forks[:-1]:
+        later //= fork.count
+        yield _FREE_VALUE.format(slot=fork.slot, later=later)
+    yield _LAST_FREE_VALUE.format(slot=forks[-1].slot)
+
+
+def _layer(fork: Fork, part: Part, layer: Layer) -> str:
     first, last = part.state.forks[0], part.state.forks[-1]
-    if layer is None:
-        step = _FREE_VALUE
-    elif isinstance(layer, Searched):
-        step = _SEARCHED_LAYER
-    else:
-        step = _LAST_LAYER if fork is last else _LISTED_LAYER
-    if layer is not None and fork is first:
+    listed = _LAST_LAYER if fork is last else _LISTED_LAYER
+    step = _SEARCHED_LAYER if isinstance(layer, Searched) else listed
+    if fork is first:
         step = _BEGIN_DIAGRAM + step
     return step.format(part=first.slot, size=part.size, slot=fork.slot, count=fork.count)
