@@ -134,7 +134,15 @@ def test_interleaved_values_that_are_all_tied_keep_their_order():
     assert [tree.index(leaf) for leaf in kept] == list(range(tree.size))
 
 
-def test_a_large_diagram_gives_the_leaves_that_nodes_count():
+@pytest.fixture
+def only_diagrams(monkeypatch):
+    def refuse(*arguments):
+        pytest.fail("`options` walked the nodes, so no diagram was tested.")
+
+    monkeypatch.setattr(ConstrainedTree, "_walk_nodes", refuse)
+
+
+def test_a_large_diagram_gives_the_leaves_that_nodes_count(only_diagrams):
     tree, rng = comb(10), random.Random(0)
     for index in [0, tree.size - 1, *(rng.randrange(tree.size) for _ in range(300))]:
         assert tree.index(tree.options(index)) == index  # `index` uses no diagram
@@ -169,7 +177,7 @@ def test_long_indices_lead_to_allowed_leaves_in_order_however_the_ties_lie(seed)
     assert [list(whole.options(place)) for place in places] == [list(leaf) for leaf in leaves]
 
 
-def test_a_diagram_may_have_more_leaves_than_32_bits_count():
+def test_a_diagram_may_have_more_leaves_than_32_bits_count(only_diagrams):
     forks = [Fork(slot, 100) for slot in range(8)]
     tree = ConstrainedTree(forks, [rising(*pair) for pair in itertools.pairwise(forks)])
     assert tree.size == math.comb(107, 8) > 2**32
