@@ -75,16 +75,15 @@ def build_times(files: dict[str, Path]) -> dict[str, dict[str, float]]:
     return times
 
 
-def build_ratios(folder: Path, files: dict[str, Path]) -> dict[str, dict[str, float]]:
-    """Give the time of a build over that without constraints, by way of visiting and by layout."""
+def build_rounds(folder: Path, files: dict[str, Path]) -> dict[str, list[dict[str, float]]]:
+    """Give each round's times by the way of visiting. "none" is the file without constraints."""
     peer = write(folder, "none", 30, 10, [])
     rounds = [build_times({**files, "none": peer}) for _ in range(ROUNDS)]
-    return {
-        visit: {
-            n: median(times[visit][n] / times[visit]["none"] for times in rounds) for n in files
-        }
-        for visit in rounds[0]
-    }
+    return {visit: [times[visit] for times in rounds] for visit in rounds[0]}
+
+
+def ratio_of(name: str, rounds: list[dict[str, float]]) -> float:
+    return median(times[name] / times["none"] for times in rounds)
 
 
 def judge_layouts(folder: Path, layouts: dict[str, list[tuple[int, int]]], tie: str) -> None:
@@ -95,10 +94,11 @@ def judge_layouts(folder: Path, layouts: dict[str, list[tuple[int, int]]], tie: 
     loads = best_times({n: partial(load_and_build_last, f) for n, f in files.items()}, rounds=3)
     for name, seconds in loads.items():
         verdict(f"seconds to load 10^30 leaves with ten constraints, {name}", seconds, most=1)
-    for visit, ratios in build_ratios(folder, files).items():
-        print(f"{visit}, with / without constraints:")
-        for name, ratio in ratios.items():
-            verdict(f"  {name}", ratio, most=1.1)
+    for visit, rounds in build_rounds(folder, files).items():
+        without = median(times["none"] for times in rounds)
+        print(f"{visit}, {BUILDS:,} builds: {without * 1e6:.1f} µs each without constraints")
+        for name in files:
+            verdict(f"  with / without constraints, {name}", ratio_of(name, rounds), most=1.1)
 
 
 def chosen_layouts(folder: Path) -> None:
@@ -114,8 +114,8 @@ def random_layouts(folder: Path) -> None:
         tests = [TIES[number % len(TIES)].format(*rng.sample(range(30), 2)) for _ in range(10)]
         files = {"random": write(folder, f"random{number}", 30, 10, tests)}
         loads += best_times({"": partial(load_and_build_last, files["random"])}, 1).values()
-        for visit, ratio in build_ratios(folder, files).items():
-            ratios[visit].append(ratio["random"])
+        for visit, rounds in build_rounds(folder, files).items():
+            ratios[visit].append(ratio_of("random", rounds))
     verdict(f"seconds to load the slowest of {RANDOM_LAYOUTS} random layouts", max(loads), most=1)
     for visit, found in ratios.items():
         verdict(f"{visit}, with / without constraints, median layout", median(found), most=1.1)
