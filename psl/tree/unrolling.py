@@ -1,8 +1,8 @@
 """The walk over the top forks, written out as one function with no loop.
 
-A loop that finds out at each fork what kind of step to take makes a whole build a tenth slower. So
-the steps of free values and of diagrams are written out, and the other forks are left to the walk
-over nodes. Only integers are put into the code, never a user's text.
+A loop that finds out at each fork what kind of step to take makes a whole build up to a tenth
+slower. So the steps of free values and of diagrams are written out, and the other forks are left to
+the walk over nodes. Only integers are put into the code, never a user's text.
 """
 
 from __future__ import annotations
