@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from psl import interrupts, shadowing  # noqa: F401  # isort: skip
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from psl.errors import Error, ExperimentError, InputWarning, RunError, StoreError
@@ -14,7 +15,8 @@ from psl.version import __version__
 if TYPE_CHECKING:
     from psl.injection import Provider
     from psl.space import Container, Live, ParameterInfo, Space, load, loads
-    from psl.studies import Failure, Progress, Result, Run, Runner, Study, Sweep, SweepResult
+    from psl.studies import Failure, Progress, Result, Run, Runner, Study
+    from psl.sweeps import Sweep, SweepResult
     from psl.tables import TableFile
     from psl.views import Section, View, read_store
 
@@ -51,42 +53,26 @@ __all__ = [
 ]
 
 
+_PACKAGES = ("analysis", "blocks", "calibration", "declare", "external", "population")
+_HOMES = {
+    "injection": ("Provider",),
+    "space": ("Branch", "Container", "Live", "ParameterInfo", "Space", "load", "loads"),
+    "studies": ("Failure", "Progress", "Result", "Run", "Runner", "Study"),
+    "sweeps": ("Sweep", "SweepResult"),
+    "tables": ("TableFile",),
+    "views": ("Section", "View", "read_store"),
+}
+
+
 def __getattr__(name: str) -> Any:
     """Import the rest on first use, so that a model's own `import psl` is quick."""
-    match name:
-        case "analysis":
-            import psl.analysis
-        case "calibration":
-            import psl.calibration
-        case "external":
-            import psl.external
-        case "population":
-            import psl.population  # noqa: F401
-        case _ if name in __all__:
-            globals()[name] = getattr(_package_with(name), name)
-        case _:
-            raise AttributeError(f"module 'psl' has no attribute {name!r}")
-    return globals()[name]
-
-
-def _package_with(name: str) -> Any:
-    if name == "TableFile":
-        import psl.tables
-
-        return psl.tables
-    import psl.injection
-    import psl.space
-
-    for package in (psl.space, psl.injection):
-        if name in package.__all__:
-            return package
-    import psl.studies
-
-    if name in psl.studies.__all__:
-        return psl.studies
-    import psl.views
-
-    return psl.views
+    if name in _PACKAGES:
+        return importlib.import_module(f"psl.{name}")
+    for package, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"psl.{package}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'psl' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

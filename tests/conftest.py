@@ -26,6 +26,16 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 MODEL_HEADER = "import attrs\nimport psl\n"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
 @pytest.fixture
 def write(tmp_path):
     """Writes an experiment, and a model.py if one is given. Gives the experiment's path."""

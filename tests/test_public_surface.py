@@ -12,14 +12,14 @@ import attrs
 import click
 from lxml import etree
 
-from psl.analysis import chi_square_result as chi_square
-from psl.analysis import contingency
+from psl.analysis.chi_square import contingency
+from psl.analysis.chi_square import result as chi_square
 from psl.calibration import records
 from psl.cli import main
 from psl.dialect import schema_path
+from psl.effects.means import Mean
 from psl.population.comparison import Moments
-from psl.studies.means import Mean
-from psl.studies.sweep import LeafSummary
+from psl.sweeps.study import LeafSummary
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 PACKAGES = ["psl", "psl.analysis", "psl.calibration", "psl.population", "psl.external"]

@@ -9,8 +9,8 @@ import click
 from psl.cli.scaffold import Scaffold
 from psl.dialect import schema_path
 from psl.errors import Error, Place
+from psl.importing import Importer, activate
 from psl.labels import portable_path
-from psl.reflection import Importer, activate
 from psl.tables import replacing
 from psl.wording import command_line, listed
 

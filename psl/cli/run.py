@@ -23,7 +23,8 @@ from psl.cli.single_run import Row, repeat_command, run_row
 from psl.cli.study_flags import study_flags
 from psl.errors import Error, Place, RunError
 from psl.space import Container, layout_of
-from psl.studies import Result, Study, Sweep, study_to_run
+from psl.studies import Result, Study
+from psl.sweeps import Sweep, study_to_run
 from psl.tables import check_format
 from psl.views import TerminalProgress, new_console, say, show_best, view_of
 from psl.wording import counted

@@ -14,7 +14,7 @@ from typing import Any
 from lxml import etree
 
 from psl.errors import Error
-from psl.reflection import EMPTY, Field, Signature, alternatives, infer, type_name
+from psl.signatures import EMPTY, Field, Signature, alternatives, infer, type_name
 from psl.wording import listed
 
 Element = etree._Element

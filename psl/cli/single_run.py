@@ -18,9 +18,10 @@ from rich.pretty import pretty_repr
 from psl.errors import Error, suggest
 from psl.executors import Job, call_model, named_outputs, users_frames
 from psl.injection import global_generators_kept, seed_global_generators
+from psl.outputs import encode_returned
 from psl.plan import Choices
 from psl.space import Layout, Space, layout_of, make_root
-from psl.store import Failure, encode_returned
+from psl.store import Failure
 from psl.studies import check_model
 from psl.views import say
 from psl.wording import command_line

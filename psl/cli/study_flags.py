@@ -8,7 +8,7 @@ import click
 
 from psl.cli.options import FILE, Command
 from psl.docstrings import option_help
-from psl.studies import Sweep
+from psl.sweeps import Sweep
 
 _SWITCH: dict[str, Any] = {"flag_value": True}
 _COUNT: dict[str, Any] = {"type": click.IntRange(1), "metavar": "N"}

@@ -13,7 +13,7 @@ from psl.editor.options import unused_name
 from psl.editor.parsed_drafts import Reading
 from psl.editor.tag_positions import Tag
 from psl.editor.value_slots import Slot
-from psl.reflection import Field, is_scalar, mapping_types
+from psl.signatures import Field, is_scalar, mapping_types
 
 _MOST_REFS = 30
 

@@ -18,7 +18,7 @@ from psl.editor.row_texts import shown_path
 from psl.editor.validation import check, faults_of
 from psl.editor.value_slots import Json
 from psl.errors import Error, Place
-from psl.reflection import Importer, activate
+from psl.importing import Importer, activate
 
 _UNDO_STEPS = 200
 # The actions that the page sends at each keystroke.

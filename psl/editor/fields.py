@@ -20,17 +20,9 @@ import attrs
 
 from psl.editor.value_slots import Json
 from psl.errors import Error
+from psl.importing import file_of, is_library
 from psl.labels import NAMED_TYPES, as_cell
-from psl.reflection import (
-    EMPTY,
-    Field,
-    alternatives,
-    file_of,
-    is_library,
-    mapping_types,
-    sequence_type,
-    type_name,
-)
+from psl.signatures import EMPTY, Field, alternatives, mapping_types, sequence_type, type_name
 
 _TEXTS = (str, bytes, numbers.Number, Decimal, enum.Enum, PurePath, datetime.date, datetime.time)
 _is_library = lru_cache(maxsize=1024)(is_library)

@@ -20,7 +20,7 @@ from psl.editor.overrides import Overrides
 from psl.editor.parsed_drafts import Given, Reading
 from psl.editor.tag_positions import Tag
 from psl.editor.value_slots import Json, Slot
-from psl.reflection import EMPTY, Field, alternatives
+from psl.signatures import EMPTY, Field, alternatives
 
 Key = tuple[str | int, ...]
 

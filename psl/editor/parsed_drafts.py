@@ -16,8 +16,9 @@ from psl.editor.markup import Markup
 from psl.editor.tag_positions import Tag
 from psl.editor.value_slots import Slot
 from psl.errors import Error, ExperimentError, Faults, Place
+from psl.importing import Importer
 from psl.plan import Constructors, bind, nodes
-from psl.reflection import UNKNOWN, Field, Importer, Signature
+from psl.signatures import UNKNOWN, Field, Signature
 
 
 @attrs.frozen

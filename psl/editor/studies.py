@@ -16,7 +16,7 @@ from psl.editor.validation import faults_of
 from psl.editor.value_slots import Json, Slot
 from psl.editor.value_writer import put, set_texts, write
 from psl.errors import Error
-from psl.reflection import Signature, mapping_types
+from psl.signatures import Signature, mapping_types
 from psl.studies import Study
 
 # By the id that a new study gets: its class, and what the page calls it.

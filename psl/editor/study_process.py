@@ -23,7 +23,8 @@ from psl.errors import Error, divert_input_warnings
 from psl.executors import Progress
 from psl.space import layout_of, load
 from psl.store import CodeChanged, Failure, Record
-from psl.studies import Result, Study, Sweep, record_of, study_to_run
+from psl.studies import Result, Study, record_of
+from psl.sweeps import Sweep, study_to_run
 from psl.windows_processes import redirect
 
 _NEWS_SECONDS = 0.2

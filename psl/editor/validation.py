@@ -12,8 +12,8 @@ import attrs
 
 from psl.editor.parsed_drafts import Opened
 from psl.errors import Error, ExperimentError, InputWarning, Place
+from psl.importing import activate
 from psl.plan import nodes
-from psl.reflection import activate
 from psl.space import (
     Container,
     Layout,
@@ -22,7 +22,8 @@ from psl.space import (
     load_drafts,
     refuse_unused_settings,
 )
-from psl.studies import Study, Sweep, distinct, doubts_about, faults_in, model_faults
+from psl.studies import Study, distinct, doubts_about, faults_in, model_faults
+from psl.sweeps import Sweep
 
 
 @attrs.define

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import NamedTuple, Protocol
 
 from psl.executors.job import Task
+from psl.outputs import Outcome
 from psl.plan import Choices
-from psl.store import Outcome
 
 _MOST_AHEAD, _AHEAD_AT_ONCE = 12_000, 100
 

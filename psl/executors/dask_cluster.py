@@ -26,7 +26,7 @@ from psl.executors.notes import notifier
 from psl.executors.progress import Progress
 from psl.executors.worker import WorkerOptions
 from psl.extras import require
-from psl.store import Outcome
+from psl.outputs import Outcome
 
 _CONNECT_SECONDS, _FILE_SECONDS, _CLOSE_SECONDS = 10, 60, 3
 _LOOK_SECONDS = 0.2

@@ -18,7 +18,7 @@ from psl.executors.job import Task
 from psl.executors.notes import Note
 from psl.executors.spawning import Bell, room_for_workers
 from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
-from psl.store import Outcome
+from psl.outputs import Outcome
 
 # Most chunks have ended by then, and their outcomes travel as the task's result.
 _HELD_SECONDS = 0.25

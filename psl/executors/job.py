@@ -23,9 +23,9 @@ from psl.executors.watching import Watcher
 from psl.hooks import Batched
 from psl.injection import Build, Streams, seed_global_generators
 from psl.labels import portable_path
+from psl.outputs import OWN_COLUMNS, Outcome, encode_json, encode_returned, with_folder
 from psl.plan import Choices
 from psl.space import Layout, make_root
-from psl.store import OWN_COLUMNS, Outcome, encode_json, encode_returned, with_folder
 
 Task = tuple[Choices, int, bytes, bytes]
 """The drawn choices, the replication, the hash that its streams derive from, and the run's key."""

@@ -16,7 +16,7 @@ from types import CodeType, ModuleType
 
 from psl.errors import Error
 from psl.executors.job import Job
-from psl.reflection import (
+from psl.importing import (
     Observation,
     Section,
     Source,

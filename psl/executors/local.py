@@ -15,7 +15,7 @@ from psl.executors.progress import Progress
 from psl.executors.spawning import Bell, room_for_workers
 from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
 from psl.injection import global_generators_kept
-from psl.store import Outcome
+from psl.outputs import Outcome
 from psl.wording import counted
 
 

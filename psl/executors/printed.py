@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from psl.store import Outcome, encode_json
+from psl.outputs import Outcome, encode_json
 
 Sizes = tuple[int, int]
 """A number of bytes for the standard output, and one for the standard error."""

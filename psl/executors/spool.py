@@ -14,7 +14,7 @@ import struct
 from io import FileIO
 
 from psl.executors.printed import Sizes
-from psl.store import Outcome
+from psl.outputs import Outcome
 
 _HEADER = struct.Struct("<BdQQQQQ")
 _FAILED, _OK = False, True

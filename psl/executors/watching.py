@@ -9,10 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from psl.importing import RunUsage, Section, observing
+from psl.outputs import Outcome
 from psl.plan import graph, nodes
-from psl.reflection import RunUsage, Section, observing
 from psl.space import Layout
-from psl.store import Outcome
 
 T = TypeVar("T")
 

@@ -29,7 +29,7 @@ from psl.executors.worker_process import (
     TASKS_FILE,
     is_exhaustion,
 )
-from psl.store import Outcome
+from psl.outputs import Outcome
 from psl.windows_processes import ProcessFamily, crash_name, signal_name
 
 POLL_SECONDS = 0.05

@@ -27,7 +27,7 @@ from psl.executors import spool
 from psl.executors.job import Job, failed, flush_output
 from psl.executors.job_transfer import unpack
 from psl.executors.printed import STREAMS, Sizes
-from psl.store import Outcome
+from psl.outputs import Outcome
 from psl.windows_processes import redirect, show_no_crash_dialogs
 
 JOB_FILE, TASKS_FILE, SPOOL_FILE, CRASH_FILE = "job", "tasks", "spool", "crash"

@@ -7,8 +7,8 @@ from psl.external.netlogo import NetLogo
 from psl.external.parameters import Parameters
 from psl.external.repast3 import Repast3
 from psl.external.simphony import Simphony
-from psl.reflection import note_file, note_program
 from psl.tables import read_log
+from psl.watch import note_file, note_program
 
 __all__ = [
     "Command",

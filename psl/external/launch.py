@@ -19,7 +19,7 @@ from typing import Self
 
 from psl.errors import Error, Place
 from psl.external.command_lines import find_program, remedy_for, to_start
-from psl.reflection import note_program
+from psl.watch import note_program
 from psl.windows_processes import crash_name, signal_name
 from psl.wording import command_line
 

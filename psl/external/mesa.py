@@ -23,7 +23,7 @@ from psl.external.mesa_collectors import (
 from psl.external.mesa_memory import garbage, let_go_of
 from psl.external.mesa_values import Values
 from psl.fields import RECORDS_ONLY
-from psl.store import RowWithNotes, SeriesWithTables
+from psl.outputs import RowWithNotes, SeriesWithTables
 from psl.validators import at_least, is_flag
 from psl.wording import listed
 

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from psl.external.mesa_values import Values
-from psl.store import OWN_COLUMNS
+from psl.outputs import OWN_COLUMNS
 
 STEP = "step"
 AGENT_ID = "AgentID"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 from psl.errors import Error
-from psl.store import check_storable, is_frame, number_array
+from psl.outputs import check_storable, is_frame, number_array
 
 _PLAIN = frozenset((float, int, str, bool, type(None)))
 

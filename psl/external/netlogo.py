@@ -22,9 +22,9 @@ from psl.external.netlogo_setup import NEW_FORM, SEED, SUB_EXPERIMENTS, Protocol
 from psl.external.parameters import refusal
 from psl.external.program import as_path, is_program
 from psl.external.simulator import Simulator
-from psl.reflection import note_file
 from psl.tables import distinct
 from psl.validators import at_least, instance_of, require
+from psl.watch import note_file
 
 _WORLD = ("min-pxcor", "max-pxcor", "min-pycor", "max-pycor", "world-width", "world-height")
 _is_code = instance_of(str, "NetLogo code as text")

@@ -21,7 +21,7 @@ from psl.dialect import documents
 from psl.errors import Error, Place
 from psl.external.launch import Launch, require_file
 from psl.external.netlogo_code import Token, declared, procedures_in, sections_of, tokens_of
-from psl.reflection import note_file
+from psl.watch import note_file
 
 OVERRIDES_SEED = (
     "That replaces the seed that psl gives each run, so replications may repeat each other, or "

@@ -16,6 +16,7 @@ from dependency_injector import providers
 
 from psl.dialect import snake_case
 from psl.errors import Error, suggest
+from psl.importing import make_observed
 from psl.injection.build import Build, Streams, Supplier, Unfinished
 from psl.injection.global_generators import global_generators_kept, seed_global_generators
 from psl.plan import (
@@ -29,7 +30,6 @@ from psl.plan import (
     is_container,
     nodes,
 )
-from psl.reflection import make_observed
 
 _UNDER_CONSTRUCTION = object()
 _NO_KEYWORDS: Mapping[str, Any] = {}

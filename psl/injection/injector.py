@@ -15,11 +15,11 @@ import attrs
 from dependency_injector import providers
 
 from psl.definitions import AFFECTS
+from psl.importing import Importer, activate
 from psl.injection.build import Build, Streams
 from psl.injection.hashing import share
 from psl.injection.suppliers import Suppliers
 from psl.plan import Choices, Describer, Distribution, Drawn, Parameter, nodes
-from psl.reflection import Importer, activate
 
 SpaceMaker = Callable[["Injector", nodes.SpaceNode], Any]
 _CACHED_FUNCTION = type(functools.cache(len))

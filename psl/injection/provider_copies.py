@@ -16,7 +16,7 @@ from dependency_injector import errors, providers
 
 from psl.errors import Error
 from psl.plan import CALLING, RESOURCE, answering, callee
-from psl.reflection import Signature
+from psl.signatures import Signature
 
 _AFTER_EVERY_BEAN = -1
 

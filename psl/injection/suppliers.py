@@ -10,7 +10,7 @@ from psl.errors import Error
 from psl.injection.build import Build
 from psl.injection.factories import BeanFactory, Shared
 from psl.plan import Bean, Drawn, Node, Parameter, graph, nodes, unknown_field
-from psl.reflection import Field
+from psl.signatures import Field
 
 
 class Suppliers:

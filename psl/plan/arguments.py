@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from psl import definitions as d
 from psl.errors import Error, Place, suggest
 from psl.plan.nodes import BROKEN, Argument
-from psl.reflection import EMPTY, Signature
+from psl.signatures import EMPTY, Signature
 
 Report = Callable[[str, Place], None]
 

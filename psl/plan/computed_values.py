@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from psl.errors import Error
 from psl.expressions import Kind, Value, kind_of, shown
-from psl.reflection import (
+from psl.signatures import (
     Field,
     alternatives,
     convert,

@@ -13,9 +13,10 @@ from dependency_injector import providers
 from psl import definitions as d
 from psl.dialect import Inheritance, snake_case
 from psl.errors import Error, suggest
+from psl.importing import Importer
 from psl.plan import nodes
 from psl.plan.user_providers import ContainerSignature, ProviderSignature, is_container, locate
-from psl.reflection import EMPTY, UNKNOWN, Importer, Signature
+from psl.signatures import EMPTY, UNKNOWN, Signature
 
 # Past this many factory beans in a row, the types are left to be found at build time.
 _MAX_FACTORY_CHAIN = 50

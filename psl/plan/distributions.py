@@ -10,7 +10,7 @@ import attrs
 
 from psl import definitions as d
 from psl.errors import Error, suggest
-from psl.reflection import exact_number
+from psl.signatures import exact_number
 
 _ARGUMENTS = {
     "uniform": ("low", "high"),

@@ -22,7 +22,7 @@ from psl.plan.parameters import Parameter
 from psl.plan.ranges import Numbers
 from psl.plan.readings import Constraint, Need, Reading, as_operand
 from psl.plan.swept_values import SweptValues, check_sweepable
-from psl.reflection import type_name
+from psl.signatures import type_name
 
 _MOST_CHAINED = 50
 

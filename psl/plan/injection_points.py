@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from psl.plan.nodes import Bean
 from psl.plan.parameters import Parameter
-from psl.reflection import Field
+from psl.signatures import Field
 
 NO_FIELD = Field()
 """Stands for the field of a top-level value that no field takes."""

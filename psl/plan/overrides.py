@@ -12,7 +12,7 @@ from psl.dialect import refuse_objects, snake_case, split_items
 from psl.errors import Error, suggest
 from psl.plan.arguments import bind, unknown_field
 from psl.plan.swept_values import written_label
-from psl.reflection import Field, Signature, alternatives, infer, is_scalar, sequence_type
+from psl.signatures import Field, Signature, alternatives, infer, is_scalar, sequence_type
 
 
 class Overrides:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from psl import definitions as d
 from psl.errors import Error, Faults
+from psl.importing import Importer, activate, model_sources
 from psl.plan import cycles, graph, nodes
 from psl.plan.affects import settle_affects
 from psl.plan.descriptions import Describer
@@ -13,7 +14,6 @@ from psl.plan.nodes import Bean, Node, Plan
 from psl.plan.parameters import Parameter
 from psl.plan.resolver import Resolver
 from psl.plan.type_checks import check_beans_fit
-from psl.reflection import Importer, activate, model_sources
 
 
 def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:

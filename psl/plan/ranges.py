@@ -13,7 +13,7 @@ import attrs
 
 from psl import definitions as d
 from psl.errors import Error
-from psl.reflection import exact_number, infer, number_types, type_name
+from psl.signatures import exact_number, infer, number_types, type_name
 
 _PRECISE = decimal.Context(prec=40)
 

@@ -12,6 +12,7 @@ import attrs
 from psl import definitions as d
 from psl.dialect import Inheritance, documents, holds_formula, split_items
 from psl.errors import Error, Faults, LimitError, Place, suggest
+from psl.importing import Importer
 from psl.plan import nodes
 from psl.plan.arguments import bind, missing
 from psl.plan.constructors import Constructors
@@ -28,10 +29,9 @@ from psl.plan.type_checks import (
     check_no_wildcard,
     check_untyped,
 )
-from psl.reflection import (
+from psl.signatures import (
     EMPTY,
     Field,
-    Importer,
     alternatives,
     convert,
     mapping_types,

@@ -15,7 +15,7 @@ from psl.plan import nodes
 from psl.plan.descriptions import constant_text
 from psl.plan.injection_points import NO_FIELD, InjectionPoint
 from psl.plan.nodes import Node
-from psl.reflection import Field, alternatives, infer, mapping_types, number_types
+from psl.signatures import Field, alternatives, infer, mapping_types, number_types
 
 Resolve = Callable[[d.Definition, InjectionPoint], Node]
 

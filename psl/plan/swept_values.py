@@ -18,7 +18,7 @@ from psl.plan.nodes import BROKEN, Node
 from psl.plan.parameters import Parameter
 from psl.plan.ranges import Numbers, numbers_of
 from psl.plan.scenarios import Scenarios
-from psl.reflection import Field, exact_number, infer, number_types, type_name
+from psl.signatures import Field, exact_number, infer, number_types, type_name
 
 MAX_LISTED = 100_000
 

@@ -14,7 +14,7 @@ from psl.dialect import refuse_range_text
 from psl.errors import Error, Faults
 from psl.plan import nodes
 from psl.plan.nodes import Node
-from psl.reflection import Field, is_scalar, number_types, refuse_decimal_comma, type_name
+from psl.signatures import Field, is_scalar, number_types, refuse_decimal_comma, type_name
 
 _STAYS_TEXT = '{!r} would stay text, as the field has no annotation. Write {}, or add type="str".'
 _NO_KEY = "{} cannot be a key of a map or an item of a set. Use a <list>."

@@ -11,7 +11,7 @@ from typing import Any
 from dependency_injector import providers, resources
 
 from psl.errors import Error
-from psl.reflection import EMPTY, Signature
+from psl.signatures import EMPTY, Signature
 
 RESOURCE: Any = getattr(providers, "BaseResource", providers.Resource)
 """The base of all resources, which older releases of dependency-injector do not have."""

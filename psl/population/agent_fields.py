@@ -10,7 +10,7 @@ from typing import Any
 from psl.errors import Error
 from psl.injection import Provider, field_of, is_swept
 from psl.plan import unknown_field
-from psl.reflection import Field, Signature, alternatives, convert, type_name
+from psl.signatures import Field, Signature, alternatives, convert, type_name
 
 
 def keywords(agent: Callable[..., Any], columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:

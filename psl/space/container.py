@@ -15,9 +15,9 @@ from dependency_injector import providers
 from psl.definitions import Experiment, Search
 from psl.dialect import absolute, documents, read_experiment, split_names
 from psl.errors import Error, ExperimentError, Faults, LimitError, Place, suggest
+from psl.importing import activate
 from psl.injection import Build, Injector
 from psl.plan import make_plan, nodes, only_root
-from psl.reflection import activate
 from psl.space.layout import Extent, Layout
 from psl.space.space import Space, declared_space, layout_of
 from psl.validators import require

@@ -10,9 +10,9 @@ from typing import Any
 from dependency_injector import containers, providers
 
 from psl.errors import Error
+from psl.importing import activate
 from psl.injection import Build, Provider
 from psl.plan import Bean, Choices, Node, graph, nodes
-from psl.reflection import activate
 from psl.space.layout import Layout
 from psl.space.live import make_root
 

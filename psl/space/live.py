@@ -12,9 +12,9 @@ import attrs
 
 from psl.definitions import Search
 from psl.errors import Error, LeafError, suggest
+from psl.importing import activate
 from psl.injection import Build, Supplier, share
 from psl.plan import Argument, Bean, Choices, Distribution, Drawn, Parameter, nodes
-from psl.reflection import activate
 from psl.space.layout import Extent, Layout
 from psl.space.redrawing import allowed_draw
 from psl.validators import require

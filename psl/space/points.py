@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from psl.errors import LeafError, suggest
 from psl.labels import as_cell
 from psl.plan import Choices, Drawn, Parameter
-from psl.reflection import infer
+from psl.signatures import infer
 from psl.tree import Fork, walk
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import Any
 from psl.errors import LeafError
 from psl.labels import Cell, label_key
 from psl.plan import Numbers, Parameter
-from psl.reflection import infer
+from psl.signatures import infer
 from psl.space.layout import Layout
 from psl.tables import csv_cell
 from psl.tree import Fork, walk

@@ -1,25 +1,12 @@
-"""The store: the database, the journal that writes to it, and what runs depend on."""
+"""The store: the database, the journal that writes to it, and the records read from it."""
 
-from psl.store.aggregation import Aggregation
 from psl.store.code_versions import CodeChanged, OnChange, choose_version, has_results
 from psl.store.database import Store
 from psl.store.dependencies import Change, Present, describe_changes, is_foreign, same_state
 from psl.store.dependency_log import DependencyLog, load_digests, save_digests
-from psl.store.frames import is_frame
 from psl.store.input_files import Inputs
 from psl.store.journal import Journal, begin_study, finish_study, finished_keys, finished_runs
 from psl.store.merge import merge_stores
-from psl.store.outputs import (
-    OWN_COLUMNS,
-    Outcome,
-    RowWithNotes,
-    SeriesWithTables,
-    check_storable,
-    encode_json,
-    encode_returned,
-    number_array,
-    with_folder,
-)
 from psl.store.provenance import describe_study, keep_versions
 from psl.store.records import EXHIBITS, Failure, Origin, Record, Run, runs_in
 from psl.store.reuse_notes import (
@@ -34,8 +21,6 @@ from psl.store.snapshots import snapshot_results
 
 __all__ = [
     "EXHIBITS",
-    "OWN_COLUMNS",
-    "Aggregation",
     "Change",
     "CodeChanged",
     "DependencyLog",
@@ -45,32 +30,24 @@ __all__ = [
     "Labels",
     "OnChange",
     "Origin",
-    "Outcome",
     "Present",
     "Record",
-    "RowWithNotes",
     "Run",
-    "SeriesWithTables",
     "Store",
     "begin_study",
-    "check_storable",
     "choose_version",
     "corrected_since",
     "describe_changes",
     "describe_study",
-    "encode_json",
-    "encode_returned",
     "finish_study",
     "finished_keys",
     "finished_runs",
     "has_results",
     "is_foreign",
-    "is_frame",
     "keep_versions",
     "lacking_outputs",
     "load_digests",
     "merge_stores",
-    "number_array",
     "returned_in",
     "runs_in",
     "same_state",
@@ -79,5 +56,4 @@ __all__ = [
     "stored_outputs",
     "summarise_configuration",
     "why_none_reused",
-    "with_folder",
 ]

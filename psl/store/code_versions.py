@@ -12,7 +12,7 @@ from typing import Any, Literal
 import attrs
 
 from psl.errors import Place, StoreError
-from psl.reflection import SOURCE, Thing
+from psl.importing import SOURCE, Thing
 from psl.store.database import FORMAT_VERSION, Store
 from psl.store.dependencies import (
     MIXED,

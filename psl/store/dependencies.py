@@ -9,9 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from psl.labels import portable_path
-from psl.plan import Plan
-from psl.reflection import (
+from psl.importing import (
     ABSENT,
     FOUND,
     SOURCE,
@@ -32,6 +30,8 @@ from psl.reflection import (
     same_code,
     variable_state,
 )
+from psl.labels import portable_path
+from psl.plan import Plan
 from psl.wording import listed
 
 MIXED = "mixed:"

@@ -8,8 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from psl.errors import Error, StoreError
-from psl.plan import Bean, Plan
-from psl.reflection import (
+from psl.importing import (
     GUESSED,
     LARGE,
     Sighting,
@@ -20,6 +19,7 @@ from psl.reflection import (
     size_in,
     status_of,
 )
+from psl.plan import Bean, Plan
 from psl.store.code_versions import Choice, insertion, is_written, now
 from psl.store.database import Store
 from psl.store.dependencies import MIXED, Change, Dependency, Present, accepted, same_state

@@ -9,9 +9,9 @@ from pathlib import Path
 from weakref import WeakKeyDictionary
 
 from psl.errors import Error, Place
+from psl.importing import TOOL_FILES, file_digest, is_clutter
 from psl.injection import Injector
 from psl.plan import Bean, graph
-from psl.reflection import TOOL_FILES, file_digest, is_clutter
 
 _STORE_ENDINGS = ("-wal", "-shm", "-journal", ".lock")
 

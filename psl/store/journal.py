@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from psl.outputs import Outcome, encode_json
 from psl.store.code_versions import Statement, now
 from psl.store.database import KEEP_FINISHED, Store
-from psl.store.outputs import Outcome, encode_json
 
 _COMMIT_SECONDS = 0.3
 # Beyond this the study waits for the disk, or memory and what a kill loses would grow without end.

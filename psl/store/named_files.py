@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
+from psl.importing import status_of
 from psl.plan import Bean, Plan, graph, nodes
-from psl.reflection import status_of
 
 _LONGEST_PATH = 1024
 

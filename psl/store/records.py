@@ -13,12 +13,10 @@ from typing import Any, NamedTuple
 import attrs
 
 from psl.errors import Error, Place, suggest
+from psl.outputs import Aggregation, OutputNotes, Returned
 from psl.space import Outline, Space
-from psl.store.aggregation import Aggregation
 from psl.store.database import Store
 from psl.store.journal import begin_study, finish_study
-from psl.store.output_notes import OutputNotes
-from psl.store.returned import Returned
 from psl.store.run_tables import Labels, run_parts, table_parts
 from psl.store.runs import JOINED, Failure, Run, returned_in, runs_in
 from psl.store.snapshots import Snapshot

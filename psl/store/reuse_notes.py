@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from psl.reflection import text_digest
+from psl.importing import text_digest
 from psl.store.database import Store
 from psl.wording import counted, listed
 

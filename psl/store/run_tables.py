@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from psl.store.outputs import OWN_COLUMNS, check_names
+from psl.outputs import OWN_COLUMNS, check_names
 from psl.store.runs import Run, stored_outputs
 from psl.tables import Block, Part
 

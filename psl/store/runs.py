@@ -10,10 +10,8 @@ import attrs
 
 from psl.errors import RunError
 from psl.labels import Cell
-from psl.store.aggregation import Aggregation
+from psl.outputs import Aggregation, Columns, Returned, encode_json
 from psl.store.database import Store
-from psl.store.outputs import encode_json
-from psl.store.returned import Columns, Returned
 
 JOINED = "FROM rows CROSS JOIN runs ON runs.model = ? AND runs.key = rows.key WHERE rows.study = ?"
 

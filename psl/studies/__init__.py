@@ -1,46 +1,34 @@
-"""Studies: their shared options, the runner that serves them, their results, and the sweep."""
+"""What every study shares: its options, the runner that makes its runs, and its result."""
 
 from psl.executors import Progress
 from psl.store import Failure, Run
-from psl.studies.means import Estimate, Mean, estimates_of
 from psl.studies.model_checks import check_model, model_faults
 from psl.studies.result import Result, exports_runs, notes_on_outputs, record_of, table_of
-from psl.studies.runner import Runner
-from psl.studies.selection import study_to_run
+from psl.studies.runner import Request, Runner, drop_rows, next_replication, stored_runs, stream
 from psl.studies.space_checks import distinct, doubts_about, faults_in
 from psl.studies.stop_rule import likeness
 from psl.studies.study import Study
-from psl.studies.survey import Survey
-from psl.studies.sweep import LeafSummary, Sweep, SweepResult
-from psl.studies.sweep_design import SweepDesign
-from psl.studies.sweep_result import sort_order, warnings_of
 
 __all__ = [
-    "Estimate",
     "Failure",
-    "LeafSummary",
-    "Mean",
     "Progress",
+    "Request",
     "Result",
     "Run",
     "Runner",
     "Study",
-    "Survey",
-    "Sweep",
-    "SweepDesign",
-    "SweepResult",
     "check_model",
     "distinct",
     "doubts_about",
-    "estimates_of",
+    "drop_rows",
     "exports_runs",
     "faults_in",
     "likeness",
     "model_faults",
+    "next_replication",
     "notes_on_outputs",
     "record_of",
-    "sort_order",
-    "study_to_run",
+    "stored_runs",
+    "stream",
     "table_of",
-    "warnings_of",
 ]

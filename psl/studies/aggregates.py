@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from psl.errors import Error
+from psl.outputs import Aggregation
 from psl.space import layout_of
-from psl.store import Aggregation, Store, returned_in
+from psl.store import Store, returned_in
 from psl.studies.findings import declares
 from psl.studies.study import Study
 

@@ -11,10 +11,10 @@ from operator import attrgetter
 
 from psl.errors import Error, suggest
 from psl.executors import check_entry_point, is_function
+from psl.importing import describe_code, same_code
+from psl.outputs import OWN_COLUMNS
 from psl.plan import Plan, graph, nodes
-from psl.reflection import describe_code, same_code
 from psl.space import Layout
-from psl.store import OWN_COLUMNS
 from psl.wording import listed
 
 

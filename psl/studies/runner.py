@@ -29,9 +29,10 @@ from psl.executors import (
 )
 from psl.hooks import Checkable
 from psl.injection import digest
+from psl.outputs import encode_json
 from psl.plan import Bean, Choices, graph
 from psl.space import Layout, Leaf, layout_of, preflight_errors
-from psl.store import EXHIBITS, Failure, Origin, Run, Store, encode_json, runs_in
+from psl.store import EXHIBITS, Failure, Origin, Run, Store, runs_in
 from psl.studies.aggregates import FormulaCheck, aggregation_of
 from psl.studies.exhibits import Exhibits
 from psl.studies.findings import as_json, own_options

@@ -12,8 +12,9 @@ import attrs
 
 from psl.errors import Error, suggest
 from psl.executors import Progress
+from psl.outputs import Aggregation
 from psl.space import Space
-from psl.store import Aggregation, OnChange
+from psl.store import OnChange
 from psl.studies.result import Result
 from psl.validators import at_least, instance_of, is_flag, is_path
 

@@ -12,13 +12,13 @@ import attrs
 
 from psl.injection import digest, runs_folder
 from psl.labels import portable_path
+from psl.outputs import Outcome, encode_json
 from psl.space import Layout
 from psl.store import (
     Change,
     DependencyLog,
     Inputs,
     Journal,
-    Outcome,
     Present,
     Record,
     Store,
@@ -27,7 +27,6 @@ from psl.store import (
     corrected_since,
     describe_changes,
     describe_study,
-    encode_json,
     finish_study,
     finished_keys,
     finished_runs,

@@ -14,7 +14,7 @@ class SweepView(View, kind="sweep"):
     title = "Sweep"
 
     def result_class(self) -> type[Result]:
-        from psl.studies import SweepResult
+        from psl.sweeps import SweepResult
 
         return SweepResult
 

@@ -1,7 +1,7 @@
 import pytest
 
 from psl.executors.spool import READY, SpoolReader, write_outcome, write_state
-from psl.store import Outcome
+from psl.outputs import Outcome
 
 OUTCOMES = [
     Outcome(True, '{"é":1}', 0.25, bytes(range(256)) * 9, "caf\udce9.csv"),

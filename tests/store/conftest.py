@@ -84,15 +84,15 @@ class Project:
         for name, module in list(sys.modules.items()):
             if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(self.root)):
                 del sys.modules[name]
-        psl.reflection.libraries.library_of.cache_clear()
-        psl.reflection.libraries._owner.cache_clear()
-        psl.reflection.usage._first_binary_state.cache_clear()
-        psl.reflection.module_files._imported_sources.clear()
+        psl.importing.libraries.library_of.cache_clear()
+        psl.importing.libraries._owner.cache_clear()
+        psl.importing.usage._first_binary_state.cache_clear()
+        psl.importing.module_files._imported_sources.clear()
 
 
 @pytest.fixture
 def make_project(monkeypatch):
-    from psl.reflection import module_files
+    from psl.importing import module_files
 
     made, libraries = [], module_files._library_folders()
 

@@ -12,7 +12,7 @@ from contextlib import closing
 import pytest
 
 import psl
-from psl.reflection import digests
+from psl.importing import digests
 
 READ = "k = (HERE / 'k.txt').read_text()"
 DATA = ("k.txt", "{}", "The file k.txt has changed")

@@ -34,7 +34,7 @@ RUN = """
     except OSError:
         pass
     (HERE / "cache").write_text(str(os.stat(HERE / "log").st_size))
-    psl.reflection.note_program([HERE / "sim", f"--input={HERE / 'argument.txt'}"])
+    psl.external.note_program([HERE / "sim", f"--input={HERE / 'argument.txt'}"])
     def unseen(name): return os.stat(HERE / name).st_size  # as a C library or a program would
     parts = [
         own(), EARLY, late.K, importlib.import_module("com" + "puted").K, optional,

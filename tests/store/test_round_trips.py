@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import psl
+from psl.outputs.binary import Unpacker
+from psl.outputs.encoding import encode_returned
+from psl.outputs.returned import Returned
 from psl.store import Record
-from psl.store.binary import Unpacker
-from psl.store.outputs import encode_returned
-from psl.store.returned import Returned
 
 # Random bytes, so that NaNs, infinities and the extremes of each type all occur.
 MODEL = """

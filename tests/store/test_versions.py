@@ -224,7 +224,7 @@ def test_sqlite_is_given_no_host_for_a_network_path(path, uri):
 
 
 def test_a_project_inside_the_environments_folder_is_no_library(tmp_path, monkeypatch):
-    from psl.reflection.module_files import _library_folders
+    from psl.importing.module_files import _library_folders
 
     monkeypatch.setattr("sys.prefix", str(tmp_path))
     monkeypatch.setattr("site.getsitepackages", lambda: [str(tmp_path), str(tmp_path / "Lib")])

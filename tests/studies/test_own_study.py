@@ -185,7 +185,8 @@ def test_the_fit_recovers_the_values_that_made_its_data(examples, tmp_path, cli)
 
 @pytest.mark.parametrize("package", ["analysis", "calibration"])
 def test_our_own_studies_use_only_what_is_public_of_the_engine(package):
-    engine = {"studies", "executors", "store", "space", "injection", "plan", "reflection", "tree"}
+    engine = {"studies", "executors", "store", "space", "injection", "plan", "tree"}
+    engine |= {"importing", "signatures", "outputs", "watch"}
     private = [
         f"{file.name}: {name.name}"
         for file in (Path(psl.__file__).parent / package).rglob("*.py")

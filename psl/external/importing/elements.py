@@ -11,7 +11,7 @@ from lxml import etree
 from psl.dialect import NOT_IN_XML, Element
 from psl.errors import Error
 from psl.external.importing.batches import Series, Steps, Value, shown
-from psl.reflection import infer
+from psl.signatures import infer
 
 _WORD = re.compile(r"[^\W\d](?:[\w .-]*\w)?")
 

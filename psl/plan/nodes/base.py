@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from psl.plan.nodes.bean import Bean
     from psl.plan.nodes.deferred import SpaceNode
     from psl.plan.parameters import Choices, Drawn, Parameter
-    from psl.reflection import Field
+    from psl.signatures import Field
 
 
 class BuildState(Protocol):

@@ -15,7 +15,7 @@ from psl.plan.descriptions import Description, Piece, constant_text
 from psl.plan.nodes.base import Compiler, Node, Supplier
 from psl.plan.nodes.fixed import Fixed
 from psl.plan.parameters import Choices
-from psl.reflection import UNKNOWN, Field, Signature
+from psl.signatures import UNKNOWN, Field, Signature
 
 Scope = Literal["singleton", "prototype", "shared", "inner"]
 

@@ -10,7 +10,7 @@ import attrs
 from psl.plan.descriptions import Description, Piece
 from psl.plan.nodes.base import BuildState, Compiler, Node, Supplier
 from psl.plan.parameters import Choices
-from psl.reflection import Field, alternatives, is_scalar
+from psl.signatures import Field, alternatives, is_scalar
 
 _NAMES_IN_HASH = {"pairs": "dict", "_array": "array"}
 

@@ -12,7 +12,7 @@ from psl.plan.descriptions import Description, Piece
 from psl.plan.nodes.base import Compiler, Node, Supplier
 from psl.plan.nodes.bean import Bean
 from psl.plan.parameters import Choices
-from psl.reflection import Field, is_scalar
+from psl.signatures import Field, is_scalar
 
 
 @attrs.define(eq=False, repr=False)

@@ -15,7 +15,7 @@ from psl.plan.descriptions import Description, Piece, constant_text
 from psl.plan.nodes.base import BuildState, Compiler, Node, Supplier
 from psl.plan.parameters import Choices, Parameter
 from psl.plan.readings import Need, Undrawn, inputs_in, value_in
-from psl.reflection import Field, alternatives
+from psl.signatures import Field, alternatives
 
 
 class DerivedError(Error):

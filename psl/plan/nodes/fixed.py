@@ -11,7 +11,7 @@ import attrs
 from psl.plan.descriptions import Piece
 from psl.plan.nodes.base import Compiler, Node, Supplier
 from psl.plan.parameters import Choices
-from psl.reflection import Field, alternatives, is_scalar
+from psl.signatures import Field, alternatives, is_scalar
 
 
 @attrs.define(eq=False, repr=False)

@@ -11,7 +11,7 @@ from psl.errors import Place
 from psl.plan.descriptions import Description, Piece
 from psl.plan.nodes.base import BuildState, Compiler, Node, Supplier
 from psl.plan.parameters import Choices
-from psl.reflection import Field, alternatives, is_scalar
+from psl.signatures import Field, alternatives, is_scalar
 
 
 @attrs.define(eq=False, repr=False)

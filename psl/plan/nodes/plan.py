@@ -9,12 +9,12 @@ from typing import Any
 import attrs
 
 from psl import definitions as d
+from psl.importing import Source
 from psl.plan.nodes.base import Node
 from psl.plan.nodes.bean import Bean
 from psl.plan.nodes.derived import Derived
 from psl.plan.parameters import Parameter
 from psl.plan.readings import Constraint
-from psl.reflection import Source
 
 
 @attrs.frozen(eq=False)

@@ -16,7 +16,7 @@ from psl.plan.nodes.bean import Bean
 from psl.plan.nodes.fixed import Fixed
 from psl.plan.parameters import Choices, Drawn, Parameter
 from psl.plan.ranges import Numbers
-from psl.reflection import Field, alternatives
+from psl.signatures import Field, alternatives
 
 
 @attrs.define(eq=False, repr=False)

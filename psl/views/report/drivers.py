@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from psl.analysis import ChiSquareResult, Driver, Explanation, share_text
+from psl.analysis import ChiSquareResult, Driver, Explanation, percent
 from psl.views.drivers import (
     Effect,
     effects_on,
@@ -51,8 +51,8 @@ def headline(result: ChiSquareResult) -> str:
         first, left = effects_on(result, output)[0], result.explanation(output).unexplained
         name = first.a if isinstance(first, Driver) else f"{first.a} and {first.b} together"
         sentences.append(
-            f"{output} is driven most by {name} ({share_text(first.share)}), "
-            f"with {share_text(left)} unexplained."
+            f"{output} is driven most by {name} ({percent(first.share)}), "
+            f"with {percent(left)} unexplained."
         )
     if more := len(driven) - len(sentences):
         sentences.append(f"Drivers were found for {counted(more, 'more output')}.")
@@ -103,7 +103,7 @@ def _figure(effects: Sequence[Effect], explanation: Explanation) -> Figure:
         return [
             drawing.text(left - 6, y + 11, names[row], "end", room=left - 8),
             drawing.element("rect", x=left, y=y, width=span * share, height=14, fill=colour),
-            drawing.text(x(end) + 5, y + 11, share_text(share), **drawing.HALO),
+            drawing.text(x(end) + 5, y + 11, percent(share), **drawing.HALO),
         ]
 
     ticks = (0, 0.25, 0.5, 0.75, 1)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
-from psl.studies import Estimate
+from psl.effects import Estimate
+from psl.formats import label as label
+from psl.formats import shortened as shortened
 from psl.views.terminal import text
 
 NOTHING = "–"
@@ -53,17 +55,3 @@ def percent(share: float | None) -> str:
     if 0 < share < 0.001:
         return "<0.1%"
     return ">99.9%" if 0.999 < share < 1 - 1e-12 else f"{share:.1%}".replace(".0%", "%")
-
-
-def label(value: object) -> str:
-    """Write a parameter's value, or a setting."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def shortened(words: str, most: int) -> str:
-    """Cut a text to `most` letters. It is cut in the middle, since names often differ at an end."""
-    if len(words) <= most:
-        return words
-    return f"{words[: most // 2]}…{words[len(words) - (most - 1) // 2 :]}"

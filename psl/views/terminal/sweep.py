@@ -8,10 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import Console
 
+from psl.effects import Mean
 from psl.errors import Error
 from psl.space import Outline
 from psl.store import Record
-from psl.studies import LeafSummary, Mean, Result, SweepDesign, SweepResult, record_of, sort_order
+from psl.studies import Result, record_of
+from psl.sweeps import LeafSummary, SweepDesign, SweepResult, sort_order
 from psl.views.terminal.text import column_width, new_table, number, say, signed, with_interval
 from psl.wording import counted, listed
 

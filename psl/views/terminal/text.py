@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -12,7 +11,10 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-from psl.studies import Estimate
+from psl.effects import Estimate
+from psl.formats import number as number
+from psl.formats import to_precision as to_precision
+from psl.formats import with_margin as with_margin
 
 _PIPED_WIDTH = 160
 
@@ -33,41 +35,6 @@ def say(console: Console, text: str, style: str | None = None) -> None:
 def printable(text: str) -> str:
     """Replace the control characters, with which a value could send commands to the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def number(value: float, digits: int = 4) -> str:
-    """Write a number with this many significant digits, or with all those before the point."""
-    if math.isfinite(value) and 10**digits <= abs(value) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}"
-
-
-def to_precision(value: float, unit: float) -> str:
-    """Write the digits down to that of `unit`, so that 1,000,001 and 1,000,002 stay apart."""
-    if not (math.isfinite(value) and 0 < unit < math.inf):
-        return number(value + 0.0, 6)
-    last = math.floor(math.log10(unit) + 1e-9)
-    if -7 <= last <= 8 and abs(value) < 1e15:
-        return f"{value:z,.{max(0, -last)}f}"
-    if abs(value) < 10.0**last / 2:
-        return "0"
-    digits = math.floor(math.log10(abs(value))) - last
-    return f"{value:.{min(max(digits, 0), 16)}e}"
-
-
-def with_margin(mean: float, margin: float, spread: float = 0.0, digits: int = 6) -> str:
-    """Write mean ± margin, with two digits of the margin and the mean to the same place.
-
-    If the margin is NaN or 0, the mean has `digits` digits, or more if it takes more to show the
-    `spread` among the means that it is compared with.
-    """
-    if math.isnan(mean):
-        return "no value"
-    if margin > abs(mean) * 1e-14:  # anything less is only the rounding of floats
-        return f"{to_precision(mean, margin / 10)} ± {to_precision(margin, margin / 10)}"
-    close = 0 < spread < abs(mean) / 100
-    written = to_precision(mean, spread / 1000) if close else number(mean + 0.0, digits)
-    return written if math.isnan(margin) else f"{written} ± 0"
 
 
 def with_interval(estimate: Estimate, spread: float = 0.0, digits: int = 6) -> str:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psl.studies import SweepResult, record_of, warnings_of
+from psl.studies import record_of
+from psl.sweeps import SweepResult, warnings_of
 from psl.views.report.axes import linear
 from psl.views.report.figures import Figure, heights
 from psl.views.report.numbers import label, number

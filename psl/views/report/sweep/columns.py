@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from psl.effects.intervals import Codes, Floats, as_floats
 from psl.labels import Cell, label_key
 from psl.store import Record, Run, stored_outputs
-from psl.studies import Survey, SweepDesign
-from psl.studies.intervals import Codes, Floats, as_floats
+from psl.sweeps import Survey, SweepDesign
 from psl.views.report.sweep.time_series import Courses
 
 UNUSED = -1

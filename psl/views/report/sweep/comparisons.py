@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psl.studies.intervals import Codes, Floats, Means, Units
+from psl.effects.intervals import Codes, Floats, Means, Units
 from psl.views.report.drawing import STYLES
 from psl.views.report.numbers import label, to_precision
 from psl.views.report.sweep.columns import UNUSED, Column, Columns, Output

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from psl.effects.intervals import Codes, Floats
 from psl.labels import label_key
 from psl.space import Outline
 from psl.store import Record
-from psl.studies import SweepDesign
-from psl.studies.intervals import Codes, Floats
+from psl.sweeps import SweepDesign
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psl.studies import estimates_of
-from psl.studies.intervals import Means
+from psl.effects import estimates_of
+from psl.effects.intervals import Means
 from psl.views.report.axes import Plot, Scale, categories, covering
 from psl.views.report.drawing import STYLES, key
 from psl.views.report.figures import Figure, Grid, Line, Point, draw_points, legend_of

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psl.studies import estimates_of
-from psl.studies.intervals import Floats, Means
+from psl.effects import estimates_of
+from psl.effects.intervals import Floats, Means
 from psl.views.report.numbers import to_precision, with_interval, with_margin
 from psl.views.report.sweep.columns import Output
 from psl.views.report.sweep.comparisons import Comparison, Effect

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from markupsafe import Markup
 
-from psl.studies import estimates_of
-from psl.studies.intervals import Floats
+from psl.effects import estimates_of
+from psl.effects.intervals import Floats
 from psl.views.report.axes import Scale, linear
 from psl.views.report.drawing import EDGE, INK, PAPER, QUIET, element, picture, stroke, text
 from psl.views.report.drawing import text_width as width_of

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from psl.studies import LeafSummary, Mean, SweepResult
+from psl.effects import Mean
+from psl.sweeps import LeafSummary, SweepResult
 from psl.views.report.figures import Grid
 from psl.views.report.numbers import label, signed, with_interval
 from psl.views.report.sweep.columns import UNUSED, Column, Columns

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psl.studies.intervals import Codes, Floats
+from psl.effects.intervals import Codes, Floats
 
 
 class Matched(NamedTuple):

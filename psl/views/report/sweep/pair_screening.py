@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psl.studies.intervals import Codes, Floats
+from psl.effects.intervals import Codes, Floats
 from psl.views.report.sweep.columns import UNUSED, Column, Columns
 from psl.views.report.sweep.design import Design, renumbered
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from psl.studies.intervals import Floats, Means, Units, as_floats
+from psl.effects.intervals import Floats, Means, Units, as_floats
 from psl.views.report.axes import Plot, linear
 from psl.views.report.drawing import STYLES
 from psl.views.report.figures import Figure, Line, Point, draw_curves, heights, legend_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from psl.studies import estimates_of
+from psl.effects import estimates_of
 from psl.views.report import drawing
 from psl.views.report.axes import linear
 from psl.views.report.drawing import element, stroke, text

@@ -1,0 +1,1 @@
+"""The chi-square study, and the same analysis of runs that exist."""

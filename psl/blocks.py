@@ -1,0 +1,179 @@
+"""What a result says of itself in `describe()`, for the terminal, a report and a notebook alike.
+
+A block knows no medium. Its text is never markup, and the renderers format its numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+
+import attrs
+
+from psl.errors import Error, suggest
+from psl.validators import instance_of, is_flag
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Chart", "Group", "Interval", "PValue", "Percent", "Table", "Text"]
+
+Role = Literal["answer", "body", "warning", "note"]
+
+_is_text = instance_of(str, "text")
+_is_number = instance_of(Real, "a number")
+
+
+@attrs.frozen
+class Text:
+    """A paragraph.
+
+    Parameters
+    ----------
+    text : str
+        Plain sentences.
+    role : {"body", "answer", "warning", "note"}, default "body"
+        An answer opens the report. A warning stands out, and is never folded away. A note is
+        shown more quietly than the body.
+    """
+
+    text: str = attrs.field(validator=_is_text)
+    role: Role = attrs.field(default="body")
+
+    @role.validator
+    def _check_role(self, _: object, role: str) -> None:
+        if role not in get_args(Role):
+            raise Error(f"role is {role!r}. {suggest(str(role), get_args(Role), 'roles')}")
+
+
+@attrs.frozen
+class Interval:
+    """A cell that holds an estimate with its interval.
+
+    Parameters
+    ----------
+    value : float
+        The estimate.
+    low, high : float
+        The ends of its interval, or NaN if it has none.
+    signed : bool, default False
+        Whether it is a difference, which is written with its sign.
+    percent : bool, default False
+        Whether it is a proportion, which is written as a percentage.
+    """
+
+    value: float = attrs.field(validator=_is_number)
+    low: float = attrs.field(validator=_is_number)
+    high: float = attrs.field(validator=_is_number)
+    signed: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+    percent: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+
+
+@attrs.frozen
+class Percent:
+    """A cell that holds a proportion, which is written as a percentage.
+
+    Parameters
+    ----------
+    value : float
+        From 0 to 1.
+    """
+
+    value: float = attrs.field(validator=_is_number)
+
+
+@attrs.frozen
+class PValue:
+    """A cell that holds a p-value.
+
+    Parameters
+    ----------
+    value : float
+        From 0 to 1.
+    """
+
+    value: float = attrs.field(validator=_is_number)
+
+
+def _checked_rows(given: Any) -> tuple[Mapping[str, Any], ...]:
+    if hasattr(given, "to_dict") and hasattr(given, "columns"):
+        given = given.to_dict("records")
+    rows = tuple(given) if isinstance(given, Iterable) else (given,)
+    for row in rows:
+        if not isinstance(row, Mapping):
+            raise Error(
+                f"A row of a Table is a {type(row).__name__}. Give a list with a dict for each "
+                'row, such as [{"rule": "a", "cost": 3.2}].'
+            )
+    return rows
+
+
+@attrs.frozen
+class Table:
+    """A table. A renderer that has no room for all its rows or columns says so.
+
+    Parameters
+    ----------
+    rows : iterable of mapping, or DataFrame
+        Each row's cells by column. A cell is text, a number, None, an `Interval`, a `Percent` or
+        a `PValue`. The columns stand in the order in which they first appear.
+    title : str, optional
+        What it shows.
+    caption : str, optional
+        How to read it.
+    """
+
+    rows: Sequence[Mapping[str, Any]] = attrs.field(converter=_checked_rows)
+    title: str = attrs.field(default="", validator=_is_text)
+    caption: str = attrs.field(default="", validator=_is_text)
+
+
+@attrs.frozen
+class Chart:
+    """A figure. It is drawn only where it is shown, so the terminal never draws it.
+
+    Parameters
+    ----------
+    name : str
+        Its key in `Result.figures()`, and the name of its file.
+    draw : callable
+        Takes an empty `matplotlib.figure.Figure`, and draws on it. It may set the figure's size.
+    title : str, optional
+        What it shows. This stands beside the figure, not in it, as in a paper.
+    caption : str, optional
+        How to read it.
+    numbers : Table, optional
+        The plotted numbers, which a report offers under the figure.
+    """
+
+    name: str = attrs.field(validator=_is_text)
+    draw: Callable[[Figure], object] = attrs.field(
+        validator=instance_of(Callable, "a function that draws on a matplotlib Figure")  # type: ignore[arg-type]
+    )
+    title: str = attrs.field(default="", validator=_is_text)
+    caption: str = attrs.field(default="", validator=_is_text)
+    numbers: Table | None = attrs.field(default=None, validator=instance_of(Table, "a Table"))
+
+
+@attrs.frozen
+class Group:
+    """Blocks under a heading.
+
+    Parameters
+    ----------
+    title : str
+        The heading.
+    blocks : iterable of blocks
+        A generator is only run where the group is shown.
+    folded : bool, default False
+        Whether it holds details, such as the method. A report folds these away, and the terminal
+        leaves them out.
+    """
+
+    title: str = attrs.field(validator=_is_text)
+    blocks: Iterable[Block] = attrs.field(validator=instance_of(Iterable, "a list of blocks"))
+    folded: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+
+
+Block: TypeAlias = Text | Table | Chart | Group

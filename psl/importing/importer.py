@@ -1,0 +1,136 @@
+"""Importing what an experiment names, its own folder first."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from psl.errors import Error, Place, suggest
+from psl.importing.folders import activate, lock, other_experiment
+from psl.importing.module_files import file_of, imported_source, is_library
+from psl.importing.name_usage import names_used
+from psl.importing.observer import model_packages, observing
+from psl.importing.sections import Section
+
+__all__ = ["Importer", "activate", "file_of", "imported_source", "is_library"]
+
+
+class Importer:
+    """Finds objects by dotted name for one experiment, and remembers the modules it used."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        self.found: dict[str, Any] = {}
+        self.modules: set[str] = set()
+        self._beside = activate(self.folder, rescan=True)
+
+    def find(self, dotted: str) -> Any:
+        """The object that a name such as `model.Firm` stands for."""
+        if dotted not in self.found:
+            model_packages.update({dotted.partition(".")[0]} - {"psl", *sys.stdlib_module_names})
+            with lock, activate(self.folder), observing(), Section():
+                before, path = len(sys.modules), list(sys.path)
+                try:
+                    self.found[dotted] = self._find(dotted)
+                finally:
+                    self._note_added_paths(path)
+                    # Now, since a load that fails is followed by an edit.
+                    for file in self._beside.imported_files() if len(sys.modules) != before else ():
+                        imported_source(file)
+        return self.found[dotted]
+
+    def check_meaning(self, name: str, file: Path) -> None:
+        """Decide whether `import name` in a file means a library or the module beside it.
+
+        Raises `Error` if it could mean either.
+        """
+        beside = self._beside
+        if not beside.is_meant_by(name, file):
+            return
+        used = names_used(beside.source(file), name)
+        if beside.library_names[name] and beside.library_has(name, used - {"*"}):
+            raise Error(
+                f"This imports {name}, which may mean the library or the {name}.py beside the "
+                f"experiment: both have what it uses ({', '.join(sorted(used))}). Rename the file "
+                f"{name}.py, and if you mean that one, the import too.",
+                Place(file),
+            )
+
+    def _note_added_paths(self, before: list[str]) -> None:
+        """Many models put their own folder first in `sys.path`, which would hide the driver's."""
+        if sys.path != before:
+            known = set(map(id, before))
+            added = {id(e): Path(e).resolve() for e in sys.path if id(e) not in known}
+            self._beside.added_paths.update(added.values())
+            sys.path[:] = [entry for entry in sys.path if added.get(id(entry)) != self.folder]
+
+    def _choose_library_or_file(self, name: str, attribute: str) -> None:
+        beside = self._beside
+        if name not in beside.library_names:
+            return
+        used, imported_first = frozenset([attribute]), beside.library_names[name]
+        if beside.is_meant(name, used):
+            if imported_first:
+                raise Error(
+                    f"{name}.py has the name of a library that is already imported. "
+                    "Rename the file, and write its new name here."
+                )
+            beside.claim(name)
+
+    def _find(self, dotted: str) -> Any:
+        parts = dotted.replace("$", ".").split(".")
+        if not all(part.isidentifier() for part in parts):
+            raise Error(f"{dotted!r} is not a dotted Python name. Write it like model.Firm.")
+        if len(parts) == 1:
+            if not hasattr(sys.modules["builtins"], dotted):
+                raise Error(f"{dotted!r} names no module. Write it like model.{dotted}.")
+            parts.insert(0, "builtins")
+        self._choose_library_or_file(parts[0], parts[1])
+        found: Any = self._import(parts[0])
+        if found is None:
+            remedy = "Put it beside the experiment file, or install it."
+            if nearby := self._beside.names:
+                remedy += " " + suggest(parts[0], sorted(nearby), "modules there")
+            raise Error(f"There is no module {parts[0]!r} for {dotted!r}. {remedy}")
+        self._check_origin(parts[0])
+        module = parts[0]
+        for depth, part in enumerate(parts[1:], start=1):
+            owner = found
+            if hasattr(owner, part):
+                found = getattr(owner, part)
+            elif not hasattr(owner, "__path__") or not (
+                found := self._import(".".join(parts[: depth + 1]))
+            ):
+                remedy = suggest(part, _public(dir(owner)))
+                if depth == 1 and self._beside.hides(parts[0]):
+                    remedy = f"Nor has the {parts[0]}.py beside this file. {remedy}"
+                raise Error(f"{'.'.join(parts[:depth])} has no {part!r}. {remedy}")
+            if isinstance(found, ModuleType):
+                module = found.__name__
+        self.modules.update((module, getattr(found, "__module__", None) or module))
+        return found
+
+    def _import(self, name: str) -> ModuleType | None:
+        try:
+            return importlib.import_module(name)
+        except ModuleNotFoundError as missing:
+            if missing.name == name:
+                return None
+            raise Error(
+                f"{name} imports {missing.name!r}, which is not installed. Install it."
+            ) from missing
+
+    def _check_origin(self, name: str) -> None:
+        if home := other_experiment(name, self.folder):
+            raise Error(
+                f"There is no module {name!r} beside this file; the one that is imported belongs "
+                f"to the experiment in {home}. Copy it here, or install it as a package."
+            )
+
+
+def _public(names: Iterable[str]) -> list[str]:
+    return [name for name in names if not name.startswith("_")]
