@@ -28,7 +28,7 @@ from psl.dialect import documents, schema, spring
 from psl.errors import Faults
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n+)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 SPRING = "http://www.springframework.org/schema"
 NAMESPACES = " ".join(f'xmlns:{name}="{SPRING}/{name}"' for name in ("p", "c", "util", "context"))
@@ -99,7 +99,7 @@ def run_python(block, interpreter):
     return printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_page_works_when_followed(page, tmp_path):
     ignored = shutil.ignore_patterns("*.sqlite*", "__pycache__")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignored)
@@ -129,7 +129,7 @@ def test_the_page_works_when_followed(page, tmp_path):
         pytest.skip(f"the other blocks work, but one {absent[0]}")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_pages_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
