@@ -58,7 +58,11 @@ def test_a_calibration_finds_its_cycles_stored_and_runs_its_verdict_once(old, cl
 
 def contents(store):
     with closing(sqlite3.connect(store)) as database:
-        queries = ("PRAGMA user_version", "SELECT key, outcome FROM runs", "SELECT * FROM rows")
+        queries = (
+            "PRAGMA user_version",
+            "SELECT key, outcome FROM runs",
+            "SELECT study, position, leaf, replication, key, point FROM rows",
+        )
         return [set(database.execute(query)) for query in queries]
 
 
@@ -109,7 +113,7 @@ def test_a_kill_in_the_middle_of_a_migration_loses_nothing(old, cli):
     assert contents(store) == before
     with Store(store, writing=True) as migrated, migrated.transaction():
         assert migrated.fetch("PRAGMA fullfsync") == [(1,)]
-    assert contents(store) == [{(2,)}, *before[1:]]
+    assert contents(store) == [{(3,)}, *before[1:]]
 
 
 @pytest.fixture

@@ -33,6 +33,10 @@ _FLAGS: list[tuple[str, dict[str, Any], str]] = [
     ("--store", {"type": FILE}, "Default: FILE with .sqlite."),
     ("--rerun", _SWITCH, ""),
     ("--watch/--no-watch", {}, "Default: on."),
+    ("--verify/--no-verify", {}, "Default: on."),
+    ("--retries", _WHOLE, ""),
+    ("--chdir", _SWITCH, ""),
+    ("--log", _SWITCH, ""),
     ("--fail-fast/--keep-going", {}, ""),
 ]
 

@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from psl.errors import Place, StoreError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"pslS")
 
 _FORMAT_1 = (
@@ -54,12 +54,19 @@ _FORMAT_2 = (
         path TEXT PRIMARY KEY, status TEXT NOT NULL, digest TEXT NOT NULL
     ) WITHOUT ROWID""",
 )
-_MIGRATIONS = (_FORMAT_1, _FORMAT_2)
+_FORMAT_3 = (
+    "ALTER TABLE rows ADD COLUMN stage TEXT",
+    "ALTER TABLE runs ADD COLUMN retries INTEGER NOT NULL DEFAULT 0",
+)
+_MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 """For each format, the statements that make it from the one before."""
+_LATER_COLUMNS = {"data": (2, "NULL"), "stage": (3, "NULL"), "retries": (3, "0")}
+"""The format that added each column, and what stands for it in an older store."""
 
 KEEP_FINISHED = (
     "ON CONFLICT (model, key) DO UPDATE SET ok = excluded.ok, outcome = excluded.outcome, "
-    "seconds = excluded.seconds, data = excluded.data WHERE NOT runs.ok"
+    "seconds = excluded.seconds, data = excluded.data, retries = excluded.retries "
+    "WHERE NOT runs.ok"
 )
 _ROWS_PER_STATEMENT = 500
 
@@ -140,10 +147,10 @@ class Store:
             self.fetch(f"PRAGMA user_version = {FORMAT_VERSION}")
         self.format = FORMAT_VERSION
 
-    @property
-    def data_column(self) -> str:
-        """The SQL that reads a run's arrays and tables. It gives NULL if the run has none."""
-        return "data" if self.format >= 2 else "NULL"
+    def column(self, name: str) -> str:
+        """The SQL that reads a column which older formats lack."""
+        since, default = _LATER_COLUMNS[name]
+        return name if self.format >= since else default
 
     def _take_file_lock(self, path: Path) -> None:
         import filelock

@@ -19,8 +19,9 @@ _MOST_WAITING_BYTES = 2**24
 # A study that is resumed asks for the rows that it has, which then need not be written again.
 _UNLESS_SAME = """ON CONFLICT (study, position) DO UPDATE SET
     leaf = excluded.leaf, replication = excluded.replication,
-    key = excluded.key, point = excluded.point
-    WHERE (leaf, key, point) != (excluded.leaf, excluded.key, excluded.point)"""
+    key = excluded.key, point = excluded.point, stage = excluded.stage
+    WHERE (leaf, key, point, stage) IS NOT
+        (excluded.leaf, excluded.key, excluded.point, excluded.stage)"""
 
 
 def finished_keys(store: Store, model: int, keys: Sequence[bytes]) -> set[bytes]:
@@ -34,7 +35,7 @@ def finished_runs(
     store: Store, model: int, keys: Sequence[bytes]
 ) -> Iterator[tuple[bytes, Outcome]]:
     """The runs among `keys` that succeeded. They are read one at a time, as each may be large."""
-    query = f"SELECT outcome, seconds, {store.data_column} FROM runs WHERE model = ? AND key = ?"
+    query = f"SELECT outcome, seconds, {store.column('data')} FROM runs WHERE model = ? AND key = ?"
     found = finished_keys(store, model, keys)
     for key in (key for key in keys if key in found):
         text, seconds, data = store.fetch(query, [model, key])[0]
@@ -101,10 +102,12 @@ class Journal:
         self._thread = threading.Thread(target=self._keep_committing, daemon=True)
         self._thread.start()
 
-    def add_row(self, position: int, leaf: int, replication: int, key: bytes, point: str) -> None:
+    def add_row(
+        self, position: int, leaf: int, replication: int, key: bytes, point: str, stage: str | None
+    ) -> None:
         """Queue a row: the study asked for the run with this key at this position."""
         stored = leaf if leaf < 2**63 else str(leaf)
-        self._rows.append((self._study, position, stored, replication, key, point))
+        self._rows.append((self._study, position, stored, replication, key, point, stage))
         if len(self._rows) >= _MOST_WAITING:
             self.commit()
 
@@ -116,8 +119,9 @@ class Journal:
         """Queue a run. Raises the error that an earlier commit met, if any."""
         if self._trouble:
             raise self._trouble
-        ok, text, seconds, data, _ = outcome
-        self._runs.append((self._model, key, ok, text, seconds, data or None))
+        ok, text, seconds, data = outcome[:4]
+        retries = getattr(outcome, "retries", 0)
+        self._runs.append((self._model, key, ok, text, seconds, data or None, retries))
         self._waiting_bytes += len(text) + len(data)
         if len(self._runs) >= _MOST_WAITING or self._waiting_bytes >= _MOST_WAITING_BYTES:
             self.commit()

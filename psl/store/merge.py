@@ -32,8 +32,8 @@ def merge_stores(sources: Sequence[Path], into: Path) -> Record:
 
 def _copy(target: Store, source: Store, model: dict[str, int]) -> None:
     target.fetch(
-        f"INSERT INTO main.runs SELECT :new, key, ok, outcome, seconds, {source.data_column} "
-        f"FROM source.runs WHERE model = :old {KEEP_FINISHED}",
+        f"INSERT INTO main.runs SELECT :new, key, ok, outcome, seconds, {source.column('data')}, "
+        f"{source.column('retries')} FROM source.runs WHERE model = :old {KEEP_FINISHED}",
         model,
     )
     # An adaptive study may have asked for other runs in each store. Keep the rows of the one
@@ -59,8 +59,8 @@ def _copy(target: Store, source: Store, model: dict[str, int]) -> None:
         model,
     )
     target.fetch(
-        """INSERT OR IGNORE INTO main.rows
-        SELECT ours.id, position, leaf, replication, key, point
+        f"""INSERT OR IGNORE INTO main.rows
+        SELECT ours.id, position, leaf, replication, key, point, {source.column("stage")}
         FROM source.studies AS theirs
         JOIN main.studies AS ours ON ours.model = :new AND ours.signature = theirs.signature
         JOIN source.rows ON source.rows.study = theirs.id

@@ -21,6 +21,7 @@ from psl.store.run_tables import Labels, run_parts, table_parts
 from psl.store.runs import JOINED, Failure, Run, returned_in, runs_in
 from psl.store.snapshots import Snapshot
 from psl.tables import Part, Row, Table, rows_of
+from psl.wording import counted
 
 __all__ = ["EXHIBITS", "SERIES", "Failure", "Origin", "Record", "Run", "runs_in"]
 
@@ -32,6 +33,7 @@ SERIES = "series"
 
 _HAS_DATA = "{data} IS NOT NULL"
 _HAS_LISTS = """instr(outcome, '":[')"""
+_HAS_STAGE_OUTPUT = """ok AND instr(outcome, '"stage":')"""
 _NO_TABLES = 'A model gives one by returning a DataFrame in a mapping, as in {"agents": frame}.'
 
 
@@ -136,6 +138,27 @@ class Record:
             total, failed = store.fetch(query, [self.model, self.number])[0]
         return total, failed
 
+    @cached_property
+    def notes(self) -> list[str]:
+        """What every view of the study must say about where its runs came from."""
+        if retried := self._count("ok AND {retries}"):
+            return [f"{counted(retried, 'run')} failed at first, and succeeded on a retry."]
+        return []
+
+    @cached_property
+    def stage_column(self) -> str | None:
+        """The column of stages, if the study has any. It makes way for the model's own names."""
+        if not self._count("{stage} IS NOT NULL"):
+            return None
+        is_taken = "stage" in (*self.names, *self.aggregation.formulas)
+        return "study_stage" if is_taken or self._count(_HAS_STAGE_OUTPUT) else "stage"
+
+    def _count(self, where: str) -> int:
+        with self._snapshot.reading() as store:
+            where = where.format(stage=store.column("stage"), retries=store.column("retries"))
+            query = f"SELECT count(*) {JOINED} AND {where}"
+            return int(store.fetch(query, [self.model, self.number])[0][0])
+
     def hold(self) -> None:
         """Freeze this record: later runs in the same store will not appear in it."""
         if self.counts != (self.planned, 0):
@@ -191,12 +214,13 @@ class Record:
     def table(self, labels: Labels | None = None, name: str | None = None) -> Table:
         """The table of runs, or the rows of the runs' tables of this name."""
         added = [n for run in islice(self.runs(), 1) for n in labels(run)] if labels else []
-        first = ["leaf", "replication", *added, *self.names]
+        stage = self.stage_column
+        first = ["leaf", "replication", *filter(None, [stage]), *added, *self.names]
         parts: Callable[[], Iterator[Part]]
         if name is not None and name in self.table_names:
             runs = partial(self._runs, self.aggregation if labels else None, labels is not None)
             return Table.of(
-                lambda: table_parts(runs(), self.names, labels, name), first, (), self.names
+                lambda: table_parts(runs(), self.names, labels, stage, name), first, (), self.names
             )
         if name is None:
             parts = partial(self._parts, labels, self.aggregation)
@@ -215,7 +239,7 @@ class Record:
 
     def _parts(self, labels: Labels | None, aggregation: Aggregation | None) -> Iterator[Part]:
         runs = self._runs(self.aggregation if labels else aggregation, labels is not None)
-        return run_parts(runs, self.names, labels, by_step=not aggregation)
+        return run_parts(runs, self.names, labels, self.stage_column, by_step=not aggregation)
 
     def _has_series(self) -> bool:
         with closing(self._returned("substr(outcome, 1, 1) = '['")) as runs:
@@ -234,5 +258,5 @@ class Record:
 
     def _returned(self, where: str = "1") -> Generator[Returned, None, None]:
         with self._snapshot.reading() as store:
-            condition = where.replace("{data}", store.data_column)
+            condition = where.replace("{data}", store.column("data"))
             yield from returned_in(store, self.model, self.number, condition)

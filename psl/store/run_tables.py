@@ -14,12 +14,17 @@ Labels = Callable[[Run], Mapping[str, Any]]
 
 
 def run_parts(
-    runs: Iterable[Run], parameters: Sequence[str], labels: Labels | None, *, by_step: bool
+    runs: Iterable[Run],
+    parameters: Sequence[str],
+    labels: Labels | None,
+    stage: str | None,
+    *,
+    by_step: bool,
 ) -> Iterator[Part]:
     """A row for each run, or with `by_step` for each step of a time series."""
     taken = {*OWN_COLUMNS, *parameters}
     for run in runs:
-        added = labels(run) if labels else {}
+        added = _added(run, labels, stage)
         taken.update(added)
         head = {"leaf": run.leaf, "replication": run.replication, **run.point, **added}
         stored = stored_outputs(run)
@@ -45,13 +50,17 @@ def run_parts(
 
 
 def table_parts(
-    runs: Iterable[Run], parameters: Sequence[str], labels: Labels | None, name: str
+    runs: Iterable[Run],
+    parameters: Sequence[str],
+    labels: Labels | None,
+    stage: str | None,
+    name: str,
 ) -> Iterator[Part]:
     """The rows of each run's table of this name, after the run's own cells."""
     for run in runs:
         stored = stored_outputs(run)
         if stored and name in stored.table_names:
-            added = labels(run) if labels else {}
+            added = _added(run, labels, stage)
             head = {"leaf": run.leaf, "replication": run.replication, **run.point, **added}
             columns = stored.table(name)
             taken, renamed = {*head, *parameters}, {}
@@ -61,6 +70,11 @@ def table_parts(
                     label = f"{name}.{label}"
                 renamed[label] = cells
             yield Block(_length(columns), head, renamed)
+
+
+def _added(run: Run, labels: Labels | None, stage: str | None) -> Mapping[str, Any]:
+    added = labels(run) if labels else {}
+    return {stage: run.stage, **added} if stage else added
 
 
 def _length(columns: Mapping[str, Any]) -> int:

@@ -88,9 +88,12 @@ class Run(_RunFields):
         Every row of a time series.
     failure : Failure or None
         Why the run failed, if it did.
+    stage : str or None
+        The part of the study that asked for it, as given to `Runner.run`.
     """
 
-    # Not a field, so that a run still unpacks into the seven above.
+    # Not fields, so that a run still unpacks into seven.
+    stage: str | None = None
     _stored: Returned | None = None
 
     @property
@@ -131,7 +134,7 @@ class Run(_RunFields):
 
     def _replace(self, /, **changes: Any) -> Self:
         changed: Self = super()._replace(**changes)
-        changed._stored = self._stored
+        vars(changed).update(vars(self))
         return changed
 
 
@@ -174,15 +177,15 @@ def runs_in(
     which may have a placeholder for each of `values`.
     """
     aggregation = aggregation or None
-    for position, leaf, replication, point, ok, text, data in _pages(
+    for position, leaf, replication, point, ok, text, stage, data in _pages(
         store, [model, study, *values], start, where
     ):
         head = (position, int(leaf), replication, json.loads(point))
         if not ok:
             failure = Failure(*head[1:], *json.loads(text))
-            yield Run(*head, _NoOutputs(failure), None, failure)
+            run = Run(*head, _NoOutputs(failure), None, failure)
         elif not data and aggregation is None and text[0] == "{":
-            yield Run(*head, json.loads(text), None, None)
+            run = Run(*head, json.loads(text), None, None)
         else:
             stored = Returned(text, data)
             outputs = stored.outputs
@@ -191,21 +194,24 @@ def runs_in(
                 outputs = outputs | aggregation.of_run(stored).values
             run = Run(*head, outputs, steps, None)
             run._stored = stored
-            yield run
+        if stage is not None:
+            run.stage = stage
+        yield run
 
 
 def returned_in(store: Store, model: int, study: int, where: str = "1") -> Iterator[Returned]:
     """What each of a study's successful runs returned."""
-    for *_, text, data in _pages(store, [model, study], 0, f"ok AND ({where})"):
+    for *_, text, _, data in _pages(store, [model, study], 0, f"ok AND ({where})"):
         yield Returned(text, data)
 
 
 def _pages(store: Store, values: list[Any], start: int, where: str) -> Iterator[tuple[Any, ...]]:
     """Page by page, so that memory stays flat and a slow reader never holds up a writer."""
-    data = store.data_column
+    data, stage = store.column("data"), store.column("stage")
     # Large data is read run by run. Until then its key stands for it.
     query = (
-        f"SELECT position, leaf, replication, point, ok, outcome, length({data}) > {_LARGE_DATA}, "
+        f"SELECT position, leaf, replication, point, ok, outcome, {stage}, "
+        f"length({data}) > {_LARGE_DATA}, "
         f"CASE WHEN length({data}) > {_LARGE_DATA} THEN runs.key ELSE {data} END "
         f"{JOINED} AND ({where}) AND position >= ? ORDER BY position LIMIT ?"
     )

@@ -47,12 +47,14 @@ class Snapshot:
             copy = Store(None, writing=True)
             with copy.attached(store):
                 copy.fetch(
-                    "INSERT INTO main.rows SELECT * FROM source.rows WHERE study = :study",
+                    f"""INSERT INTO main.rows SELECT study, position, leaf, replication, key, point,
+                    {store.column("stage")} FROM source.rows WHERE study = :study""",
                     self._study,
                 )
                 copy.fetch(
                     f"""INSERT INTO main.runs
-                    SELECT model, key, ok, outcome, seconds, {store.data_column} FROM source.runs
+                    SELECT model, key, ok, outcome, seconds, {store.column("data")},
+                    {store.column("retries")} FROM source.runs
                     WHERE model = (SELECT model FROM source.studies WHERE id = :study)
                     AND key IN (SELECT key FROM main.rows)""",
                     self._study,

@@ -7,7 +7,7 @@ from psl.studies.result import Result, exports_runs, notes_on_outputs, record_of
 from psl.studies.runner import Request, Runner, drop_rows, next_replication, stored_runs, stream
 from psl.studies.space_checks import distinct, doubts_about, faults_in
 from psl.studies.stop_rule import likeness
-from psl.studies.study import Study
+from psl.studies.study import Study, declares
 
 __all__ = [
     "Failure",
@@ -18,6 +18,7 @@ __all__ = [
     "Runner",
     "Study",
     "check_model",
+    "declares",
     "distinct",
     "doubts_about",
     "drop_rows",

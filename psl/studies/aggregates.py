@@ -6,8 +6,7 @@ from psl.errors import Error
 from psl.outputs import Aggregation
 from psl.space import layout_of
 from psl.store import Store, returned_in
-from psl.studies.findings import declares
-from psl.studies.study import Study
+from psl.studies.study import Study, declares
 
 _RUNS_OF_UNLIKE_LEAVES = 20
 

@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from inspect import ismethod
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,7 @@ import attrs
 
 from psl.errors import Error
 from psl.labels import NAMED_TYPES, as_cell
-from psl.studies.study import Study
-
-# A study may have had a field of one of these names before `Study` did.
-_LATER_OPTIONS = ("aggregate", "warmup", "rerun", "watch", "runs_per_worker")
+from psl.studies.study import LATER_OPTIONS, Study, declares
 
 
 def as_json(values: Mapping[str, Any], what: str) -> dict[str, Any]:
@@ -46,16 +43,10 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"it holds a {type(value).__name__}")
 
 
-def declares(study: Study, name: str) -> bool:
-    """Whether a subclass of `Study` declares this field itself, and so gives it its own meaning."""
-    classes = [kind for kind in type(study).__mro__ if kind is not Study and attrs.has(kind)]
-    fields = (field for kind in classes for field in vars(kind).get("__attrs_attrs__", ()))
-    return any(field.name == name and not field.inherited for field in fields)
-
-
 def own_options(study: Study) -> dict[str, Any]:
     """The fields that a study's class adds to those of every study."""
-    shared = attrs.fields_dict(Study).keys() - filter(partial(declares, study), _LATER_OPTIONS)
+    own = {n for n in LATER_OPTIONS if declares(study, n) and not ismethod(getattr(study, n, None))}
+    shared = attrs.fields_dict(Study).keys() - own
     names = [field.name for field in attrs.fields(type(study)) if field.name not in shared]
     # A field that is not set yet is the study's working state.
     return {name: _setting(getattr(study, name)) for name in names if hasattr(study, name)}

@@ -123,7 +123,7 @@ class Runner(Generic[AnyResult]):
         self._pace = Pace(batched=self._job.batched)
         self._executor: Executor | None = None
         self._draws: Counter[bytes] = Counter()
-        self._position = 0
+        self._position = self._unused_replication = 0
         self._exhibits = Exhibits(self._job)
         self._check_model()
 
@@ -169,7 +169,11 @@ class Runner(Generic[AnyResult]):
         self._closing.close()
 
     def run(
-        self, points: Iterable[Leaf], replication: int | Iterable[int] | None = None
+        self,
+        points: Iterable[Leaf],
+        replication: int | Iterable[int] | None = None,
+        *,
+        stage: str | None = None,
     ) -> list[Run]:
         """Run a batch of points, spread over the study's workers.
 
@@ -180,7 +184,12 @@ class Runner(Generic[AnyResult]):
         replication : int or iterable of int, optional
             The replication number of all the runs, or of each. A point that is asked for again
             with the same number is the same run. By default, a point that is asked for again
-            gets its next replication.
+            gets its next replication. Only requests without a number count towards that, so use
+            `fresh_replications` for runs that must be independent of all before them.
+        stage : str, optional
+            The part of the study that these runs belong to, such as "search" or "confirmation".
+            It becomes `Run.stage`, and a column `stage` in the table of runs (`study_stage`, if
+            the model has that name too). It does not change the runs or their random numbers.
 
         Returns
         -------
@@ -190,6 +199,7 @@ class Runner(Generic[AnyResult]):
         self._check_open()
         if isinstance(points, str | Mapping) or not isinstance(points, Iterable):
             raise Error("Runner.run takes a list of points or leaf numbers. For one, give [point].")
+        require("stage", stage, str | None, 'a name such as "search"')
         layout, start = self._layout, self._position
         batch = [layout.choices_of(point) for point in points]
         if replication is None:
@@ -202,8 +212,32 @@ class Runner(Generic[AnyResult]):
             for position, (choices, number) in enumerate(zip(batch, numbers, strict=True), start)
         ]
         self._position += len(requests)
-        self._execute(_each_once(self._orders(requests)))
+        self._execute(_each_once(self._orders(requests, stage)))
         return list(islice(stored_runs(self, start, series=True), len(requests)))
+
+    def fresh_replications(self, count: int) -> range:
+        """Reserve replication numbers that this study has not used for any point.
+
+        Runs with these numbers are independent of all that the study has seen, so they can
+        confirm a choice without the luck that led to it. The numbers follow from the study's
+        earlier requests alone, so a study that is resumed gets the same ones.
+
+        Parameters
+        ----------
+        count : int
+            How many numbers.
+
+        Returns
+        -------
+        range
+            Give them to `run`, as in `runner.run([best] * len(numbers), numbers)`.
+        """
+        self._check_open()
+        if not isinstance(count, Integral) or isinstance(count, bool) or count < 0:
+            raise Error(f"count is {count!r}. Give a whole number, 0 or more.")
+        start = self._unused_replication
+        self._unused_replication += int(count)
+        return range(start, self._unused_replication)
 
     def earlier(self) -> list[AnyResult]:
         """Give the results of the finished studies of this kind in its `store` and `reuse`.
@@ -277,7 +311,7 @@ class Runner(Generic[AnyResult]):
             self.progress.reused += len(group) - len(missing)
             yield from missing
 
-    def _orders(self, requests: Iterable[Request]) -> Iterator[Order]:
+    def _orders(self, requests: Iterable[Request], stage: str | None = None) -> Iterator[Order]:
         layout, seed, common = self._layout, self._job.seed, self._job.common_random_numbers
         inputs, add_row = self._stored.inputs, self._stored.journal.add_row
         last: Choices | None = None
@@ -290,7 +324,9 @@ class Runner(Generic[AnyResult]):
                 streams = b"" if common else layout.stream_hash(drawn, configuration)
                 last, point = drawn, encode_json(layout.cells(drawn))
             key = digest(f"{identity}|{seed}|{replication}|{common:d}")
-            add_row(position, leaf, replication, key, point)
+            add_row(position, leaf, replication, key, point, stage)
+            if replication >= self._unused_replication:
+                self._unused_replication = replication + 1
             if position >= self._position:
                 self._position = position + 1
             order = Order(position, leaf, replication, drawn, key, streams)

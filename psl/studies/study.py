@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
+from types import FunctionType
 from typing import Any, get_args
 
 import attrs
@@ -17,6 +18,35 @@ from psl.space import Space
 from psl.store import OnChange
 from psl.studies.result import Result
 from psl.validators import at_least, instance_of, is_flag, is_path
+
+LATER_OPTIONS = (
+    *("aggregate", "warmup", "rerun", "watch", "runs_per_worker"),
+    *("verify", "retries", "chdir", "log"),
+)
+"""A user's study may have had a field or a method of one of these names before `Study` did."""
+
+_METHODS = (FunctionType, property, staticmethod, classmethod)
+
+
+@attrs.frozen
+class _OwnMethod:
+    """Keeps a subclass's method from being replaced by the option of the same name."""
+
+    method: Any
+
+    def __get__(self, study: object, owner: type | None = None) -> Any:
+        return self.method.__get__(study, owner)
+
+    def __set__(self, study: object, value: object) -> None:
+        pass
+
+
+def _later_option(default: Any, validator: Callable[[Any, Any, Any], None]) -> Any:
+    def validate(study: Study, field: Any, value: Any) -> None:
+        if not declares(study, field.name):
+            validator(study, field, value)
+
+    return attrs.field(default=default, kw_only=True, validator=validate)
 
 
 @attrs.define(eq=False)
@@ -60,6 +90,15 @@ class Study:
         {"peak": "max(sick)"}. Changing them makes no run again.
     warmup : int, default 0
         How many steps to drop from the start of a series before it is aggregated.
+    verify : bool, default False
+        Repeat a few stored runs, to see that they still give the same outputs. It is done before
+        runs are reused and after new ones are made, where that is quick and harmless.
+    retries : int, default 0
+        How many times to try a failed run again, with the same seed.
+    chdir : bool, default False
+        Start each run in its own folder, so that a model with fixed file names can run in parallel.
+    log : bool, default False
+        Keep what each run prints or logs, in the run's own folder.
 
     Examples
     --------
@@ -97,6 +136,18 @@ class Study:
     runs_per_worker: int | None = attrs.field(default=None, kw_only=True, validator=at_least(1))
     aggregate: Mapping[str, str] | Any = attrs.field(default=None, kw_only=True)
     warmup: int = attrs.field(default=0, kw_only=True, validator=at_least(0))
+    verify: bool = _later_option(False, is_flag)
+    retries: int = _later_option(0, at_least(0))
+    chdir: bool = _later_option(False, is_flag)
+    log: bool = _later_option(False, is_flag)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # attrs makes the class a second time, without the methods that are named like fields.
+        own = {n: m for n, m in vars(cls).items() if n in LATER_OPTIONS and isinstance(m, _METHODS)}
+        cls._own_methods = own or vars(cls).get("_own_methods", {})  # type: ignore[attr-defined]
+        for name, method in cls._own_methods.items():  # type: ignore[attr-defined]
+            setattr(cls, name, _OwnMethod(method))
 
     @space.validator
     def _check_space(self, _: object, space: Any) -> None:
@@ -131,3 +182,16 @@ class Study:
     def run(self) -> Result:
         """Make the study's runs with a `Runner`, and return what its `finish` gives."""
         raise Error(f"{type(self).__name__} has no run() method of its own. Add one.")
+
+
+def declares(study: Study, name: str) -> bool:
+    """Whether a subclass of `Study` has its own field or method of this name."""
+    classes = [vars(kind) for kind in type(study).__mro__ if kind is not Study]
+    fields = (field for members in classes for field in members.get("__attrs_attrs__", ()))
+    is_field = any(field.name == name and not field.inherited for field in fields)
+    return is_field or any(name in members.get("_own_methods", ()) for members in classes)
+
+
+def option(study: Study, name: str) -> Any:
+    """One of the `LATER_OPTIONS`, or its default if the study gives the name another meaning."""
+    return attrs.fields_dict(Study)[name].default if declares(study, name) else getattr(study, name)

@@ -10,7 +10,7 @@ from psl.errors import Error, Place, suggest
 from psl.injection import Provider
 from psl.plan import nodes
 from psl.space import Container, injector_of
-from psl.studies import Study
+from psl.studies import Study, declares
 from psl.sweeps.study import Sweep, parse_shard
 
 
@@ -43,6 +43,11 @@ def study_to_run(
             message = f"--{key.replace('_', '-')} does not apply to {bean.signature.title}."
             raise Error(f"{message} Leave it out.", bean.place, bean.path)
         study = Provider(injector.suppliers, bean, injector.begin_at_defaults())(**options)
+    is_said = "verify" in given or any(
+        a.field.name == "verify" for a in (bean.arguments if bean else ())
+    )
+    if isinstance(study, Study) and not is_said and not declares(study, "verify"):
+        study.verify = True
     if isinstance(study, Sweep) and study.shard and study.store and "store" not in given:
         _give_own_store(study, Path(study.store), *parse_shard(study.shard))
     return study
