@@ -1,6 +1,7 @@
 """Loading an experiment, and its container, spaces and live configurations."""
 
 from psl.definitions import Method
+from psl.space.branches import Branch
 from psl.space.container import (
     Container,
     injector_of,
@@ -25,6 +26,7 @@ from psl.space.sampling import unit_sample
 from psl.space.space import Space, check_can_sample, layout_of
 
 __all__ = [
+    "Branch",
     "Container",
     "Layout",
     "Leaf",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
@@ -71,6 +73,18 @@ class ParameterInfo:
         if self.distribution:
             return self.distribution == "integer"
         return isinstance(self._parameter.labels, Numbers) and self._parameter.labels.kind is int
+
+    @property
+    def ordered(self) -> bool:
+        """Whether it is a number to search, and not a choice between unlike things.
+
+        Random values, ranges and options that are all plain numbers are ordered. In a zip, they are
+        only if all of its values rise or fall together. The rows of a table, the number of a world
+        and derived values are not.
+        """
+        parameter, axis = self._parameter, self._layout.axis_of.get(self._parameter.slot)
+        members = [parameter] if axis is None or parameter.world else self._layout.axes[axis]
+        return parameter.name != parameter.world and rising_order(members) is not None
 
     @property
     def conditions(self) -> tuple[Mapping[str, int], ...]:
@@ -151,6 +165,33 @@ class ParameterInfo:
         formula = self.derived and f"#{{{self._parameter.formula}}}"
         values = formula or self._parameter.distribution or f"{self.count:,} options"
         return f"<ParameterInfo {self.name}: {values}>"
+
+
+def rising_order(members: Sequence[Parameter]) -> Sequence[int] | None:
+    """Give the options of an axis by its first member's value, or None if they have no order."""
+    leader = members[0]
+    if leader.distribution:
+        return range(1)
+    if not all(map(_holds_numbers, members)):
+        return None
+    order: Sequence[int] = range(leader.count)
+    if not isinstance(leader.labels, Numbers):
+        order = sorted(order, key=leader.label)
+    elif leader.labels.first > leader.labels.last:
+        order = order[::-1]
+    for member in members:
+        if not all(isinstance(parameter.labels, Numbers) for parameter in (leader, member)):
+            values = [member.label(option) for option in order]
+            if sorted(values) not in (values, values[::-1]):
+                return None
+    return order
+
+
+def _holds_numbers(parameter: Parameter) -> bool:
+    if isinstance(parameter.labels, Numbers):
+        return True
+    kinds = (int, float, Decimal, Fraction)
+    return not parameter.table and all(type(v) in kinds and v == v for v in parameter.labels)
 
 
 def describe_parameters(layout: Layout) -> list[dict[str, Any]]:

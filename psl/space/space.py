@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,10 @@ import attrs
 
 from psl import display
 from psl.definitions import Method
-from psl.errors import Error, suggest
+from psl.errors import Error
 from psl.injection import Build, Injector
 from psl.plan import nodes
+from psl.space.branches import Branch, branches_of, checked_shares
 from psl.space.layout import Extent, Layout, Leaf
 from psl.space.live import Live, make_root
 from psl.space.parameter_info import ParameterInfo
@@ -23,8 +24,6 @@ from psl.validators import require
 
 if TYPE_CHECKING:
     from dependency_injector.containers import DynamicContainer
-
-_EDGE = 2.0**-53
 
 
 class Space:
@@ -72,6 +71,16 @@ class Space:
         """
         return self._layout.axis_names
 
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        """A `Branch` for each combination of the unordered choices that the constraints allow.
+
+        Options that are all numbers make an axis of a branch, and not a branch each. The worlds of
+        a sampled dimension make neither. More than 10,000 branches raise an error.
+        """
+        check_can_sample(self._layout)
+        return branches_of(self._layout)
+
     @property
     def neighbourhood(self) -> float | None:
         """The fraction that was given to `around`, if that made this space."""
@@ -85,7 +94,7 @@ class Space:
 
         Where a constraint forbids the point, the values that it ties together are drawn again, from
         those shares alone. So the point is always valid, and always the same, but it may lie far
-        from the shares: read its values from the point.
+        from the shares: ask `allows` first, or read its values from the point.
 
         Parameters
         ----------
@@ -99,7 +108,24 @@ class Space:
         """
         layout = self._layout
         check_can_sample(layout)
-        return layout.point(layout.at_shares(_checked_shares(shares, layout.axis_names)))
+        return layout.point(layout.at_shares(checked_shares(shares, layout.axis_names)))
+
+    def allows(self, shares: Iterable[float] | Mapping[str, float]) -> bool:
+        """Say whether the constraints allow these shares, so that `at` draws nothing again.
+
+        Parameters
+        ----------
+        shares : sequence or mapping of float
+            One number for each of `axes`, in that order or by name.
+
+        Returns
+        -------
+        bool
+        """
+        layout = self._layout
+        check_can_sample(layout)
+        choices = layout.unconstrained_at(checked_shares(shares, layout.axis_names))
+        return not layout.constraints.broken(choices)
 
     def read_point(self, row: Mapping[str, Any]) -> dict[str, Any]:
         """Give the point that a row of a table stands for.
@@ -329,6 +355,9 @@ class Space:
         drawn = self._layout.drawn(leaf, seed, replication, common)
         return self._layout.begin(drawn, seed, replication, common)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._layout,)  # without its branches, which are quick to list again
+
     def __getitem__(self, index: int) -> Any:
         from_end = isinstance(index, Integral) and -self.size <= index < 0
         return self.build(int(index) + self.size if from_end else index)
@@ -353,22 +382,6 @@ def _checked_point(name: str, given: Any) -> Mapping[str, Any]:
     if not hasattr(given, "items"):  # a row of a DataFrame is no Mapping
         require(name, given, Mapping, "a dict from the names of parameters to their values")
     return dict(given.items())
-
-
-def _checked_shares(given: Any, axes: tuple[str, ...]) -> list[float]:
-    wanted = f"Give one number from 0 to 1 for each of space.axes: {', '.join(axes)}."
-    if isinstance(given, Mapping):
-        for name in given.keys() - set(axes):
-            raise Error(f"There is no axis {name!r}. {suggest(str(name), axes, 'axes')}")
-        given = [given[name] for name in axes if name in given]
-    try:
-        shares = [float(share) for share in given]
-    except (TypeError, ValueError):
-        raise Error(f"The shares are {given!r}. {wanted}") from None
-    if len(shares) != len(axes) or not all(0 <= share <= 1 for share in shares):
-        raise Error(f"The shares are {shares}. {wanted}")
-    # An optimiser may stand on its bounds, where a normal value would be infinite.
-    return [min(max(share, _EDGE), 1 - _EDGE) for share in shares]
 
 
 def layout_of(space: Space) -> Layout:
