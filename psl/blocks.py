@@ -5,14 +5,14 @@ A block knows no medium. Its text is never markup, and the renderers format its 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
 
 import attrs
 
 from psl.errors import Error, suggest
-from psl.validators import instance_of, is_flag
+from psl.validators import at_least, instance_of, is_flag, require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,6 +61,8 @@ class Interval:
         Whether it is a difference, which is written with its sign.
     percent : bool, default False
         Whether it is a proportion, which is written as a percentage.
+    note : str, optional
+        A few words in brackets after it, such as "n=7".
     """
 
     value: float = attrs.field(validator=_is_number)
@@ -68,6 +70,7 @@ class Interval:
     high: float = attrs.field(validator=_is_number)
     signed: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
     percent: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+    note: str = attrs.field(default="", kw_only=True, validator=_is_text)
 
 
 @attrs.frozen
@@ -122,11 +125,18 @@ class Table:
         What it shows.
     caption : str, optional
         How to read it.
+    keys : int, default 1
+        How many of the first columns name the row. They stay together where a terminal breaks
+        the table, and their numbers get the digits that tell them apart.
+    narrow : Table, optional
+        The same rows in fewer columns, for a terminal that is too narrow for these.
     """
 
     rows: Sequence[Mapping[str, Any]] = attrs.field(converter=_checked_rows)
     title: str = attrs.field(default="", validator=_is_text)
     caption: str = attrs.field(default="", validator=_is_text)
+    keys: int = attrs.field(default=1, kw_only=True, validator=at_least(0))
+    narrow: Table | None = attrs.field(default=None, kw_only=True, repr=False)
 
 
 @attrs.frozen
@@ -139,6 +149,7 @@ class Chart:
         Its key in `Result.figures()`, and the name of its file.
     draw : callable
         Takes an empty `matplotlib.figure.Figure`, and draws on it. It may set the figure's size.
+        Its texts are not read as formulas, unless they are given `parse_math=True`.
     title : str, optional
         What it shows. This stands beside the figure, not in it, as in a paper.
     caption : str, optional
@@ -163,17 +174,33 @@ class Group:
     Parameters
     ----------
     title : str
-        The heading.
+        The heading, or "" for none.
     blocks : iterable of blocks
         A generator is only run where the group is shown.
     folded : bool, default False
         Whether it holds details, such as the method. A report folds these away, and the terminal
-        leaves them out.
+        leaves them out, except the warnings of a list.
+    in_terminal : bool, default True
+        False leaves it out of the terminal in the same way, though a report shows it open.
     """
 
     title: str = attrs.field(validator=_is_text)
     blocks: Iterable[Block] = attrs.field(validator=instance_of(Iterable, "a list of blocks"))
     folded: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
+    in_terminal: bool = attrs.field(default=True, kw_only=True, validator=is_flag)
 
 
 Block: TypeAlias = Text | Table | Chart | Group
+
+
+def checked(blocks: Iterable[object]) -> Iterator[Block]:
+    """Give the blocks one by one, and refuse anything else."""
+    for block in blocks:
+        require("A block", block, Block, "a psl.blocks.Text, Table, Chart or Group")
+        yield cast(Block, block)
+
+
+def leaves_of(blocks: Iterable[object]) -> Iterator[Block]:
+    """Give the blocks, with those of each group in its place."""
+    for block in checked(blocks):
+        yield from leaves_of(block.blocks) if isinstance(block, Group) else [block]

@@ -21,6 +21,12 @@ def result_html(result: Any) -> str:
     return notebook.result_html(result)
 
 
+def figures_of(result: Any) -> dict[str, Any]:
+    from psl.views import figures
+
+    return dict(figures.figures_of(result))
+
+
 def new_progress() -> Any:
     from psl.views import progress_bar
 

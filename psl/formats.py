@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 _LEVEL = 0.05
+_MOST_LETTERS = 400
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -53,11 +58,22 @@ def p_text(p: float, *, decimals: int | None = None) -> str:
     return next((text for text in texts if float(text) != _LEVEL or p == _LEVEL), texts[0])
 
 
-def percent(proportion: float) -> str:
-    """Whole percent, with a decimal near either end. An estimate is never written as 0 or 100."""
-    if not 0.001 <= proportion <= 0.999:
+def percent(proportion: float, unit: float = math.inf) -> str:
+    """Whole percent, with a decimal near either end. Only exactly 0 and 1 are 0% and 100%.
+
+    A `unit` under 1% gives the digits down to its own.
+    """
+    size = abs(proportion)
+    if math.isnan(size):
+        return "-"
+    if size in (0, 1) or size > 1.005:
+        return f"{proportion:z,.0%}"
+    if 0 < unit < 0.001:
+        return f"{to_precision(100 * proportion, 100 * unit)}%"
+    if 0 < proportion < 0.001 or 0.999 < proportion < 1:
         return "<0.1%" if proportion < 0.5 else ">99.9%"
-    return f"{proportion:.0%}" if 0.0995 <= proportion <= 0.99 else f"{proportion:.1%}"
+    whole = 0.0995 <= size <= 0.99 and not 0 < unit < 0.01
+    return f"{proportion:.0%}" if whole else f"{proportion:z.1%}"
 
 
 def label(value: object) -> str:
@@ -72,3 +88,21 @@ def shortened(words: str, most: int) -> str:
     if len(words) <= most:
         return words
     return f"{words[: most // 2]}…{words[len(words) - (most - 1) // 2 :]}"
+
+
+def printable(text: str) -> str:
+    """Replace what could send commands to a terminal, or cannot be written as UTF-8 or XML."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "?", text)
+
+
+def named_values(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """A line for each JSON value. Those of an inner mapping get its name in front of theirs."""
+    for name, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from named_values(value, f"{prefix}{name} > ")
+        elif isinstance(value, float):
+            yield f"{prefix}{name}", f"{value:.6g}"
+        else:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            cut = f"… ({len(text):,} characters in all)" if len(text) > _MOST_LETTERS else ""
+            yield f"{prefix}{name}", text[:_MOST_LETTERS] + cut

@@ -5,25 +5,37 @@ from __future__ import annotations
 import copy
 import inspect
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from psl import display
+from psl import blocks, display
 from psl.errors import Error, Place
+from psl.formats import named_values
 from psl.space import Space
 from psl.store import EXHIBITS, Failure, Labels, Record, Run
 from psl.studies.rebuilding import build_run, run_for
 from psl.tables import Kind, Table, check_format
 from psl.validators import require
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_RUNS = 200
+_UNFINISHED = "The study has not yet run to its end, so it has no findings. Run it again to finish."
+
+USERS_CLASSES: dict[str, type[Result]] = {}
+"""The result classes that users have imported, by kind."""
+
 
 class Result:
     """What a study found. Get one from a study's `run`, or from `Runner.finish`.
 
     A result is made from the stored record alone, so a store can give it again. A study with a
-    table or methods of its own subclasses this, sets `kind`, and gives the class to its `Runner`.
+    description, table or methods of its own subclasses this, sets `kind`, and gives the class to
+    its `Runner`. Once that class is imported, stored studies of its kind are read as it.
 
     Parameters
     ----------
@@ -38,6 +50,11 @@ class Result:
     """
 
     kind: ClassVar[str] = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if vars(cls).get("kind") and not cls.__module__.startswith("psl."):
+            USERS_CLASSES[cls.kind] = cls
 
     def __init__(self, record: Record) -> None:
         require("record", record, Record, "none: get a result from a study, or psl.read_store")
@@ -83,10 +100,11 @@ class Result:
     # These three are not plain properties, so that a subclass may set attributes of these names.
     @cached_property
     def notes(self) -> Sequence[str]:
-        """What a reader of its summary should know about the outputs, each with its remedy.
+        """What a reader of its summary should know about the runs and their outputs.
 
-        They say which arrays and tables a summary cannot show, what may have been taken for a
-        time series by mistake, and what the aggregates leave out.
+        They say which runs were kept from before a change or needed a retry, which arrays and
+        tables a summary cannot show, what may have been taken for a time series by mistake, and
+        what the aggregates leave out.
         """
         return notes_on_outputs(self)
 
@@ -217,6 +235,31 @@ class Result:
         check_format(Path(path))
         table_of(self, name=table).write(Path(path))
 
+    def describe(self) -> Iterable[blocks.Block]:
+        """Say what the study found, for the terminal, the report, a notebook and `figures`.
+
+        Override this to yield `psl.blocks`: the answer first, then tables and charts. By default,
+        it gives the findings and the first runs.
+        """
+        if not self.finished:
+            yield blocks.Text(_UNFINISHED, "warning")
+        found = list(named_values(self.findings)) if self.finished else []
+        yield blocks.Table([{"finding": name, "value": text} for name, text in found])
+        yield blocks.Group("Runs" * bool(found), _first_runs(self._record), in_terminal=not found)
+        yield from (blocks.Text(note, "warning") for note in notes_on_outputs(self))
+
+    def figures(self) -> dict[str, Figure]:
+        """Draw the report's figures, and any that it has no room for.
+
+        Your `rcParams` apply, and pyplot is not used, so nothing is shown or has to be closed.
+
+        Returns
+        -------
+        dict
+            A new `matplotlib.figure.Figure` for each name.
+        """
+        return display.figures_of(self)
+
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a report: one HTML file that works offline.
 
@@ -243,7 +286,7 @@ def record_of(result: Result) -> Record:
 def notes_on_outputs(result: Result) -> list[str]:
     """`Result.notes`, also for a result whose class gives that name another meaning."""
     record = result._record
-    notes = record.output_notes.for_summary()
+    notes = [*record.notes, *record.output_notes.for_summary()]
     if not record.aggregation and (function := record.description.get("aggregate_function")):
         notes.append(
             f"The study's aggregates came from the function {function}, which a store cannot "
@@ -274,3 +317,17 @@ def _labels_of(result: Result) -> Labels | None:
     """None if the study adds no cells, since the runs can then be read faster."""
     is_own = getattr(result.run_labels, "__func__", None) is not Result.run_labels
     return result.run_labels if is_own else None
+
+
+def _first_runs(record: Record) -> Iterator[blocks.Block]:
+    runs, count = list(islice(record.runs(series=False), _MOST_RUNS)), record.counts[0]
+    outputs = dict.fromkeys(name for run in runs for name in run.outputs)
+    blank = dict.fromkeys(["leaf", "replication", *record.names, *outputs], "")
+    rows = [
+        {**blank, "leaf": run.leaf, "replication": run.replication, **run.point, **run.outputs}
+        | {"status": "failed" if run.failure else "ok"}
+        for run in runs
+    ]
+    caption = [f"The first {len(runs)} of {count:,} runs."] * (count > len(runs))
+    caption += ["A time series is shown by its last row."] * any(run.series for run in runs)
+    yield blocks.Table(rows, caption=" ".join(caption), keys=2 + len(record.names))

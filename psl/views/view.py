@@ -1,15 +1,19 @@
-"""How each kind of study is shown. The base class is the plain view, which serves any study."""
+"""`View`, by which a study writes to the terminal and a report itself, in place of blocks."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
+from psl.blocks import Block, Text
 from psl.store import Record
 from psl.studies import Result, record_of
 from psl.validators import instance_of
+from psl.views.kinds import blocks_of, class_of
+from psl.views.terminal.blocks import show_blocks
+from psl.wording import counted
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -44,10 +48,10 @@ class Section:
 class View:
     """Shows the results of one kind of study, in the terminal, a report and a notebook.
 
-    This class lists the findings and the first runs of any study. To show more, subclass it with
-    the kind that it serves, as in `class FitView(psl.View, kind="Fit")`, and override its methods.
-    The kind is the `kind` of the study's `Result`, else the name of the study's class. Where the
-    subclass has not been imported, this plain view is used.
+    This class shows what `Result.describe` gives, which is all that most studies need. To write
+    your own HTML or terminal output, subclass it with the kind that it serves, as in
+    `class TuneView(psl.View, kind="Tune")`, and override its methods. The kind is the `kind` of the
+    study's `Result`, else the name of the study's class.
 
     Attributes
     ----------
@@ -76,9 +80,7 @@ class View:
         console : rich.console.Console
             Where to print it.
         """
-        from psl.views.terminal import plain
-
-        plain.show(result, console)
+        show_blocks(blocks_of(result), console)
 
     def section(self, result: Any, room: int, interactive: bool) -> Section:
         """Give the study's own part of a report or of a notebook's display.
@@ -96,17 +98,55 @@ class View:
         -------
         Section
         """
-        from psl.views.report import plain, section_from
+        from markupsafe import Markup
 
-        return section_from("plain.html", result, plain.view(result, room), interactive)
+        from psl.views.report.blocks import Html
+
+        blocks = blocks_of(result)
+        answers = [b for b in blocks if isinstance(b, Text) and b.role == "answer"]
+        rest = [block for block in blocks if not any(block is answer for answer in answers)]
+        warnings = []
+        while rest and isinstance(rest[0], Text) and rest[0].role == "warning":
+            warnings.append(rest[0].text)
+            del rest[0]
+        lead = Markup().join(
+            Markup('<span class="answer">{}</span> ').format(a.text) for a in answers
+        )
+        failed = f"{result.failed:,}" if result.failed else "none"
+        lead += f"{counted(result.runs, 'run')}, {failed} failed."
+        html = Html(room, interactive=interactive)
+        return Section(lead, html.body(rest), warnings, "".join(html.scripts))
 
 
 def view_of(result: Result) -> View:
     """The view for its kind, unless that needs a class of result which this is not."""
     view = _VIEWS.get(record_of(result).kind, View)()
+    is_old = type(view).__module__ == "psl.views.built_in"
+    if is_old and type(result).describe is not Result.describe:
+        return View()
     return view if isinstance(result, view.result_class()) else View()
+
+
+def show_result(
+    result: Result, console: Console, blocks: Iterable[Block] | None = None, rows: int | None = None
+) -> None:
+    """Print a result's summary, or these blocks in its place, and the notes on its runs."""
+    notes = record_of(result).notes
+    if blocks is None:
+        view_of(result).show(result, console)
+    else:
+        others = (b for b in blocks if not (isinstance(b, Text) and b.text in notes))
+        show_blocks(others, console, rows)
+    show_blocks([Text(note, "warning") for note in notes], console)
 
 
 def result_of(record: Record) -> Result:
     """A stored study as the result of its kind, or a plain one if that kind is not known here."""
-    return _VIEWS.get(record.kind, View)().result_class()(record)
+    view = _VIEWS.get(record.kind, View)
+    chosen = Result if view.__module__ == "psl.views.built_in" else view().result_class()
+    return (class_of(record.kind) if chosen is Result else chosen)(record)
+
+
+def is_known(kind: str) -> bool:
+    """Whether studies of this kind have a view or a class of result here."""
+    return kind in _VIEWS or class_of(kind) is not Result

@@ -17,9 +17,10 @@ from psl.errors import Error, Place
 from psl.studies import Result, record_of
 from psl.tables import replacing
 from psl.version import __version__
+from psl.views.kinds import exhibits_of, title_of
 from psl.views.report import numbers, provenance
+from psl.views.report.blocks import Html
 from psl.views.report.failures import causes_of
-from psl.views.report.plain import exhibits_of
 from psl.views.report.population import populations_of
 from psl.views.terminal.text import printable
 from psl.views.view import Section, view_of
@@ -44,7 +45,10 @@ def write_report(result: Result, path: Path) -> None:
         files=provenance.files(record),
         causes=causes_of(result),
         populations=populations_of(record),
-        exhibits=exhibits_of(record),
+        exhibits={
+            name: (group.title, Html(_ROOM // 8, interactive=True).body([group]))
+            for name, group in exhibits_of(result).items()
+        },
         style=Markup(style()),
         scripts=list(map(Markup, scripts)),
         script_hashes=list(map(_hash, scripts)),
@@ -70,13 +74,15 @@ def _check_path(path: Path, store: Path | None) -> None:
 def findings(result: Result, room: int, *, interactive: bool) -> dict[str, Any]:
     """Give the templates' values for what the report and a notebook both show."""
     record, view = record_of(result), view_of(result)
-    title, tree = view.title or record.kind, record.tree
+    title, tree = view.title or title_of(record.kind), record.tree
+    section = view.section(result, room, interactive)
     return {
         "result": result,
+        "warnings": list(dict.fromkeys([*record.notes, *section.warnings])),
         "title": f"{title} of {tree.title}" if tree else title,
         "tree": tree,
         "flat_size": record.description.get("flat_size"),
-        "section": view.section(result, room, interactive),
+        "section": section,
     }
 
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from psl.effects import Estimate
 from psl.formats import number as number
+from psl.formats import printable as printable
 from psl.formats import to_precision as to_precision
 from psl.formats import with_margin as with_margin
+from psl.views.cells import Column
 
 _PIPED_WIDTH = 160
 
@@ -29,12 +31,7 @@ def new_console(*, stderr: bool = False) -> Console:
 
 def say(console: Console, text: str, style: str | None = None) -> None:
     """Print a line that the terminal wraps itself, so that paths and commands can be copied."""
-    console.print(printable(text), style=style, soft_wrap=True)
-
-
-def printable(text: str) -> str:
-    """Replace the control characters, with which a value could send commands to the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    console.print(Text(printable(text)), style=style, soft_wrap=True)
 
 
 def with_interval(estimate: Estimate, spread: float = 0.0, digits: int = 6) -> str:
@@ -56,10 +53,15 @@ def new_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     cells = [[printable(cell) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for position, header in enumerate(headers):
-        numeric = all(re.match(r"$|[-+<]?[\d.]|nan|-?inf", row[position]) for row in cells)
-        table.add_column(printable(header), justify="right" if numeric else "left", overflow="fold")
+        column = Column(printable(header), [row[position] for row in cells])
+        table.add_column(
+            Text(column.header),
+            justify="right" if column.is_numeric else "left",
+            overflow="fold",
+            no_wrap=column.is_numeric and len(header) <= 40,
+        )
     for row in cells:
-        table.add_row(*row)
+        table.add_row(*map(Text, row))
     return table
 
 

@@ -1,0 +1,92 @@
+"""Each kind of study with its title and its class of result, and what a result shows."""
+
+from __future__ import annotations
+
+import inspect
+import pkgutil
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from psl.blocks import Block, Group, Table, Text, checked
+from psl.errors import Error
+from psl.formats import label, named_values
+from psl.store import EXHIBITS, Record
+from psl.studies import Result, record_of
+from psl.studies.result import USERS_CLASSES
+
+# The only place in views that names a study. Each is imported only when there is one to show.
+_BUILT_IN = {
+    "sweep": ("Sweep", "psl.sweeps:SweepResult"),
+    "chi-square": ("Chi-square study", "psl.analysis:ChiSquareResult"),
+    "sobol": ("Sobol study", "psl.analysis:SobolResult"),
+    "calibration": ("Calibration", "psl.calibration:CalibrationResult"),
+    "optimise": ("Optimisation", "psl.analysis:OptimiseResult"),
+    "fit": ("Fit", "psl.analysis:FitResult"),
+    "discover": ("Scenario discovery", "psl.analysis:DiscoverResult"),
+}
+_OF_THE_RUN = ("bean", "leaf", "replication", "point")
+
+
+def class_of(kind: str) -> type[Result]:
+    """The class of result for a kind of study, or the plain one if none is known here."""
+    if kind in _BUILT_IN and kind not in USERS_CLASSES:
+        return pkgutil.resolve_name(_BUILT_IN[kind][1])  # type: ignore[no-any-return]
+    return USERS_CLASSES.get(kind, Result)
+
+
+def title_of(kind: str) -> str:
+    return _BUILT_IN[kind][0] if kind in _BUILT_IN else kind
+
+
+def blocks_of(result: Result) -> list[Block]:
+    """What a result says of itself, without its record's notes, which every medium adds."""
+    notes = record_of(result).notes
+    return [b for b in _described(result) if not (isinstance(b, Text) and b.text in notes)]
+
+
+def _described(result: Result) -> list[Block]:
+    try:
+        given = result.describe() if _takes_nothing(result.describe) else None
+        if isinstance(given, Block):
+            return [given]
+        if isinstance(given, Iterator | list | tuple):
+            return list(checked(given))
+        warnings.warn(
+            f"{type(result).__name__}.describe() gives no blocks, so the result is shown plainly. "
+            "Yield psl.blocks from it, or rename it.",
+            stacklevel=2,
+        )
+    except Error:
+        if result.finished:  # otherwise it has asked for findings that do not exist yet
+            raise
+    return list(Result.describe(result))
+
+
+def _takes_nothing(method: Any) -> bool:
+    try:
+        inspect.signature(method).bind()
+    except TypeError:
+        return False
+    return True
+
+
+def exhibits_of(result: Result) -> dict[str, Group]:
+    """What `Reportable` beans show, by the name of its section in a report."""
+    record: Record = record_of(result)
+    beans = [
+        exhibit
+        for exhibit in (record.summary or {}).get(EXHIBITS, ())
+        if not (exhibit.get("kind") == "population" and {"target", "achieved"} <= exhibit.keys())
+    ]
+    return {"beans": Group("Beans", _beans(beans))} if beans else {}
+
+
+def _beans(exhibits: list[Mapping[str, Any]]) -> Iterator[Block]:
+    yield Text("Each is shown as it was in one run, for its first few configurations.", "note")
+    for exhibit in exhibits:
+        shown = {name: value for name, value in exhibit.items() if name not in _OF_THE_RUN}
+        rows = [{"name": name, "value": text} for name, text in named_values(shown)]
+        values = ", ".join(f"{name} = {label(cell)}" for name, cell in exhibit["point"].items())
+        run = f"leaf {exhibit['leaf']}, replication {exhibit['replication']}"
+        yield Group(exhibit["bean"], [Table(rows, caption=f"{run} ({values})" if values else run)])

@@ -1,0 +1,125 @@
+"""The terminal's renderer of blocks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import rich.text
+from rich.cells import cell_len
+from rich.console import Console
+
+from psl.blocks import Group, Table, Text, checked
+from psl.formats import printable
+from psl.views.cells import Column, columns_of
+from psl.views.terminal.text import new_table, say
+from psl.wording import listed
+
+_STYLES = {"answer": "bold", "body": None, "warning": "yellow", "note": "dim"}
+_MOST_ROWS, _FEWEST_ROWS = 40, 16
+_MOST_PARTS = 3
+_WRAPPED_TEXT = 28
+"""The width to which a column of sentences may be wrapped."""
+
+
+class _Heading(NamedTuple):
+    title: str
+
+
+class _Parts(NamedTuple):
+    """A table, broken into parts that each fit the width."""
+
+    parts: list[list[Column]]
+    left_out: list[str]
+
+    @property
+    def cost(self) -> tuple[int, int]:
+        return len(self.left_out), len(self.parts)
+
+
+def show_blocks(blocks: Iterable[object], console: Console, rows: int | None = None) -> None:
+    """Print the blocks that a terminal can show. `rows` replaces its limit on a table's rows."""
+    last: Text | Table | _Heading | None = None
+    for block in _shown(blocks):
+        starts_a_part = isinstance(last, Table) or not isinstance(block, Text)
+        if last and starts_a_part and not isinstance(last, _Heading):
+            console.print()
+        if isinstance(block, Table):
+            _show_table(block, console, rows)
+        elif isinstance(block, _Heading):
+            say(console, block.title, "bold underline")
+        elif console.is_terminal and block.role in ("answer", "body"):
+            console.print(rich.text.Text(printable(block.text)), style=_STYLES[block.role])
+        else:  # these may hold a command, which must stay on one line
+            say(console, block.text, _STYLES[block.role])
+        last = block
+
+
+def _shown(blocks: Iterable[object], *, hidden: bool = False) -> Iterator[Text | Table | _Heading]:
+    for block in checked(blocks):
+        if isinstance(block, Group):
+            is_hidden = hidden or block.folded or not block.in_terminal
+            if is_hidden and not isinstance(block.blocks, Sequence):
+                continue
+            inner = list(_shown(block.blocks, hidden=is_hidden))
+            if inner and block.title and not is_hidden:
+                yield _Heading(block.title)
+            yield from inner
+        elif isinstance(block, Text):
+            yield from [block] if block.text and (block.role == "warning" or not hidden) else ()
+        elif isinstance(block, Table) and any(block.rows) and not hidden:
+            yield block
+
+
+def _show_table(table: Table, console: Console, rows: int | None) -> None:
+    def broken(most: int) -> _Parts:
+        forms = (form for form in (table, table.narrow) if form)
+        ways = (_broken(columns_of(form, most), form.keys, console.width) for form in forms)
+        return min(ways, key=lambda way: way.cost)
+
+    most = rows or _MOST_ROWS
+    parts, left_out = broken(most)
+    if len(parts) > 1 and not rows:
+        most = _FEWEST_ROWS
+        parts, left_out = broken(most)
+    if table.title:
+        say(console, table.title, "bold")
+    for position, part in enumerate(parts):
+        if position:
+            console.print()
+        headers, cells = zip(*part, strict=True)
+        console.print(new_table(headers, zip(*cells, strict=True)))
+    cuts = [f"Only {most:,} of {len(table.rows):,} rows are shown."] * (len(table.rows) > most)
+    cuts += [f"Not shown: {listed(left_out, 3)}."] * bool(left_out)
+    cuts += ["--report and --output have more."] * bool(cuts)
+    if caption := " ".join(filter(None, [table.caption, *cuts])):
+        say(console, caption, "dim")
+
+
+def _broken(columns: Sequence[Column], keys: int, width: int) -> _Parts:
+    """Columns that do not fit go into further parts, each of which repeats the first column."""
+    names = [column.header for column in columns]
+    if sum(map(_width, columns)) > width:
+        columns = [Column(_stacked(column.header), column.cells) for column in columns]
+    parts, left_out = [[columns[0]]], []
+    for place, column in enumerate(columns[1:], 1):
+        if len(parts[-1]) == 1 or sum(map(_width, (*parts[-1], column))) <= width:
+            parts[-1].append(column)
+        elif len(parts) < _MOST_PARTS and place >= keys:
+            parts.append([columns[0], column])
+        else:
+            left_out.append(names[place])
+    return _Parts(parts, left_out)
+
+
+def _stacked(header: str) -> str:
+    """Put each part of a name on its own line, which keeps the column narrow."""
+    return re.sub(r"(?<=\.)(?=[^\d\s])|(?<=.)(?=\[)", "\n", header)
+
+
+def _width(column: Column) -> int:
+    width = max(map(cell_len, column.cells))
+    if not column.is_numeric:
+        width = min(width, _WRAPPED_TEXT)
+    return 2 + max(width, *(min(cell_len(line), 40) for line in column.header.split("\n")))
