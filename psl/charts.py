@@ -59,7 +59,7 @@ def drawing(figure: Any = None) -> Iterator[Figure]:
     from matplotlib.text import Text
 
     look = {
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.prop_cycle": f"cycler(color={COLOURS})",
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": "medium",
