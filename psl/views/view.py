@@ -98,24 +98,13 @@ class View:
         -------
         Section
         """
-        from markupsafe import Markup
-
         from psl.views.report.blocks import Html
 
-        blocks = blocks_of(result)
-        answers = [b for b in blocks if isinstance(b, Text) and b.role == "answer"]
-        rest = [block for block in blocks if not any(block is answer for answer in answers)]
-        warnings = []
-        while rest and isinstance(rest[0], Text) and rest[0].role == "warning":
-            warnings.append(rest[0].text)
-            del rest[0]
-        lead = Markup().join(
-            Markup('<span class="answer">{}</span> ').format(a.text) for a in answers
-        )
-        failed = f"{result.failed:,}" if result.failed else "none"
-        lead += f"{counted(result.runs, 'run')}, {failed} failed."
         html = Html(room, interactive=interactive)
-        return Section(lead, html.body(rest), warnings, "".join(html.scripts))
+        answers, warnings, body = html.findings(blocks_of(result))
+        failed = f"{result.failed:,}" if result.failed else "none"
+        lead = answers + f"{counted(result.runs, 'run')}, {failed} failed."
+        return Section(lead, body, warnings, "".join(html.scripts))
 
 
 def view_of(result: Result) -> View:

@@ -6,8 +6,9 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
+from typing import Any, TypeGuard
 
 from markupsafe import Markup, escape
 
@@ -16,7 +17,7 @@ from psl.blocks import Block, Chart, Group, Table, Text, checked
 from psl.views.cells import columns_of
 from psl.wording import counted, listed
 
-_CLASSES = {"answer": "answer", "body": "", "warning": "notice warning", "note": "quiet"}
+_CLASSES = {"answer": "answer", "body": "text", "warning": "notice warning", "note": "quiet"}
 _MOST_ROWS, _MOST_COLUMNS = 500, 80
 _OPEN_ROWS = 32
 _BYTES_FOR_A_PANEL = 35_000
@@ -34,8 +35,24 @@ class Html:
         self._panels = room // _BYTES_FOR_A_PANEL
         self._left_out: Counter[str] = Counter()
         self._warnings: list[Markup] = []
-        self._folded = False
+        self._folded, self._heading = False, "Table"
         self.scripts: list[str] = []
+
+    def findings(self, described: Iterable[object]) -> tuple[Markup, list[str], Markup]:
+        """Give a result's answers, the warnings that stand with them, and the rest.
+
+        Other warnings follow the first figure, if there is one, so that the page opens with it.
+        """
+        blocks = list(_opened(described))
+        answers = [b.text for b in blocks if isinstance(b, Text) and b.role == "answer"]
+        blocks = [b for b in blocks if not (isinstance(b, Text) and b.role == "answer")]
+        rest = [b for b in blocks if not _is_warning(b)]
+        first = next((n + 1 for n, block in enumerate(rest) if isinstance(block, Chart)), 0)
+        warnings = [b for b in blocks if _is_warning(b)]
+        leading = len(list(takewhile(_is_warning, blocks))) if first else len(warnings)
+        rest[first:first] = warnings[leading:]
+        lead = Markup().join(Markup('<span class="answer">{}</span> ').format(a) for a in answers)
+        return lead, [warning.text for warning in warnings[:leading]], self.body(rest)
 
     def body(self, blocks: Iterable[object]) -> Markup:
         written = self._blocks(blocks, 2)
@@ -54,7 +71,7 @@ class Html:
     def _block(self, block: Block, level: int) -> Markup:
         if isinstance(block, Group):
             return self._group(block, level)
-        if isinstance(block, Text) and block.role == "warning":
+        if _is_warning(block):
             warning = _paragraph(block.text, _CLASSES["warning"])
             self._warnings += [warning] * self._folded
             return Markup() if self._folded else warning
@@ -72,6 +89,7 @@ class Html:
 
     def _group(self, group: Group, level: int) -> Markup:
         was_folded, self._folded = self._folded, self._folded or group.folded
+        self._heading = group.title or self._heading
         inner = self._blocks(group.blocks, level + bool(group.title))
         self._folded = was_folded
         if not inner.strip():
@@ -103,7 +121,7 @@ class Html:
         written = Markup(
             '<div class="scroll" role="region" aria-label="{}" tabindex="0">'
             "<table><thead><tr>{}</thead><tbody>\n{}</tbody></table></div>"
-        ).format(table.title or name or "Table", Markup("".join(head)), Markup(rows))
+        ).format(table.title or name or self._heading, Markup("".join(head)), Markup(rows))
         caption = [table.caption]
         if len(table.rows) > most:
             caption.append(f"Only {most:,} of {len(table.rows):,} rows are shown.")
@@ -136,6 +154,17 @@ class Html:
             _paragraph(chart.caption, "quiet"),
             self._table(chart.numbers, name) if chart.numbers else "",
         )
+
+
+def _opened(blocks: Iterable[object]) -> Iterator[Block]:
+    """Groups without a heading only matter to the terminal."""
+    for block in checked(blocks):
+        is_plain = isinstance(block, Group) and not (block.title or block.folded)
+        yield from _opened(block.blocks) if isinstance(block, Group) and is_plain else [block]
+
+
+def _is_warning(block: Block) -> TypeGuard[Text]:
+    return isinstance(block, Text) and block.role == "warning"
 
 
 def _paragraph(text: str, kind: str) -> Markup:

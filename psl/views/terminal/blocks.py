@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
-import rich.text
 from rich.cells import cell_len
 from rich.console import Console
 
 from psl.blocks import Group, Table, Text, checked
-from psl.formats import printable
 from psl.views.cells import Column, columns_of
 from psl.views.terminal.text import new_table, say
 from psl.wording import listed
@@ -49,11 +50,18 @@ def show_blocks(blocks: Iterable[object], console: Console, rows: int | None = N
             _show_table(block, console, rows)
         elif isinstance(block, _Heading):
             say(console, block.title, "bold underline")
-        elif console.is_terminal and block.role in ("answer", "body"):
-            console.print(rich.text.Text(printable(block.text)), style=_STYLES[block.role])
-        else:  # these may hold a command, which must stay on one line
-            say(console, block.text, _STYLES[block.role])
+        else:
+            _show_text(block, console)
         last = block
+
+
+def _show_text(text: Text, console: Console) -> None:
+    """Wrap it where the width is known. A warning may hold a command, which stays on one line."""
+    lines = text.text.split("\n")
+    if text.role != "warning" and (console.is_terminal or "COLUMNS" in os.environ):
+        fill = partial(textwrap.fill, width=console.width, break_on_hyphens=False)
+        lines = [fill(line, subsequent_indent="    " * line.startswith(" ")) for line in lines]
+    say(console, "\n".join(lines), _STYLES[text.role])
 
 
 def _shown(blocks: Iterable[object], *, hidden: bool = False) -> Iterator[Text | Table | _Heading]:
@@ -94,14 +102,17 @@ def _show_table(table: Table, console: Console, rows: int | None) -> None:
     cuts += [f"Not shown: {listed(left_out, 3)}."] * bool(left_out)
     cuts += ["--report and --output have more."] * bool(cuts)
     if caption := " ".join(filter(None, [table.caption, *cuts])):
-        say(console, caption, "dim")
+        _show_text(Text(caption, "note"), console)
 
 
 def _broken(columns: Sequence[Column], keys: int, width: int) -> _Parts:
     """Columns that do not fit go into further parts, each of which repeats the first column."""
     names = [column.header for column in columns]
-    if sum(map(_width, columns)) > width:
-        columns = [Column(_stacked(column.header), column.cells) for column in columns]
+    is_tight = sum(map(_width, columns)) > width
+    columns = [
+        Column(_stacked(header) if is_tight or 0 < place < keys else header, cells)
+        for place, (header, cells) in enumerate(columns)
+    ]
     parts, left_out = [[columns[0]]], []
     for place, column in enumerate(columns[1:], 1):
         if len(parts[-1]) == 1 or sum(map(_width, (*parts[-1], column))) <= width:
