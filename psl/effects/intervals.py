@@ -18,16 +18,16 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from statistics import NormalDist
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Codes = NDArray[np.int64]
-
-_ERROR_RATE = 0.05
+from psl.effects.codes import Codes as Codes
+from psl.effects.codes import Floats as Floats
+from psl.effects.inference import LEVEL, t_quantile, wilson
 
 
 def as_floats(values: Sequence[Any]) -> Floats:
@@ -105,10 +105,8 @@ class _Variance:
         """Student's margin, with Welch and Satterthwaite's degrees of freedom."""
         if not (self.total > 0).any():  # spares a sweep without noise the import of scipy
             return self.total.copy()
-        from scipy.special import stdtrit
-
         freedom = np.where(self.uncertainty > 0, self.total**2 / self.uncertainty, 1)
-        margin: Floats = stdtrit(freedom, level) * np.sqrt(self.total)
+        margin: Floats = t_quantile(freedom, level) * np.sqrt(self.total)
         return margin
 
 
@@ -208,7 +206,7 @@ class Means:
             self.low, self.high = self.mean - self.margin, self.mean + self.margin
             if self.share:
                 self._trials = self._effective_trials()
-                self.low, self.high = _wilson(self.mean, self._trials, _level(1))
+                self.low, self.high = wilson(self.mean, self._trials, _level(1))
                 self.margin = np.maximum(self.mean - self.low, self.high - self.mean)
 
     def difference(self, group: int, base: int, among: int = 1) -> tuple[float, float]:
@@ -308,7 +306,7 @@ class Means:
         for clusters in self._clusters:
             fewest = np.where(clusters.count > 0, np.minimum(fewest, clusters.count), fewest)
         binomial = self.mean * (1 - self.mean)
-        by_margin = binomial * (_normal_quantile(_level(1)) / self.margin) ** 2
+        by_margin = binomial * (NormalDist().inv_cdf(_level(1)) / self.margin) ** 2
         trials = np.clip(np.where(binomial > 0, by_margin, 0), fewest, runs)
         return np.where(np.isnan(self.margin), np.nan, trials)
 
@@ -316,8 +314,8 @@ class Means:
         """Student's margin is 0 where no run differs, which few runs cannot show."""
         trials, mean = self._trials[pair], self.mean[pair]
         if any(clusters.count[pair].all() for clusters in self._clusters):
-            return max(student, float(_wilson(np.zeros(2), trials, level)[1].max()))
-        low, high = _wilson(mean, trials, level)  # Newcombe's interval, on its longer side
+            return max(student, float(wilson(np.zeros(2), trials, level)[1].max()))
+        low, high = wilson(mean, trials, level)  # Newcombe's interval, on its longer side
         return float(np.hypot(mean - low, (high - mean)[::-1]).max())
 
     def _sum(self, values: NDArray[Any]) -> Floats:
@@ -326,20 +324,7 @@ class Means:
 
 def _level(among: int) -> float:
     """The quantile for two-sided intervals, `among` of which all hold with 95% confidence."""
-    return float(1 + (1 - _ERROR_RATE) ** (1 / among)) / 2
-
-
-def _normal_quantile(level: float) -> float:
-    from statistics import NormalDist
-
-    return NormalDist().inv_cdf(level)
-
-
-def _wilson(share: Floats, trials: Floats, level: float) -> tuple[Floats, Floats]:
-    pull = _normal_quantile(level) ** 2 / trials
-    centre = (share + pull / 2) / (1 + pull)
-    reach = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
-    return np.clip(centre - reach, 0, share), np.clip(centre + reach, share, 1)
+    return float(1 + (1 - LEVEL) ** (1 / among)) / 2
 
 
 def _among(squares: Floats, count: Codes) -> _Variance:

@@ -43,9 +43,14 @@ class Mean:
         The value of each run.
     finite : Estimate, optional
         The mean of the finite values, if it is known. By default they count as independent.
+    worlds : int, default 0
+        For a policy, the number of sampled worlds in which it has a value.
     """
 
-    def __init__(self, values: Iterable[float] = (), finite: Estimate | None = None) -> None:
+    def __init__(
+        self, values: Iterable[float] = (), finite: Estimate | None = None, worlds: int = 0
+    ) -> None:
+        self.worlds = worlds
         self._values = array("d", values)
         self._finite = finite
 

@@ -1,6 +1,6 @@
 """The sweep: its options, its runs and what they show."""
 
-from psl.sweeps.design import SweepDesign
+from psl.effects.design import SweepDesign
 from psl.sweeps.result import sort_order, warnings_of
 from psl.sweeps.selection import study_to_run
 from psl.sweeps.study import LeafSummary, Sweep, SweepResult

@@ -13,8 +13,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from psl.effects.design import SweepDesign
 from psl.errors import Error
-from psl.sweeps.design import SweepDesign
 from psl.sweeps.summaries import Line, Page
 
 if TYPE_CHECKING:
@@ -22,15 +22,11 @@ if TYPE_CHECKING:
 
 DEFAULT_MAX_REPLICATIONS = 1000
 
-# A narrow interval from few runs is often narrow by luck. benchmarks/precision.py measures the
-# coverage that these give.
+FEWEST_RUNS = 60
+"""A narrow interval from fewer values is often narrow by luck: 20 runs miss a loss that comes once
+in ten runs 12% of the time. benchmarks/precision.py measures the coverage."""
 _FIRST_ROUND = 20
 _FIRST_ROUND_IN_WORLDS = 2
-_RUNS_IF_SKEWED = 100
-_SKEWED = 1.3
-"""In standard errors of the skewness of a normal sample."""
-_RUNS_IF_EQUAL = 60
-"""So many equal values show, with 95% confidence, that fewer than 5% of runs differ."""
 _LEAST_NOISE = 0.1
 """If less of a policy's variance comes from noise, only more worlds can narrow its interval."""
 
@@ -76,12 +72,13 @@ def _target(name: str, given: Any) -> Target:
 
 
 def rounds(design: SweepDesign) -> Iterator[int]:
-    """Give the number of replications at the end of each round. Each adds half as many again."""
+    """Give the number of replications at the end of each round. Each adds up to half as many."""
     first = _FIRST_ROUND_IN_WORLDS if design.by_policy else _FIRST_ROUND
     count = max(design.replications, first)
     while count < design.stride:
         yield count
-        count += (count + 1) // 2
+        grown = count + (count + 1) // 2
+        count = FEWEST_RUNS if count < FEWEST_RUNS < grown else grown
     yield design.stride
 
 
@@ -102,15 +99,15 @@ def verdicts(
         for place, line in enumerate(lines):
             values = _finite(line.numbers(name))
             margin = float(means.margin[place])
-            share = bool(((values == 0) | (values == 1)).all())
-            if share:  # other leaves decide whether the summary shows Wilson's or Student's
+            if ((values == 0) | (values == 1)).all():
+                # Other leaves decide whether the summary shows Wilson's interval or Student's.
                 margin = max(margin, float(as_share.margin[place]))
             if not len(values):
                 found[place].add("values")
             elif margin <= target.allowed(float(means.mean[place])):
-                if not last and len(values) < _runs_needed(values, share, target):
+                if not last and len(values) < FEWEST_RUNS:
                     found[place].add("more")
-            elif line.world_count and noise[place] < _LEAST_NOISE:
+            elif line.has_worlds and noise[place] < _LEAST_NOISE:
                 found[place].add("worlds")
             else:
                 found[place].add("limit" if last else "more")
@@ -126,13 +123,6 @@ def _finite(numbers: Sequence[float]) -> Floats:
     return finite
 
 
-def _runs_needed(values: Floats, share: bool, target: Target) -> int:
-    """How many values it takes before a narrow interval from such values can be trusted."""
-    if values.min() == values.max():
-        return _RUNS_IF_EQUAL
-    if share and not target.relative:  # Wilson's interval allows for the skew
-        return 0
-    scaled = values / abs(values).max()
-    apart = scaled - scaled.mean()
-    skewness = (apart**3).mean() / (apart**2).mean() ** 1.5
-    return _RUNS_IF_SKEWED if abs(skewness) > _SKEWED * math.sqrt(6 / len(values)) else 0
+def too_rare(runs: int) -> str:
+    """Say what so many runs may have missed, by the rule of three."""
+    return f"{runs:,} runs may miss an event that is rarer than 1 in {max(runs // 3, 1):,}."

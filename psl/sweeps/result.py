@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import heapq
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-from psl.errors import Error, suggest
+from psl.effects.design import SweepDesign
+from psl.errors import Error
 from psl.store import Record, Run
 from psl.studies import Result, notes_on_outputs
-from psl.sweeps.design import SweepDesign
-from psl.sweeps.summaries import LeafSummary, Line, Page, lines_of, pages_of, summarise
+from psl.sweeps.summaries import LeafSummary, best_lines, lines_of, summarise
 from psl.sweeps.survey import Survey
 from psl.validators import require
 from psl.wording import counted, listed
@@ -87,7 +85,8 @@ class SweepResult(Result):
             Give only this many lines.
         sort : str, optional
             An output. The lines with its highest means come first, or with "cost:low" those with
-            the lowest. Every leaf takes part, however few `leaves` are asked for.
+            the lowest. Every leaf takes part, however few `leaves` are asked for. Policies are
+            ordered by their paired differences.
         by_world : bool, default False
             Give each leaf its own line, even if the space has a sampled dimension.
 
@@ -103,31 +102,9 @@ class SweepResult(Result):
         if sort is None:
             lines = list(lines_of(self._runs(), design, most=leaves))
         else:
-            lines = self._best(design, sort, leaves)
+            require("sort", sort, str, 'the name of an output, such as "profit" or "cost:low"')
+            lines = best_lines(lines_of(self._runs(), design), design, *sort_order(sort), leaves)
         return summarise(lines, design, self._survey.is_share)
-
-    def _best(self, design: SweepDesign, sort: str, most: int | None) -> list[Line]:
-        require("sort", sort, str, 'the name of an output, such as "profit" or "cost:low"')
-        name, sign = sort_order(sort)
-        names: dict[str, None] = {}
-
-        def scored() -> Iterator[tuple[float, Line]]:
-            for page in pages_of(lines_of(self._runs(), design)):
-                means = Page(page, design).means(name, share=False).mean.tolist()
-                for mean, line in zip(means, page, strict=True):
-                    names.update(dict.fromkeys(line.values))
-                    if math.isnan(mean) and line.numbers(name):
-                        mean = sum(line.numbers(name))  # it may be infinite
-                    yield (-math.inf if math.isnan(mean) else sign * mean), line
-
-        count = self.runs if most is None else max(most, 1)
-        best = heapq.nlargest(count, scored(), key=lambda pair: pair[0])
-        if names and name not in names:
-            raise Error(
-                f"The leaves cannot be sorted by {name!r}: no run gave such a number. "
-                f"{suggest(name, names, 'outputs')}"
-            )
-        return [line for _, line in best[:most]]
 
     def _runs(self) -> Iterator[Run]:
         return self._record.runs(series=False)

@@ -12,6 +12,7 @@ from typing import Any, get_args
 import attrs
 
 from psl.docstrings import inherit_parameters
+from psl.effects.design import SweepDesign
 from psl.errors import Error, suggest
 from psl.injection import digest
 from psl.plan import Choices
@@ -27,7 +28,6 @@ from psl.studies import (
     stored_runs,
     stream,
 )
-from psl.sweeps.design import SweepDesign
 from psl.sweeps.points import check_points, choices_at
 from psl.sweeps.precision import DEFAULT_MAX_REPLICATIONS, rounds, targets_of, verdicts
 from psl.sweeps.result import SweepResult

@@ -6,6 +6,7 @@ leaf from each world.
 
 from __future__ import annotations
 
+import heapq
 import math
 import sys
 from array import array
@@ -16,12 +17,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from psl.effects import Estimate, Mean, estimates_of
+from psl.effects.design import SweepDesign
+from psl.errors import Error, suggest
 from psl.labels import Cell, label_key
 from psl.store import Run
-from psl.sweeps.design import SweepDesign
 
 if TYPE_CHECKING:
     from psl.effects.intervals import Codes, Floats, Means
+    from psl.effects.policies import Policies
 
 _RUNS_IN_A_PAGE = 20_000
 
@@ -41,9 +44,10 @@ class LeafSummary:
     outputs : dict of Mean
         The mean of each output that is a number or a truth value.
     worlds : int
-        For a policy, the number of sampled worlds in which it was run. Otherwise 0.
+        For a policy, the number of sampled worlds in which it gave a value. Otherwise 0.
     differences : dict of Mean
-        For a policy, each output less that of the summary's first policy, paired world by world.
+        For a policy, each output less that of the summary's first policy, paired world by world
+        where both have a value.
     number : int
         The place of its first leaf or point among those of the sweep, from 0.
     """
@@ -90,9 +94,8 @@ class Line:
         return self.values[name][1] if name in self.values else ()
 
     @property
-    def world_count(self) -> int:
-        found = set(zip(*self.worlds, strict=True)) - {(-1,) * len(self.worlds)}
-        return len(found) if self._design.by_policy else 0
+    def has_worlds(self) -> bool:
+        return self._design.by_policy and any(max(worlds) >= 0 for worlds in self.worlds)
 
 
 def is_number(value: Any) -> bool:
@@ -151,33 +154,69 @@ def pages_of(lines: Iterable[Line]) -> Iterator[list[Line]]:
         yield page
 
 
+def best_lines(
+    lines: Iterable[Line], design: SweepDesign, name: str, sign: int, most: int | None
+) -> list[Line]:
+    """Give the `most` lines with an output's highest means, or with a `sign` of -1 the lowest.
+
+    Policies go by their paired differences.
+    """
+    names: dict[str, None] = {}
+
+    def scored() -> Iterator[tuple[float, Line]]:
+        for page in pages_of(lines):
+            means = Page(page, design).means(name, share=False).mean.tolist()
+            for mean, line in zip(means, page, strict=True):
+                names.update(dict.fromkeys(line.values))
+                if math.isnan(mean) and line.numbers(name):
+                    mean = sum(line.numbers(name))  # it may be infinite
+                yield (-math.inf if math.isnan(mean) else sign * mean), line
+
+    count = sys.maxsize if most is None or design.by_policy else max(most, 1)
+    best = [line for _, line in heapq.nlargest(count, scored(), key=lambda pair: pair[0])]
+    if names and name not in names:
+        raise Error(
+            f"The leaves cannot be sorted by {name!r}: no run gave such a number. "
+            f"{suggest(name, names, 'outputs')}"
+        )
+    if design.by_policy and best:
+        best = [best[place] for place in Page(best, design).policies(name).order(sign)]
+    return best[:most]
+
+
 def summarise(
     lines: Iterable[Line], design: SweepDesign, is_share: Callable[[str], bool]
 ) -> list[LeafSummary]:
     """Give each line's means. Policies are also compared with the first."""
     summaries: list[LeafSummary] = []
-    first: Line | None = None
-    for page in pages_of(lines):
-        table = Page(page, design)
-        names = dict.fromkeys(name for line in page for name in line.values)
-        found = {name: estimates_of(table.means(name, is_share(name))) for name in names}
-        for place, line in enumerate(page):
-            first = first or line
-            outputs = {name: Mean(line.numbers(name), found[name][place]) for name in line.values}
-            paired = design.by_policy and line is not first
-            summaries.append(
-                LeafSummary(
-                    line.leaf,
-                    line.point,
-                    len(line.units),
-                    line.failed,
-                    outputs,
-                    line.world_count,
-                    _differences(line, first, design, is_share) if paired else {},
-                    line.units[0],
-                )
-            )
+    for some in filter(None, [list(lines)]) if design.by_policy else pages_of(lines):
+        page = Page(some, design)
+        found = [
+            LeafSummary(line.leaf, line.point, len(line.units), line.failed, number=line.units[0])
+            for line in some
+        ]
+        for name in dict.fromkeys(name for line in some for name in line.values):
+            estimates = estimates_of(page.means(name, is_share(name)))
+            for summary, line, estimate in zip(found, some, estimates, strict=True):
+                if name in line.values:
+                    summary.outputs[name] = Mean(line.numbers(name), estimate)
+            if design.by_policy:
+                _compare(found, name, page.policies(name, is_share(name)))
+        summaries += found
     return summaries
+
+
+def _compare(summaries: Sequence[LeafSummary], name: str, policies: Policies) -> None:
+    """Count the worlds in which each policy has a value, and compare it with the first there."""
+    for place, summary in enumerate(summaries):
+        if name not in summary.outputs:
+            continue
+        summary.outputs[name].worlds = worlds = int(policies.worlds[place])
+        summary.worlds = max(summary.worlds, worlds)
+        if place and len((paired := policies.difference(place, 0)).differences):
+            size, margin, each = paired
+            estimate = Estimate(len(each), size, margin, size - margin, size + margin)
+            summary.differences[name] = Mean(each, estimate, len(each))
 
 
 class Page:
@@ -220,39 +259,13 @@ class Page:
         units = Units(values, self.unit, self._stream, self.worlds, share=share)
         return Means(units, self._group, len(self._lines), None, drawn=False)
 
+    def policies(self, name: str, share: bool = False) -> Policies:
+        from psl.effects.policies import Policies
+
+        return Policies(self.values(name), self.line, self.unit, self.worlds, self._stream, share)
+
 
 def _joined(parts: Iterable[Iterable[int]]) -> Codes:
     import numpy as np
 
     return np.fromiter(chain.from_iterable(parts), np.int64)
-
-
-def _differences(
-    line: Line, base: Line, design: SweepDesign, is_share: Callable[[str], bool]
-) -> dict[str, Mean]:
-    """Compare two policies in the worlds where both have a value."""
-    import numpy as np
-
-    page, differences = Page([line, base], design), {}
-    ours = page.line == 0
-    common = [world for world in page.worlds if world[ours].max() >= 0 <= world[~ours].max()]
-    world = np.zeros(len(ours), np.int64)
-    if common:
-        world = np.unique(np.stack(common), axis=1, return_inverse=True)[1].ravel()
-    size = int(world.max()) + 1
-    for name in (name for name in line.values if name in base.values):
-        values = page.values(name)
-        sides = [side & np.isfinite(values) for side in (ours, ~ours)]
-        counts = [np.bincount(world[side], minlength=size) for side in sides]
-        both = (counts[0] > 0) & (counts[1] > 0)
-        if not both.any():
-            continue
-        each = [
-            np.bincount(world[side], values[side], size)[both] / count[both]
-            for side, count in zip(sides, counts, strict=True)
-        ]
-        means = page.means(name, is_share(name), np.where(both[world], values, math.nan))
-        mean, margin = means.difference(0, 1)
-        estimate = Estimate(int(both.sum()), mean, margin, mean - margin, mean + margin)
-        differences[name] = Mean(each[0] - each[1], estimate)
-    return differences

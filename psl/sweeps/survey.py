@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from psl.effects.design import SweepDesign
 from psl.store import Run, stored_outputs
-from psl.sweeps.design import SweepDesign
 from psl.sweeps.summaries import is_number
 from psl.wording import listed
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import psl
-from psl.sweeps.design import SweepDesign
+from psl.effects.design import SweepDesign
 from psl.sweeps.precision import rounds, targets_of, verdicts
 from psl.sweeps.summaries import Line, summarise
 from tests.studies.test_results import shown
@@ -94,9 +94,11 @@ def test_equal_values_alone_do_not_show_that_a_rare_event_is_measured(space, rar
     assert all(line.outputs["y"].mean > 0 or line.runs >= 60 for line in result.summary())
 
 
-def test_a_skewed_output_gets_more_runs_than_its_margin_asks_for(space):
-    result = psl.Sweep(space("{'y': rng.lognormal(0, 2)}", "1"), precision={"y": 1e6}).run()
-    assert result.runs >= 100
+@pytest.mark.parametrize(
+    "value", ["rng.lognormal(0, 2)", "rng.normal()", "rng.random() < 0.5", "1"]
+)
+def test_every_kind_of_output_gets_the_same_fewest_runs(space, value):
+    assert psl.Sweep(space(f"{{'y': {value}}}", "1"), precision={"y": 1e6}).run().runs == 60
 
 
 def test_a_leaf_whose_runs_all_fail_is_given_up_after_one_round(space):
@@ -171,13 +173,17 @@ def coverage(values, width, truth):
     return np.mean(covered)
 
 
-@pytest.mark.parametrize(("kind", "width"), [("normal", "40%"), ("skewed", 0.3), ("share", "100%")])
+@pytest.mark.parametrize(
+    ("kind", "width"), [("normal", "40%"), ("skewed", 0.3), ("share", "100%"), ("loss", 1.5)]
+)
 def test_the_final_intervals_cover_the_true_mean(kind, width):
     rng, shape = np.random.default_rng(0), (2000, 400)
     drawn = {
         "normal": (rng.normal(1, 1, shape), 1),
         "skewed": (rng.exponential(1, shape), 1),
         "share": (1.0 * (rng.random(shape) < 0.1), 0.1),
+        "loss": (rng.normal(10, 1, shape) - 20 * (rng.random(shape) < 0.1), 8),
     }
     values, truth = drawn[kind]
-    assert coverage(values, width, truth) >= 0.92
+    print(kind, c := coverage(values, width, truth))
+    assert c >= 0.92

@@ -84,3 +84,20 @@ def test_a_sample_of_policies_and_worlds_is_summarised_by_policy(space):
     lines = psl.Sweep(space(), samples=60).run().summary()
     assert sorted(line.point["m.dam"] for line in lines) == [0, 1, 2]
     assert all(line.outputs["y"].margin > 10 for line in lines)
+
+
+def test_a_policy_that_fails_in_poor_worlds_is_compared_only_where_both_have_values(load):
+    model = MODEL.replace("return", "assert dam < 2 or rain > 40\n        return")
+    beans = BEANS.format(worlds=30, spread=100, more="")
+    result = psl.Sweep(load(beans, model.replace("+ dam", "- dam")).space(), fail_fast=False).run()
+    table, lines = by_world(result), result.summary(sort="y")
+    survived = len(table.dropna())
+    assert table.mean().idxmax() == 2 and survived < 25
+    assert [(line.point["m.dam"], line.worlds) for line in lines] == [
+        (0, 30),
+        (1, 30),
+        (2, survived),
+    ]
+    assert lines[2].outputs["y"].worlds == lines[2].differences["y"].count == survived
+    assert lines[2].differences["y"].mean == pytest.approx((table[2] - table[0]).mean())
+    assert result.summary(1, sort="y:low")[0].point["m.dam"] == 2
