@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from measuring import best_times, verdict
 
-from psl.population import Binary, Bounded, Correlated, latent_matrix
+from psl.population import Binary, Bounded, Correlated, copula
 from psl.population.published import values as published
 
 TABLE = Path(__file__).parent.parent / "examples" / "organisation" / "oreg-2006.csv"
@@ -53,8 +53,8 @@ def sweeping() -> None:
     print(f"A swept mean: the first run {seconds[0]:.3f} s, each later one {later * 1e3:.2f} ms")
     steps = {
         "parsed": published._read,
-        "repaired": latent_matrix._valid_target,
-        "solved": latent_matrix.solve,
+        "repaired": copula._valid_target,
+        "solved": copula.solve,
     }
     for step, cached in steps.items():
         verdict(f"times {step} in {RUNS} runs", cached.cache_info().misses, most=1)
@@ -64,8 +64,8 @@ def forget() -> None:
     for cached in (
         published._read,
         published._targets,
-        latent_matrix._valid_target,
-        latent_matrix.solve,
+        copula._valid_target,
+        copula.solve,
     ):
         cached.cache_clear()
 

@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,10 @@ from psl.dialect import documents
 from psl.dialect.placeholders import parse_properties
 from psl.errors import Error, InputWarning, Place
 
-TABLE_OPTIONS = ("sheet", "header", "last-line", "encoding", "separator", "decimal", "hidden")
+TABLE_OPTIONS = (
+    *("sheet", "header", "last-line", "encoding", "separator", "decimal", "hidden"),
+    "scenarios",
+)
 
 # A value with single backslashes, after a drive letter or before a file name with an extension.
 _WINDOWS_PATH = re.compile(
@@ -62,11 +66,23 @@ def read_properties(file: Path, encoding: str | None) -> dict[str, str]:
 
 def read_scenarios(file: Path, written: Mapping[str, str]) -> Any:
     """Read the file of a `<table>`, with those of `TABLE_OPTIONS` that it states."""
-    from psl.tables import TableFile, read_table
+    from psl.tables import TableFile, read_table, read_transposed
 
     options: dict[str, Any] = {name.replace("-", "_"): text for name, text in written.items()}
+    layout = options.pop("scenarios", "rows")
+    if layout not in ("rows", "columns"):
+        raise Error(f'scenarios is {layout!r}. Write "rows" or "columns".')
     for name in options.keys() & {"header", "last_line"}:
         options[name] = int(options[name]) if options[name].isdecimal() else options[name]
     if "hidden" in options:
         options["hidden"] = {"true": True, "false": False}.get(options["hidden"], options["hidden"])
-    return read_table(TableFile(file, **options))
+    source = TableFile(file, **options)
+    if layout == "columns":
+        return read_transposed(source)
+    try:
+        return read_table(source)
+    except Error as problem:
+        with suppress(Error), warnings.catch_warnings(action="ignore"):
+            read_transposed(source)
+            problem.message += ' If each column is a scenario, write scenarios="columns".'
+        raise

@@ -24,11 +24,19 @@ class Scenarios:
     """The rows that are swept, with their labels. A column is read when it is first used."""
 
     def __init__(self, written: d.Table) -> None:
+        from psl.tables import TransposedTable  # not at the top: most experiments have no table
+
         self._table = table = written.contents
         self.file: Path = table.file
+        self._in_columns = isinstance(table, TransposedTable)
+        # What the file calls a scenario, and what it calls one of a scenario's values.
+        self._row, self._column = ("column", "row") if self._in_columns else ("row", "column")
         if not len(table):
-            raise Error(f"{self.file.name} has no rows. Add one for each scenario.")
-        labels = self._labels(written.label_column)
+            raise Error(
+                f"{self.file.name} has no {self._row}s of values. Add one for each scenario."
+            )
+        by_default = table.names[0] if self._in_columns else None
+        labels = self._labels(written.label_column or by_default)
         self._rows = list(range(len(table)))
         if written.chosen is not None:
             self._rows = [_row_of(word, labels) for word in dict.fromkeys(written.chosen)]
@@ -41,16 +49,18 @@ class Scenarios:
         seen: dict[object, int] = {}
         for row, label in enumerate(labels):
             if label is None:
-                raise Error(f"{self._place(row)} has no {column}. Give each row a label.")
+                raise Error(f"{self._place(row)} has no {column}. Give each {self._row} a label.")
             if (first := seen.setdefault(label_key(as_cell(label, self.file.parent)), row)) != row:
                 raise Error(
                     f"{self._place(first)} and {self._place(row)} both have the {column} "
-                    f"{label!r}. Give each row a label of its own, or remove label= to number them."
+                    f"{label!r}. Give each {self._row} a label of its own, or remove label=."
                 )
         return labels
 
     def _place(self, row: int) -> str:
         place = self._table.place(row)
+        if self._in_columns:
+            return f"The column {self._table.texts(self.columns[0])[row]!r} of {place}"
         return str(place) if place.line else f"row {row + 1} of {place}"
 
     @property
@@ -60,11 +70,17 @@ class Scenarios:
 
     def column(self, written: str) -> str:
         """Find a column. An underscore may stand for a space or a hyphen in its name."""
-        alike = [n for n in self.columns if n.replace(" ", "_").replace("-", "_") == written]
+        alike = [n for n in self.columns if _as_name(n) == written]
         if found := self._table.find(written) or (alike[0] if len(alike) == 1 else None):
             return str(found)
-        remedy = suggest(written, self.columns, "columns")
-        raise Error(f"{self.file.name} has no column {written!r}. {remedy}")
+        remedy = suggest(written, self.columns, f"{self._column}s")
+        first = filter(None, self._table.texts(self.columns[0]))
+        if _as_name(written).casefold() in (_as_name(name).casefold() for name in first):
+            remedy = (
+                f"It has a {self._row} of that name. If each {self._column} is a scenario, write "
+                f'scenarios="{self._column}s" on the <table>.'
+            )
+        raise Error(f"{self.file.name} has no {self._column} {written!r}. {remedy}")
 
     def values(self, column: str) -> list[Any]:
         """Give a column's cells as numbers, truth values, text or None."""
@@ -89,7 +105,9 @@ class Scenarios:
         values = [texts[row] for row in self._rows] if as_written else self.values(column)
         definitions: list[d.Definition] = []
         for row, value in zip(self._rows, values, strict=True):
-            place: Place = self._table.place(row)
+            place: Place = (
+                self._table.places[column] if self._in_columns else self._table.place(row)
+            )
             if value is not None:
                 kind = "str" if isinstance(value, str) and Any in members else None
                 definitions.append(d.Text(text=str(value), type=kind, place=place))
@@ -138,3 +156,7 @@ def _row_of(word: str, labels: list[Any]) -> int:
         if str(label) == word or label == infer(word):
             return row
     raise Error(f"The table has no row {word!r}. {suggest(word, map(str, labels), 'rows')}")
+
+
+def _as_name(heading: str) -> str:
+    return heading.replace(" ", "_").replace("-", "_")

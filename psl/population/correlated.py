@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -10,17 +11,16 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from psl.errors import Error
+from psl.errors import Error, Place
 from psl.hooks import Checkable
-from psl.population import export
 from psl.population.comparison import Comparison, Moments, compare
-from psl.population.latent_matrix import OutOfReach, Problem, solve
+from psl.population.copula import OutOfReach, Problem, solve
 from psl.population.marginals import Binary, shape_of
 from psl.population.matrices import Floats, whitened
 from psl.population.published import published_targets
 from psl.population.shapes import NORMAL, Shape, has_light_tails
 from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
-from psl.tables import TableFile
+from psl.tables import Kind, Table, TableFile, replacing
 from psl.validators import require
 
 _BLOCK = 2**16
@@ -240,7 +240,7 @@ class Correlated(Checkable):
         header
             With False, a CSV file has no row of names.
         """
-        export.write(self._columns(self._checked(sample)), path, header=header)
+        write_traits(self._columns(self._checked(sample)), path, header=header)
 
     def check(self) -> None:
         """Do nothing: with this method, psl builds the bean, and so checks it, before a study."""
@@ -349,3 +349,29 @@ def _shape(targets: Targets, index: int, marginal: Any, rank: bool) -> Shape:
         place = targets.places.get((index, index))
         raise Error(f"Trait {targets.names[index]!r}: {fault.message}", place) from fault.__cause__
     return shape
+
+
+def table_of(columns: Mapping[str, list[Any]]) -> Table:
+    kinds: dict[str, Kind] = {
+        name: "int" if cells and type(cells[0]) is int else "float"
+        for name, cells in columns.items()
+    }
+    return Table(
+        kinds,
+        lambda: (
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ),
+    )
+
+
+def write_traits(columns: Mapping[str, list[Any]], path: Path | str, *, header: bool) -> None:
+    require("path", path, (str, os.PathLike), "the path of a file")
+    require("header", header, (int, np.bool_), "True or False")
+    path = Path(path)
+    if header:
+        table_of(columns).write(path)
+        return
+    if path.suffix.lower() != ".csv":
+        raise Error("Only CSV can go without a header. Use the extension .csv.", Place(path))
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        table_of(columns).write_csv(stream, header=False)

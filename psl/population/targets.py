@@ -36,6 +36,10 @@ class Targets:
     matrix: Floats
     place: Place | None = None
     places: dict[Pair, Place] = attrs.Factory(dict)
+    no_numbers: dict[Pair, str] = attrs.Factory(dict)
+    """What a table has in place of a correlation, such as x or a dash."""
+    layout_remedy: str = ""
+    """What to add to the error for a missing correlation, if it may be in the file after all."""
     held: set[Pair] = attrs.Factory(set)
     """Correlations that were set over a table's, and that a repair must not move."""
 
@@ -111,9 +115,11 @@ class Targets:
         for i, j in np.argwhere(np.tril(~(np.abs(self.matrix) <= 1 + 1e-9))).tolist():
             what = f"The correlation of {self.cell(i, j)}"
             if math.isnan(self.matrix[i, j]):
+                text = self.no_numbers.get((i, j))
                 raise Error(
-                    f"{what} is missing. Fill it in, set it in correlation, or leave one of the "
-                    "two out of variables.",
+                    f"{what} is {f'{text!r}, not a number' if text else 'missing'}. Fill it in, "
+                    f"set it in correlation, or leave one of the two out of variables."
+                    f"{self.layout_remedy}",
                     self.places.get((i, j)),
                 )
             message = f"{what} is {self.matrix[i, j]:g}, beyond ±1. Correct it."

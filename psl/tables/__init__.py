@@ -1,11 +1,9 @@
 """Reading users' tables and simulators' logs, and writing results as tables."""
 
-from psl.tables.cell_text import csv_label
 from psl.tables.cells import Notation, Unclear, decimal_marks, unambiguous, with_plain_signs
 from psl.tables.columns import Block, Part, is_array, rows_of, with_lists
 from psl.tables.decoding import decode, folded, read_bytes, read_text
-from psl.tables.delimited import cropped, split, tidy
-from psl.tables.files import replacing
+from psl.tables.delimited import cropped, split
 from psl.tables.formulas import (
     Formula,
     after_warmup,
@@ -15,14 +13,31 @@ from psl.tables.formulas import (
     statistic_named,
     time_columns,
 )
-from psl.tables.grid import Grid, left_out, warn
+from psl.tables.grid import Grid, left_out, tidy, warn
 from psl.tables.logs import Log, is_log, netlogo, open_log, read_log, repast3, simphony
 from psl.tables.logs.log import RUN, distinct
-from psl.tables.objects import fields_of, row_of
-from psl.tables.reading import UserTable, read_table
-from psl.tables.table_file import TableFile, as_table_file, how_to_state, refuse_options
-from psl.tables.workbook import is_workbook, read_sheet
-from psl.tables.writing import Kind, Row, Table, check_format, csv_cell, strict_json
+from psl.tables.reading import (
+    TransposedTable,
+    UserTable,
+    fields_of,
+    read_table,
+    read_transposed,
+    refuse_markup,
+    row_of,
+    sheet_or_text,
+    spelled_alike,
+)
+from psl.tables.table_file import TableFile, as_table_file, how_to_state
+from psl.tables.writing import (
+    Kind,
+    Row,
+    Table,
+    check_format,
+    csv_cell,
+    csv_label,
+    replacing,
+    strict_json,
+)
 
 __all__ = [
     "RUN",
@@ -36,6 +51,7 @@ __all__ = [
     "Row",
     "Table",
     "TableFile",
+    "TransposedTable",
     "Unclear",
     "UserTable",
     "after_warmup",
@@ -54,22 +70,23 @@ __all__ = [
     "how_to_state",
     "is_array",
     "is_log",
-    "is_workbook",
     "left_out",
     "netlogo",
     "open_log",
     "parse_aggregate",
     "read_bytes",
     "read_log",
-    "read_sheet",
     "read_table",
     "read_text",
-    "refuse_options",
+    "read_transposed",
+    "refuse_markup",
     "repast3",
     "replacing",
     "row_of",
     "rows_of",
+    "sheet_or_text",
     "simphony",
+    "spelled_alike",
     "split",
     "statistic_named",
     "strict_json",

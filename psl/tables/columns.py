@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
 from typing import Any, Literal, NamedTuple
@@ -286,3 +287,17 @@ def _arrow_holds(dtype: Any) -> bool:
         return True
     unit, count = np.datetime_data(dtype)
     return count == 1 and (unit in _ARROW_UNITS or (unit, dtype.kind) == ("D", "M"))
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return json.dumps(as_list(value) if is_array(value) else value, ensure_ascii=False)
+
+
+def as_unicode(cells: Iterable[Any]) -> list[str | None]:
+    """Cells as valid text. Arrow refuses the surrogates that stand for odd bytes in a file name."""
+    return [
+        None if cell is None else as_text(cell).encode(errors="backslashreplace").decode()
+        for cell in cells
+    ]

@@ -34,17 +34,17 @@ _NOT_TEXT = {
 _REMEDY = 'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
 
 
-def read_bytes(path: Path | TableFile, most: int | None = None) -> bytes:
-    """A file's contents, unless it is larger than a table may be, or than `most` bytes."""
+def read_bytes(path: Path | TableFile) -> bytes:
+    """A file's contents, unless it is larger than a table may be."""
     source = path if isinstance(path, TableFile) else TableFile(path)
     try:
-        check_bytes(source, source.path.stat().st_size, most=most)
+        check_bytes(source, source.path.stat().st_size)
         with source.path.open("rb") as stream:
             blocks, size = [], 0
             while block := stream.read(2**20):  # a pipe has no size until it is read
                 blocks.append(block)
                 size += len(block)
-                check_bytes(source, size, "has more than", most)
+                check_bytes(source, size, "has more than")
         return b"".join(blocks)
     except OSError as problem:
         message = f"Cannot read it: {problem.strerror}. Check the path."

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from psl.errors import Error, LimitError, Place
 from psl.tables.cells import looks_like_number
-from psl.tables.decoding import plain
 from psl.tables.grid import Grid
 from psl.tables.limits import check_cells
 from psl.tables.table_file import TableFile
@@ -21,8 +20,6 @@ _REMEMBERED_CELLS = 2**14
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r'(?<![^,;\t| \n])"[^"]*(?:""[^"]*)*"')
 _RULE = re.compile(r"^[ |:+]*[-=_]{3}[-=_ |:+]*$", re.MULTILINE)
-_GUARD = re.compile(r"\A'(?= *[=+\-@\t\r\n])")
-_UNTIDY = re.compile(r"[^!-&(-~]")
 
 
 def split(text: str, file: Path | TableFile) -> Grid:
@@ -67,14 +64,6 @@ def cropped(text: str, source: TableFile) -> str:
         parts = text.split("\n", source.header - 1)
         text = "\n" * (len(parts) - 1) + parts[-1] if len(parts) == source.header else ""
     return text
-
-
-def tidy(cells: list[str]) -> list[str]:
-    """Trimmed cells, without the apostrophe that stops a spreadsheet from running a formula."""
-    if not _UNTIDY.search("".join(cells)):
-        return cells
-    tidied = {cell: plain(_GUARD.sub("", cell)) for cell in set(cells)}
-    return [tidied[cell] for cell in cells]
 
 
 def _parse(text: str, separator: str, source: TableFile) -> Grid:

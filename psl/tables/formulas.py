@@ -15,12 +15,11 @@ from psl.errors import Error, suggest
 
 Statistic = Callable[[Any], Any]
 
-_TIME_WORDS = frozenset(
-    (
-        *("step", "t", "time", "timestep", "timestamp", "tick", "date", "datetime", "period"),
-        *("second", "minute", "hour", "day", "week", "month", "quarter", "year"),
-        *("iteration", "generation", "epoch", "round", "cycle"),
-    )
+_STEP_WORDS = ("step", "seriesstep", "timestep", "tick", "time", "t", "period")
+# These may count a run's steps, but are also common as the names of parameters.
+_OTHER_TIME_WORDS = (
+    *("timestamp", "date", "datetime", "second", "minute", "hour", "day", "week", "month"),
+    *("quarter", "year", "iteration", "generation", "epoch", "round", "cycle"),
 )
 
 
@@ -102,9 +101,14 @@ def has_numbers(cells: list[Any]) -> bool:
     return 2 * sum(isinstance(cell, int | float) for cell in filled) >= len(filled)
 
 
-def time_columns(names: Iterable[Any]) -> list[Any]:
-    """The names that stand for time, such as step, t, Year or [step]. `step` comes first."""
-    found = [name for name in names if _word(name) in _TIME_WORDS]
+def time_columns(names: Iterable[Any], *, steps_only: bool = False) -> list[Any]:
+    """The names that stand for time, such as step, t, Year or [step]. `step` comes first.
+
+    `steps_only` leaves out words such as day and generation, for a table in which they could
+    as well name a parameter.
+    """
+    words = _STEP_WORDS if steps_only else _STEP_WORDS + _OTHER_TIME_WORDS
+    found = [name for name in names if _word(name) in words]
     return sorted(found, key=lambda name: _word(name) != "step")
 
 
@@ -114,21 +118,10 @@ def _word(name: Any) -> str:
 
 
 def after_warmup(columns: Mapping[str, Any], warmup: int, *, series: bool = True) -> Any:
-    """Select the rows that remain when the first `warmup` steps are dropped.
+    """An index into a column, of the rows that remain when the first `warmup` steps are dropped.
 
-    Parameters
-    ----------
-    columns : mapping
-        The cells of each column.
-    warmup : int
-        How many steps to drop.
-    series : bool
-        Whether a row is a step. If not, the table may have any number of rows for each step.
-
-    Returns
-    -------
-    slice, array of bool or None
-        An index into a column. None for a table that has no time column.
+    Without `series` the table may have any number of rows for each step, and if it then has no
+    time column, the result is None.
     """
     import numpy as np
 

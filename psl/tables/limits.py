@@ -11,24 +11,36 @@ from psl.errors import LimitError, Place
 from psl.tables.table_file import TableFile, as_table_file
 
 MOST_BYTES = 500_000_000
-"""Of a file, and of a workbook or Parquet file once it is unpacked."""
 MOST_CELLS = 50_000_000
+"""A workbook stops at these limits, since a small one can unpack to any size. Any other file goes
+on to what the machine's memory could hold at best."""
 
+_LEAST_MEMORY_PER_BYTE, _LEAST_MEMORY_PER_CELL = 6, 50
 _SMALLER = "Keep only the rows and columns that you need, or split the file."
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 
-def check_bytes(source: TableFile, size: int, verb: str = "has", most: int | None = None) -> None:
-    most = most or MOST_BYTES
-    if source.limits and size > most:
-        raise _beyond(source, f"{verb} {size / 1e6:,.0f} MB", f"{most / 1e6:,.0f} MB")
+def check_bytes(source: TableFile, size: int, verb: str = "has", *, workbook: bool = False) -> None:
+    if source.limits and size > MOST_BYTES:
+        most = max(MOST_BYTES, 0 if workbook else memory() // _LEAST_MEMORY_PER_BYTE)
+        if size > most:
+            raise _beyond(source, f"{verb} {size / 1e6:,.0f} MB", f"{most / 1e6:,.0f} MB")
 
 
-def check_cells(source: TableFile, cells: int) -> None:
+def check_cells(source: TableFile, cells: int, *, workbook: bool = False) -> None:
     if source.limits and cells > MOST_CELLS:
-        raise _beyond(source, f"has {cells:,} cells or more", f"{MOST_CELLS:,}")
+        most = max(MOST_CELLS, 0 if workbook else memory() // _LEAST_MEMORY_PER_CELL)
+        if cells > most:
+            raise _beyond(source, f"has {cells:,} cells or more", f"{most:,}")
+
+
+@functools.cache
+def memory() -> int:
+    import psutil
+
+    return int(psutil.virtual_memory().total)
 
 
 def _beyond(source: TableFile, size: str, limit: str) -> LimitError:

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from psl.extras import require
-from psl.tables.cell_text import as_unicode
 from psl.tables.columns import (
     ArrayType,
     Kind,
     Part,
     Repeated,
     as_list,
+    as_unicode,
     batches,
     cells_of,
     is_array,

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import json
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psl.errors import Error, Place, suggest
+import attrs
+
+from psl.errors import Error, InputWarning, Place, suggest
 from psl.extras import require
 from psl.tables.cells import Notation, Unclear, decimal_marks
 from psl.tables.decoding import decode, folded, plain, read_bytes
 from psl.tables.delimited import cropped, split
-from psl.tables.grid import warn
-from psl.tables.header_detection import frame
+from psl.tables.grid import Grid, frame, warn
 from psl.tables.limits import check_bytes, check_cells, within_memory
-from psl.tables.objects import row_of
 from psl.tables.table_file import TableFile, as_table_file, refuse_options
 from psl.tables.workbook import is_workbook, read_sheet
 
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-_NOT_DELIMITED = ('{"', "{\n", "[{", "[\n", "<?xml", "<!doc", "<html")
+_MARKUP = ('{"', "{\n", "[{", "[\n", "<?xml", "<!doc", "<html", "<table")
 _NOT_FINITE = {"NaN": None, "Infinity": math.inf, "-Infinity": -math.inf}
 
 
@@ -172,8 +174,12 @@ class UserTable:
         -------
         list
             As `column` gives them, but as text if two would otherwise be equal, like 1.1 and 1.10.
+            Texts that differ only in case or spaces stay apart, with a warning and a note.
         """
         cells, texts = self.column(name), self._cells[self._known(name)]
+        for note in set(spelled_alike(self._known(name), cells)) - set(self.notes):
+            self.notes += (note,)
+            warnings.warn(f"{Place(self.file)}: {note}" if self.file else note, InputWarning, 2)
         if self._notation is None:
             return cells
         pairs = zip(texts, cells, strict=True)
@@ -270,6 +276,30 @@ class UserTable:
         return self.error(row, f"{name} is {doubt.text}, {doubt.reason}")
 
 
+class TransposedTable(UserTable):
+    """A table whose columns were the rows of its file, so that each column has a line."""
+
+    places: Mapping[str, Place | None]
+
+    def _unclear(self, name: str, doubt: Unclear) -> Error:
+        return Error(super()._unclear(name, doubt).message, self.places[name])
+
+
+def spelled_alike(name: str, cells: Iterable[Any]) -> list[str]:
+    """A note on the labels in a column that differ only in case or spaces, if there are any."""
+    spellings: dict[str, list[str]] = {}
+    for text in dict.fromkeys(cell for cell in cells if isinstance(cell, str)):
+        spellings.setdefault(folded(text).replace(" ", ""), []).append(text)
+    alike = [" and ".join(map(repr, texts)) for texts in spellings.values() if len(texts) > 1]
+    if not alike:
+        return []
+    more = f", and {len(alike) - 5:,} more such names" if len(alike) > 5 else ""
+    return [
+        f"{name} has {'; '.join(alike[:5])}{more}, which differ only in case or spaces and were "
+        "counted separately. If they mean the same, spell them alike."
+    ]
+
+
 @within_memory
 def read_table(source: Any) -> UserTable:
     """Read a table, and warn of whatever was left out of its file or guessed about it.
@@ -301,29 +331,60 @@ def read_table(source: Any) -> UserTable:
     )
 
 
-def _read_file(source: TableFile) -> UserTable:
-    file, data = source.path, read_bytes(source)
-    if file.suffix.lower() == ".parquet":
-        return _read_parquet(data, source)
-    notes: list[str] = []
+def sheet_or_text(
+    data: bytes, source: TableFile, notes: list[str], most_rows: int | None = None
+) -> Grid | str:
+    """The cells of a workbook, or the text of any other file. Guesses are added to `notes`."""
     if is_workbook(data):
-        grid = read_sheet(data, source)
-    else:
-        refuse_options(source, "a text file", "sheet", "hidden")
-        text = decode(data, file, source.encoding, notes)
-        del data
-        if file.suffix.lower() in (".jsonl", ".ndjson"):
+        sheet = read_sheet(data, source, most_rows)
+        notes += sheet.notes
+        return attrs.evolve(sheet, notes=())
+    refuse_options(source, "a text file", "sheet", "hidden")
+    return decode(data, source.path, source.encoding, notes)
+
+
+def refuse_markup(text: str, file: Path, remedy: str) -> None:
+    """Refuse text that would only be misread if it were split into cells."""
+    if text[:200].lstrip().lower().startswith(_MARKUP):
+        raise Error(f"This is JSON, XML or HTML, not delimited text. {remedy}", Place(file))
+
+
+@within_memory
+def read_transposed(source: TableFile) -> TransposedTable:
+    """Read a file whose rows are variables, as a table that has them as its columns.
+
+    The header becomes the first column. Cells get their types only afterwards, by variable.
+    """
+    table = _read_file(source, by_rows=True)
+    corner, *others = table.names
+    cells: dict[str, list[Any]] = {corner: others}
+    for row, name in enumerate(table.texts(corner)):
+        if name is None or name in cells:
+            fault = f"Two rows are named {name!r}" if name else "This row has no name"
+            raise table.error(row, f"{fault}. Give each row its own name, in the first column.")
+        cells[name] = [table._cells[other][row] for other in others]
+    transposed = TransposedTable(cells, table.file, None, table._notation, table.notes)
+    transposed.places = dict(
+        zip(cells, [Place(source.path), *map(table.place, range(len(table)))], strict=True)
+    )
+    return transposed
+
+
+def _read_file(source: TableFile, *, by_rows: bool = False) -> UserTable:
+    file, suffix = source.path, source.path.suffix.lower()
+    if suffix == ".parquet":
+        return _read_parquet(read_bytes(source), source)
+    notes: list[str] = []
+    grid = sheet_or_text(read_bytes(source), source, notes)
+    if isinstance(grid, str):
+        if suffix in (".jsonl", ".ndjson"):
             refuse_options(source, "JSON Lines", "header", "separator", "decimal")
             warn(source, notes)
-            return _read_json_lines(cropped(text, source), file)
-        if text[:200].lstrip().lower().startswith(_NOT_DELIMITED):
-            raise Error(
-                "This is JSON, XML or HTML, not delimited text. Save the table as CSV, or as JSON "
-                "Lines with the extension .jsonl.",
-                Place(file),
-            )
-        grid = split(text, source)
-    columns, lines, left_out = frame(grid, source)
+            return _read_json_lines(cropped(grid, source), file)
+        remedy = "Save the table as CSV, or as JSON Lines with the extension .jsonl."
+        refuse_markup(grid, file, remedy)
+        grid = split(grid, source)
+    columns, lines, left_out = frame(grid, source, by_rows=by_rows)
     notes += left_out
     warn(source, notes)
 
@@ -417,3 +478,20 @@ def _value(cell: Any) -> Any:
     if type(cell).__name__ in ("NAType", "NaTType"):
         return None
     return cell.tolist() if type(cell).__module__ == "numpy" else cell
+
+
+def fields_of(value: Any) -> Mapping[Any, Any] | None:
+    """The entries of a mapping, or the fields of an attrs or dataclass object. Else None."""
+    if isinstance(value, Mapping):
+        return value
+    if attrs.has(type(value)):
+        return attrs.asdict(value, recurse=False)
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return None
+
+
+def row_of(value: Any) -> Mapping[Any, Any] | None:
+    """`fields_of`, where a named tuple counts as a row and not as a list."""
+    fields = fields_of(value)
+    return dict(value._asdict()) if fields is None and hasattr(value, "_asdict") else fields

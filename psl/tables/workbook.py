@@ -12,6 +12,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import IO, Any
 
@@ -33,6 +34,8 @@ _OTHER_FORMATS = {
     "word/document.xml": "a Word document",
     "Index/Document.iwa": "a Numbers document",
 }
+# How a workbook stores a UTF-16 code unit that XML cannot hold, such as a carriage return.
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _REMEDY = "Save the table as an Excel workbook (.xlsx) or as CSV."
 
 
@@ -63,6 +66,7 @@ def _read(data: bytes, source: TableFile, most_rows: int | None) -> Grid:
 
     _check_archive(zipfile.ZipFile(io.BytesIO(data)), source)
     reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    reader.read_strings = partial(_read_strings, reader)  # type: ignore[method-assign]
     reader.read()
     sheet, notes = _choose(reader.wb.worksheets, source)
     markup = _Markup()
@@ -76,7 +80,7 @@ def _read(data: bytes, source: TableFile, most_rows: int | None) -> Grid:
     merged = _fill_merged(rows, markup.merged, width)
     first, last = source.header or 1, source.last_line or _LAST_ROW
     rows = {line: rows[line] for line in sorted(rows) if first <= line <= last}
-    check_cells(source, width * len(rows))
+    check_cells(source, width * len(rows), workbook=True)
     for row in rows.values():
         row += [""] * (width - len(row))
     notes += _apply_hidden(rows, markup, width, source)
@@ -87,6 +91,20 @@ def _read(data: bytes, source: TableFile, most_rows: int | None) -> Grid:
     return Grid(source.path, "\t", cells, list(rows), sheet.title, notes, merged)
 
 
+def _read_strings(reader: Any) -> None:
+    """Read the shared texts as they are stored. openpyxl would half undo an escaped escape."""
+    from lxml import etree
+    from openpyxl.xml.constants import SHARED_STRINGS
+
+    if (part := reader.package.find(SHARED_STRINGS)) is None:
+        return
+    with reader.archive.open(part.PartName[1:]) as stream:
+        for _, item in etree.iterparse(stream, tag="{*}si", resolve_entities=False):
+            pieces = [*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")]
+            reader.shared_strings.append("".join(piece.text or "" for piece in pieces))
+            item.clear()
+
+
 def _check_archive(archive: zipfile.ZipFile, source: TableFile) -> None:
     place, names = Place(source.path), set(archive.namelist())
     for name, what in _OTHER_FORMATS.items():
@@ -95,7 +113,8 @@ def _check_archive(archive: zipfile.ZipFile, source: TableFile) -> None:
     if "[Content_Types].xml" not in names:
         raise Error("This is a zip archive, not a workbook. Unpack the table from it.", place)
     # zipfile never unpacks more than the size that an entry declares.
-    check_bytes(source, sum(entry.file_size for entry in archive.infolist()), "unpacks to")
+    size = sum(entry.file_size for entry in archive.infolist())
+    check_bytes(source, size, "unpacks to", workbook=True)
     if "xl/workbook.xml" in names and b"//purl.oclc.org/ooxml/" in archive.read("xl/workbook.xml"):
         raise Error(f"This is a Strict Open XML file, which psl does not read. {_REMEDY}", place)
 
@@ -148,7 +167,7 @@ def _rows(sheet: Any, source: TableFile) -> Iterator[tuple[int, list[str]]]:
     count, mark = 0, source.decimal or "."
     for line, values in enumerate(islice(sheet.iter_rows(values_only=True), _LAST_ROW), 1):
         count += len(values)
-        check_cells(source, count)
+        check_cells(source, count, workbook=True)
         if values.count(None) < len(values):
             row = ["" if value is None else _text(value, mark) for value in values]
             while row and not row[-1].strip():
@@ -159,6 +178,9 @@ def _rows(sheet: Any, source: TableFile) -> Iterator[tuple[int, list[str]]]:
 
 def _text(value: Any, decimal: str) -> str:
     """A cell's value as text that reads back as that value, whatever format the cell shows."""
+    if isinstance(value, str) and "_x" in value:
+        units = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+        return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
     if isinstance(value, float):
         return unambiguous(repr(value).removesuffix(".0")).replace(".", decimal)
     if isinstance(value, datetime.datetime):

@@ -5,7 +5,10 @@ from __future__ import annotations
 import csv
 import json
 import math
+import os
+import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TextIO
@@ -14,7 +17,6 @@ import attrs
 
 from psl.errors import Error, Place
 from psl.extras import require
-from psl.tables.cell_text import as_unicode, csv_cell, csv_label, strict_json
 from psl.tables.columns import (
     ArrayType,
     Block,
@@ -23,44 +25,41 @@ from psl.tables.columns import (
     Part,
     Repeated,
     Row,
+    as_text,
+    as_unicode,
     batches,
     cells_of,
+    is_array,
     rows_of,
 )
-from psl.tables.files import replacing
 from psl.tables.parquet import write_parquet
-
-__all__ = ["Kind", "Row", "Table", "check_format", "csv_cell", "csv_label", "strict_json"]
 
 _FRAME_TYPES = {"float": "float64", "text": "string", "bool": "bool", "int": "int64"}
 _FRAME_TYPES_WITH_GAPS = _FRAME_TYPES | {"bool": "boolean", "int": "Int64"}
 _BATCH_BYTES = 16 * 2**20
 
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# The texts that pandas.read_csv takes for an empty cell. Those with a minus get an apostrophe.
+_READ_AS_GAPS = frozenset(
+    (
+        *("", "null", "NULL", "None", "NA", "N/A", "n/a", "<NA>", "NaN", "nan"),
+        *("#NA", "#N/A", "#N/A N/A", "1.#IND", "1.#QNAN"),
+    )
+)
+
+_SQLITE = b"SQLite format 3\0"
+
 
 @attrs.frozen
 class Table:
-    """A table that is read anew for each use, so that it need not fit in memory.
-
-    Parameters
-    ----------
-    columns : mapping
-        The kind of each column, by name.
-    parts : callable
-        Starts a pass over the table, and gives rows or blocks of rows. A missing key or None is
-        an empty cell.
-    parameters : collection of str, optional
-        The columns that hold the options of parameters.
-    arrays : mapping, optional
-        The numpy type of each column that has one.
-    objects : collection of str, optional
-        Columns of numbers in which a DataFrame must keep ints apart from floats.
-    """
+    """A table that is read anew for each use, so that it need not fit in memory."""
 
     columns: Mapping[str, Kind]
     parts: Callable[[], Iterable[Part]]
+    """Starts a pass over the rows or blocks of rows. A missing key or None is an empty cell."""
     parameters: Collection[str] = ()
+    """The columns that hold the options of parameters."""
     arrays: Mapping[str, ArrayType] = attrs.Factory(dict)
-    objects: Collection[str] = ()
 
     @classmethod
     def of(
@@ -74,9 +73,9 @@ class Table:
         types = ColumnTypes(parts(), first, last)
         kinds = types.kinds()
         # To a model with no annotations, 1 and 1.0 may mean different things.
-        objects = [name for name in parameters if types.has_ints_and_floats(name)]
-        kinds |= dict.fromkeys(_with_equal_options(parts, objects), "mixed")
-        return cls(kinds, parts, parameters, types.array_types(), objects)
+        of_both = [name for name in parameters if types.has_ints_and_floats(name)]
+        kinds |= dict.fromkeys(_with_equal_options(parts, of_both), "mixed")
+        return cls(kinds, parts, parameters, types.array_types())
 
     def rows(self) -> Iterator[Row]:
         """Give each row, with arrays as lists."""
@@ -117,8 +116,7 @@ class Table:
         """A column's cells, and their pandas dtype."""
         import numpy as np
 
-        kind = "mixed" if name in self.objects else self.columns[name]
-        own = self.arrays.get(name)
+        kind, own = self.columns[name], self.arrays.get(name)
         if own and not own.depth and kind != "text":
             has_gaps = any(isinstance(piece, Repeated | list) for piece in pieces)
             if not has_gaps or own.dtype.kind in "fcMm":
@@ -130,9 +128,25 @@ class Table:
                 return np.concatenate(filled, dtype=own.dtype), None
         cells = cells_of(pieces)
         if kind == "mixed":
+            # Runs that 0.1.0 stored have lists where later runs have arrays.
+            if (like := next(filter(is_array, cells), None)) is not None:
+                cells = [_as_array(cell, like) if type(cell) is list else cell for cell in cells]
             return np.fromiter(cells, object, len(cells)), object
         types = _FRAME_TYPES_WITH_GAPS if None in cells else _FRAME_TYPES
         return as_unicode(cells) if kind == "text" else cells, types[kind]
+
+
+def _as_array(items: list[Any], like: Any) -> Any:
+    """A list as an array in which no item has changed its value. `like` tells dates from text."""
+    import numpy as np
+
+    with suppress(ValueError):  # its rows differ in length
+        array = np.array(items)
+        if array.dtype.kind != "U":
+            return array
+        if array.tolist() == items:
+            return array.astype("datetime64") if like.dtype.kind == "M" else array
+    return np.fromiter(items, object, len(items))
 
 
 def _with_equal_options(parts: Callable[[], Iterable[Part]], names: list[str]) -> list[str]:
@@ -178,3 +192,60 @@ def check_format(path: Path) -> Callable[[Table, Path], None]:
     if writer is _write_parquet:
         require("pyarrow", "parquet", "Parquet")
     return writer
+
+
+def csv_cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    kind = type(value)
+    if kind is float or kind is int or value is None:
+        return value
+    text = as_text(value)
+    return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def csv_label(value: Any) -> Any:
+    """A parameter's cell. An option that would be read as "not in use" goes in parentheses."""
+    return f"({value})" if type(value) is str and value in _READ_AS_GAPS else csv_cell(value)
+
+
+def strict_json(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become the texts that `float()` reads back."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return json.dumps(value)
+    if isinstance(value, dict):
+        return {key: strict_json(item) for key, item in value.items()}
+    return [strict_json(item) for item in value] if isinstance(value, list) else value
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path to write to, which takes the place of `path` if the block succeeds."""
+    target = path.expanduser().resolve()
+    draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}.part")
+    try:
+        if target.exists():
+            _check_replaceable(target, Place(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as problem:
+        raise Error(
+            f"Cannot write it: {problem.strerror or problem}. "
+            "Free some space, close the program that holds it, or choose another path.",
+            Place(path),
+        ) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _check_replaceable(target: Path, place: Place) -> None:
+    if not target.is_file():
+        raise Error("This is no ordinary file, so it is not replaced. Give another path.", place)
+    with target.open("rb") as stream:
+        if stream.read(len(_SQLITE)) == _SQLITE:
+            raise Error("This is a store, so it is not replaced. Give another path.", place)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize
 
 import psl
-from psl.population import Binary, Correlated, latent_matrix, matrices, published
+from psl.population import Binary, Correlated, copula, matrices, published
 
 PAPERS = ["Improvement in power-prestige", "Improvement in job security", "Trust in management"]
 MEANS, SDS = [2.91, 2.81, 3.82], [0.74, 0.68, 1.39]
@@ -176,7 +176,7 @@ def test_a_sweep_parses_repairs_and_solves_once(oreg, tmp_path, monkeypatch):
     for module, name in (
         (published.reading, "split"),
         (matrices, "nearest_valid"),
-        (latent_matrix, "_latent"),
+        (copula, "_latent"),
     ):
         real = getattr(module, name)
         monkeypatch.setattr(

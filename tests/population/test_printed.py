@@ -404,3 +404,45 @@ def test_what_is_not_one_whole_matrix_is_refused_with_its_cause(table, text, cau
 def test_an_unknown_latex_command_is_not_dropped(table):
     with pytest.raises(psl.Error, match=r"t.csv:7: .*\\\\minus"):
         read(table(WITH_MOMENTS["LaTeX"].replace("$-.40", r"$\minus.40")))
+
+
+WRAPPED_WITHOUT_NAMES = """\
+  Variable M     SD   1
+  1. trust 3.10  1.00
+  2. fear  2.20  0.80 -.40**
+                      [-.55, -.22]
+  3. hope  4.00  0.90 .30*
+                      [.11, .47]
+  4. zeal  12.50 2.00 .20
+                      [.00, .38]
+"""
+SECOND = "  2           3\n\n  .10\n  [-.10, .29]\n  -.15        .05\n  [-.34, .05] [-.15, .24]\n"
+
+
+@pytest.mark.parametrize("rest", [SECOND, "  2\n  .10\n  -.15\n  3\n  .05\nNote. * p < .05.\n"])
+def test_later_blocks_of_a_triangle_need_no_row_names(tmp_path, rest):
+    (tmp_path / "t.txt").write_text(WRAPPED_WITHOUT_NAMES + rest)
+    traits = Correlated.from_table(tmp_path / "t.txt")
+    assert (traits.names, traits.means.tolist()) == (NAMES, MEANS)
+    np.testing.assert_allclose(traits.correlation, MATRIX)
+
+
+@pytest.mark.parametrize("lost", ["  .10\n", "        .05", "  2           3\n"])
+def test_such_a_block_that_lost_a_cell_is_refused_with_the_plain_layout(tmp_path, lost):
+    (tmp_path / "t.txt").write_text(WRAPPED_WITHOUT_NAMES + SECOND.replace(lost, "", 1))
+    with pytest.raises(psl.Error, match="Save the table as CSV, in one block"):
+        Correlated.from_table(tmp_path / "t.txt")
+
+
+@pytest.mark.parametrize("cell", ["abc", "x", "n.s.", "#REF!", "O.3", "-"])
+@pytest.mark.parametrize("column", [3, 4])
+@pytest.mark.parametrize("separator", [",", "  ", " "])
+def test_a_correlation_that_is_no_number_is_called_that(tmp_path, cell, column, separator):
+    rows = [["Variable", "M", "SD", "1", "2"], ["1. pay", "3.1", "1.0"]]
+    rows += [["2. trust", "4.2", "0.9", ".30"], ["3. stress", "2.5", "1.1", "-.20", "-.10"]]
+    rows[3][column] = cell
+    width = 9 * (separator == "  ")
+    lines = (separator.join(text.ljust(width) for text in row) for row in rows)
+    (tmp_path / "t.txt").write_text("\n".join(lines))
+    with pytest.raises(psl.Error, match=f"t.txt:4: .* 'stress' with .* is '{cell}', not a number"):
+        Correlated.from_table(tmp_path / "t.txt")

@@ -111,3 +111,55 @@ def test_a_mistake_gives_its_file_line_and_remedy_at_load(experiment, given, mes
     with pytest.raises(psl.ExperimentError, match=message) as caught:
         psl.load(experiment(**given))
     assert len(caught.value.faults) == 1
+
+
+COLUMNS = "name,mild,usual,severe\nzone,007,1.50,12\nbeta,0.1,0.25,1\nlength of stay,3,,5\n"
+IN_COLUMNS = 'scenarios="columns"'
+
+
+def test_scenarios_in_columns_are_the_same_leaves_as_in_rows(experiment):
+    fields = {"beta": "#{s.beta}", "zone": "#{s.zone}", "days": "#{s.length_of_stay}"}
+    spaces = [
+        psl.load(experiment(*table, anything="s", **fields)).space()
+        for table in [(), (COLUMNS, IN_COLUMNS)]
+    ]
+    in_rows, in_columns = ([(s.point(n), vars_of(s.build(n))) for n in range(3)] for s in spaces)
+    assert in_columns == in_rows
+
+
+def vars_of(model):
+    return [(value, type(value)) for value in (model.beta, model.zone, model.days, model.anything)]
+
+
+@pytest.mark.filterwarnings("error::psl.errors.InputWarning")
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        (",2030,2050\nbeta,0.1,0.4\n", [2030, 2050]),
+        ("name;a;b\npolicy;none;strict\nbeta;0,1;0,4\nlimit;1;2\ntotal;3;4\n", ["a", "b"]),
+        ("beta,0.1,0.4\nbeds,100,60\n", [0.1, 0.4]),
+    ],
+)
+def test_the_first_row_labels_scenarios_in_columns_whatever_it_holds(experiment, text, labels):
+    space = psl.load(experiment(text, IN_COLUMNS)).space()
+    assert [(space.point(n)["s"], space.build(n).beta) for n in range(2)] == [
+        *zip(labels, [0.1, 0.4], strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "table", "message"),
+    [
+        (COLUMNS, "", "no column 'beta'. It has a row of that name.* scenarios=\"columns\""),
+        ("n,a,b\nkind,x,y\nbeta,0.1,0.4\n", "", 'row of units.* scenarios="columns"'),
+        (ROWS, IN_COLUMNS, "no row 'beta'. It has a column of that name.* scenarios=\"rows\""),
+        (COLUMNS, 'scenarios="across"', 'Write "rows" or "columns"'),
+        (COLUMNS.replace("0.25", "high"), IN_COLUMNS, "s.csv:3: .*'high' is not a number"),
+        (COLUMNS.replace("0.25", "#REF!"), IN_COLUMNS, "s.csv:3: beta is #REF!"),
+        (COLUMNS.replace("0.25", ""), IN_COLUMNS, "column 'usual' of .* has no value for beta"),
+        (COLUMNS + "beta,1,1,1\n", IN_COLUMNS, "s.csv:5: s: Two rows are named 'beta'"),
+    ],
+)
+def test_a_fault_in_either_layout_is_named_with_its_remedy(experiment, text, table, message):
+    with pytest.raises(psl.Error, match=message):
+        psl.load(experiment(text, table))

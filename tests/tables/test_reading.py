@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import psl
+from psl.tables import time_columns
 from psl.tables.reading import UserTable, read_table
 from psl.tables.writing import Table
 
@@ -248,3 +249,9 @@ def test_numbers_in_any_convention_are_read_rightly_or_refused(
         assert list(zip(table.column("a"), table.column("b"), strict=True)) == rows
     except psl.Error as problem:
         assert "may mean" in problem.message
+
+
+def test_words_for_time_that_also_name_parameters_can_be_left_out():
+    names = ["days", "Ticks", "speed", "[step]", "generation", "series_step"]
+    assert time_columns(names) == ["[step]", "days", "Ticks", "generation", "series_step"]
+    assert time_columns(names, steps_only=True) == ["[step]", "Ticks", "series_step"]

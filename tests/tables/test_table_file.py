@@ -49,14 +49,15 @@ def test_stated_lines_are_obeyed_without_a_warning(read):
         read(text, header=9)
 
 
-def test_a_doubtful_header_is_a_question(read):
+def test_a_doubtful_header_is_named_in_a_warning(read):
     text = "name,2020,2021\nnorth,low,high\nsouth,1,2\neast,3,4\n"
-    with pytest.raises(psl.Error, match=r"t.csv:1: Is the header line 1 or line 2\?"):
-        read(text)
+    with pytest.warns(InputWarning) as caught:
+        assert list(read(text)) == ["north", "low", "high"]
+    assert "t.csv: Is the header line 1 or line 2?" in str(caught[0].message)
     assert list(read(text, header=2)) == ["north", "low", "high"]
     with pytest.warns(InputWarning, match="Line 2 was read as data"):
         assert read(text, header=1)["2020"] == ["low", 1, 3]
-    with pytest.raises(psl.Error, match=r"t.csv:1: Is this row the header\? 'a' and 'buy'"):
+    with pytest.warns(InputWarning, match="Line 1 was taken for the header, but 'a' and 'buy'"):
         read("ann,a,buy\nbob,b,sell\ncy,a,buy\n")
 
 
@@ -119,18 +120,38 @@ def test_a_table_file_is_a_bean_wherever_a_table_is_read(tmp_path):
 
 
 @pytest.mark.parametrize("row", ["1,2\n", '"1","2"\n'])
-def test_a_table_beyond_a_limit_is_refused_unless_limits_are_lifted(read, monkeypatch, row):
+def test_a_table_too_large_for_the_memory_is_refused_unless_limits_are_lifted(
+    read, monkeypatch, row
+):
     for limit, words in (("MOST_CELLS", "cells or more"), ("MOST_BYTES", "MB")):
         monkeypatch.setattr(limits, limit, 50)
+        monkeypatch.setattr(limits, "memory", lambda: 10**6)
+        assert len(read("a,b\n" + row * 100)["a"]) == 100
+        monkeypatch.setattr(limits, "memory", lambda: 100)
         with pytest.raises(LimitError, match=f"t.csv: The file has .*{words}.*limits=False"):
             read("a,b\n" + row * 100)
         assert len(read("a,b\n" + row * 100, limits=False)["a"]) == 100
 
 
 def test_running_out_of_memory_is_an_error_of_psls_own(read, monkeypatch):
-    def exhaust(*_):
+    def exhaust(*_, **__):
         raise MemoryError
 
     monkeypatch.setattr(reading, "frame", exhaust)
     with pytest.raises(LimitError, match="t.csv: There is not enough memory"):
         read("a\n1\n")
+
+
+@pytest.mark.parametrize("other", ["ANN LEE", "Ann  Lee", "AnnLee"])
+def test_identifiers_that_differ_only_in_case_or_spaces_are_named(other):
+    table = read_table({"who": ["Ann Lee", "Bob", other, "Bob"]})
+    with pytest.warns(InputWarning, match=f"who has 'Ann Lee' and '{other}', which differ only"):
+        assert len(set(table.identifiers("who"))) == 3
+    assert table.identifiers("who")[2] == other  # and no second warning
+    assert len(table.notes) == 1
+
+
+def test_identifiers_that_plainly_differ_give_no_note():
+    table = read_table({"who": ["P1", "P2", "P1", 3, None]})
+    assert table.identifiers("who") == ["P1", "P2", "P1", 3, None]
+    assert table.notes == ()

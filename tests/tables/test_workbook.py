@@ -4,6 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 import psl
 from psl.errors import InputWarning, LimitError
@@ -178,3 +179,30 @@ def test_a_log_may_have_been_saved_as_a_workbook(saved, rows):
     assert is_log(saved(rows))
     table = read_log(saved(rows), last=True)
     assert [table.column(name) for name in ("run", "Rate", "x")] == [[1], [0.5], [1.234]]
+
+
+@pytest.mark.parametrize(
+    ("stored", "meant"),
+    [
+        ("control_x000D_\n", "control"),
+        ("a_x0009_b", "a\tb"),
+        ("_x005F_x000D_", "_x000D_"),
+        ("box005F_1", "box005F_1"),
+        ("_xD83D__xDE00_", "😀"),
+        ("max_x_1", "max_x_1"),
+    ],
+)
+@pytest.mark.parametrize("shared", [True, False])
+def test_escapes_in_text_are_decoded(saved, stored, meant, shared):
+    file = saved([["group", "score"], [7, 1]])
+    cell = '<c r="A2".*?</c>'
+    if not shared:
+        patched(file, cell, f'<c r="A2" t="inlineStr"><is><t>{stored}</t></is></c>')
+    else:
+        patched(file, cell, '<c r="A2" t="s"><v>0</v></c>')
+        item = f"<si><r><t>{stored[:3]}</t></r><r><t>{stored[3:]}</t></r><rPh sb='0' eb='1'><t>no</t></rPh></si>"
+        declared = f'<Override PartName="/xl/strings.xml" ContentType="{SHARED_STRINGS}"/></Types>'
+        patched(file, "</Types>", declared, "[Content_Types].xml")
+        with zipfile.ZipFile(file, "a") as archive:
+            archive.writestr("xl/strings.xml", f'<sst xmlns="{SHEET_MAIN_NS}">{item}</sst>')
+    assert columns(file) == {"group": [meant], "score": [1]}

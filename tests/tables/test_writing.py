@@ -138,3 +138,26 @@ def test_no_text_option_is_read_by_pandas_as_a_gap(tmp_path):
     options = sorted(pandas.io.parsers.readers.STR_NA_VALUES)
     Table.of(lambda: [{"p": text} for text in options], parameters=["p"]).write(tmp_path / "t.csv")
     assert pandas.read_csv(tmp_path / "t.csv")["p"].nunique() == len(options)
+
+
+@pytest.mark.parametrize(
+    ("options", "dtype"), [([0, 0.5, 1], "float64"), ([1, 1.0, 2], "object"), ([1, 2], "int64")]
+)
+def test_options_are_numbers_in_a_frame_unless_an_int_equals_a_float(options, dtype):
+    column = Table.of(lambda: ({"x": x} for x in options), parameters=["x"]).to_frame()["x"]
+    assert (str(column.dtype), column.tolist()) == (dtype, options)
+
+
+@pytest.mark.parametrize(
+    ("listed", "array", "dtype"),
+    [
+        ([1.5, 2.0], np.ones(3), "float64"),
+        ([1.5, 2.0], np.arange(3), "float64"),
+        ([[1], [2]], np.ones((1, 1)), "int64"),
+        ([[1], [2, 3]], np.ones(2), "object"),
+        ([1, "a"], np.ones(2), "object"),
+    ],
+)
+def test_lists_among_arrays_become_arrays_with_the_same_items(listed, array, dtype):
+    column = Table.of(lambda: [{"a": listed}, {"a": array}, {}]).to_frame()["a"]
+    assert (str(column[0].dtype), column[0].tolist(), column[2]) == (dtype, listed, None)

@@ -75,6 +75,7 @@ class _Line:
 def aligned_grid(text: str, file: Path) -> Grid:
     """A grid whose first column holds the labels, and whose headers are split into headings."""
     lines = [_line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = _with_nameless_blocks_joined(lines)
     _keep_numbers_in_names(lines)
     headers = _headers(lines)
     rows: list[list[str]] = []
@@ -88,11 +89,50 @@ def aligned_grid(text: str, file: Path) -> Grid:
 
 def _line(number: int, text: str) -> _Line:
     words = [_Word(m[0].replace(" ", ""), *m.span()) for m in _WORD.finditer(text.expandtabs())]
-    first = len(words)
-    while first and (is_value(words[first - 1].text) or _GAP.fullmatch(words[first - 1].text)):
-        first -= 1
+    first = _first_value(words, len(words))
+    # A word among the values is a cell that is no number, and must not pass for part of the name.
+    while first > 2 and 0 < (earlier := _first_value(words, first - 1)) < first - 1:
+        before = words[earlier : first - 1]
+        in_column = before[0].start > words[earlier - 1].end + 1
+        if sum(is_measured(word.text) for word in before) + in_column < 2:
+            break
+        first = earlier
     is_prose = first and _PROSE.search(words[first - 1].text)  # "N = 177", "Table 2.1"
     return _Line(number, words, len(words) if is_prose else first)
+
+
+def _first_value(words: list[_Word], end: int) -> int:
+    """Where the values and gaps start that reach up to the word at `end`."""
+    while end and (is_value(words[end - 1].text) or _GAP.fullmatch(words[end - 1].text)):
+        end -= 1
+    return end
+
+
+def _with_nameless_blocks_joined(lines: list[_Line]) -> list[_Line]:
+    """Move up the blocks in which R goes on with a lower triangle, without the rows' names.
+
+    Nothing but its shape ties such a block to the rows, so that must be exactly the triangle's.
+    """
+    rows = [line for line in lines if line.label and line.is_data]
+    if not rows or [numbered(row.label)[0] for row in rows] != list(range(1, len(rows) + 1)):
+        return lines
+    top, last = lines.index(rows[0]) - 1, lines.index(rows[-1])
+    later = [line for line in lines[last + 1 :] if not line.label and not _is_aside(line.words)]
+    kept = list(lines)
+    while later and top >= 0:
+        first = (counter(lines[top].words[-1].text) or 0) + 1
+        heading, body = later[0], later[1 : 1 + len(rows) - first]
+        width = len(heading.words)
+        counts_on = [counter(word.text) for word in heading.words] == [*range(first, first + width)]
+        lengths = [min(n, width) for n in range(1, len(rows) - first + 1)]
+        if not counts_on or [len(line.words) for line in body] != lengths:
+            break
+        shift = 2 + max(line.words[-1].end for line in lines[top : last + 1])
+        for home, line in zip([lines[top], *rows[first:]], [heading, *body], strict=True):
+            home.words += [_Word(w.text, w.start + shift, w.end + shift) for w in line.words]
+            kept.remove(line)
+        later = later[1 + len(body) :]
+    return kept
 
 
 def _keep_numbers_in_names(lines: list[_Line]) -> None:

@@ -11,6 +11,7 @@ import attrs
 from psl.errors import Error, Place
 from psl.population.published.words import (
     AS_NAME,
+    PLAIN_LAYOUT,
     is_dash,
     is_statistic,
     is_value,
@@ -171,7 +172,7 @@ class _Layout:
             if len(found) > 1 and by_name:
                 found = [n for n in found if numbers[n] == number] or found
             if len(found) != 1 or found[0] in positions.values():
-                again = ""
+                again = f" {PLAIN_LAYOUT}"
                 if len(found) > 1:
                     at = list(rows)[found[1]]
                     again = (
@@ -181,8 +182,7 @@ class _Layout:
                 raise Error(
                     f"The column {self._header[column].removeprefix(AS_NAME)!r} has "
                     f"{'more than one' if found else 'no'} "
-                    "row of its own. Give each variable one row, numbered or named as its "
-                    f"column.{again}",
+                    f"row of its own, numbered or named as it is.{again}",
                     self._grid.place(self._top),
                 )
             positions[column] = found[0]

@@ -14,24 +14,21 @@ from psl.errors import Error, LimitError, Place
 from psl.population.published import blocks, typeset, unlabelled
 from psl.population.published.aligned import aligned_grid
 from psl.population.published.layout import Found, Variable, variables_in
-from psl.population.published.words import is_measured, is_name
+from psl.population.published.words import PLAIN_LAYOUT, is_measured, is_name
 from psl.tables import (
     Grid,
     TableFile,
     as_table_file,
     cropped,
-    decode,
-    is_workbook,
     left_out,
     read_bytes,
-    read_sheet,
-    refuse_options,
+    refuse_markup,
+    sheet_or_text,
     split,
     tidy,
     unambiguous,
 )
 
-_MOST_BYTES = 30_000_000  # a full matrix of 1,000 variables has 20 MB at most
 _MOST_ROWS = 20_000
 _QUOTED_AND_SPACED = re.compile(r'\A\s*"[^"]*"( +"[^"]*")+ *\n')  # as R's write.table writes
 
@@ -49,7 +46,7 @@ class Source:
 
 def contents_of(table: Any, names: tuple[str, ...] | None, covariances: bool) -> Source:
     if file := as_table_file(table):
-        return Source(file, read_bytes(file, _MOST_BYTES), names, covariances)
+        return Source(file, read_bytes(file), names, covariances)
     if hasattr(table, "columns") and hasattr(table, "iloc"):
         cells = table.astype(object).where(table.notna(), None)
         rows = [("", *cells.columns), *cells.itertuples(name=None)]
@@ -72,37 +69,37 @@ def _text(cell: Any) -> str:
     return unambiguous(repr(float(cell))) if isinstance(cell, float | np.floating) else str(cell)
 
 
-def read(source: Source) -> tuple[list[Variable], Grid]:
-    """The variables, and the grid that they were found in, with notes on what was left out."""
+def read(source: Source) -> tuple[list[Variable], Grid, bool]:
+    """The variables, their grid with notes on what was left out, and whether that has numbers."""
     tried = []
     hints = unlabelled.Hints(len(source.names) if source.names else None, source.covariances)
-    for raw in _grids(source):
+    guesses: list[str] = []
+    for raw in _grids(source, guesses):
         _check_rows(len(raw.rows), source.file)
         grid = attrs.evolve(raw, rows=[tidy(row) for row in raw.rows])
         _check_whole(grid)
         if found := _find(grid, hints):
-            notes = [*found.notes, *_left_out(grid, found.lines)]
-            return _renamed(found.variables, source), attrs.evolve(grid, notes=notes)
+            notes = [*guesses, *found.notes, *_left_out(grid, found.lines)]
+            unread = (r for r, n in zip(grid.rows, grid.lines, strict=True) if n not in found.lines)
+            has_numbers = any(any(map(is_measured, row)) for row in unread)
+            return _renamed(found.variables, source), attrs.evolve(grid, notes=notes), has_numbers
         tried.append(grid)
     raise _refusal(max(tried, key=lambda g: sum(sum(map(is_measured, row)) for row in g.rows)))
 
 
-def _grids(source: Source) -> Iterator[Grid]:
+def _grids(source: Source, notes: list[str]) -> Iterator[Grid]:
     """The ways to split the table into cells, the likeliest first."""
     file, path = source.file, source.file.path
     if not isinstance(source.contents, bytes):
         rows = [list(row) for row in source.contents]
         yield Grid(path, "\t", rows, list(range(1, len(rows) + 1)))
         return
-    if is_workbook(source.contents):
-        yield read_sheet(source.contents, file)
+    text = sheet_or_text(source.contents, file, notes)
+    if isinstance(text, Grid):
+        yield text
         return
-    refuse_options(file, "a text file", "sheet", "hidden")
-    text = decode(source.contents, path, file.encoding)
     _check_rows(text.count("\n"), file)
-    if text.lstrip()[:9].lower().startswith(("<!doc", "<html", "<table", "<?xml", '{"', "{\n")):
-        message = "This is HTML, XML or JSON. Copy the table into a spreadsheet, or save it as CSV."
-        raise Error(message, Place(path))
+    refuse_markup(text, path, "Copy the table into a spreadsheet, or save it as CSV.")
     plain = typeset.undecorated(cropped(text, file))
     if not file.separator and (grid := typeset.latex_grid(plain, path)):
         yield grid
@@ -196,7 +193,6 @@ def _refusal(grid: Grid) -> Error:
     else:
         cause = "No row above them has their numbers or names."
     return Error(
-        f"No row is the header of a correlation table. {rows}. {cause} Give each variable a row, "
-        "and head the columns M, SD and then 1, 2, 3… or the variables' names.",
+        f"No row is the header of a correlation table. {rows}. {cause} {PLAIN_LAYOUT}",
         Place(grid.file),
     )

@@ -15,12 +15,13 @@ import numpy as np
 from psl.errors import Error, Place, suggest
 from psl.population.published.layout import Variable
 from psl.population.published.reading import Source, contents_of, read
-from psl.population.published.words import BLANK, numbered
+from psl.population.published.words import BLANK, PLAIN_LAYOUT, numbered
 from psl.population.targets import Targets, names_of
 from psl.tables import Notation, Unclear, decimal_marks, folded, warn, with_plain_signs
 from psl.validators import require
 
 _MARKS = re.compile(r"(?:\s*(?:[*∗⁎†‡§+ᵃᵇᶜ]|\^?[a-c]\b|\(?n\.?s\.?\)?|[(\[][^()\[\]]*[)\]]))+$")
+_UNKNOWN = re.compile(r"n/?a|nan|<na>|\.", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[].*[)\]][*†a-c]*")
 # A computed diagonal may be off by a rounding error.
 _ONE = re.compile(
@@ -33,6 +34,7 @@ class _Published:
     file: Path
     variables: list[Variable]
     notation: Notation
+    has_unread_numbers: bool
 
 
 def published_targets(
@@ -91,22 +93,29 @@ def _targets(
         scales = [_sd_from_diagonal(table, row, sd) for row, sd in zip(rows, sds, strict=True)]
         sds = list(scales)
     targets = Targets(names, labels, means, sds, np.eye(len(rows)), Place(table.file))
+    if table.has_unread_numbers:
+        targets.layout_remedy = f" If it is in a line that was left out: {PLAIN_LAYOUT}"
     for i, row in enumerate(rows):
         targets.places[i, i] = variables[i].place
         for j, other in enumerate(rows[:i]):
             value, targets.places[i, j] = _correlation(table, row, other, triangle)
             targets.matrix[i, j] = targets.matrix[j, i] = value / (scales[i] * scales[j])
+            if math.isnan(value):
+                texts = variables[i].cells.get(other), variables[j].cells.get(row)
+                targets.no_numbers[i, j] = next(
+                    (t for t in texts if t and not _UNKNOWN.fullmatch(t)), ""
+                )
     return targets
 
 
 @functools.lru_cache(maxsize=16)
 def _read(source: Source) -> _Published:
-    variables, grid = read(source)
+    variables, grid, has_unread_numbers = read(source)
     warn(source.file, grid.notes)  # behind the cache, since every run reads the table
     texts = {text for v in variables for text in (v.mean, v.sd, *v.cells.values())}
     marks = decimal_marks(map(_bare, texts))
     notation = Notation(grid.separator, lambda: marks, source.file.decimal, grid.sheet is not None)
-    return _Published(grid.file, variables, notation)
+    return _Published(grid.file, variables, notation, has_unread_numbers)
 
 
 def _sd_from_diagonal(table: _Published, row: int, printed: float | None) -> float:

@@ -31,6 +31,10 @@ _FRACTION = re.compile(r"[.,·][0-9]")
 COEFFICIENT = re.compile(
     r"\s*\b(pearson(['’]s)? (correlation|r)|correlation coefficient|spearman['’]s rho)$", re.I
 )
+PLAIN_LAYOUT = (
+    "Save the table as CSV, in one block. Give each variable a row, and head the columns M, SD and "
+    "then 1, 2, 3… or the variables' names."
+)
 # Put before a name that looks like a number, such as 2020, until the layout has been found.
 AS_NAME = "\ue000"
 BLANK = re.compile(r"[-–—−_.·xX\s]*|n/?a|nan|<na>|\(\s*[-–—−]*\s*\)", re.IGNORECASE)

@@ -11,8 +11,7 @@ from psl.errors import Error, Place
 from psl.tables.grid import warn
 from psl.tables.limits import check_cells, within_memory
 from psl.tables.logs import netlogo, repast3, simphony
-from psl.tables.logs.log import Log
-from psl.tables.logs.source import text_of
+from psl.tables.logs.log import Log, text_of
 from psl.tables.reading import UserTable
 from psl.tables.table_file import TableFile, refuse_options
 from psl.tables.workbook import is_workbook

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import functools
+import io
 import math
 import re
 from collections import defaultdict
@@ -14,8 +16,11 @@ import attrs
 
 from psl.errors import Error, Place
 from psl.tables.cells import Notation, decimal_marks
+from psl.tables.decoding import read_bytes
+from psl.tables.delimited import cropped
 from psl.tables.limits import within_memory
-from psl.tables.reading import UserTable
+from psl.tables.reading import UserTable, sheet_or_text
+from psl.tables.table_file import TableFile
 
 RUN = "run"
 SEEDS = ("rngseed", "randomseed", "random_seed", "random-seed")
@@ -138,3 +143,18 @@ def wrong_length(cells: int, names: int, place: Place) -> Error:
 
 def two_logs(place: Place) -> Error:
     return Error("A second log starts here, with run numbers of its own. Split the file.", place)
+
+
+def text_of(source: TableFile, most_rows: int | None = None) -> tuple[str, list[str]]:
+    """A log's text and notes on how it was read. A sheet becomes CSV, with a line for each row."""
+    notes: list[str] = []
+    sheet = sheet_or_text(read_bytes(source), source, notes, most_rows)
+    if isinstance(sheet, str):
+        return cropped(sheet, source), notes
+    text, previous = io.StringIO(), 0
+    writer = csv.writer(text, lineterminator="\n")
+    for line, row in zip(sheet.lines, sheet.rows, strict=True):
+        text.write("\n" * (line - previous - 1))
+        writer.writerow(row)
+        previous = line
+    return text.getvalue(), notes

@@ -14,10 +14,9 @@ import attrs
 
 from psl.errors import Error, Place
 from psl.tables.delimited import split
+from psl.tables.grid import frame
 from psl.tables.grid import numbered as in_words
-from psl.tables.header_detection import frame
-from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, wrong_length
-from psl.tables.logs.source import text_of
+from psl.tables.logs.log import RUN, Log, columns_of, distinct, quoted_names, text_of, wrong_length
 from psl.tables.table_file import TableFile
 
 MAP = ".batch_param_map"
