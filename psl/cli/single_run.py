@@ -16,11 +16,11 @@ from rich.console import Console
 from rich.pretty import pretty_repr
 
 from psl.errors import Error, suggest
-from psl.executors import Job, call_model, named_outputs, users_frames
-from psl.injection import global_generators_kept, seed_global_generators
+from psl.executors import Job, users_frames
+from psl.injection import global_generators_kept
 from psl.outputs import encode_returned
 from psl.plan import Choices
-from psl.space import Layout, Space, layout_of, make_root
+from psl.space import Layout, Space, layout_of
 from psl.store import Failure
 from psl.studies import check_model
 from psl.views import say
@@ -39,7 +39,7 @@ class Row:
     common_random_numbers: bool
 
 
-def run_row(space: Space, row: Row, console: Console, *, debug: bool) -> None:
+def run_row(space: Space, row: Row, console: Console, *, debug: bool, chdir: bool = False) -> None:
     """Make the run as a study would, and print what it returns. Nothing is stored."""
     layout = layout_of(space)
     check_model(layout)
@@ -49,15 +49,12 @@ def run_row(space: Space, row: Row, console: Console, *, debug: bool) -> None:
     run = f"Leaf {row.leaf}, replication {row.replication}, seed {row.seed}"
     say(console, f"{run} ({values})" if values else run, "bold")
     build = layout.begin(drawn, *streams)
-    build.seeds_globals = True
-    job = Job(layout, row.seed, row.common_random_numbers, None)
-    with closing(build), build.modules, global_generators_kept():
+    job = Job(layout, row.seed, row.common_random_numbers, chdir=chdir)
+    with job.surroundings(build), closing(build), build.modules, global_generators_kept():
         try:
-            seed_global_generators(build.streams)
-            returned = _result_of(job, make_root(layout, build), build.streams)
+            returned = job.outputs(build)
             if isinstance(returned, Iterator):  # a generator may yield one changing object
                 returned = list(map(copy.copy, returned))
-            returned = named_outputs(layout.root, returned)
             say(console, pretty_repr(returned, max_width=console.width, max_length=40))
             encode_returned(returned, job.taken)  # so that what a study would refuse shows here too
         except bdb.BdbQuit:
@@ -88,16 +85,6 @@ def _random_names(layout: Layout) -> set[str]:
 def _without_derived(layout: Layout, point: Mapping[str, Any]) -> dict[str, Any]:
     derived = {p.name for p in Space(layout).parameters if p.derived}
     return {name: cell for name, cell in point.items() if name not in derived}
-
-
-def _result_of(job: Job, model: Any, streams: Any) -> Any:
-    if not job.batched:
-        return call_model(job.layout.root, model)
-    seed_global_generators(streams, "<global> run")
-    [result] = type(model).run_many([model])
-    if isinstance(result, BaseException):
-        raise result
-    return result
 
 
 def _show_failure(problem: BaseException, *, debug: bool) -> None:

@@ -1,12 +1,13 @@
 """Where runs are made: in this process, in local workers, or on Dask."""
 
-from psl.executors.backlog import Backlog, Executor, Order, Pace
-from psl.executors.entry_point import call_model, check_entry_point, is_function, named_outputs
-from psl.executors.job import Job, time_limit, users_frames
-from psl.executors.notes import warn_about_input
-from psl.executors.progress import Progress
-from psl.executors.selection import start_executor
+from psl.executors.backlog import Backlog, Pace, PendingRun
+from psl.executors.entry_point import check_entry_point, is_function
+from psl.executors.executor import Executor
+from psl.executors.job import Job, build_model, time_limit, users_frames
+from psl.executors.progress import Progress, warn_about_input
 from psl.executors.watching import Watcher
+
+Order, start_executor = PendingRun, Executor
 
 __all__ = [
     "Backlog",
@@ -14,12 +15,12 @@ __all__ = [
     "Job",
     "Order",
     "Pace",
+    "PendingRun",
     "Progress",
     "Watcher",
-    "call_model",
+    "build_model",
     "check_entry_point",
     "is_function",
-    "named_outputs",
     "start_executor",
     "time_limit",
     "users_frames",

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from psl.executors.job import Task
-from psl.outputs import Outcome
 from psl.plan import Choices
 
 _MOST_AHEAD, _AHEAD_AT_ONCE = 12_000, 100
 
 
-class Order(NamedTuple):
-    """One run that a study asks for."""
+class PendingRun(NamedTuple):
+    """One run that a study asks for, and that is not stored yet."""
 
     position: int
     leaf: int
@@ -32,7 +31,7 @@ class Order(NamedTuple):
 
 
 class Pace:
-    """Sizes chunks: long enough to hide the cost of sending them, and short enough to share out.
+    """Sizes chunks: long enough to hide the cost of sending them, but short enough to divide.
 
     A `batched` model is slow to start, so it gets chunks of a minute instead of 0.1 s.
     """
@@ -49,50 +48,43 @@ class Pace:
 
 
 class Backlog:
-    """The orders that wait. It reads only a little ahead, so memory does not grow with them."""
+    """The runs that wait. It reads only a little ahead, so memory does not grow with them."""
 
-    def __init__(self, orders: Iterable[Order], pace: Pace) -> None:
+    def __init__(self, runs: Iterable[PendingRun], pace: Pace) -> None:
         self.pace = pace
-        self._coming = iter(orders)
-        self._waiting: deque[Order] = deque()
-        self._alone: deque[Order] = deque()
-        self._last_shares: dict[int, int] = {}
-        """For a number of workers, each one's equal part of the last orders."""
+        self._coming = iter(runs)
+        self._waiting: deque[PendingRun] = deque()
+        self._alone: deque[PendingRun] = deque()
+        self._last_portions: dict[int, int] = {}
+        """For a number of workers, each one's equal part of the last runs."""
 
     def is_empty(self) -> bool:
         return not (self._alone or self._waiting or self.read_ahead())
 
-    def take(self, workers: int) -> list[Order]:
+    def take(self, workers: int) -> list[PendingRun]:
         """Return the next chunk, or an empty one if nothing waits."""
         if self._alone:
             return [self._alone.popleft()]
         wanted = self.pace.size * workers
         self._waiting.extend(islice(self._coming, max(0, wanted - len(self._waiting))))
-        if len(self._waiting) < wanted and workers not in self._last_shares:
-            self._last_shares = {workers: math.ceil(len(self._waiting) / workers)}
-        size = min(self.pace.size, self._last_shares.get(workers) or wanted, len(self._waiting))
+        if len(self._waiting) < wanted and workers not in self._last_portions:
+            self._last_portions = {workers: math.ceil(len(self._waiting) / workers)}
+        size = min(self.pace.size, self._last_portions.get(workers) or wanted, len(self._waiting))
         return [self._waiting.popleft() for _ in range(size)]
 
     def read_ahead(self) -> bool:
-        """Prepare more orders while the workers are busy. Return whether there were any."""
+        """Prepare more runs while the workers are busy. Return whether there were any."""
         before = len(self._waiting)
         if before < _MOST_AHEAD:
             self._waiting.extend(islice(self._coming, _AHEAD_AT_ONCE))
         return len(self._waiting) > before
 
-    def put_back(self, orders: Sequence[Order]) -> None:
-        """Take back the orders that had no outcome when their chunk ended."""
+    def put_back(self, runs: Sequence[PendingRun]) -> None:
+        """Take back runs that get a retry, or that had no outcome when their chunk ended."""
         # A launch that was cut short does not say which run was to blame, so each goes alone.
-        (self._alone if self.pace.batched else self._waiting).extendleft(reversed(orders))
+        (self._alone if self.pace.batched else self._waiting).extendleft(reversed(runs))
 
-    def share_again(self, orders: Sequence[Order]) -> None:
-        """Take back orders that a busy worker has given up, to divide them among idle ones."""
-        self._waiting.extendleft(reversed(orders))
-        self._last_shares = {}
-
-
-class Executor(Protocol):
-    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
-        """Yield each order with its outcome, as soon as that is known."""
-
-    def close(self) -> None: ...
+    def redistribute(self, runs: Sequence[PendingRun]) -> None:
+        """Take back runs that a busy worker has given up, to divide them among idle ones."""
+        self._waiting.extendleft(reversed(runs))
+        self._last_portions = {}

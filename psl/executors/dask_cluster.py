@@ -10,7 +10,7 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,11 @@ from typing import Any
 import attrs
 
 from psl.errors import Error
-from psl.executors.backlog import Backlog, Order
+from psl.executors.backlog import Backlog, PendingRun
 from psl.executors.dask_task import Chunk, Report, end_study, report_queue, run_chunk, shorten
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
-from psl.executors.notes import notifier
-from psl.executors.progress import Progress
+from psl.executors.progress import Note, Progress
 from psl.executors.worker import WorkerOptions
 from psl.extras import require
 from psl.outputs import Outcome
@@ -38,7 +37,7 @@ class _Flight:
     """A chunk that has been submitted."""
 
     future: Any
-    orders: list[Order]
+    runs: list[PendingRun]
     threads: int
     """How many threads the cluster had when this chunk got its size."""
     received: int = 0
@@ -46,16 +45,21 @@ class _Flight:
 
 
 class Cluster:
-    """Shares the runs among the threads of a Dask cluster, which may grow and shrink."""
+    """Divides the runs among the threads of a Dask cluster, which may grow and shrink."""
 
     def __init__(
-        self, job: Job, scheduler: Any, options: WorkerOptions, progress: Progress
+        self,
+        job: Job,
+        scheduler: Any,
+        options: WorkerOptions,
+        progress: Progress,
+        notify: Callable[[Note], None],
     ) -> None:
         self._distributed = require("distributed", "dask", "A scheduler")
         self._job = job
         self._options = options
         self._progress = progress
-        self._notify = notifier(progress)
+        self._notify = notify
         self._study = uuid.uuid4().hex
         self._owns_client = False
         packed = pack(job)
@@ -78,7 +82,7 @@ class Cluster:
             scheduler = _address_in(Path(scheduler))
         return self._distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
 
-    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
+    def run(self, backlog: Backlog) -> Generator[tuple[PendingRun, Outcome], None, None]:
         self._cancel()  # an earlier call may have been given up before its end
         arrivals = self._distributed.as_completed(loop=self._client.loop)
         # A second chunk waits for each thread, unless it would keep a long launch from a newcomer.
@@ -89,10 +93,10 @@ class Cluster:
                 yield from self._early_outcomes()
                 threads = self._count_threads()
                 if self._job.batched and len(self._flights) < threads and backlog.is_empty():
-                    self._share_again(backlog, threads)
+                    self._redistribute(backlog, threads)
                 next_look = time.monotonic() + _LOOK_SECONDS
-            while len(self._flights) < depth * threads and (orders := backlog.take(threads)):
-                arrivals.add(self._submit(orders, threads))
+            while len(self._flights) < depth * threads and (runs := backlog.take(threads)):
+                arrivals.add(self._submit(runs, threads))
             if not arrivals.has_ready():
                 time.sleep(0.002)
                 continue
@@ -106,23 +110,23 @@ class Cluster:
             self._progress.note = "" if threads else _NO_WORKERS
         return threads
 
-    def _submit(self, orders: list[Order], threads: int) -> Any:
-        tasks = [order.task for order in orders]
+    def _submit(self, runs: list[PendingRun], threads: int) -> Any:
+        tasks = [run.task for run in runs]
         chunk = Chunk(self._study, next(self._numbers), tasks, self._options)
         with _explained():
             key = f"psl-{self._study}-{chunk.number}"
             future = self._client.submit(run_chunk, chunk, self._packed, key=key)
-        self._flights[chunk.number] = _Flight(future, orders, threads)
+        self._flights[chunk.number] = _Flight(future, runs, threads)
         return future
 
-    def _early_outcomes(self) -> Iterator[tuple[Order, Outcome]]:
+    def _early_outcomes(self) -> Iterator[tuple[PendingRun, Outcome]]:
         """The outcomes that chunks have sent while they were still running."""
         with _explained():
             reports = self._queue.get(batch=True) if self._flights else ()
         for report in map(pickle.loads, reports):
             yield from self._new_in(report)
 
-    def _last_outcomes(self, future: Any, backlog: Backlog) -> Iterator[tuple[Order, Outcome]]:
+    def _last_outcomes(self, future: Any, backlog: Backlog) -> Iterator[tuple[PendingRun, Outcome]]:
         try:
             with _explained():
                 report = pickle.loads(future.result())
@@ -136,37 +140,39 @@ class Cluster:
         yield from self._new_in(report)
         del self._flights[report.chunk]
         backlog.pace.observe(flight.received, flight.seconds)
-        backlog.put_back(flight.orders[flight.received :])
+        backlog.put_back(flight.runs[flight.received :])
 
-    def _new_in(self, report: Report) -> Iterable[tuple[Order, Outcome]]:
+    def _new_in(self, report: Report) -> Iterable[tuple[PendingRun, Outcome]]:
         for note in report.notes:
             self._notify(note)
         flight = self._flights.get(report.chunk)
         if flight is None or report.start > flight.received:
             return ()
         outcomes = report.outcomes[flight.received - report.start :]
-        new = list(zip(flight.orders[flight.received :], outcomes, strict=False))
+        new = list(zip(flight.runs[flight.received :], outcomes, strict=False))
         flight.received += len(new)
         flight.seconds += sum(outcome.seconds for _, outcome in new)
         return new
 
-    def _share_again(self, backlog: Backlog, threads: int) -> None:
+    def _redistribute(self, backlog: Backlog, threads: int) -> None:
         """Take the later runs of long launches back, for the threads that have joined since."""
-        left = {n: len(flight.orders) - flight.received for n, flight in self._flights.items()}
-        share = math.ceil(sum(left.values()) / threads)
-        shares = {n: share for n in left if left[n] > share and self._flights[n].threads < threads}
-        if not shares:
+        left = {n: len(flight.runs) - flight.received for n, flight in self._flights.items()}
+        portion = math.ceil(sum(left.values()) / threads)
+        portions = {
+            n: portion for n in left if left[n] > portion and self._flights[n].threads < threads
+        }
+        if not portions:
             return
         with _explained():
             answers = self._client.run(
-                shorten, self._study, shares, streams=self._job.streams, on_error="ignore"
+                shorten, self._study, portions, streams=self._job.streams, on_error="ignore"
             )
         for lengths in answers.values():
             for number, length in lengths.items():
                 flight = self._flights[number]
                 length = max(length, flight.received)
-                backlog.share_again(flight.orders[length:])
-                del flight.orders[length:]
+                backlog.redistribute(flight.runs[length:])
+                del flight.runs[length:]
                 flight.threads = threads
 
     def _cancel(self) -> None:

@@ -7,16 +7,20 @@ they do locally, a crash never takes the Dask worker down, and no module is left
 from __future__ import annotations
 
 import pickle
+import socket
+import tempfile
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
 
 from psl.executors.job import Task
-from psl.executors.notes import Note
-from psl.executors.spawning import Bell, room_for_workers
+from psl.executors.progress import Note
+from psl.executors.spawning import WakeupPipe, room_for_workers
 from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
 from psl.outputs import Outcome
 
@@ -54,12 +58,28 @@ class _Server:
         self.wanted = self.done = 0
         self.began = 0.0
         self.notes: list[Note] = []
-        self.bell = Bell()
-        self.worker = Worker(packed_job, chunk.options, self.bell, self.notes.append)
+        self.wakeup = WakeupPipe()
+        number, self._lock = _free_number(chunk.study)
+        self.worker = Worker(packed_job, chunk.options, number, self.wakeup, self.notes.append)
 
     def close(self) -> None:
         self.worker.close()
-        self.bell.close()
+        self.wakeup.close()
+        self._lock.release()
+
+
+def _free_number(study: str) -> tuple[int, Any]:
+    """Take the lowest PSL_WORKER that the study does not use on this machine, with its lock."""
+    import filelock
+
+    prefix, number = Path(tempfile.gettempdir(), f"psl-{study}-{socket.gethostname()}"), 0
+    while True:
+        # Soft, since a cluster's temporary folder may have no locks.
+        lock = filelock.SoftFileLock(f"{prefix}-{number}.lock", blocking=False, thread_local=False)
+        with suppress(filelock.Timeout):
+            lock.acquire()
+            return number, lock
+        number += 1
 
 
 _servers: dict[int, _Server] = {}
@@ -75,7 +95,7 @@ def run_chunk(chunk: Chunk, packed_job: bytes) -> bytes:
         if thread in _servers and _servers[thread].study != chunk.study:
             _servers.pop(thread).close()
         if thread not in _servers:
-            room_for_workers(3)  # the worker's pipe, and both ends of its bell
+            room_for_workers(3)  # the worker's pipe, and both ends of its wake-up pipe
             _servers[thread] = _Server(chunk, packed_job)
         server = _servers[thread]
         server.chunk, server.wanted, server.done = chunk, len(chunk.tasks), 0
@@ -101,7 +121,7 @@ def _serve(server: _Server, chunk: Chunk) -> bytes:
 
     server.worker.start(chunk.tasks)
     while server.worker.busy and not _is_cancelled(chunk):
-        server.bell.wait(POLL_SECONDS)
+        server.wakeup.wait(POLL_SECONDS)
         outcomes = server.worker.poll()
         with _lock:
             del outcomes[server.wanted - server.done :]
@@ -134,14 +154,14 @@ def _is_cancelled(chunk: Chunk) -> bool:
     return chunk.study in _ended_studies or task is None or task.state == "cancelled"
 
 
-def shorten(study: str, shares: Mapping[int, int], *, streams: bool) -> dict[int, int]:
+def shorten(study: str, portions: Mapping[int, int], *, streams: bool) -> dict[int, int]:
     """Let each of these chunks make only so many more runs. Return their new lengths."""
     lengths = {}
     with _lock:
         for server in _servers.values():
-            if server.study == study and server.chunk and server.chunk.number in shares:
+            if server.study == study and server.chunk and server.chunk.number in portions:
                 if streams:
-                    server.wanted = min(server.wanted, server.done + shares[server.chunk.number])
+                    server.wanted = min(server.wanted, server.done + portions[server.chunk.number])
                 elif time.monotonic() - server.began < _YOUNG_SECONDS:
                     server.wanted = server.done
                 lengths[server.chunk.number] = server.wanted

@@ -5,8 +5,16 @@ from __future__ import annotations
 import os
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    chdir,
+    closing,
+    contextmanager,
+    nullcontext,
+)
 from contextvars import ContextVar
 from functools import cached_property, partial
 from itertools import islice, repeat
@@ -18,12 +26,22 @@ from typing import Any
 import attrs
 
 from psl.errors import Error
-from psl.executors.entry_point import call_model, is_batched, named_outputs
+from psl.executors import logs
+from psl.executors.entry_point import has_run_many, run_method
+from psl.executors.printed import flush_output
 from psl.executors.watching import Watcher
 from psl.hooks import Batched
 from psl.injection import Build, Streams, seed_global_generators
+from psl.injection.run_folders import folder_name, runs_folder
 from psl.labels import portable_path
-from psl.outputs import OWN_COLUMNS, Outcome, encode_json, encode_returned, with_folder
+from psl.outputs import (
+    OWN_COLUMNS,
+    Outcome,
+    encode_json,
+    encode_returned,
+    select_outputs,
+    with_folder,
+)
 from psl.plan import Choices
 from psl.space import Layout, make_root
 
@@ -34,6 +52,7 @@ time_limit: ContextVar[float | None] = ContextVar("time_limit", default=None)
 """The study's timeout for one run, so that a model which starts programs can end them itself."""
 
 _PACKAGE = Path(__file__).parent.parent
+_NOTHING_TO_DO = nullcontext()
 
 
 def failed(cause: str, detail: str = "", seconds: float = 0.0) -> Outcome:
@@ -61,6 +80,13 @@ def _is_ours(file: str) -> bool:
     return Path(file).is_relative_to(_PACKAGE) or "dependency_injector" in file
 
 
+def build_model(layout: Layout, build: Build) -> Any:
+    """Seed the global generators and build the root bean. Every run is built here."""
+    build.seeds_globals = True
+    seed_global_generators(build.streams)
+    return make_root(layout, build)
+
+
 @attrs.frozen(slots=False)
 class Job:
     """What all the runs of a study share."""
@@ -68,22 +94,37 @@ class Job:
     layout: Layout
     seed: int
     common_random_numbers: bool
-    timeout: float | None
+    timeout: float | None = None
     folders: Path | None = None
     """Where the runs' own folders go. None if the runs are not stored."""
     watch: bool = True
     """Whether to note what each run uses."""
+    retries: int = 0
+    chdir: bool = False
+    log: bool = False
+    repeats: bool = False
+    """Whether these runs repeat stored ones. The user sees nothing of them."""
+    _token: str = attrs.Factory(lambda: uuid.uuid4().hex[:8])
 
-    @property
+    @cached_property
     def has_run_many(self) -> bool:
         """Whether the runs are made by the model's `run_many`."""
-        return is_batched(self.layout.root)
+        return has_run_many(self.layout.root)
+
+    @cached_property
+    def has_folders(self) -> bool:
+        return self.layout.has_folder or self.chdir or self.log
+
+    @property
+    def _in_groups(self) -> bool:
+        """Whether `run_many` gets several models. They could not each have a working folder."""
+        return self.has_run_many and not (self.chdir or self.log)
 
     @property
     def batched(self) -> bool:
         """Whether the model is costly to start, so that many runs should share one launch."""
         model: Any = self.layout.root.signature.product
-        return self.has_run_many and (not self.streams or bool(model.shares_launches))
+        return self._in_groups and (not self.streams or bool(model.shares_launches))
 
     @property
     def streams(self) -> bool:
@@ -96,6 +137,13 @@ class Job:
         """The names of the table's other columns, which no output may have."""
         return frozenset((*OWN_COLUMNS, *(p.name for p in self.layout.parameters.values())))
 
+    def folder_of(self, key: bytes) -> Path:
+        """Where the run with this key wants its own folder."""
+        if self.folders:
+            return self.folders / folder_name(key)
+        unstored = runs_folder(self.layout.plan.experiment.file.absolute()) / "unstored"
+        return unstored / f"run-{self._token}-{folder_name(key)}"
+
     def prepare(self) -> None:
         """Do the slow imports now, so that they do not count towards the first run's timeout."""
         import numpy.random  # noqa: F401
@@ -106,33 +154,50 @@ class Job:
     def outcomes(self, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
         """Yield an outcome for each task, in order, as soon as it is known."""
         time_limit.set(self.timeout)
-        running = self._run_many(tasks) if self.has_run_many else map(self._run, tasks)
+        running = self._run_many(tasks) if self._in_groups else map(self._run, tasks)
         yield from self._watcher.each(running, tasks) if self.watch else running
+
+    def outputs(self, build: Build) -> Any:
+        """Build the model and make its run. Give the outputs before they are encoded."""
+        model = build_model(self.layout, build)
+        if self.has_run_many:
+            with closing(_results_of([model])) as results:
+                outputs = self._next_outputs(results, model, build)
+                for miscount in results:
+                    raise miscount
+            return outputs
+        root = self.layout.root
+        if method := run_method(root, model):
+            return self._selected(method(), model, method)
+        # If a method of another bean made the run, that bean is the model.
+        return self._selected(
+            model, build.made.get(root.factory_bean) if root.factory_bean else None
+        )
+
+    @contextmanager
+    def surroundings(self, build: Build) -> Iterator[None]:
+        """Within this block a run has its working folder and its log, if the job asks for them."""
+        with ExitStack() as stack:
+            stack.callback(lambda: build.folder_made and logs.end_handlers_in(build.folder_made))
+            if self.log:
+                stack.enter_context(logs.logging_to(build.folder()))
+            if self.chdir:
+                stack.enter_context(chdir(build.folder()))
+            yield
 
     @cached_property
     def _watcher(self) -> Watcher:
-        together = self.batched or (self.has_run_many and not self.streams)
-        return Watcher(self.layout, self.folders, batched=together)
+        return Watcher(self.layout, self.folders, batched=self.batched)
 
     def _begin(self, task: Task) -> Build:
         choices, replication, configuration, key = task
-        streams = Streams(configuration, self.seed, replication)
-        build = self.layout.injector.begin(choices, streams)
-        if self.layout.has_folder and self.folders:
-            build.folder_wanted = self.folders / key.hex()[:16]
-        build.seeds_globals = True
+        build = self.layout.injector.begin(choices, Streams(configuration, self.seed, replication))
+        if self.has_folders:
+            build.folder_wanted, build.key = self.folder_of(key), None if self.repeats else key
         return build
 
-    def _make(self, build: Build) -> Any:
-        seed_global_generators(build.streams)
-        return make_root(self.layout, build)
-
     def _run(self, task: Task) -> Outcome:
-        build = self._begin(task)
-        return self._outcome(build, self._call)
-
-    def _call(self, build: Build) -> Any:
-        return call_model(self.layout.root, self._make(build))
+        return self._outcome(self._begin(task), self.outputs)
 
     def _run_many(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
         with ExitStack() as stack:
@@ -140,15 +205,14 @@ class Job:
             built = []
             for build in builds:
                 try:
-                    built.append(self._make(build))
+                    built.append(build_model(self.layout, build))
                 except (Exception, SystemExit) as problem:
                     built.append(problem)
             models = [model for model in built if not isinstance(model, BaseException)]
             results = stack.enter_context(closing(_results_of(models)))
-            sources = (iter([m]) if isinstance(m, BaseException) else results for m in built)
             outcomes = (
-                self._outcome(build, partial(_next_result, source))
-                for build, source in zip(builds, sources, strict=True)
+                self._outcome(build, partial(self._next_outputs, results, model))
+                for build, model in zip(builds, built, strict=True)
             )
             if self.streams:
                 yield from outcomes
@@ -157,46 +221,43 @@ class Job:
             known, miscount = list(outcomes), next(results, None)
             yield from [_raised(miscount, 0.0)] * len(known) if miscount else known
 
-    def _outcome(self, build: Build, result_of: Callable[[Build], Any]) -> Outcome:
-        """Make a run and encode its outputs. `result_of` may raise its exception, or return it."""
+    def _next_outputs(self, results: Iterator[Any], model: Any, build: Build) -> Any:
+        seed_global_generators(build.streams, "<global> run")
+        result = model if isinstance(model, BaseException) else next(results)
+        if isinstance(result, BaseException):
+            # Several runs may fail with one exception, whose traceback must not grow.
+            raise result.with_traceback(users_frames(result))
+        return self._selected(result, model)
+
+    def _selected(self, returned: Any, model: Any, method: Any = None) -> Any:
+        names = self.layout.root.outputs
+        return select_outputs(names, returned, model, method, self.taken) if names else returned
+
+    def _outcome(self, build: Build, outputs_of: Callable[[Build], Any]) -> Outcome:
+        """Make a run and encode its outputs."""
         started, process = perf_counter(), os.getpid()
+        around: AbstractContextManager[None]
+        around = self.surroundings(build) if self.has_folders else _NOTHING_TO_DO
         try:
-            try:
-                with build.modules:
-                    result = result_of(build)
-                if isinstance(result, BaseException):
-                    return _raised(result, perf_counter() - started)
-                result = named_outputs(self.layout.root, result)
-                text, data = encode_returned(result, self.taken)
-                if build.folder_made:
-                    text = with_folder(
-                        text,
-                        portable_path(build.folder_made, self.layout.plan.experiment.file.parent),
-                        self.taken,
-                    )
-            finally:
-                if os.getpid() != process:
-                    _end_forked_child()
-                build.close()
+            with around:
+                try:
+                    with build.modules:
+                        outputs = outputs_of(build)
+                    if isinstance(outputs, BaseException):
+                        raise outputs
+                    text, data = encode_returned(outputs, self.taken)
+                finally:
+                    if os.getpid() != process:
+                        _end_forked_child()
+                    build.close()
+            if build.folder_made:
+                beside = self.layout.plan.experiment.file.parent
+                text = with_folder(text, portable_path(build.folder_made, beside), self.taken)
         except KeyboardInterrupt:
             raise
         except BaseException as problem:
             return _raised(problem, perf_counter() - started)
         return Outcome(True, text, perf_counter() - started, data)
-
-
-def _next_result(results: Iterator[Any], build: Build) -> Any:
-    seed_global_generators(build.streams, "<global> run")
-    return next(results)
-
-
-def flush_output() -> None:
-    """Flush both streams, unless the model or their reader has closed them."""
-    try:
-        sys.stdout.flush()
-        sys.stderr.flush()
-    except (OSError, ValueError, AttributeError):
-        pass
 
 
 def _end_forked_child() -> None:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable
 
-from psl.executors.backlog import Backlog, Order
+from psl.executors.backlog import Backlog, PendingRun
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
-from psl.executors.notes import notifier
-from psl.executors.printed import latest_writes, with_printed
-from psl.executors.progress import Progress
-from psl.executors.spawning import Bell, room_for_workers
+from psl.executors.printed import silenced, teed_streams, with_printed
+from psl.executors.progress import Note
+from psl.executors.spawning import WakeupPipe, room_for_workers
 from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
 from psl.injection import global_generators_kept
 from psl.outputs import Outcome
@@ -25,18 +24,21 @@ class InProcess:
     def __init__(self, job: Job) -> None:
         self._job = job
 
-    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
-        with global_generators_kept(), latest_writes() as (out, err):
+    def run(self, backlog: Backlog) -> Generator[tuple[PendingRun, Outcome], None, None]:
+        with global_generators_kept(), teed_streams() as tees:
             while chunk := backlog.take(1):
                 seconds = 0.0
-                running = self._job.outcomes([order.task for order in chunk])
-                for order, outcome in zip(chunk, running, strict=True):
+                running: Iterable[Outcome] = self._job.outcomes([run.task for run in chunk])
+                if self._job.repeats:
+                    with silenced(tees):
+                        running = list(running)
+                for run, outcome in zip(chunk, running, strict=True):
                     seconds += outcome.seconds
                     if not outcome.ok:
-                        outcome = with_printed(outcome, map("".join, (out, err)))
-                    yield order, outcome
-                    out.clear()
-                    err.clear()
+                        outcome = with_printed(outcome, ("".join(tee.latest) for tee in tees))
+                    yield run, outcome
+                    for tee in tees:
+                        tee.latest.clear()
                 backlog.pace.observe(len(chunk), seconds)
 
     def close(self) -> None:
@@ -44,11 +46,13 @@ class InProcess:
 
 
 class Pool:
-    """Shares the runs among worker processes, which are started as they are needed."""
+    """Divides the runs among worker processes, which are started as they are needed."""
 
-    def __init__(self, job: Job, size: int, options: WorkerOptions, progress: Progress) -> None:
+    def __init__(
+        self, job: Job, size: int, options: WorkerOptions, notify: Callable[[Note], None]
+    ) -> None:
         self._options = options
-        self._notify = notifier(progress)
+        self._notify = notify
         self._size = room_for_workers(size)
         if self._size < size:
             self._notify(
@@ -57,17 +61,17 @@ class Pool:
             )
         self._packed = pack(job)
         self._workers: list[Worker] = []
-        self._busy: dict[Worker, tuple[deque[Order], list[float]]] = {}
-        """For each worker, the orders that have no outcome yet, and the seconds of the others."""
+        self._busy: dict[Worker, tuple[deque[PendingRun], list[float]]] = {}
+        """For each worker, the runs that have no outcome yet, and the seconds of the others."""
         self._next_round = 0.0
-        self._bell = Bell()
+        self._wakeup = WakeupPipe()
 
-    def run(self, backlog: Backlog) -> Generator[tuple[Order, Outcome], None, None]:
+    def run(self, backlog: Backlog) -> Generator[tuple[PendingRun, Outcome], None, None]:
         for worker in self._busy:  # an earlier call was given up before its end
             self._workers.remove(worker)
             worker.close()
         self._busy.clear()
-        finished: list[tuple[Order, Outcome]] = []
+        finished: list[tuple[PendingRun, Outcome]] = []
         try:
             # Workers get their next chunk before the finished runs are stored, so that none waits.
             while self._hand_out(backlog):
@@ -83,31 +87,33 @@ class Pool:
         """Give each idle worker a chunk. Return whether any worker is busy."""
         while len(self._busy) < self._size and (chunk := backlog.take(self._size)):
             worker = self._idle_worker()
-            worker.start([order.task for order in chunk])
+            worker.start([run.task for run in chunk])
             self._busy[worker] = deque(chunk), []
         return bool(self._busy)
 
-    def _collect(self, backlog: Backlog, finished: list[tuple[Order, Outcome]]) -> None:
+    def _collect(self, backlog: Backlog, finished: list[tuple[PendingRun, Outcome]]) -> None:
         """Poll the workers that have ended a chunk, and now and then all the others."""
-        rung = self._bell.wait(0 if backlog.read_ahead() else POLL_SECONDS)
+        woken = self._wakeup.wait(0 if backlog.read_ahead() else POLL_SECONDS)
         if everyone := time.monotonic() > self._next_round:
             self._next_round = time.monotonic() + POLL_SECONDS
-        for worker in [worker for worker in self._busy if everyone or worker.name in rung]:
-            orders, seconds = self._busy[worker]
+        for worker in [worker for worker in self._busy if everyone or worker.name in woken]:
+            runs, seconds = self._busy[worker]
             outcomes = worker.poll()
-            finished += [(orders.popleft(), outcome) for outcome in outcomes]
+            finished += [(runs.popleft(), outcome) for outcome in outcomes]
             seconds += [outcome.seconds for outcome in outcomes]
             if not worker.busy:
                 del self._busy[worker]
                 backlog.pace.observe(len(seconds), sum(seconds))
-                backlog.put_back(orders)
+                backlog.put_back(runs)
 
     def _idle_worker(self) -> Worker:
         if all(worker.busy for worker in self._workers):
-            self._workers.append(Worker(self._packed, self._options, self._bell, self._notify))
+            number = min(set(range(self._size)) - {worker.number for worker in self._workers})
+            worker = Worker(self._packed, self._options, number, self._wakeup, self._notify)
+            self._workers.append(worker)
         return next(worker for worker in self._workers if not worker.busy)
 
     def close(self) -> None:
         while self._workers:
             self._workers.pop().close()
-        self._bell.close()
+        self._wakeup.close()

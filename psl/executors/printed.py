@@ -9,19 +9,23 @@ from __future__ import annotations
 import codecs
 import ctypes
 import json
+import os
 import sys
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from psl.outputs import Outcome, encode_json
+from psl.windows_processes import redirect
 
 Sizes = tuple[int, int]
 """A number of bytes for the standard output, and one for the standard error."""
 
 STREAMS = ("stdout", "stderr")
+LOG_FILE = "psl.log"
 
 _KEPT_LINES, _KEPT_CHARACTERS = 20, 2000  # of each stream
 _KEPT_BYTES = 4 * _KEPT_CHARACTERS
@@ -39,30 +43,59 @@ def with_printed(failure: Outcome, texts: Iterable[str]) -> Outcome:
     return failure._replace(text=encode_json([*json.loads(failure.text)[:2], printed]))
 
 
+def end_of_file(path: Path, start: int = 0, end: int | None = None) -> str:
+    """The last part of a file's text between two positions."""
+    try:
+        end = path.stat().st_size if end is None else end
+        start = max(start if start <= end else 0, end - _KEPT_BYTES)
+        with path.open("rb") as file:
+            file.seek(start)
+            return file.read(end - start).decode(errors="replace").replace("\r\n", "\n")
+    except OSError:
+        return ""
+
+
+def flush_output() -> None:
+    """Flush both streams, unless the model or their reader has closed them."""
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except (OSError, ValueError, AttributeError):
+        pass
+
+
+@contextmanager
+def printing_to(path: Path) -> Iterator[None]:
+    """Send both streams to a file, with what compiled code and child processes print."""
+    flush_output()
+    with path.open("ab") as file, ExitStack() as stack:
+        for stream in (1, 2):
+            with suppress(OSError):  # a process may have no such stream
+                usual = os.dup(stream)
+                stack.callback(os.close, usual)
+                stack.callback(redirect, usual, stream)
+                redirect(file.fileno(), stream)
+        stack.callback(flush_output)
+        yield
+
+
 class PrintedFile:
     """One stream of a worker process, as its parent reads it."""
 
-    def __init__(self, folder: Path, stream: str) -> None:
+    def __init__(self, folder: Path, stream: str, quiet: bool) -> None:
         self.path = folder / stream
         self.path.write_bytes(b"")
         self.forwarded = 0
-        self._stream = stream
+        self._stream, self._quiet = stream, quiet
         self._released = 0
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
 
     def size(self) -> int:
         return self.path.stat().st_size
 
-    def between(self, start: int, end: int) -> str:
-        """The last part of the text between two positions."""
-        start = max(start if start <= end else 0, end - _KEPT_BYTES)
-        with self.path.open("rb") as file:
-            file.seek(start)
-            return file.read(end - start).decode(errors="replace").replace("\r\n", "\n")
-
     def forward(self, size: int) -> None:
         """Copy the file's first `size` bytes to this process's stream, unless that was done."""
-        if size == self.forwarded:
+        if size == self.forwarded or self._quiet:
             return
         if size < self.forwarded:  # a script's `> /dev/stderr` has emptied the file
             self.forwarded = self._released = 0
@@ -93,16 +126,17 @@ def _show(text: str, name: str) -> None:
         stream.flush()
 
 
-class _Tee:
+class Tee:
     """A text stream that remembers its latest writes."""
 
-    def __init__(self, stream: Any, writes: deque[str]) -> None:
+    def __init__(self, stream: Any) -> None:
+        self.latest: deque[str] = deque(maxlen=50 * _KEPT_LINES)
+        self.muted = False
         self._stream = stream
-        self._writes = writes
 
     def write(self, text: str) -> Any:
-        written = self._stream.write(text)
-        self._writes.append(text)
+        written = len(text) if self.muted else self._stream.write(text)
+        self.latest.append(text)
         return written
 
     def writelines(self, lines: Iterable[str]) -> None:
@@ -114,19 +148,28 @@ class _Tee:
 
 
 @contextmanager
-def latest_writes() -> Iterator[list[deque[str]]]:
+def teed_streams() -> Iterator[list[Tee]]:
     """Note what Python code writes to each stream, for runs that are made in this process."""
-    writes: list[deque[str]] = [deque(maxlen=50 * _KEPT_LINES) for _ in STREAMS]
-    tees = {
-        name: _Tee(getattr(sys, name), noted)
-        for name, noted in zip(STREAMS, writes, strict=True)
-        if getattr(sys, name) is not None
-    }
+    tees = {name: Tee(getattr(sys, name)) for name in STREAMS if getattr(sys, name) is not None}
     for name, tee in tees.items():
         setattr(sys, name, tee)
     try:
-        yield writes
+        yield list(tees.values())
     finally:
         for name, tee in tees.items():
             if getattr(sys, name) is tee:  # unless the model has put its own there
                 setattr(sys, name, tee._stream)
+
+
+@contextmanager
+def silenced(tees: list[Tee]) -> Iterator[None]:
+    """Let nothing that this process prints or warns of reach the user."""
+    with printing_to(Path(os.devnull)), warnings.catch_warnings():
+        warnings.showwarning = lambda *_, **__: None
+        try:
+            for tee in tees:
+                tee.muted = True
+            yield
+        finally:
+            for tee in tees:
+                tee.muted = False

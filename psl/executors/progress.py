@@ -1,12 +1,18 @@
-"""How far a study has come."""
+"""How far a study has come, and what its workers have to tell the user."""
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
+
 import attrs
 
+from psl.errors import InputWarning
 from psl.executors.job import Job
 from psl.store import Failure
 from psl.validators import at_least, instance_of
+
+Note = str | InputWarning
 
 
 # The counts change at every run, so they are checked only when they are given.
@@ -63,3 +69,20 @@ class Progress:
 
     def stopped(self) -> None:
         """Called when the study ends, however it does."""
+
+
+def warn_about_input(message: str) -> None:
+    """Issue an InputWarning. All come from this line, so that Python shows each text once."""
+    warnings.warn(message, InputWarning, stacklevel=1)
+
+
+def notifier(progress: Progress) -> Callable[[Note], None]:
+    """Return a function that passes each note on to the user, the first time that it comes."""
+    said: set[str] = set()
+
+    def notify(note: Note) -> None:
+        if str(note) not in said:
+            said.add(str(note))
+            (progress.notify if isinstance(note, str) else warn_about_input)(str(note))
+
+    return notify

@@ -70,7 +70,7 @@ def room_for_workers(wanted: int) -> int:
     return max(1, min(wanted, soft - others))
 
 
-class Bell:
+class WakeupPipe:
     """One pipe on which any number of workers say that they have finished a chunk."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ class Bell:
                     self._names.put(line.strip().decode(errors="replace"))
 
     def wait(self, seconds: float) -> set[str]:
-        """The names of the workers that have rung. If none has, wait this long for one."""
+        """The names of the workers that have finished. If none has, wait this long for one."""
         names = set()
         with suppress(queue.Empty):
             names.add(self._names.get(timeout=seconds))
@@ -98,7 +98,7 @@ class Bell:
         os.close(self.descriptor)
 
 
-def spawn(folder: Path, variables: Variables, bell: Bell) -> subprocess.Popen[bytes]:
+def spawn(folder: Path, variables: Variables, wakeup: WakeupPipe) -> subprocess.Popen[bytes]:
     """Start a worker process that serves the files in `folder`."""
     environment = {k: v for k, v in {**os.environ, **variables}.items() if v is not None}
     # -P keeps a queue.py in the working folder from being imported; -u unbuffers C's printf.
@@ -108,7 +108,7 @@ def spawn(folder: Path, variables: Variables, bell: Bell) -> subprocess.Popen[by
             [*command, *map(str, sys.path)],
             bufsize=0,
             stdin=subprocess.PIPE,
-            stdout=bell.descriptor,
+            stdout=wakeup.descriptor,
             stderr=errors,
             env=environment,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # deaf to Ctrl-C

@@ -17,9 +17,9 @@ import attrs
 from psl.errors import Error, InputWarning
 from psl.executors import spool
 from psl.executors.job import Job, Task, failed
-from psl.executors.notes import Note
-from psl.executors.printed import STREAMS, PrintedFile, Sizes, with_printed
-from psl.executors.spawning import Bell, Variables, kill, spawn, study_variables
+from psl.executors.printed import STREAMS, PrintedFile, Sizes, end_of_file, with_printed
+from psl.executors.progress import Note
+from psl.executors.spawning import Variables, WakeupPipe, kill, spawn, study_variables
 from psl.executors.worker_process import (
     CANNOT_WRITE,
     CRASH_FILE,
@@ -53,24 +53,39 @@ class WorkerOptions:
     timeout: float | None
     batched: bool
     has_run_many: bool
+    quiet: bool
     runs_per_worker: int | None
     variables: Variables
 
     @classmethod
     def of(cls, job: Job, runs_per_worker: int | None) -> WorkerOptions:
-        return cls(job.timeout, job.batched, job.has_run_many, runs_per_worker, study_variables())
+        return cls(
+            job.timeout,
+            job.batched,
+            job.has_run_many,
+            job.repeats,
+            runs_per_worker,
+            study_variables(),
+        )
 
 
 class Worker:
     """Runs one chunk at a time. Its process starts on demand, and again whenever it is lost."""
 
     def __init__(
-        self, packed_job: bytes, options: WorkerOptions, bell: Bell, notify: Callable[[Note], None]
+        self,
+        packed_job: bytes,
+        options: WorkerOptions,
+        number: int,
+        wakeup: WakeupPipe,
+        notify: Callable[[Note], None],
     ) -> None:
         self.busy = False
         """Whether a chunk is under way."""
+        self.number = number
+        """Its PSL_WORKER, which a process that replaces another has too."""
         self._options = options
-        self._bell = bell
+        self._wakeup = wakeup
         self._notify = notify
         self._process: subprocess.Popen[bytes] | None = None
         self._failed_starts = 0
@@ -80,7 +95,7 @@ class Worker:
             self._folder = Path(self._scratch.name)
             (self._folder / JOB_FILE).write_bytes(packed_job)
         self.name = self._folder.name
-        """What its process says on the bell."""
+        """What its process writes to the wake-up pipe."""
 
     def start(self, tasks: Sequence[Task]) -> None:
         """Begin a chunk. It may end before all its tasks have an outcome."""
@@ -146,9 +161,12 @@ class Worker:
             self._process.stdin.write(b".")
 
     def _spawn(self) -> subprocess.Popen[bytes]:
-        self._printed = [PrintedFile(self._folder, stream) for stream in STREAMS]
+        self._printed = [
+            PrintedFile(self._folder, stream, self._options.quiet) for stream in STREAMS
+        ]
         self._runs_made = 0
-        process = spawn(self._folder, self._options.variables, self._bell)
+        variables = {**self._options.variables, "PSL_WORKER": str(self.number)}
+        process = spawn(self._folder, variables, self._wakeup)
         self._family = ProcessFamily(process.pid)
         return process
 
@@ -176,7 +194,8 @@ class Worker:
         return outcomes
 
     def _with_printed(self, failure: Outcome, start: Sizes, end: Sequence[int]) -> Outcome:
-        return with_printed(failure, map(PrintedFile.between, self._printed, start, end))
+        paths = (file.path for file in self._printed)
+        return with_printed(failure, map(end_of_file, paths, start, end))
 
     def _is_overdue(self) -> bool:
         options = self._options

@@ -24,9 +24,9 @@ from typing import NoReturn
 
 from psl.errors import divert_input_warnings
 from psl.executors import spool
-from psl.executors.job import Job, failed, flush_output
+from psl.executors.job import Job, failed
 from psl.executors.job_transfer import unpack
-from psl.executors.printed import STREAMS, Sizes
+from psl.executors.printed import STREAMS, Sizes, flush_output
 from psl.outputs import Outcome
 from psl.windows_processes import redirect, show_no_crash_dialogs
 
@@ -34,7 +34,7 @@ JOB_FILE, TASKS_FILE, SPOOL_FILE, CRASH_FILE = "job", "tasks", "spool", "crash"
 OUT_OF_MEMORY, CANNOT_WRITE = 112, 113
 """Exit statuses, for when the worker cannot even write a record."""
 
-# A chunk that turns out slow is handed back after this long, so that other workers can share it.
+# A chunk that turns out slow is handed back after this long, so that other workers can take some.
 _BUDGET_SECONDS = 0.4
 # On Dask, nothing else ends the idle workers of a study that was killed.
 _IDLE_SECONDS = 120
@@ -105,7 +105,7 @@ class _Server:
         self._idle_since: float | None = None
         self._waking = threading.Lock()
         # The two pipes move to private descriptors, where the model cannot disturb them.
-        self._orders, self._bell = io.FileIO(os.dup(0)), io.FileIO(os.dup(1), "w")
+        self._starts, self._wakeup = io.FileIO(os.dup(0)), io.FileIO(os.dup(1), "w")
         with io.FileIO(os.devnull) as nothing:
             redirect(nothing.fileno(), 0)
         self._out, self._err = (os.open(folder / n, os.O_WRONLY | os.O_APPEND) for n in STREAMS)
@@ -124,13 +124,13 @@ class _Server:
         _end_with_children()
 
     def serve(self) -> None:
-        while self._orders.read(1):
+        while self._starts.read(1):
             with self._waking:
                 self._idle_since = None
             with io.FileIO(self._folder / SPOOL_FILE, "a") as file:
                 self._run_chunk(file)
             self._idle_since = time.monotonic()
-            self._bell.write(f"\n{self._folder.name}\n".encode())
+            self._wakeup.write(f"\n{self._folder.name}\n".encode())
 
     def _run_chunk(self, file: io.FileIO) -> None:
         try:

@@ -52,6 +52,8 @@ class Build:
     experiment = Path("experiment")
     folder_wanted: Path | None = None
     """Where a study wants this run's `<folder/>`."""
+    key: bytes | None = None
+    """The run's key, if its folder is to be marked until the run has finished."""
     folder_made: Path | None = None
     seeds_globals = False
     """Whether `random` and numpy's global generator were seeded for this build."""
@@ -92,7 +94,7 @@ class Build:
     def folder(self) -> Path:
         """Give the run's own folder, which is made on first use."""
         if self.folder_made is None:
-            self.folder_made = make_folder(self.folder_wanted, self.experiment)
+            self.folder_made = make_folder(self.folder_wanted, self.key, self.experiment)
         return self.folder_made
 
     def live(self) -> Any:

@@ -16,6 +16,7 @@ from psl.outputs.encoding import (
 from psl.outputs.frames import is_frame
 from psl.outputs.notes import OutputNotes
 from psl.outputs.returned import Columns, Returned
+from psl.outputs.selection import select_outputs
 
 __all__ = [
     "OWN_COLUMNS",
@@ -32,5 +33,6 @@ __all__ = [
     "encode_returned",
     "is_frame",
     "number_array",
+    "select_outputs",
     "with_folder",
 ]

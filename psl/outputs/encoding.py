@@ -53,12 +53,18 @@ class Outcome(NamedTuple):
     """The arrays and tables that `text` refers to."""
     used: str = ""
     """What the run was seen to use, as one line of text."""
+    retries: int = 0
+    """How many attempts failed before this one."""
 
 
 class RowWithNotes(dict[str, Any]):
     """A run's outputs, with sentences that the study's summary shows."""
 
     notes: Sequence[str] = ()
+
+
+class Records(list[Any]):
+    """Records that are the rows of a named table."""
 
 
 class SeriesWithTables(list[dict[str, Any]]):

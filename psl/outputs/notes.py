@@ -66,17 +66,28 @@ class OutputNotes:
             columns = returned.table(name).items()
             self._tables[name] = _example(n for n, cells in columns if cells.dtype.kind in "biuf")
 
+    @property
+    def _reduced(self) -> set[str]:
+        formulas = self._aggregation.formulas.values()
+        return {formula.column.partition("[")[0].strip() for formula in formulas}
+
+    @property
+    def arrays(self) -> list[str]:
+        """The outputs that are arrays, and that no formula reduces."""
+        return [name for name in self._arrays if name not in self._reduced]
+
+    def note_on_arrays(self) -> list[str]:
+        if not (arrays := self.arrays):
+            return []
+        are, them = ("is an array", "it") if len(arrays) == 1 else ("are arrays", "them")
+        return [
+            f"Not shown: {listed(arrays, 8)}, which {are}. Exports hold {them}, and "
+            f'--aggregate "average=mean({_example(arrays)})" gives a number to show.'
+        ]
+
     def for_summary(self) -> list[str]:
         """For a view that shows only numbers and texts."""
-        notes = list(self._said)
-        formulas = self._aggregation.formulas.values()
-        reduced = {formula.column.partition("[")[0].strip() for formula in formulas}
-        if arrays := [name for name in self._arrays if name not in reduced]:
-            are, them = ("is an array", "it") if len(arrays) == 1 else ("are arrays", "them")
-            notes.append(
-                f"Not shown: {listed(arrays, 8)}, which {are}. Exports hold {them}, and "
-                f'--aggregate "average=mean({_example(arrays)})" gives a number to show.'
-            )
+        notes, reduced = [*self._said, *self.note_on_arrays()], self._reduced
         if tables := [t for t in self._tables if not any(c.startswith(f"{t}.") for c in reduced)]:
             name = tables[0]
             notes.append(

@@ -8,9 +8,9 @@ from numbers import Real
 from typing import Any
 
 from psl.errors import Error
-from psl.injection import seed_global_generators
+from psl.executors import build_model
 from psl.labels import Cell
-from psl.space import layout_of, make_root
+from psl.space import layout_of
 from psl.store import Failure, Origin, Record, Run
 from psl.tables import csv_label
 
@@ -22,10 +22,7 @@ def build_run(origin: Origin, run: Run) -> Any:
     """The root object of a run, built as its study built it."""
     layout, (seed, common) = layout_of(origin.space), origin[1:]
     drawn = layout.drawn(run.point, seed, run.replication, common)
-    build = layout.begin(drawn, seed, run.replication, common)
-    build.seeds_globals = True
-    seed_global_generators(build.streams)
-    return make_root(layout, build)
+    return build_model(layout, layout.begin(drawn, seed, run.replication, common))
 
 
 def run_for(record: Record, row: Any) -> Run:

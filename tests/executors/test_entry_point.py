@@ -183,7 +183,8 @@ def test_a_second_attempt_does_not_get_the_files_of_the_first(load, tmp_path):
     flag.touch()
     assert sweep.run().failed == 2
     flag.unlink()
-    assert sweep.run().complete and len(list(tmp_path.glob("s-runs/*/*/x.txt"))) == 4
+    assert sweep.run().complete and len(list(tmp_path.glob("s-runs/*/*/x.txt"))) == 2
+    assert len(list(tmp_path.glob("s-unfinished-runs/*/*/x.txt"))) == 2
 
 
 def test_a_folder_is_text_for_a_field_that_takes_text(load):
