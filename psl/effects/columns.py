@@ -146,10 +146,8 @@ class Column:
         """Make a choice of a few numbers that stand beside a text or an infinity."""
         numbers, texts, not_finite = self._whole()
         given = np.isfinite(numbers) | not_finite
-        if (
-            not (self.labels or not_finite.any())
-            or not 0 < distinct(numbers[given]) <= MOST_OPTIONS
-        ):
+        mixed = self.labels or not_finite.any()
+        if not (mixed and 0 < distinct(numbers[given]) <= MOST_OPTIONS):
             return self
         cells = [*self.labels.values(), None]
         each = zip(given.tolist(), numbers.tolist(), texts.tolist(), strict=True)

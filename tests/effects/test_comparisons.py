@@ -58,7 +58,8 @@ def test_a_constraint_that_leaves_one_setting_is_not_said_to_be_averaged_over(sw
     assert effect.means.mean == pytest.approx(kept.groupby("m.a").y.mean().to_numpy())
     assert (effect.averaged, effect.held, effect.left_out) == ([], {"m.b": 3}, 2)
     assert np.flatnonzero(effect.used).tolist() == kept.index.tolist()
-    assert comparison.effect(2 * y, like=effect).means.mean == pytest.approx(2 * effect.means.mean)
+    curves = comparison.curves(np.outer(y, [1, 2]))[1]
+    assert curves.high == pytest.approx(np.outer(effect.means.high, [1, 2]))
 
 
 def test_the_options_of_a_choice_weigh_the_same_however_many_leaves_they_have(swept):

@@ -130,7 +130,7 @@ def test_precision_is_a_map_in_xml(load):
         </map></property>
       </bean>"""
     model = MODEL.replace("{returned}", "{'y': rng.normal(10), 'z': rng.random()}")
-    result = psl.studies.study_to_run(
+    result = psl.sweeps.study_to_run(
         load(beans, model), None, None, {"isolate": False, "workers": 1}
     ).run()
     assert (result.complete, result.settings["precision"]) == (True, {"y": "5%", "z": "0.5"})
@@ -185,5 +185,4 @@ def test_the_final_intervals_cover_the_true_mean(kind, width):
         "loss": (rng.normal(10, 1, shape) - 20 * (rng.random(shape) < 0.1), 8),
     }
     values, truth = drawn[kind]
-    print(kind, c := coverage(values, width, truth))
-    assert c >= 0.92
+    assert coverage(values, width, truth) >= 0.92
