@@ -14,7 +14,7 @@ from psl.version import __version__
 
 if TYPE_CHECKING:
     from psl.injection import Provider
-    from psl.space import Container, Live, ParameterInfo, Space, load, loads
+    from psl.space import Branch, Container, Live, ParameterInfo, Space, load, loads
     from psl.studies import Failure, Progress, Result, Run, Runner, Study
     from psl.sweeps import Sweep, SweepResult
     from psl.tables import TableFile
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Batched",
+    "Branch",
     "Checkable",
     "Container",
     "Error",

@@ -22,9 +22,17 @@ from psl.population.comparison import Moments
 from psl.sweeps.study import LeafSummary
 
 PINNED = Path(__file__).with_name("public_surface.txt")
-PACKAGES = ["psl", "psl.analysis", "psl.calibration", "psl.population", "psl.external"]
+PACKAGES = [
+    "psl",
+    "psl.blocks",
+    "psl.analysis",
+    "psl.calibration",
+    "psl.population",
+    "psl.external",
+]
 # Users get these from psl, and never make them.
 GIVEN = [
+    "Branch",
     "Comparison",
     "Container",
     "Failure",

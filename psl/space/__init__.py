@@ -11,7 +11,7 @@ from psl.space.container import (
     refuse_unused_settings,
 )
 from psl.space.layout import Layout, Leaf
-from psl.space.live import Live, make_root
+from psl.space.live import Live
 from psl.space.outline import (
     Outline,
     flat_size,
@@ -21,9 +21,10 @@ from psl.space.outline import (
     outline_of,
 )
 from psl.space.parameter_info import ParameterInfo, describe_parameters
+from psl.space.points import matches
 from psl.space.preflight import derived_errors, preflight_errors
 from psl.space.sampling import unit_sample
-from psl.space.space import Space, check_can_sample, layout_of
+from psl.space.space import Space, check_can_sample, layout_of, make_root
 
 __all__ = [
     "Branch",
@@ -46,6 +47,7 @@ __all__ = [
     "load_drafts",
     "loads",
     "make_root",
+    "matches",
     "never_varied",
     "out_of_step",
     "outline_of",

@@ -6,7 +6,7 @@ import copy
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -18,7 +18,7 @@ from psl.plan import Choices, Constraint, Drawn
 from psl.space.layout import Layout
 from psl.space.parameter_info import rising_order
 from psl.space.points import options_for
-from psl.space.sampling import MOST_DRAWS, option_at, unit_sample
+from psl.space.sampling import MOST_DRAWS, option_at, redraws, unit_sample
 from psl.tree import ConstrainedTree, Fork, Rule, variable_of, walk
 from psl.validators import require
 
@@ -235,22 +235,20 @@ class Branch:
 
     def _allowed(self, given: dict[int, float]) -> dict[int, float]:
         layout, shares = self._layout, dict(given)
-        draws: Counter[frozenset[int]] = Counter()
-        while broken := self._broken(shares):
+
+        def tied_by(broken: Constraint) -> list[frozenset[int]]:
             tied = layout.constraints.tied_axes[broken] & frozenset(shares)
-            draws[tied] += 1
-            take_a_leaf = draws[tied] > _DRAWS_BEFORE_TAKING_A_LEAF
-            if not tied or draws[tied] > MOST_DRAWS or (take_a_leaf and not self._tree.size):
-                raise Error(
-                    f"{broken.text} allows no point that psl could find in the branch "
-                    f"{self.label}. Loosen it, or narrow the values that it names.",
-                    broken.place,
-                    ["constraint"],
-                )
+            return [tied] if tied else []
+
+        for broken, draws in redraws(
+            partial(self._broken, shares), tied_by, lambda: f"the branch {self.label}"
+        ):
+            ((tied, draw),) = draws.items()
             source = digest(repr([shares[axis] for axis in sorted(tied)]))
             for axis in tied:
-                shares[axis] = share(entropy(source, 0, draws[tied], layout.axis_names[axis]))
-            if take_a_leaf:  # allowed options may be rare, but the tree has them
+                shares[axis] = share(entropy(source, 0, draw, layout.axis_names[axis]))
+            # Allowed options may be rare, but the tree has them.
+            if draw > _DRAWS_BEFORE_TAKING_A_LEAF and self._tree.size:
                 leaf = self._tree.options(int.from_bytes(source) * self._tree.size >> 128)
                 above = {layout.axis_of[f.slot] for f in layout.constraints.deciding_use(broken)}
                 for slot, option in leaf.items():
@@ -359,7 +357,7 @@ def _leaves_with(
     layout: Layout, options: Options, constraints: Sequence[Constraint]
 ) -> ConstrainedTree:
     """Make the tree of the leaves that take these options and meet these constraints."""
-    rules = list(layout.constraints.tree(constraints)._rules)
+    rules = list(layout.constraints.tree(constraints).rules)
     for axis, option in options.items():
         for fork in (layout.forks[member.slot] for member in layout.axes[axis]):
             table = bytes(option) + b"\1" + bytes(fork.count - option - 1)

@@ -1,4 +1,4 @@
-"""The constraints of one space: which apply, what they tie together, and their rules."""
+"""The constraints of one space: which apply, what they tie together, and drawing within them."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from psl.errors import Error, LimitError
 from psl.expressions import FAILS, Axis, Span, Term, Undefined, conjuncts, truth_table
+from psl.injection import digest, entropy, share
 from psl.plan import Choices, Constraint, Distribution, Need, Parameter, Reading, Undrawn, value_in
+from psl.space.forks import Forks
+from psl.space.sampling import redraws
 from psl.tree import MAX_STEPS, ConstrainedTree, Fork, Rule, TooEntangled, Variable, variable_of
 
-if TYPE_CHECKING:
-    from psl.space.layout import Layout
-
+_BEFORE_TAKING_A_LEAF = 300
 _PATH = ("constraint",)
 _FAILURE_FORBIDS = bytes([0, 1, 0]).ljust(256)
 _FAILURE_ALLOWS = bytes([0, 1, 1]).ljust(256)
@@ -25,13 +26,13 @@ _OPPOSITE = bytes([1, 0, 1]).ljust(256)
 class Constraints:
     """The constraints whose names are all in use in some leaf of a layout."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Forks) -> None:
         self._layout = layout
-        self._bringers: dict[Hashable, list[Fork]] = defaultdict(list)
-        """For each fork and mark, the forks that have it under an option."""
+        self._parents: dict[Hashable, list[Fork]] = defaultdict(list)
+        """For each fork and bean, the forks that have it under an option."""
         for fork in layout.forks.values() if layout.plan.constraints or layout.derived else ():
-            for thing in set[Hashable]().union(*fork.beneath.values(), *fork.brings.values()):
-                self._bringers[thing].append(fork)
+            for thing in set[Hashable]().union(*fork.beneath.values(), *fork.beans.values()):
+                self._parents[thing].append(fork)
         self._needs: dict[Constraint, frozenset[Hashable]] = {}
         for constraint in layout.plan.constraints:
             if (needs := self._in_tree(constraint.needs)) is not None:
@@ -41,11 +42,11 @@ class Constraints:
         """Those that name a value which is drawn in each run."""
 
     def _in_tree(self, needs: Iterable[Need]) -> frozenset[Hashable] | None:
-        """Give the forks and marks for some needs, or None if one is never in use."""
+        """Give the forks and beans for some needs, or None if one is never in use."""
         layout = self._layout
         found = {layout.forks.get(n.slot) if isinstance(n, Parameter) else n for n in needs}
-        found -= layout.marks
-        met = all(isinstance(need, Fork) or need in self._bringers for need in found)
+        found -= layout.beans
+        met = all(isinstance(need, Fork) or need in self._parents for need in found)
         return frozenset(found) if met else None
 
     def _is_drawn(self, parameter: Parameter) -> bool:
@@ -86,15 +87,64 @@ class Constraints:
 
     def _applies(self, constraint: Constraint, choices: Choices) -> bool:
         return all(
-            need.slot in choices if isinstance(need, Fork) else self._is_brought(need, choices)
+            need.slot in choices if isinstance(need, Fork) else self._is_in_use(need, choices)
             for need in self._needs[constraint]
         )
 
-    def _is_brought(self, mark: Hashable, choices: Choices) -> bool:
+    def _is_in_use(self, bean: Hashable, choices: Choices) -> bool:
         options = self._layout.options(choices)
         return any(
-            mark in fork.brings.get(options.get(fork.slot, -1), ()) for fork in self._bringers[mark]
+            bean in fork.beans.get(options.get(fork.slot, -1), ()) for fork in self._parents[bean]
         )
+
+    @cached_property
+    def allowed(self) -> ConstrainedTree:
+        """The tree of the leaves that all the constraints allow."""
+        return self.tree(self.active)
+
+    def allowed_at(self, given: Sequence[float]) -> Choices:
+        """Give the choices at these shares or, if forbidden there, at shares made from them."""
+        layout, shares = self._layout, list(given)
+        choices = layout.unconstrained_at(shares)
+
+        def forbidding() -> Constraint | None:
+            return self.broken(choices) or self.hopeless(choices)
+
+        for broken, draws in redraws(
+            forbidding, lambda constraint: [self.tied_axes[constraint]], lambda: "this sample"
+        ):
+            ((axes, draw),) = draws.items()
+            source = digest(repr([float(shares[axis]) for axis in sorted(axes)]))
+            for axis in axes:
+                shares[axis] = share(entropy(source, 0, draw, layout.axis_names[axis]))
+            if draw > _BEFORE_TAKING_A_LEAF:  # allowed options are rare, but the tree has them
+                bits = int.from_bytes(digest(repr((shares, draw))))
+                movable = axes | {layout.axis_of[f.slot] for f in self.deciding_use(broken)}
+                for slot, option in self.allowed.options(bits * self.allowed.size >> 128).items():
+                    fork = layout.forks[slot]
+                    if layout.axis_of.get(slot) in movable and fork.count > 1:
+                        shares[layout.axis_of[slot]] = (option + 0.5) / fork.count
+            choices = layout.unconstrained_at(shares)
+        return choices
+
+    def allowed_draw(
+        self, undrawn: Choices, share_of: Callable[[Parameter, int], float]
+    ) -> Choices:
+        """Draw a leaf's random values. `share_of` gives a value's share in each draw, from 0."""
+        layout = self._layout
+        drawn = layout.drawn_at(undrawn, lambda parameter: share_of(parameter, 0))
+
+        def tied(broken: Constraint) -> Iterator[int]:
+            slots = (p.slot for axis in self.tied_axes[broken] for p in layout.axes[axis])
+            return (slot for slot in slots if type(undrawn.get(slot)) is Distribution)
+
+        def leaf() -> str:
+            return f"leaf {self.allowed.index(layout.options(undrawn))}"
+
+        for _, draws in redraws(partial(self.broken, drawn, self.on_randoms), tied, leaf):
+            again = {slot: undrawn[slot] for slot in draws}
+            drawn.update(layout.drawn_at(again, lambda p: share_of(p, draws[p.slot])))  # noqa: B023
+        return drawn
 
     def ever_applies(self, constraint: Constraint) -> bool:
         """Say whether any leaf, allowed or not, uses all of a constraint's names."""
@@ -112,8 +162,8 @@ class Constraints:
         waiting = [need]
         while waiting:
             if (thing := waiting.pop()) not in self._layout.top:
-                waiting.extend(fork for fork in self._bringers.get(thing, ()) if fork not in above)
-                above.update(self._bringers.get(thing, ()))
+                waiting.extend(fork for fork in self._parents.get(thing, ()) if fork not in above)
+                above.update(self._parents.get(thing, ()))
         return {fork for fork in above if fork.search}
 
     @cached_property
@@ -224,12 +274,12 @@ class Constraints:
     def check(self) -> None:
         """Refuse constraints that leave nothing or have no value, and names that are not in use."""
         layout = self._layout
-        if not layout.tree.size:
+        if self.active and not self.allowed.size:
             raise self._nothing_left()
         if any(FAILS in rule.table for rules in self._rules.values() for rule in rules):
             lenient = self.tree(self.active, _FAILURE_ALLOWS)
-            if lenient.size != layout.tree.size:
-                self.broken(layout.completed(_first_difference(lenient, layout.tree)))
+            if lenient.size != self.allowed.size:
+                self.broken(layout.completed(_first_difference(lenient, self.allowed)))
         for fault in self._names_not_in_use():
             raise fault
 
@@ -252,9 +302,8 @@ class Constraints:
     def _names_not_in_use(self) -> Iterator[Error]:
         layout = self._layout
         uses = [(node, *use) for node in layout.derived.values() for use in node.optional]
-        tree = layout.tree if self.active or not uses else self.tree(())
         for node, name, need, test in uses:
-            assert isinstance(tree, ConstrainedTree)
+            tree = self.allowed
             reached = frozenset([layout.forks[node.parameter.slot]])
             # This rule removes the leaves that look the name up.
             rule = Rule((), (), b"\0", reached)

@@ -14,14 +14,13 @@ from psl.importing import activate
 from psl.injection import Build, Provider
 from psl.plan import Bean, Choices, Node, graph, nodes
 from psl.space.layout import Layout
-from psl.space.live import make_root
 
 
 def leaf_container(
-    layout: Layout, choices: Choices, begin: Callable[[], Build]
+    layout: Layout, choices: Choices, begin: Callable[[], Build], make_root: Callable[[Build], Any]
 ) -> containers.DynamicContainer:
     """Make a container with a provider for each bean in use. `begin` starts the leaf's build."""
-    leaf = _Leaf(layout, begin)
+    leaf = _Leaf(layout, begin, make_root)
     for node in graph.reachable([layout.root], lambda node: node.children_in_use(choices)):
         if isinstance(node, Bean):
             leaf.providers[node] = BeanProvider(leaf, node)
@@ -118,11 +117,14 @@ class BeanProvider(providers.Provider[Any]):
 class _Leaf:
     """A leaf's objects. They are built at the first call of a provider, the root first."""
 
-    def __init__(self, layout: Layout, begin: Callable[[], Build]) -> None:
+    def __init__(
+        self, layout: Layout, begin: Callable[[], Build], make_root: Callable[[Build], Any]
+    ) -> None:
         self.providers: dict[Bean, BeanProvider] = {}
         self.resource = providers.Resource(self._open)
         self._layout = layout
         self._begin = begin
+        self._make_root = make_root
         self._build: Build | None = None
         self._lock = threading.RLock()
 
@@ -133,7 +135,7 @@ class _Leaf:
                 build.watched, build.inner = True, {}
                 build.overrides = _Overrides(self.providers, build.overrides)
                 # In the order of `Space.build`, so that each object gets the same random stream.
-                make_root(self._layout, build)
+                self._make_root(build)
             yield
         finally:
             with self._lock:

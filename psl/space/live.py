@@ -16,21 +16,9 @@ from psl.importing import activate
 from psl.injection import Build, Supplier, share
 from psl.plan import Argument, Bean, Choices, Distribution, Drawn, Parameter, nodes
 from psl.space.layout import Extent, Layout
-from psl.space.redrawing import allowed_draw
 from psl.validators import require
 
 _Parts = list[tuple[Bean, Any]]
-
-
-def make_root(layout: Layout, build: Build) -> Any:
-    """Make the root object of a build."""
-    if layout.has_live:
-        return Live(layout, build, in_run=True).root
-    try:
-        with build.modules:
-            return layout.root_supplier(build)
-    except nodes.DerivedError as problem:
-        raise layout.in_leaf(problem, build.choices) from None
 
 
 class Live:
@@ -40,17 +28,13 @@ class Live:
         self._layout = layout
         self._build = build
         self._in_run = in_run
-        self._watcher = build.watcher = _Watcher(self, build)
+        self._reinjector = build.watcher = _Reinjector(self, build)
         build.watched = True
         build.choices = dict(build.choices)  # the hash stays that of the leaf first built
         self._draws = {slot: c for slot, c in build.choices.items() if isinstance(c, Drawn)}
         self._sampled = {worlds.number.slot: worlds for worlds in layout.worlds.values()}
         self.root: Any = None
-        try:
-            with build.modules:
-                self.root = layout.root_supplier(build)
-        except nodes.DerivedError as problem:
-            raise layout.in_leaf(problem, build.choices) from None
+        self.root = layout.supply_root(build)
 
     @property
     def point(self) -> dict[str, Any]:
@@ -106,7 +90,7 @@ class Live:
             if slot in choices:
                 node.label(choices)  # so that a value which fails changes nothing
         with activate(self._layout.plan.folder):
-            self._watcher.inject(choices)
+            self._reinjector.inject(choices)
         self._draws |= {slot: c for slot, c in choices.items() if isinstance(c, Drawn)}
         self._sampled |= {worlds.number.slot: worlds for worlds in layout.worlds.values()}
 
@@ -144,7 +128,7 @@ class Live:
                 return share(streams.entropy(parameter.site, draw))
 
             allowed = layout.constraints.on_randoms and not layout.constraints.broken(choices)
-            choices |= allowed_draw(layout, choices, share_of) if allowed else {}
+            choices |= layout.constraints.allowed_draw(choices, share_of) if allowed else {}
             for slot, choice in choices.items():
                 if type(choice) is Distribution:
                     parameter = self._layout.plan.parameters[slot]
@@ -193,7 +177,7 @@ class _Instance:
     """One built object, with the choices behind each of its swept fields."""
 
     bean: Bean
-    watcher: _Watcher
+    reinjector: _Reinjector
     object: Any = None
     applied: dict[Argument, tuple[Supplier, Choices, _Parts]] = attrs.Factory(dict)
     altered: dict[Argument, float] = attrs.Factory(dict)
@@ -201,17 +185,17 @@ class _Instance:
 
     def supply(self, argument: Argument, supply: Supplier) -> Any:
         """The argument's value now. Beans that it already held are kept, with their state."""
-        watcher = self.watcher
+        reinjector = self.reinjector
         kept: dict[Bean, deque[Any]] = defaultdict(deque)
         for bean, part in self.applied[argument][2] if argument in self.applied else ():
             kept[bean].append(part)
         parts: _Parts = []
-        watcher.under_way.append((parts, kept))
+        reinjector.under_way.append((parts, kept))
         try:
-            value = supply(watcher.build)
+            value = supply(reinjector.build)
         finally:
-            watcher.under_way.pop()
-        if choices := dict(argument.node.deciding_choices(watcher.build.choices)):
+            reinjector.under_way.pop()
+        if choices := dict(argument.node.deciding_choices(reinjector.build.choices)):
             self.applied[argument] = (supply, choices, parts)
             if (
                 self.object is None
@@ -224,10 +208,10 @@ class _Instance:
     def made(self, made: Any) -> None:
         self.object = made
         self.altered = {a: n for a, n in self.altered.items() if self._alters(a.field.name, n)}
-        if self.watcher.under_way:
-            self.watcher.under_way[-1][0].append((self.bean, made))
+        if self.reinjector.under_way:
+            self.reinjector.under_way[-1][0].append((self.bean, made))
         if self.applied:
-            self.watcher.instances.append(self)
+            self.reinjector.instances.append(self)
 
     def _alters(self, name: str, given: float) -> bool:
         """Whether the constructor stored another number than it was given, unlike `setattr`."""
@@ -260,7 +244,7 @@ class _Instance:
         )
 
 
-class _Watcher:
+class _Reinjector:
     """Sees every bean of a live build being made, so that it can inject them again."""
 
     def __init__(self, live: Live, build: Build) -> None:

@@ -1,21 +1,24 @@
-"""Finding the leaf and the choices that a point stands for."""
+"""Finding the leaf and the choices that a point stands for, also after it was kept in a file."""
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
 
 from psl.errors import LeafError, suggest
-from psl.labels import as_cell
-from psl.plan import Choices, Drawn, Parameter
+from psl.labels import Cell, as_cell, label_key
+from psl.plan import Choices, Drawn, Numbers, Parameter
 from psl.signatures import infer
-from psl.tree import Fork, walk
+from psl.space.constraints import Constraints
+from psl.space.forks import Forks
+from psl.space.worlds import Worlds
+from psl.tree import ConstrainedTree, Fork, Tree, walk
 
-if TYPE_CHECKING:
-    from psl.space.layout import Layout
-    from psl.space.worlds import Worlds
-
+_GAPS = ("", "null", "na", "n/a", "nan", "-")
 _EMPTY_CELLS = ("", "None", "nan", "<NA>")
 _WHY_NO_LEAF = {
     None: "its dimension is not in the space. Give its default.",
@@ -25,7 +28,9 @@ _WHY_NO_LEAF = {
 }
 
 
-def locate(layout: Layout, point: Mapping[str, Any]) -> tuple[int, Choices]:
+def locate(
+    layout: Forks, constraints: Constraints, tree: Tree | ConstrainedTree, point: Mapping[str, Any]
+) -> tuple[int, Choices]:
     """Give the leaf of a point, and its choices. Random values that it leaves out stay undrawn."""
     positions: dict[str, int | None] = {}
 
@@ -49,7 +54,6 @@ def locate(layout: Layout, point: Mapping[str, Any]) -> tuple[int, Choices]:
     for parameter in layout.randoms:
         if parameter.slot in choices and parameter.name in point:
             choices[parameter.slot] = Drawn(_number(parameter, point[parameter.name]))
-    constraints = layout.constraints
     if constraints.active and (
         broken := constraints.broken(choices) or constraints.hopeless(choices)
     ):
@@ -57,7 +61,7 @@ def locate(layout: Layout, point: Mapping[str, Any]) -> tuple[int, Choices]:
             f"The constraint {broken.text} ({broken.place}) forbids this point, where "
             f"{broken.inputs(choices) or 'it applies'}. Give values for which it holds."
         )
-    index = layout.tree.index(options)
+    index = tree.index(options)
     if isinstance(index, Fork):
         name = layout.parameters[index.slot].name
         raise LeafError(
@@ -69,13 +73,50 @@ def locate(layout: Layout, point: Mapping[str, Any]) -> tuple[int, Choices]:
     return index, choices
 
 
+def matches(cell: Cell, given: Any, tolerance: float = 1e-6) -> bool:
+    """Whether a cell may have become `given` on its way through a file, a spreadsheet or pandas."""
+    given = given.item() if hasattr(given, "item") else given
+    given = None if str(given) in _EMPTY_CELLS and not isinstance(given, str) else given
+    if cell == given or label_key(given) in map(label_key, _forms(cell)):
+        return True
+    given = infer(given) if isinstance(given, str) and not isinstance(cell, str) else given
+    cell = infer(cell) if isinstance(cell, str) and not isinstance(given, str) else cell
+    if isinstance(cell, int | float) and isinstance(given, int | float):
+        with suppress(OverflowError):
+            inexact = isinstance(cell, float) or isinstance(given, float)
+            return math.isclose(cell, given, rel_tol=tolerance) if inexact else cell == given
+    return False
+
+
+def _forms(cell: Cell) -> list[Any]:
+    """What a file may turn a cell into: the text 1.50 a number, and null a gap."""
+    from psl.tables import csv_cell
+
+    if not isinstance(cell, str):
+        return [cell if cell == cell else None, str(cell), json.dumps(cell)]
+    word = cell.strip().lower()
+    read = None if word in _GAPS else math.inf if word in ("inf", "infinity") else infer(cell)
+    return [csv_cell(cell), f"({cell})", f"'{cell}", cell.strip(), read]
+
+
 def options_for(parameter: Parameter, label: Any) -> list[int]:
-    """List the options that have a label, which may be as a text file holds it."""
+    """List the options that have a label, which may be as a file holds it."""
     found = parameter.options(label)
     if not found and isinstance(label, str):
         found = parameter.options(infer(label))
-        if not found and label[:1] + label[-1:] == "()":  # as CSV keeps null from becoming a gap
-            found = parameter.options(label[1:-1])
+    if not found and not isinstance(parameter.labels, Numbers):
+        cell: Any = None if label is None else as_cell(label, parameter.folder)
+        cells = _cells_by_form(parameter).get(label_key(cell), ())
+        found = parameter.options(*cells) if len(cells) == 1 else []
+    return found
+
+
+@lru_cache(maxsize=256)
+def _cells_by_form(parameter: Parameter) -> dict[object, set[Cell]]:
+    found: dict[object, set[Cell]] = {}
+    for cell in map(parameter.cell, range(parameter.count)):
+        for form in _forms(cell):
+            found.setdefault(label_key(form), set()).add(cell)
     return found
 
 
@@ -85,16 +126,22 @@ def _options_in(point: Mapping[str, Any], parameter: Parameter) -> list[int]:
     label = point[parameter.name]
     if found := options_for(parameter, label):
         return found
+    if label is None:
+        raise _empty(parameter)
     labels = [str(parameter.cell(number)) for number in range(min(parameter.count, 50))]
     remedy = suggest(str(label), labels, "options")
     raise LeafError(f"{parameter.name} has no option {label!r}. {remedy}")
+
+
+def _empty(parameter: Parameter) -> LeafError:
+    return LeafError(f"{parameter.name} has no value. Fill it in, or remove the row.")
 
 
 def _is_given(point: Mapping[str, Any], parameter: Parameter) -> bool:
     return str(point.get(parameter.name)) not in _EMPTY_CELLS
 
 
-def _position(layout: Layout, fork: Fork, point: Mapping[str, Any]) -> int | None:
+def _position(layout: Forks, fork: Fork, point: Mapping[str, Any]) -> int | None:
     """Give where a zip stands, if its values do not each tell that by themselves."""
     if worlds := layout.worlds.get(fork.dimension):
         return _world(worlds, point)
@@ -137,23 +184,11 @@ def _world(worlds: Worlds, point: Mapping[str, Any]) -> int:
 
 def _has(parameter: Parameter, choice: int | Drawn, label: Any) -> bool:
     if isinstance(choice, Drawn):
-        return _alike(parameter.cell(choice), label)
+        return matches(parameter.cell(choice), label)
     return choice in options_for(parameter, label)
 
 
-def _alike(cell: Any, given: Any) -> bool:
-    """Whether a given value is this cell, allowing for the digits that a spreadsheet drops."""
-    given = given.item() if hasattr(given, "item") else given
-    if isinstance(given, str) and not isinstance(cell, str):
-        given = infer(given)
-    if isinstance(cell, float) and isinstance(given, int | float):
-        return math.isclose(cell, given, rel_tol=1e-6)
-    if isinstance(cell, str) and not isinstance(given, str):
-        return bool(infer(cell) == given)
-    return bool(cell == given or given in (f"({cell})", f"'{cell}"))
-
-
-def _refuse_other_names(layout: Layout, point: Mapping[str, Any], options: Choices) -> None:
+def _refuse_other_names(layout: Forks, point: Mapping[str, Any], options: Choices) -> None:
     used = {layout.parameters[slot].name for slot in options}
     for name, label in point.items():
         if name not in used and str(label) not in _EMPTY_CELLS:
@@ -163,12 +198,12 @@ def _refuse_other_names(layout: Layout, point: Mapping[str, Any], options: Choic
             raise LeafError(f"There is no parameter {name!r}. {suggest(str(name), names)}")
 
 
-def _check_derived(layout: Layout, point: Mapping[str, Any], choices: Choices) -> None:
+def _check_derived(layout: Forks, point: Mapping[str, Any], choices: Choices) -> None:
     """A point may leave derived values out, but it cannot give them other values."""
     for slot, label in layout.derived_labels(choices).items():
         parameter = layout.parameters[slot]
         cell, given = as_cell(label, parameter.folder), point.get(parameter.name)
-        if _is_given(point, parameter) and not _alike(cell, as_cell(given, parameter.folder)):
+        if _is_given(point, parameter) and not matches(cell, as_cell(given, parameter.folder)):
             raise LeafError(
                 f"{parameter.name} is derived, and at this point it is {cell!r}, not {given!r}. "
                 "Remove it from the point."
@@ -179,6 +214,8 @@ def _number(parameter: Parameter, given: Any) -> Any:
     value = given.item() if hasattr(given, "item") else given
     if parameter.numeric is None:
         return value
+    if value is None:
+        raise _empty(parameter)
     value = infer(value) if isinstance(value, str) else value
     if type(value) not in (int, float) or not math.isfinite(value):
         raise LeafError(f"{parameter.name} takes a number, not {given!r}. Correct the point.")

@@ -1,16 +1,25 @@
-"""Points in the unit cube, from which a space takes one number for each of its axes."""
+"""Drawing values: points in the unit cube, the value at a quantile, and drawing again."""
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from fractions import Fraction
+from typing import TypeVar
+
+import attrs
 
 from psl.definitions import METHODS, Method
 from psl.errors import Error, suggest
 from psl.injection import Injector
-from psl.plan import Distribution, Drawn, Parameter
+from psl.plan import Constraint, Distribution, Drawn, Numbers, Parameter
 
 MOST_DRAWS = 10_000
 """How often values are drawn again before a constraint is taken to be impossible."""
+
+_Tied = TypeVar("_Tied", bound=Hashable)
 
 
 def option_at(share: float, count: int) -> int:
@@ -54,3 +63,52 @@ def unit_sample(count: int, axes: int, seed: int, method: Method) -> list[list[f
             shares = engine(axes, rng=rng).random(count)
     rows: list[list[float]] = np.clip(shares, 2.0**-53, 1 - 2.0**-53).tolist()
     return rows
+
+
+def redraws(
+    broken: Callable[[], Constraint | None],
+    tied: Callable[[Constraint], Iterable[_Tied]],
+    what: Callable[[], str],
+) -> Iterator[tuple[Constraint, dict[_Tied, int]]]:
+    """While a constraint is broken, give it with what to draw again, and each one's count of draws.
+
+    This samples the allowed part of a space evenly. Only the values that the constraint ties
+    together are drawn again, so all others keep what they would have had without it.
+    """
+    draws: Counter[_Tied] = Counter()
+    while constraint := broken():
+        again = list(tied(constraint))
+        draws.update(again)
+        if not again or max(draws.values()) > MOST_DRAWS:
+            raise Error(
+                f"{constraint.text} is false in each of {MOST_DRAWS:,} draws for {what()}. "
+                "Loosen it, narrow the values that it names, or derive values that always meet it. "
+                "For shares that sum to 1, draw a uniform u for each, and derive its share as "
+                'log(u) over the sum of all log(u): see "Shares that sum to 1" in docs/spaces.md.',
+                constraint.place,
+                ["constraint"],
+            )
+        yield constraint, {one: draws[one] for one in again}
+
+
+def near(parameter: Parameter, centre: float, fraction: float) -> Parameter | None:
+    """The parameter as a uniform draw about `centre`, or None if no other value is that near."""
+    exact = Fraction(str(centre))
+    reach = abs(exact) * Fraction(str(fraction))
+    lows, highs = [exact - reach, parameter.low], [exact + reach, parameter.high]
+    if parameter.distribution:
+        lows.append(parameter.distribution.low)
+        highs.append(parameter.distribution.high)
+    elif isinstance(parameter.labels, Numbers):
+        ends = parameter.labels.first, parameter.labels.last
+        lows.append(min(ends))
+        highs.append(max(ends))
+    low = max(bound for bound in lows if bound is not None)
+    high = min(bound for bound in highs if bound is not None)
+    if parameter.numeric is int:
+        distribution = Distribution("integer", math.ceil(low), math.floor(high))
+    else:
+        distribution = Distribution("uniform", float(low), float(high))
+    if distribution.low >= distribution.high:
+        return None
+    return attrs.evolve(parameter, distribution=distribution, default=0, default_value=centre)

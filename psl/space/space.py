@@ -17,7 +17,7 @@ from psl.injection import Build, Injector
 from psl.plan import nodes
 from psl.space.branches import Branch, branches_of, checked_shares
 from psl.space.layout import Extent, Layout, Leaf
-from psl.space.live import Live, make_root
+from psl.space.live import Live
 from psl.space.parameter_info import ParameterInfo
 from psl.space.sampling import unit_sample
 from psl.validators import require
@@ -141,9 +141,7 @@ class Space:
         dict
             The point, which is checked to lie in the space.
         """
-        from psl.space.table_rows import point_from_row
-
-        return point_from_row(self._layout, _checked_point("row", row))
+        return self._layout.read_point(_checked_point("row", row))
 
     def build(
         self,
@@ -259,7 +257,7 @@ class Space:
 
         drawn = self._layout.drawn(leaf, seed, replication, common_random_numbers)
         begin = partial(self._layout.begin, drawn, seed, replication, common_random_numbers)
-        return leaf_container(self._layout, drawn, begin)
+        return leaf_container(self._layout, drawn, begin, partial(make_root, self._layout))
 
     def point(
         self,
@@ -382,6 +380,13 @@ def _checked_point(name: str, given: Any) -> Mapping[str, Any]:
     if not hasattr(given, "items"):  # a row of a DataFrame is no Mapping
         require(name, given, Mapping, "a dict from the names of parameters to their values")
     return dict(given.items())
+
+
+def make_root(layout: Layout, build: Build) -> Any:
+    """Make the root object of a build."""
+    if layout.has_live:
+        return Live(layout, build, in_run=True).root
+    return layout.supply_root(build)
 
 
 def layout_of(space: Space) -> Layout:

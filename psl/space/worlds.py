@@ -5,15 +5,13 @@ Stores rest on the values that are drawn here. Golden tests pin them.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
-from psl.errors import Error
 from psl.expressions import Undefined
 from psl.injection import Injector, entropy, share
 from psl.plan import Choices, Constraint, Parameter, value_in
-from psl.space.sampling import MOST_DRAWS, choice_at, unit_sample
+from psl.space.sampling import choice_at, redraws, unit_sample
 from psl.tree import Fork
 
 
@@ -42,33 +40,22 @@ class Worlds:
                 member.slot: choice_at(self._injector, member, self._share(column, world))
                 for column, member in enumerate(self.members)
             }
-            draws: Counter[Parameter] = Counter()
-            while broken := self._broken(row):
-                for member in self._tied_by(broken):
-                    draws[member] += 1
-                    again = self._random(member, world, draws[member])
+            for _, draws in redraws(
+                lambda: self._broken(row), self._tied_by, lambda: f"a world of {self.number.name}"
+            ):
+                for member, draw in draws.items():
+                    again = self._random(member, world, draw)
                     row[member.slot] = choice_at(self._injector, member, again)
-                if max(draws.values(), default=MOST_DRAWS) >= MOST_DRAWS:
-                    raise Error(
-                        f"{broken.text} is false in each of {MOST_DRAWS:,} draws for a world of "
-                        f"{self.number.name}. Loosen it, or narrow the values that it names.",
-                        broken.place,
-                        ["constraint"],
-                    )
             self._rows[world] = row
         return self._rows[world]
-
-    def taking(self, slot: int, option: int) -> list[int]:
-        """List the worlds in which a member takes this option."""
-        return [w for w in range(self.sampling.samples) if self.choices(w)[slot] == option]
 
     def spread(self, fork: Fork) -> None:
         """Turn a member's fork over its options into one over the worlds."""
         fork.count, fork.default = self.sampling.samples, 0
-        if fork.beneath or fork.brings:
+        if fork.beneath or fork.beans:
             options = list(enumerate(self.choices(w)[fork.slot] for w in range(fork.count)))
             fork.beneath = {w: fork.beneath[o] for w, o in options if o in fork.beneath}
-            fork.brings = {w: fork.brings[o] for w, o in options if o in fork.brings}
+            fork.beans = {w: fork.beans[o] for w, o in options if o in fork.beans}
 
     def _broken(self, row: Choices) -> Constraint | None:
         failure = None

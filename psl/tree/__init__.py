@@ -3,8 +3,8 @@
 from psl.tree.constrained import MAX_STEPS, ConstrainedTree
 from psl.tree.forks import Fork, in_walk_order, walk
 from psl.tree.parts import TooEntangled
+from psl.tree.plain import Tree
 from psl.tree.rules import Rule, Variable, variable_of
-from psl.tree.unfolded import Tree
 
 __all__ = [
     "MAX_STEPS",

@@ -2,8 +2,7 @@
 
 Each independent part of the tree has a node for its first fork, with the number of leaves up to
 each branch. The other parts multiply all of these alike, so a step of the walk is a division and
-a bisection, however the parts are interleaved. Parts that are plain grids at the top also have a
-diagram, which `options` walks instead of their nodes.
+a bisection, however the parts are interleaved.
 """
 
 from __future__ import annotations
@@ -13,12 +12,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate
 
+from psl.tree.decisions import Cache, Decision, Edge, Extras, edge_to
 from psl.tree.forks import Fork
 from psl.tree.grids import Grids
-from psl.tree.nodes import Branch, Cache, Extras, Node, branch_to
 from psl.tree.parts import Part, Parts, size_of
 from psl.tree.rules import Rule, variable_of
-from psl.tree.unrolling import Unrolled, unrolled
 
 MAX_STEPS = 400_000
 """A step is about the work of carrying one rule through one branch."""
@@ -31,18 +29,18 @@ class ConstrainedTree:
 
     def __init__(self, top: Sequence[Fork], rules: Iterable[Rule]) -> None:
         self._top = tuple(dict.fromkeys(top))
-        self._rules = tuple(rules)
+        self.rules = tuple(rules)
         self._parts = Parts(self._top)
-        self._roots = self._parts.roots(self._rules, MAX_STEPS)
+        self._roots = self._parts.roots(self.rules, MAX_STEPS)
         self.size = size_of(self._roots)
         self._cache = Cache()
         self._grids = Grids(self._parts, self._nodes_of, self._cache)
-        self._first_nodes: dict[int, Node] = {}
-        self._options: Unrolled | None = None
+        self._first_nodes: dict[int, Decision] = {}
+        self._slots = tuple(fork.slot for fork in self._top)
 
     def size_with(self, rule: Rule) -> int:
         """Count the leaves that one more rule would leave."""
-        return size_of(self._parts.roots((*self._rules, rule), math.inf))
+        return size_of(self._parts.roots((*self.rules, rule), math.inf))
 
     def leaves_using(self, fork: Fork, option: int | None = None) -> int:
         """Count the leaves that have this fork on their path, or this option of it."""
@@ -62,25 +60,10 @@ class ConstrainedTree:
 
     def options(self, index: int) -> dict[int, int]:
         """Give slot -> option for each fork on the way to a leaf, in the order of the walk."""
-        return (self._options or self.plan_walk())(index)
-
-    def plan_walk(self) -> Unrolled:
-        """Prepare for `options`, which otherwise does so when it is first called."""
-        top, parts = (self._top, self._roots) if self._roots and self.size else ((), [])
-        self._options = unrolled(top, parts, self._start, self._walk_nodes)
-        return self._options
-
-    def _walk_nodes(
-        self,
-        slots: Sequence[int],
-        nodes: dict[int, Node],
-        chosen: dict[int, int],
-        positions: dict[str, int],
-        leaves: int,
-        index: int,
-    ) -> tuple[int, int]:
-        """Decide some top forks and those beneath them. Give the leaves and index that are left."""
-        walks = [iter(slots)]
+        chosen: dict[int, int] = {}
+        positions: dict[str, int] = {}
+        nodes, leaves = self._start().copy(), self.size
+        walks = [iter(self._slots)]
         while walks:
             for slot in walks[-1]:
                 if slot in chosen:
@@ -107,11 +90,11 @@ class ConstrainedTree:
                 option += offset
                 chosen[slot] = positions.setdefault(dimension, option) if dimension else option
                 if beneath:
-                    walks.append(iter([fork.slot for fork in beneath]))
+                    walks.append(iter(tuple(fork.slot for fork in beneath)))
                     break
             else:
                 walks.pop()
-        return leaves, index
+        return chosen
 
     def index(self, chosen: Mapping[int, int]) -> int | Fork:
         """Give the leaf that has these options, or the first fork that cannot take its own."""
@@ -157,7 +140,7 @@ class ConstrainedTree:
                 waiting.extend(reversed(extras.beneath))
         return index
 
-    def _start(self) -> dict[int, Node]:
+    def _start(self) -> dict[int, Decision]:
         """Give the first node of each part, by slot."""
         nodes = self._first_nodes
         if not nodes:
@@ -165,7 +148,7 @@ class ConstrainedTree:
             self._cache.used = 0  # every walk needs these, so dropping them would free nothing
         return nodes
 
-    def _visit(self, node: Node, at: int) -> Branch:
+    def _visit(self, node: Decision, at: int) -> Edge:
         """Make a branch. Visits find ever more nodes, so all are dropped when there are many."""
         if self._cache.used > _MOST_BYTES or len(self._parts) > _MOST_PARTS:
             self._first_nodes = {}
@@ -174,7 +157,7 @@ class ConstrainedTree:
         branch = node.branches[at] = node.make_branch(node, at)
         return branch
 
-    def _nodes_of(self, parts: Iterable[Part]) -> list[tuple[int, Node]]:
+    def _nodes_of(self, parts: Iterable[Part]) -> list[tuple[int, Decision]]:
         nodes = []
         for part in parts:
             if (node := self._cache.get(part)) is None:
@@ -182,20 +165,20 @@ class ConstrainedTree:
             nodes.append((part.state.forks[0].slot, node))
         return nodes
 
-    def _counted_node(self, part: Part) -> Node:
+    def _counted_node(self, part: Part) -> Decision:
         """Make the node of any part, by counting what is left under each of its branches."""
         branches = self._parts.first_branches(part)
         ends = list(accumulate(count * size_of(parts) for _, count, parts in branches))
         firsts = sorted((branch[0], at) for at, branch in enumerate(branches))
         self._cache.used += 600 + 300 * len(branches)
         state = (part.state.forks[0], branches)
-        return Node(ends[-1], (), ends, [None] * len(ends), self._counted_branch, state, firsts)
+        return Decision(ends[-1], (), ends, [None] * len(ends), self._counted_branch, state, firsts)
 
-    def _counted_branch(self, node: Node, at: int) -> Branch:
+    def _counted_branch(self, node: Decision, at: int) -> Edge:
         fork, branches = node.state
         first, count, parts = branches[at]
         dimension = fork.dimension if fork.search == "zip" else ""
         extras = Extras(count, dimension, fork.beneath.get(first, ()))
         self._cache.used += 300 + 64 * len(parts)
         start = node.ends[at - 1] if at else 0
-        return branch_to(self._nodes_of(parts), start, size_of(parts), first, extras)
+        return edge_to(self._nodes_of(parts), start, size_of(parts), first, extras)

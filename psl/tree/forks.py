@@ -1,4 +1,4 @@
-"""The folded tree: swept values, and the values that each of their options brings."""
+"""The folded tree: swept values, and the values under each of their options."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ class Fork:
     search: Search | None = "grid"
     dimension: str = ""
     beneath: dict[int, tuple[Fork, ...]] = attrs.field(factory=dict, repr=False)
-    """The forks met under an option, in order. Options that bring none are left out."""
-    brings: dict[int, frozenset[Hashable]] = attrs.field(factory=dict, repr=False)
-    """The marks met under an option: things other than forks that a rule needs."""
+    """The forks met under an option, in order. Options with none are left out."""
+    beans: dict[int, frozenset[Hashable]] = attrs.field(factory=dict, repr=False)
+    """The beans that exist only under an option, and that a rule names."""
 
 
 def walk(top: Sequence[Fork], choose: Callable[[Fork], int]) -> dict[int, int]:

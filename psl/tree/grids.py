@@ -16,10 +16,10 @@ from itertools import accumulate, compress, count, repeat
 from operator import itemgetter, mul
 from typing import Any, NamedTuple
 
+from psl.tree.decisions import Cache, Decision, Edge, Extras, edge_to
 from psl.tree.forks import Fork
-from psl.tree.nodes import Branch, Cache, Extras, Node, branch_to
 from psl.tree.parts import Part, Parts, State, size_of
-from psl.tree.rules import Rule, Scope, both, variable_of
+from psl.tree.rules import Rule, Variables, both, variable_of
 
 # Beyond these, branching on the forks one at a time is likely to be quicker.
 _MOST_VALUES = 40
@@ -28,7 +28,7 @@ _MOST_TERMS = 100_000
 # Cache keys name a plan by a number, since the garbage collector skips tuples of plain data.
 _plan_numbers = count()
 
-_NodesOf = Callable[[Iterable[Part]], list[tuple[int, Node]]]
+_NodesOf = Callable[[Iterable[Part]], list[tuple[int, Decision]]]
 
 
 class _Value(NamedTuple):
@@ -49,9 +49,9 @@ class Grids:
     def __init__(self, parts: Parts, nodes_of: _NodesOf, cache: Cache) -> None:
         self._parts, self._nodes_of, self._cache = parts, nodes_of, cache
 
-    def node(self, state: State) -> Node | None:
+    def node(self, state: State) -> Decision | None:
         """Give the node of a part, or None if it is no grid or is too entangled."""
-        if state.stands or any(rule.needs for rule in state.rules):
+        if state.positions or any(rule.needs for rule in state.rules):
             return None
         members: dict[Any, list[Fork]] = defaultdict(list)
         for fork in state.forks:
@@ -64,7 +64,7 @@ class Grids:
         if named != members.keys() or len(members) > _MOST_VALUES:
             return None
         order = list(members)
-        rules: dict[Scope, list[Rule]] = defaultdict(list)
+        rules: dict[Variables, list[Rule]] = defaultdict(list)
         for rule in state.rules:
             rules[rule.scope_in(order)].append(rule)
         scopes = sorted(rules)
@@ -75,10 +75,12 @@ class Grids:
             return None
         tables = [reduce(both, [rule.table_by(order) for rule in rules[scope]]) for scope in scopes]
         self._cache.used += sum(map(len, tables))
-        node: Node = level.node(tables)
+        node: Decision = level.node(tables)
         return node
 
-    def _plan(self, state: State, members: list[list[Fork]], scopes: list[Scope]) -> _Level | None:
+    def _plan(
+        self, state: State, members: list[list[Fork]], scopes: list[Variables]
+    ) -> _Level | None:
         self._cache.used += 1000 * len(members) ** 2
         if len(_connected(scopes)) > 1:
             return None
@@ -99,7 +101,7 @@ class _Level:
     """The plan for the first value of some connected scopes. A node has a table for each scope."""
 
     def __init__(
-        self, values: list[_Value], scopes: list[Scope], nodes_of: _NodesOf, cache: Cache
+        self, values: list[_Value], scopes: list[Variables], nodes_of: _NodesOf, cache: Cache
     ) -> None:
         value = scopes[0][0]
         counts = [one.forks[0].count for one in values]
@@ -112,7 +114,7 @@ class _Level:
         self._sums, self._factors = _plan_sums([*scopes, *((one,) for one in nested)], counts)
         # For each scope that is left, the tables that it comes from. Those that depend on this
         # value are cut into one row for each option, and have that row's length.
-        sources: dict[Scope, list[tuple[int, int]]] = defaultdict(list)
+        sources: dict[Variables, list[tuple[int, int]]] = defaultdict(list)
         for number, scope in enumerate(scopes):
             if scope[0] != value:
                 sources[scope].append((number, 0))
@@ -124,9 +126,9 @@ class _Level:
         ]
         self._make_branch = self._branch  # one bound method for all nodes
 
-    def node(self, tables: Sequence[bytes]) -> Node:
+    def node(self, tables: Sequence[bytes]) -> Decision:
         cache, key = self._cache, (*tables, self._number)
-        node: Node | None = cache.get(key)
+        node: Decision | None = cache.get(key)
         if node is not None:
             return node
         if self._next or self._zipped or self._weights:
@@ -138,7 +140,7 @@ class _Level:
                     cache.used += 300 + 40 * len(result)
                 known.append(result)
             ends = tuple(accumulate(_product(known, self._factors)))
-            node = Node(ends[-1], (), ends, [None] * self._count, self._make_branch, key)
+            node = Decision(ends[-1], (), ends, [None] * self._count, self._make_branch, key)
             cache.used += 600 + 48 * self._count
         else:
             node = _listing(_ones(tables[0]))
@@ -146,9 +148,11 @@ class _Level:
         cache[key] = node
         return node
 
-    def _branch(self, node: Node, option: int) -> Branch:
+    def _branch(self, node: Decision, option: int) -> Edge:
         tables, ends = node.state, node.ends
-        following = [(slot, Node(1, (option,))) for slot in self._zipped] if self._zipped else []
+        following = (
+            [(slot, Decision(1, (option,))) for slot in self._zipped] if self._zipped else []
+        )
         for level, recipes in self._next:
             left = []
             for sources in recipes:
@@ -166,14 +170,14 @@ class _Level:
         weight = ends[option] - start
         if beneath := self._value.forks[0].beneath.get(option):
             following += self._nodes_of(self._value.under[option])
-            return branch_to(following, start, weight, option, Extras(beneath=beneath))
-        return branch_to(following, start, weight, option)
+            return edge_to(following, start, weight, option, Extras(beneath=beneath))
+        return edge_to(following, start, weight, option)
 
 
 class _Sum:
     """Multiplies the tables that depend on one value, and sums over that value's options."""
 
-    def __init__(self, value: int, tables: dict[int, Scope], counts: list[int]) -> None:
+    def __init__(self, value: int, tables: dict[int, Variables], counts: list[int]) -> None:
         self._value, self._counts = value, counts
         self.scope = tuple(sorted(set().union(*tables.values()) - {value}))
         self.number = next(_plan_numbers)
@@ -207,7 +211,7 @@ class _Sum:
         return tuple(map(sum, terms))
 
 
-def _plan_sums(scopes: list[Scope], counts: list[int]) -> tuple[list[_Sum], list[int]]:
+def _plan_sums(scopes: list[Variables], counts: list[int]) -> tuple[list[_Sum], list[int]]:
     """Sum out all values but the first, cheapest first. Also give the tables that are left.
 
     The results are numbered on from the given tables.
@@ -231,9 +235,9 @@ def _plan_sums(scopes: list[Scope], counts: list[int]) -> tuple[list[_Sum], list
         tables[len(scopes) + len(sums) - 1] = sums[-1].scope
 
 
-def _connected(scopes: Iterable[Scope]) -> list[list[Scope]]:
+def _connected(scopes: Iterable[Variables]) -> list[list[Variables]]:
     """Group the scopes that share values, directly or through others. Each group is sorted."""
-    groups: list[tuple[set[int], list[Scope]]] = []
+    groups: list[tuple[set[int], list[Variables]]] = []
     for scope in scopes:
         values, joined = set(scope), [scope]
         for group in [group for group in groups if not group[0].isdisjoint(scope)]:
@@ -256,8 +260,8 @@ def _ones(table: bytes) -> Sequence[int]:
     return span if len(span) == table.count(1) else tuple(compress(range(len(table)), table))
 
 
-def _listing(options: Sequence[int]) -> Node:
+def _listing(options: Sequence[int]) -> Decision:
     if not isinstance(options, range):
-        return Node(len(options), options)
+        return Decision(len(options), options)
     size = options.stop - options.start  # len() cannot go past 2**63
-    return Node(size, tuple(options) if size <= 32 else options)  # a tuple is quicker to index
+    return Decision(size, tuple(options) if size <= 32 else options)  # a tuple is quicker to index

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import attrs
 
 from psl.tree.forks import Fork, in_walk_order
+from psl.tree.plain import PLAIN, stretches
 from psl.tree.rules import Rule, variable_of
-from psl.tree.unfolding import PLAIN, stretches
 
 
 class TooEntangled(Exception):
@@ -36,7 +36,7 @@ class State(NamedTuple):
     """Those that are left to walk, in order."""
     decided: frozenset[Fork]
     """Those that are decided, and may be met again."""
-    stands: frozenset[tuple[str, int]]
+    positions: frozenset[tuple[str, int]]
     """The position of each zip under way, and each ceteris-paribus dimension that has moved."""
     rules: frozenset[Rule]
 
@@ -63,7 +63,7 @@ class Parts:
         self._reach = {fork: _reach(fork) for fork in forks}
         self._special: dict[Hashable, set[int]] = defaultdict(set)
         for fork in forks:
-            self._special[variable_of(fork)].update(fork.beneath, fork.brings)
+            self._special[variable_of(fork)].update(fork.beneath, fork.beans)
         self._parts: dict[State, Part] = {}
         self._steps = 0
 
@@ -145,15 +145,15 @@ class Parts:
         for start, stop, moves in _ranges(state, fork):
             for low, high in _allowed(mask, start, stop):
                 for first, count in stretches(low, high, special):
-                    stands = state.stands
+                    positions = state.positions
                     if moves:
                         position = first if fork.search == "zip" and first in special else PLAIN
-                        stands |= {(fork.dimension, position)}
+                        positions |= {(fork.dimension, position)}
                     beneath = [
                         child for child in fork.beneath.get(first, ()) if child not in decided
                     ]
                     forks = tuple(dict.fromkeys([*beneath, *rest])) if beneath else rest
-                    met = {*beneath, *fork.brings.get(first, ())}
+                    met = {*beneath, *fork.beans.get(first, ())}
                     alike: Iterable[tuple[list[Rule], int]] = [([], count)]
                     if own:
                         groups = groupby(range(first, first + count), outlook)
@@ -163,7 +163,7 @@ class Parts:
                         rules = [*others, *left]
                         if met:
                             rules = [rule._replace(needs=rule.needs - met) for rule in rules]
-                        if (parts := self._split(forks, decided, stands, rules)) is not None:
+                        if (parts := self._split(forks, decided, positions, rules)) is not None:
                             yield option, length, parts
                         option += length
 
@@ -171,12 +171,12 @@ class Parts:
         self,
         forks: tuple[Fork, ...],
         decided: frozenset[Fork],
-        stands: frozenset[tuple[str, int]],
+        positions: frozenset[tuple[str, int]],
         rules: Sequence[Rule],
     ) -> list[Part] | None:
         """Give the independent parts of what is left to walk, or None if a rule is broken."""
         self._steps += 1 + len(rules) + len(forks) // 8
-        settled = {*decided, *(dimension for dimension, _ in stands)}
+        settled = {*decided, *(dimension for dimension, _ in positions)}
         leaders = list(range(len(forks)))
 
         def leader(number: int) -> int:
@@ -205,7 +205,7 @@ class Parts:
         parts = []
         for members, own in groups.values():
             reach = frozenset().union(*map(self._reach.__getitem__, members))
-            seen = frozenset(stand for stand in stands if stand[0] in reach)
+            seen = frozenset(position for position in positions if position[0] in reach)
             state = State(tuple(members), decided & reach, seen, frozenset(own))
             parts.append(self._parts.get(state) or self._parts.setdefault(state, Part(state)))
         return parts
@@ -217,10 +217,10 @@ def size_of(parts: list[Part] | None) -> int:
 
 
 def _reach(top: Fork) -> frozenset[Hashable]:
-    """Give the forks, dimensions and marks through which a fork can affect another."""
+    """Give the forks, dimensions and beans through which a fork can affect another."""
     reach: set[Hashable] = set()
     for fork in in_walk_order([top]):
-        reach.update([fork], *fork.brings.values())
+        reach.update([fork], *fork.beans.values())
         if fork.search not in (None, "grid"):
             reach.add(fork.dimension)
     return frozenset(reach)
@@ -238,7 +238,7 @@ def _ranges(state: State, fork: Fork) -> list[tuple[int, int, bool]]:
     """Give a fork's options as (start, stop, whether they move its dimension), in order."""
     if fork.search == "grid":
         return [(0, fork.count, False)]
-    position = dict(state.stands).get(fork.dimension)
+    position = dict(state.positions).get(fork.dimension)
     if fork.search == "zip":
         return [(0, fork.count, True) if position is None else (position, position + 1, False)]
     default = (fork.default, fork.default + 1, False)

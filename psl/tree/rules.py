@@ -12,7 +12,7 @@ Variable = Fork | str
 """A fork, or the dimension of a zip, whose members all take one position."""
 
 
-Scope = tuple[int, ...]
+Variables = tuple[int, ...]
 """The values that a table is over, numbered in the order of the walk. The last varies fastest."""
 
 
@@ -32,7 +32,7 @@ class Rule(NamedTuple):
     table: bytes
     """0 or 1 for each combination of options. The last variable varies fastest."""
     needs: frozenset[Hashable] = frozenset()
-    """Forks, and marks that options bring."""
+    """The forks and beans that must be in use for it to apply."""
 
     def given(self, variable: Variable, option: int) -> Rule:
         """Give what is left of the rule once a variable has taken an option."""
@@ -50,7 +50,7 @@ class Rule(NamedTuple):
         """Join two rules that have the same variables and needs."""
         return self._replace(table=both(self.table, other.table))
 
-    def scope_in(self, order: Sequence[Variable]) -> Scope:
+    def scope_in(self, order: Sequence[Variable]) -> Variables:
         """Give the places in this order of the variables that `table_by` is over."""
         return tuple(sorted(map(order.index, self.variables)))
 

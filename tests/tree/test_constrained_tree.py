@@ -10,19 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from psl.tree import ConstrainedTree, Fork, Rule, Tree, in_walk_order, variable_of
-from psl.tree.diagrams import Diagrams
-from psl.tree.parts import Parts
 
 DIMENSIONS = [("grid", "G")] * 4 + [("zip", "Z"), ("ceteris-paribus", "C"), (None, "H")]
-SHORT_STAGES = {"stages._MOST_BITS": 2, "stages._LEAST_BITS": 1, "diagrams._MOST_IN_A_LIST": 0}
-ONLY_NODES = {"diagrams._MOST_ENTRIES": 0}
 TIGHT = {
-    "stages._MOST_BITS": 0,
-    "stages._LEAST_BITS": 0,
-    "diagrams._MOST_IN_A_LIST": 8,
     "constrained._MOST_PARTS": 20,
     "constrained._MOST_BYTES": 30_000,
-    "diagrams._MOST_ENTRIES": 30,
     "grids._MOST_TERMS": 3,
 }
 
@@ -37,7 +29,7 @@ def random_forks(rng):
             if forks and rng.random() < 0.2:
                 fork.beneath[option] = tuple(rng.sample(forks, min(len(forks), rng.randint(1, 2))))
             if rng.random() < 0.1:
-                fork.brings[option] = frozenset(["mark"])
+                fork.beans[option] = frozenset(["mark"])
         forks.append(fork)
     return rng.sample(forks, rng.randint(2, len(forks)))
 
@@ -52,7 +44,7 @@ def random_rule(rng, forks):
 
 def allows(rule, leaf, forks):
     used = [fork for fork in forks if fork.slot in leaf]
-    met = {*used, *(mark for fork in used for mark in fork.brings.get(leaf[fork.slot], ()))}
+    met = {*used, *(mark for fork in used for mark in fork.beans.get(leaf[fork.slot], ()))}
     taken, at = {variable_of(fork): leaf[fork.slot] for fork in used}, 0
     for variable, length in zip(rule.variables, rule.lengths, strict=True):
         at = at * length + taken.get(variable, 0)
@@ -80,11 +72,7 @@ def grid_of_choices(rng):
 
 
 @pytest.mark.parametrize("make_forks", [random_forks, random_grid, plain_grid, grid_of_choices])
-@pytest.mark.parametrize(
-    "limits",
-    [{}, SHORT_STAGES, ONLY_NODES, TIGHT],
-    ids=["usual", "short stages", "only nodes", "tight"],
-)
+@pytest.mark.parametrize("limits", [{}, TIGHT], ids=["usual", "tight"])
 def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, make_forks, limits):
     for name, limit in limits.items():
         monkeypatch.setattr(f"psl.tree.{name}", limit)
@@ -95,7 +83,6 @@ def test_it_has_the_leaves_that_the_rules_allow_in_the_same_order(monkeypatch, m
         named = top if make_forks is grid_of_choices else forks
         rules = [random_rule(rng, named) for _ in range(rng.randint(1, 4))]
         tree, kept = ConstrainedTree(top, rules), []
-        tree.plan_walk()
         for leaf in map(whole.options, range(whole.size)):
             if all(allows(rule, leaf, forks) for rule in rules):
                 assert list(tree.options(len(kept)).items()) == list(leaf.items())
@@ -134,33 +121,17 @@ def test_interleaved_values_that_are_all_tied_keep_their_order():
     assert [tree.index(leaf) for leaf in kept] == list(range(tree.size))
 
 
-@pytest.fixture
-def only_diagrams(monkeypatch):
-    def refuse(*arguments):
-        pytest.fail("`options` walked the nodes, so no diagram was tested.")
-
-    monkeypatch.setattr(ConstrainedTree, "_walk_nodes", refuse)
-
-
-def test_a_large_diagram_gives_the_leaves_that_nodes_count(only_diagrams):
+def test_a_large_tree_gives_back_the_index_of_each_leaf():
     tree, rng = comb(10), random.Random(0)
     for index in [0, tree.size - 1, *(rng.randrange(tree.size) for _ in range(300))]:
-        assert tree.index(tree.options(index)) == index  # `index` uses no diagram
-
-
-def test_a_diagram_has_one_state_for_all_that_allow_the_same_leaves():
-    forks, rules = comb_of(10)
-    (part,) = Parts(forks).roots(rules, math.inf)
-    after_the_teeth = Diagrams().layers(part.state)[forks[5]]
-    # Of the first five values, only the running maximum matters: a multiset of 5 out of 10.
-    assert len(after_the_teeth.starts) == math.comb(14, 5) * 11
+        assert tree.index(tree.options(index)) == index
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_long_indices_lead_to_allowed_leaves_in_order_however_the_ties_lie(seed):
     rng = random.Random(seed)
     forks = [Fork(slot, 10) for slot in range(30)]
-    if seed % 2:  # some are then left to the nodes
+    if seed % 2:
         forks[rng.randrange(30)].beneath[3] = (Fork(30, 4),)
         for fork in rng.sample(forks, 3):
             fork.search, fork.dimension = "zip", "Z"
@@ -177,7 +148,7 @@ def test_long_indices_lead_to_allowed_leaves_in_order_however_the_ties_lie(seed)
     assert [list(whole.options(place)) for place in places] == [list(leaf) for leaf in leaves]
 
 
-def test_a_diagram_may_have_more_leaves_than_32_bits_count(only_diagrams):
+def test_tied_values_may_have_more_leaves_than_32_bits_count():
     forks = [Fork(slot, 100) for slot in range(8)]
     tree = ConstrainedTree(forks, [rising(*pair) for pair in itertools.pairwise(forks)])
     assert tree.size == math.comb(107, 8) > 2**32
@@ -191,9 +162,7 @@ def test_a_tree_may_have_more_leaves_than_python_will_write_in_decimal():
     assert tree.options(4 * 10**6000 + 7) == {**dict.fromkeys(range(8), 0), 0: 1, 1: 2, 7: 7}
 
 
-@pytest.mark.parametrize("room", [0, 10_000], ids=["nodes", "diagram"])
-def test_threads_that_share_a_tree_do_not_disturb_each_other(monkeypatch, room):
-    monkeypatch.setattr("psl.tree.diagrams._MOST_ENTRIES", room)
+def test_threads_that_share_a_tree_do_not_disturb_each_other():
     alone, shared = comb(3), comb(3)
     indices = random.Random(0).choices(range(alone.size), k=5000)
     interval = sys.getswitchinterval()
@@ -208,7 +177,6 @@ def test_threads_that_share_a_tree_do_not_disturb_each_other(monkeypatch, room):
 
 def test_visits_to_ever_new_leaves_hold_bounded_memory(monkeypatch):
     monkeypatch.setattr("psl.tree.constrained._MOST_BYTES", 1_000_000)
-    monkeypatch.setattr("psl.tree.diagrams._MOST_ENTRIES", 0)
     tree, rng = comb(10), random.Random(0)
     gc.collect()
     before = peak = sys.getallocatedblocks()

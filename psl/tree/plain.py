@@ -1,4 +1,4 @@
-"""Unfolding forks into a graph in which equal subtrees are one node.
+"""The tree without rules, as a graph in which equal subtrees are one node.
 
 Two subtrees are equal when the same forks are left to walk and the state that those forks can
 see is the same: which of them are decided, which ceteris-paribus dimensions have left a default,
@@ -7,8 +7,10 @@ and where each zip stands.
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 
 import attrs
 
@@ -22,11 +24,11 @@ PLAIN = -1
 
 
 @attrs.define(eq=False)
-class Node:
+class _Subtree:
     """A fork on some paths. Each branch is (first option, how many, the subtree under each)."""
 
     fork: Fork
-    branches: list[tuple[int, int, Node]] = attrs.field(factory=list, repr=False)
+    branches: list[tuple[int, int, _Subtree]] = attrs.field(factory=list, repr=False)
     follows: int | None = None
     """For a later member of a zip, the position that the first one took, or PLAIN."""
     size: int = 0
@@ -34,7 +36,7 @@ class Node:
     """The index, within this node, of each branch's first leaf."""
 
 
-LEAF = Node(Fork(-1, 1), size=1)
+LEAF = _Subtree(Fork(-1, 1), size=1)
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +52,93 @@ class _Work:
 _State = tuple[_Work | None, int, tuple[tuple[int, int], ...]]
 
 
-class Unfolding:
+class Tree:
+    """The leaves under some forks, numbered left to right."""
+
+    def __init__(self, top: Sequence[Fork]) -> None:
+        unfolding = _Unfolding(top)
+        self.size = unfolding.root.size
+        self._root = unfolding.root
+        self._nodes = unfolding.nodes
+        self._special = unfolding.special
+        self._has_zip = bool(unfolding.special)
+
+    def options(self, index: int) -> dict[int, int]:
+        """Give slot -> option for each fork on the way to a leaf, in the order of the walk."""
+        chosen: dict[int, int] = {}
+        positions: dict[str, int] = {}
+        has_zip = self._has_zip
+        node = self._root
+        while node is not LEAF:
+            fork, branches = node.fork, node.branches
+            if len(branches) == 1:
+                option, _, node = branches[0]
+            else:
+                branch = bisect_right(node.starts, index) - 1
+                index -= node.starts[branch]
+                option, _, node = branches[branch]
+            option += index // node.size
+            index %= node.size
+            if has_zip and fork.search == "zip":
+                option = positions.setdefault(fork.dimension, option)
+            chosen[fork.slot] = option
+        return chosen
+
+    def index(self, chosen: Mapping[int, int]) -> int | Fork:
+        """Give the leaf that has these options, or the first fork that cannot take its own."""
+        index = 0
+        positions: dict[str, int] = {}
+        node = self._root
+        while node is not LEAF:
+            fork, option = node.fork, chosen[node.fork.slot]
+            if fork.search == "zip" and positions.setdefault(fork.dimension, option) != option:
+                return fork
+            if node.follows is not None:
+                node = node.branches[0][2]
+                continue
+            for start, (first, count, child) in zip(node.starts, node.branches, strict=True):
+                if first <= option < first + count:
+                    index += start + (option - first) * child.size
+                    node = child
+                    break
+            else:
+                return fork
+        return index
+
+    def leaves_using(self, fork: Fork, option: int | None = None) -> int:
+        """Count the leaves that have this fork on their path, or this option of it."""
+        if option is not None:
+            return self.leaves_among(fork, [option])
+        return sum(paths * node.size for node, paths in self._visits.get(fork, ()))
+
+    def leaves_among(self, fork: Fork, options: Collection[int]) -> int:
+        """Count the leaves in which this fork takes one of these options."""
+        wanted, leaves = sorted(options), 0
+        for node, paths in self._visits.get(fork, ()):
+            if node.follows == PLAIN:
+                special = self._special[fork.dimension]
+                plain = sum(option not in special for option in wanted)
+                leaves += paths * node.size * plain // (fork.count - len(special))
+            else:
+                leaves += paths * sum(
+                    child.size * (bisect_left(wanted, first + count) - bisect_left(wanted, first))
+                    for first, count, child in node.branches
+                )
+        return leaves
+
+    @cached_property
+    def _visits(self) -> dict[Fork, list[tuple[_Subtree, int]]]:
+        """Each fork's nodes, with the number of paths from the root to each."""
+        paths = Counter({self._root: 1})
+        visits = defaultdict(list)
+        for node in reversed(self._nodes):
+            visits[node.fork].append((node, paths[node]))
+            for _, count, child in node.branches:
+                paths[child] += paths[node] * count
+        return dict(visits)
+
+
+class _Unfolding:
     """Builds the graph without recursion. `nodes` lists parents after their children."""
 
     def __init__(self, top: Sequence[Fork]) -> None:
@@ -67,10 +155,10 @@ class Unfolding:
         self._bits = {owner: 1 << position for position, owner in enumerate(stateful)}
         self._sees = self._visible_bits(forks)
         self._works: dict[tuple[Fork, _Work | None], _Work] = {}
-        self._known: dict[_State, Node] = {}
-        self._unexpanded: dict[Node, _State] = {}
+        self._known: dict[_State, _Subtree] = {}
+        self._unexpanded: dict[_Subtree, _State] = {}
         self._branches = 0
-        self.nodes: list[Node] = []
+        self.nodes: list[_Subtree] = []
         self.root = self._node(self._before(top, None), 0, ())
         self._count()
 
@@ -98,7 +186,7 @@ class Unfolding:
             rest = self._works[fork, rest]
         return rest
 
-    def _node(self, work: _Work | None, bits: int, zips: tuple[tuple[int, int], ...]) -> Node:
+    def _node(self, work: _Work | None, bits: int, zips: tuple[tuple[int, int], ...]) -> _Subtree:
         while work and bits & self._bits.get(work.fork, 0):
             work = work.rest
         if work is None:
@@ -106,11 +194,11 @@ class Unfolding:
         state = (work, bits & work.sees, tuple(z for z in zips if z[0] & work.sees))
         node = self._known.get(state)
         if node is None:
-            node = self._known[state] = Node(work.fork)
+            node = self._known[state] = _Subtree(work.fork)
             self._unexpanded[node] = state
         return node
 
-    def _expand(self, node: Node) -> None:
+    def _expand(self, node: _Subtree) -> None:
         work, bits, zips = self._unexpanded.pop(node)
         assert work is not None
         fork, dimension = work.fork, self._dimension_bit(work.fork)
