@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -50,13 +51,19 @@ class Pace:
 class Backlog:
     """The runs that wait. It reads only a little ahead, so memory does not grow with them."""
 
-    def __init__(self, runs: Iterable[PendingRun], pace: Pace) -> None:
+    def __init__(self, runs: Iterable[PendingRun], pace: Pace, deadline: float = math.inf) -> None:
         self.pace = pace
+        self.deadline = deadline
+        """The `time.monotonic` after which workers are not waited for."""
         self._coming = iter(runs)
         self._waiting: deque[PendingRun] = deque()
         self._alone: deque[PendingRun] = deque()
         self._last_portions: dict[int, int] = {}
         """For a number of workers, each one's equal part of the last runs."""
+
+    def check_deadline(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeoutError
 
     def is_empty(self) -> bool:
         return not (self._alone or self._waiting or self.read_ahead())

@@ -29,6 +29,9 @@ from psl.outputs import Outcome
 
 _CONNECT_SECONDS, _FILE_SECONDS, _CLOSE_SECONDS = 10, 60, 3
 _LOOK_SECONDS = 0.2
+# An adaptive cluster grows with the tasks that its scheduler holds, so chunks are submitted ahead.
+# Not at first, while the cost of a run is unknown and a chunk has only one.
+_FIRST_SECONDS, _CHUNKS_A_THREAD, _MOST_CHUNKS, _MOST_RUNS = 1.0, 100, 10_000, 50_000
 _NO_WORKERS = "waiting for a Dask worker"
 
 
@@ -85,23 +88,32 @@ class Cluster:
     def run(self, backlog: Backlog) -> Generator[tuple[PendingRun, Outcome], None, None]:
         self._cancel()  # an earlier call may have been given up before its end
         arrivals = self._distributed.as_completed(loop=self._client.loop)
-        # A second chunk waits for each thread, unless it would keep a long launch from a newcomer.
-        depth = 1 if self._job.batched else 2
-        threads, next_look = 0, 0.0
+        threads, next_look, began = 0, 0.0, time.monotonic()
         while self._flights or not backlog.is_empty():
+            backlog.check_deadline()
             if time.monotonic() > next_look:
                 yield from self._early_outcomes()
                 threads = self._count_threads()
                 if self._job.batched and len(self._flights) < threads and backlog.is_empty():
                     self._redistribute(backlog, threads)
+                began = began if threads else time.monotonic()
                 next_look = time.monotonic() + _LOOK_SECONDS
-            while len(self._flights) < depth * threads and (runs := backlog.take(threads)):
+            wanted = self._chunks_wanted(threads, backlog, time.monotonic() - began)
+            while len(self._flights) < wanted and (runs := backlog.take(threads)):
                 arrivals.add(self._submit(runs, threads))
             if not arrivals.has_ready():
                 time.sleep(0.002)
                 continue
             for future in arrivals.next_batch():
                 yield from self._last_outcomes(future, backlog)
+
+    def _chunks_wanted(self, threads: int, backlog: Backlog, seconds: float) -> int:
+        """How many chunks the scheduler should hold, those that are running included."""
+        is_early = seconds < _FIRST_SECONDS
+        if self._job.batched:  # a launch that is submitted early cannot grow with the pace
+            return threads if is_early else 2 * threads
+        ahead = min(_CHUNKS_A_THREAD * threads, _MOST_CHUNKS, _MOST_RUNS // backlog.pace.size)
+        return max(2 * threads, 0 if is_early else ahead)
 
     def _count_threads(self) -> int:
         with _explained():
@@ -115,7 +127,9 @@ class Cluster:
         chunk = Chunk(self._study, next(self._numbers), tasks, self._options)
         with _explained():
             key = f"psl-{self._study}-{chunk.number}"
-            future = self._client.submit(run_chunk, chunk, self._packed, key=key)
+            future = self._client.submit(
+                run_chunk, chunk, self._packed, key=key, priority=-runs[0].position
+            )
         self._flights[chunk.number] = _Flight(future, runs, threads)
         return future
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 
 from psl.executors.backlog import Backlog, PendingRun
 from psl.executors.job import Job
 from psl.executors.job_transfer import pack
-from psl.executors.printed import silenced, teed_streams, with_printed
+from psl.executors.printed import teed_streams, with_printed
 from psl.executors.progress import Note
 from psl.executors.spawning import WakeupPipe, room_for_workers
 from psl.executors.worker import POLL_SECONDS, Worker, WorkerOptions
@@ -28,10 +28,7 @@ class InProcess:
         with global_generators_kept(), teed_streams() as tees:
             while chunk := backlog.take(1):
                 seconds = 0.0
-                running: Iterable[Outcome] = self._job.outcomes([run.task for run in chunk])
-                if self._job.repeats:
-                    with silenced(tees):
-                        running = list(running)
+                running = self._job.outcomes([run.task for run in chunk])
                 for run, outcome in zip(chunk, running, strict=True):
                     seconds += outcome.seconds
                     if not outcome.ok:
@@ -93,6 +90,7 @@ class Pool:
 
     def _collect(self, backlog: Backlog, finished: list[tuple[PendingRun, Outcome]]) -> None:
         """Poll the workers that have ended a chunk, and now and then all the others."""
+        backlog.check_deadline()
         woken = self._wakeup.wait(0 if backlog.read_ahead() else POLL_SECONDS)
         if everyone := time.monotonic() > self._next_round:
             self._next_round = time.monotonic() + POLL_SECONDS

@@ -11,7 +11,6 @@ import ctypes
 import json
 import os
 import sys
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -131,11 +130,10 @@ class Tee:
 
     def __init__(self, stream: Any) -> None:
         self.latest: deque[str] = deque(maxlen=50 * _KEPT_LINES)
-        self.muted = False
         self._stream = stream
 
     def write(self, text: str) -> Any:
-        written = len(text) if self.muted else self._stream.write(text)
+        written = self._stream.write(text)
         self.latest.append(text)
         return written
 
@@ -159,17 +157,3 @@ def teed_streams() -> Iterator[list[Tee]]:
         for name, tee in tees.items():
             if getattr(sys, name) is tee:  # unless the model has put its own there
                 setattr(sys, name, tee._stream)
-
-
-@contextmanager
-def silenced(tees: list[Tee]) -> Iterator[None]:
-    """Let nothing that this process prints or warns of reach the user."""
-    with printing_to(Path(os.devnull)), warnings.catch_warnings():
-        warnings.showwarning = lambda *_, **__: None
-        try:
-            for tee in tees:
-                tee.muted = True
-            yield
-        finally:
-            for tee in tees:
-                tee.muted = False

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ OWN_COLUMNS = ("leaf", "replication", "status")
 
 _PLAIN = frozenset((float, int, str, bool, type(None)))
 _NUMPY_TYPES = {float: "float64", int: "int64", bool: "bool"}
+_WRITTEN_AS_TEXT = ("Interval", "Period", "Timedelta", "timedelta")
 _LONG = 64
 """A list or a time series with at least this many items is stored as binary."""
 
@@ -65,6 +67,11 @@ class RowWithNotes(dict[str, Any]):
 
 class Records(list[Any]):
     """Records that are the rows of a named table."""
+
+    def columns(self) -> dict[str, list[Any]]:
+        rows = [row_of(record) or {} for record in self]
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {str(name): [row.get(name) for row in rows] for name in names}
 
 
 class SeriesWithTables(list[dict[str, Any]]):
@@ -136,6 +143,7 @@ class _Encoder:
                 return self._series(returned.to_pylist(), returned)
             return self._frame_series(frames.as_series(returned))
         if (array := _as_array(returned)) is not None:
+            self._note_dropped(returned, "value")
             if array.ndim > 1 or array.dtype.kind == "c":
                 return self.flat({"value": array})
             if array.dtype.names:
@@ -158,8 +166,9 @@ class _Encoder:
             if name in self._taken and name in record and f"model_{name}" not in record
         }
         for name, other in renamed.items():
-            note = f"The model's output {name} is named {other}, since psl has a column {name}."
-            self.packer.header.setdefault("notes", []).append(note)
+            self._note(
+                f"The model's output {name} is named {other}, since psl has a column {name}."
+            )
         return {renamed.get(k, k): value for k, value in record.items()} if renamed else record
 
     def _frame_series(self, frame: Any) -> list[dict[str, Any]]:
@@ -192,7 +201,7 @@ class _Encoder:
         """The text keeps only the last row."""
         check_names(columns, self._taken)
         self.packer.header["series"] = {n: self._column(c, n) for n, c in columns.items()}
-        return [{name: _plain(cells[-1], name) for name, cells in columns.items()}]
+        return [{name: self._plain(cells[-1], name) for name, cells in columns.items()}]
 
     def flat(self, record: Mapping[Any, Any], *, tables: bool = False) -> dict[str, Any]:
         """Nested mappings and records become dotted names."""
@@ -207,34 +216,80 @@ class _Encoder:
     ) -> None:
         for key, value in record.items():
             name = prefix + (key if type(key) is str else str(as_cell(key, Path())))
+            coordinates = {}
             if type(value) not in _PLAIN:
-                if tables and frames.is_frame(value):
+                if tables and (frames.is_frame(value) or type(value) is Records):
                     self._add_table(name, value)
                     continue
                 if (nested := row_of(value)) is not None:
                     self._flatten(nested, name + ".", flat, tables)
                     continue
-                if tables and frames.is_labelled(value):  # an array has no place for the labels
+                # An array has no place for an index or for coordinates, so they go beside it.
+                if tables and frames.is_labelled(value):
                     self._add_table(name, value.to_frame("value"))
+                    value = value.reset_index(drop=True)
+                elif frames.has_coordinates(value):
+                    coordinates = self._coordinates(value, name)
+                    value = value.drop_vars(list(value.coords))
                 value = self._cell(value, name)
             if name in flat:
                 raise Error(f"Two outputs are named {name!r}. Rename one.")
             flat[name] = value
+            for label, cell in coordinates.items():
+                flat.setdefault(label, cell)
+
+    def _coordinates(self, array: Any, name: str) -> dict[str, Any]:
+        cells = {}
+        for label, coordinate in array.coords.items():
+            try:
+                check_names([column := f"{name}.{label}"], self._taken)
+                cells[column] = self._cell(coordinate.to_numpy(), column)
+            except Error:
+                self._note(f"The output {name} is stored without its coordinate {label}.")
+        return cells
 
     def _cell(self, value: Any, name: str) -> Any:
         if (array := _as_array(value)) is not None:
+            self._note_dropped(value, name)
             return {"array": self.packer.add(array, name)}
-        plain = _plain(value, name)
+        plain = self._plain(value, name)
         is_long = type(plain) is list and len(plain) >= _LONG
         if is_long and (array := number_array(plain)) is not None:
             return {"list": self.packer.add(array, name)}
         return plain
 
+    def _plain(self, value: Any, name: str) -> Any:
+        """The value as JSON values."""
+        if type(value) in _PLAIN:
+            return value
+        if type(value) in (list, tuple):
+            is_plain = _PLAIN.issuperset(map(type, value))
+            return list(value) if is_plain else [self._plain(item, name) for item in value]
+        if isinstance(value, Mapping):
+            return {str(key): self._plain(item, name) for key, item in value.items()}
+        self._note_dropped(value, name)
+        return self._plain(_simpler(value, name), name)
+
+    def _note_dropped(self, value: Any, name: str) -> None:
+        """Say what is lost when only the bare numbers of this value are stored."""
+        if unit := frames.unit_of(value):
+            self._note(f"The output {name} is stored without its unit, {unit}.")
+        has_labels = frames.has_coordinates(value) and len(value.coords)
+        if has_labels or frames.is_labelled(value) or hasattr(type(value), "_fields"):
+            self._note(
+                f"The output {name} is stored without the labels of its values. To keep them, "
+                "return a DataFrame in a mapping."
+            )
+
+    def _note(self, note: str) -> None:
+        if note not in (notes := self.packer.header.setdefault("notes", [])):
+            notes.append(note)
+
     def _add_table(self, name: str, frame: Any) -> None:
         tables = self.packer.header.setdefault("tables", {})
         if name in tables:
             raise Error(f"Two tables are named {name!r}. Rename one.")
-        columns = frames.columns_of(frame, name)
+        columns = frame.columns() if type(frame) is Records else frames.columns_of(frame, name)
         tables[name] = {n: self._column(cells, f"{name}.{n}") for n, cells in columns.items()}
 
     def _column(self, cells: Any, name: str) -> Any:
@@ -243,7 +298,7 @@ class _Encoder:
 
         if not isinstance(cells, list):
             return self.packer.add(cells, name)
-        cells = _plain(cells, name)
+        cells = self._plain(cells, name)
         if (array := number_array(cells)) is not None:
             return self.packer.add(array, name)
         if not set(map(type, cells)) <= {str, type(None)}:
@@ -259,7 +314,8 @@ def _cannot_record(returned: Any) -> Error:
         'Name its values with outputs="a, b" on the model\'s bean, or return a mapping.'
         if isinstance(returned, tuple | list)
         else "Return a mapping, a record, a number or an array, or for a time series a sequence "
-        "of rows or a DataFrame."
+        'of rows or a DataFrame. Or name attributes of the result or of the model with outputs="a, '
+        "b.c\" on the model's bean."
     )
     return Error(f"run() returned {what} that psl cannot record. {remedy}")
 
@@ -308,6 +364,8 @@ def _as_array(value: Any) -> Any:
 def _as_record(value: Any) -> Mapping[Any, Any] | None:
     if type(value) is dict or isinstance(value, Mapping):
         return value
+    if frames.has_coordinates(value):
+        return {"value": value}
     if isinstance(value, numbers.Real | Decimal) or getattr(value, "ndim", None) == 0:
         fields = getattr(getattr(value, "dtype", None), "names", None)  # of a structured array
         return {name: value[name] for name in fields} if fields else {"value": value}
@@ -320,16 +378,11 @@ def _as_record(value: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def _plain(value: Any, name: str) -> Any:
-    """The value as JSON values."""
-    if type(value) in _PLAIN:
-        return value
-    if type(value) in (list, tuple):
-        is_plain = _PLAIN.issuperset(map(type, value))
-        return list(value) if is_plain else [_plain(item, name) for item in value]
+def _simpler(value: Any, name: str) -> Any:
+    """The value as one of Python's own types, or a step closer to that."""
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
-    if isinstance(value, Path):
+    if isinstance(value, Path) or type(value).__name__ in _WRITTEN_AS_TEXT:
         return str(value)
     if isinstance(value, NAMED_TYPES):
         return as_cell(value, Path())
@@ -338,20 +391,23 @@ def _plain(value: Any, name: str) -> Any:
             f"The output {name!r} has a DataFrame inside a list or a time series. Return it in a "
             "mapping, under a name of its own."
         )
+    if frames.has_coordinates(value):
+        return value.to_numpy()
     if getattr(getattr(value, "dtype", None), "kind", "") in ("M", "m"):
-        return _plain(value.astype(str), name)
-    if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
-        return _plain(listed, name)
-    if hasattr(type(value), "to_list"):  # a polars Series
-        return _plain(value.to_list(), name)
-    if type(value).__name__ in ("Interval", "Period", "Timedelta", "timedelta"):
-        return str(value)
+        return value.astype(str)
+    with suppress(AttributeError, NotImplementedError, TypeError):  # a quantity may refuse
+        listed = value.tolist() if hasattr(value, "tolist") else value.to_list()  # of polars
+        if type(listed) is not type(value):
+            return listed
     if isinstance(value, numbers.Real):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, name) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item, name) for item in value]
+        return list(value)
+    if unit := frames.unit_of(value):
+        raise Error(
+            f"The output {name!r} has a unit, {unit}, which cannot be stored. Return a plain "
+            "number or array, in a unit that is the same in every run."
+        )
     raise Error(
         f"The output {name!r} is a {type(value).__name__}, which cannot be stored. Return "
         'numbers, text, lists, arrays or DataFrames, or list the outputs to keep in outputs="…" '

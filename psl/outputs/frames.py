@@ -1,4 +1,4 @@
-"""Taking the columns from a model's DataFrame, whether pandas, polars or Arrow made it."""
+"""Taking the columns from a model's DataFrame, and the labels and units from its arrays."""
 
 from __future__ import annotations
 
@@ -18,6 +18,20 @@ def is_frame(value: Any) -> bool:
 def is_labelled(value: Any) -> bool:
     """Whether this is a pandas Series whose index is more than the positions of its values."""
     return hasattr(type(value), "iloc") and value.ndim == 1 and _has_index(value)
+
+
+def has_coordinates(value: Any) -> bool:
+    """Whether this is an xarray DataArray."""
+    return hasattr(type(value), "coords") and hasattr(type(value), "ndim")
+
+
+def unit_of(value: Any) -> str:
+    """The unit of a quantity of pint, astropy, unyt or xarray. Empty for other values."""
+    if has_coordinates(value):
+        return str(value.attrs.get("units", "")) or unit_of(value.data)
+    is_array = hasattr(type(value), "__array__") and not hasattr(type(value), "isna")
+    unit = getattr(value, "units", getattr(value, "unit", None)) if is_array else None
+    return "" if unit is None else str(unit)
 
 
 def _has_index(frame: Any) -> bool:
