@@ -272,6 +272,8 @@ class _Encoder:
 
     def _note_dropped(self, value: Any, name: str) -> None:
         """Say what is lost when only the bare numbers of this value are stored."""
+        if type(value).__module__ == "numpy":  # the usual case, which should be quick
+            return
         if unit := frames.unit_of(value):
             self._note(f"The output {name} is stored without its unit, {unit}.")
         has_labels = frames.has_coordinates(value) and len(value.coords)

@@ -80,9 +80,10 @@ class OutputNotes:
         if not (arrays := self.arrays):
             return []
         are, them = ("is an array", "it") if len(arrays) == 1 else ("are arrays", "them")
+        example = _example(a for a in arrays if a.rpartition(".")[0] not in arrays)  # no coordinate
         return [
             f"Not shown: {listed(arrays, 8)}, which {are}. Exports hold {them}, and "
-            f'--aggregate "average=mean({_example(arrays)})" gives a number to show.'
+            f'--aggregate "average=mean({example})" gives a number to show.'
         ]
 
     def for_summary(self) -> list[str]:

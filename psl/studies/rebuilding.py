@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 from psl.errors import Error
 from psl.executors import build_model
 from psl.labels import Cell
-from psl.space import layout_of
+from psl.space import layout_of, matches
 from psl.store import Failure, Origin, Record, Run
-from psl.tables import csv_label
 
 # pandas reads the last digits of a float in a CSV file inexactly, and a spreadsheet keeps 15.
 _TOLERANCE = 1e-12
@@ -37,7 +34,7 @@ def run_for(record: Record, row: Any) -> Run:
     given = {name: cells[name] for name in record.names if name in cells}
     found: dict[str, Run] = {}
     for run in record.runs_at(leaf, _whole(cells, "replication")):
-        if all(_agrees(cell, given[name]) for name, cell in run.point.items() if name in given):
+        if all(matches(run.point[n], given[n], _TOLERANCE) for n in given.keys() & run.point):
             found[repr(run.point)] = run
     if len(found) > 1:
         exact = {key: run for key, run in found.items() if _is_exactly(run.point, given)}
@@ -80,21 +77,6 @@ def _whole(cells: Mapping[str, Any], name: str) -> int:
     except (TypeError, ValueError, OverflowError):
         pass
     raise Error(f"The row's {name} is {cell!r}. Give a whole number.")
-
-
-def _agrees(stored: Cell, given: Any) -> bool:
-    """Whether a stored cell may have become this one on its way through a file."""
-    text = str(given)
-    if text in (str(stored), str(csv_label(stored))):
-        return True
-    if isinstance(stored, bool) or text in ("True", "False"):
-        return text.lower() == str(stored).lower() or (isinstance(given, Real) and given == stored)
-    if stored == "null" and text in ("None", "nan", "<NA>"):
-        return True
-    try:
-        return math.isclose(float(stored), float(given), rel_tol=_TOLERANCE)
-    except (TypeError, ValueError, OverflowError):
-        return False
 
 
 def _is_exactly(point: Mapping[str, Cell], given: Mapping[str, Any]) -> bool:
