@@ -8,7 +8,7 @@ from __future__ import annotations
 import enum
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import attrs
@@ -43,13 +43,14 @@ class GivenLists:
             token[0] for token in _TOKEN.finditer(masked)
         )
 
-    def mask(self, value: object) -> str:
+    def mask(self, value: object, fill: Callable[[str], str] = str) -> str:
         """Give a property as text. A list becomes its masked items, with commas between them."""
         items = items_of(value)
-        return str(value) if items is None else ", ".join(map(self._mask_item, items))
+        return str(value) if items is None else ", ".join(self._mask_item(i, fill) for i in items)
 
-    def _mask_item(self, item: object) -> str:
-        text, is_list = self.mask(item), items_of(item) is not None
+    def _mask_item(self, item: object, fill: Callable[[str], str]) -> str:
+        is_list = items_of(item) is not None
+        text = self.mask(item, fill) if is_list else fill(str(item))
         if not is_list and _NEEDS_NO_MASK.fullmatch(text):
             return text
         token = f"\0{len(self._items)}\0"
@@ -107,18 +108,7 @@ def holds_formula(text: d.Text) -> bool:
 
 
 def split_items(text: d.Text | d.Formula) -> tuple[d.Text | d.Formula, ...]:
-    """Split a value at its commas, except within an expression or an item of a given list.
-
-    Parameters
-    ----------
-    text
-        The value as it was read.
-
-    Returns
-    -------
-    tuple of Text or Formula
-        The parts, each with the place, type and label of the whole.
-    """
+    """Split a value at its commas, except within an expression or an item of a given list."""
     if isinstance(text, d.Formula):
         return (text,)
     fields: dict[str, Any] = {"place": text.place, "type": text.type, "label": text.label}

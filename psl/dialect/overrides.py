@@ -7,6 +7,7 @@ import enum
 import os
 import reprlib
 from collections.abc import Mapping
+from functools import partial
 from numbers import Number
 
 from psl import definitions as d
@@ -21,22 +22,23 @@ def given_value(value: object, placeholders: Placeholders, place: Place) -> d.De
     """Give the definition that a Python value stands for. Only text can hold an expression."""
     if isinstance(value, str):
         return placeholders.lists.text(placeholders.fill_masked(value), place=place)
-    return _definition(value, place)
+    return _definition(value, placeholders, place)
 
 
-def _definition(value: object, place: Place) -> d.Definition:
+def _definition(value: object, placeholders: Placeholders, place: Place) -> d.Definition:
+    inner = partial(_definition, placeholders=placeholders, place=place)
     if value is None:
         return d.Null(place=place)
     if isinstance(value, enum.Enum):
         return d.Text(text=value.name, place=place)
     if isinstance(value, Mapping):
-        entries = [(_definition(k, place), _definition(v, place)) for k, v in value.items()]
+        entries = [(inner(k), inner(v)) for k, v in value.items()]
         return d.Entries(entries=tuple(entries), place=place)
     if (items := items_of(value)) is not None:
-        return d.Items(kind="list", items=tuple(_definition(i, place) for i in items), place=place)
+        return d.Items(kind="list", items=tuple(map(inner, items)), place=place)
     if not isinstance(value, _SIMPLE) and getattr(value, "ndim", None) != 0:
         return d.Broken(place=place, label=reprlib.repr(value))
-    return d.Text(text=str(value), place=place)
+    return d.Text(text=placeholders.fill_item(str(value)), place=place)
 
 
 def refuse_objects(given: d.Definition) -> None:

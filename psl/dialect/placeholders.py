@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
+from functools import partial
 
 from psl.dialect.given_lists import GivenLists
 from psl.errors import Error, LimitError, suggest
@@ -23,7 +24,7 @@ class Placeholders:
 
     def __init__(self, given: Mapping[str, object]) -> None:
         self.lists = GivenLists()
-        self._given = {key: self.lists.mask(value) for key, value in given.items()}
+        self._given = given
         self.from_files: dict[str, str] = {}
         self.used: dict[str, str] = {}
         self._lookups = 0
@@ -48,6 +49,19 @@ class Placeholders:
         if "#{" not in filled:
             return filled
         return _FORMULA.sub(self._masked_formula, filled).replace("\\#{", "#{")
+
+    def fill_item(self, text: str, within: tuple[str, ...] = ()) -> str:
+        """Fill an item of a given list. One whose placeholders have no value is plain text."""
+        if "${" not in text:
+            return text
+        if not within:
+            self._lookups = 0
+        try:
+            return self.lists.unmask(self._fill(text, within))
+        except LimitError:
+            raise
+        except Error:
+            return text
 
     def _masked_formula(self, found: re.Match[str]) -> str:
         if not found[1]:
@@ -81,7 +95,9 @@ class Placeholders:
             if key in source:
                 if f"${key}" in within:
                     raise Error(f"The placeholder ${{{key}}} contains itself. Give it a value.")
-                value = self._fill(source[key], (*within, f"${key}"))
+                inside = (*within, f"${key}")
+                text = self.lists.mask(source[key], partial(self.fill_item, within=inside))
+                value = self._fill(text, inside)
                 self.used[key] = self.lists.quoted(value)
                 return value
         if colon:

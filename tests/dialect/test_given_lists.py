@@ -11,7 +11,8 @@ FIXED = SWEPT.replace("values=", "value=")
 AWKWARD = [
     "Paris, TX",
     "Rome",
-    "${HOME}",
+    "${no such key}",
+    "${",
     "#{1}",
     " a ",
     "0,5",
@@ -68,3 +69,12 @@ def test_the_provenance_shows_where_each_item_ends(load, tmp_path):
     container = load(SWEPT, model("str"), properties={"x": ["Paris, TX", "Rome"]})
     psl.Sweep(container.space()).run().report(tmp_path / "report.html")
     assert '"Paris, TX", Rome' in html.unescape((tmp_path / "report.html").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("key", ["x", "m.x"])
+def test_a_placeholder_in_an_item_is_filled_and_the_item_stays_whole(load, key, monkeypatch):
+    monkeypatch.setenv("STATE", "TX, USA")
+    beans = SWEPT if key == "x" else SWEPT.replace("${x}", "Oslo")
+    given = {key: ["Paris, ${STATE}", "${town:Rome}", "\\${STATE}", "${root}/a"], "root": "data"}
+    container = load(beans, model("str"), properties=given)
+    assert values(container) == ["Paris, TX, USA", "Rome", "${STATE}", "data/a"]
