@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import linecache
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import attrs
@@ -18,11 +22,33 @@ class Place:
     file: Path
     line: int | None = None
     element: int | None = None
+    shown_as: str | None = None
+    """What messages call it, if it was written elsewhere than in `file`."""
 
     def __str__(self) -> str:
+        if self.shown_as:
+            return self.shown_as
         here = Path.cwd()
         shown = self.file.relative_to(here) if self.file.is_relative_to(here) else self.file
         return f"{shown}:{self.line}" if self.line else str(shown)
+
+
+def users_line() -> Place:
+    """Give the line of the user's Python that has called psl."""
+    frame, line = next(step for step in traceback.walk_stack(None) if _is_users(step[0]))
+    return _place_of(frame, line)
+
+
+def _is_users(frame: FrameType) -> bool:
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    return package not in ("psl", "dependency_injector", "contextlib", "functools", "IPython")
+
+
+def _place_of(frame: FrameType, line: int) -> Place:
+    file = frame.f_code.co_filename
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cell = shell and shell.compile.format_code_name(file)
+    return Place(Path(file), line, shown_as=f"{' '.join(cell)}, line {line}" if cell else None)
 
 
 class Error(Exception):
@@ -47,6 +73,17 @@ class Error(Exception):
     def __str__(self) -> str:
         parts = (str(self.place or ""), " > ".join(self.path), self.message)
         return ": ".join(part for part in parts if part)
+
+    def _render_traceback_(self) -> list[str]:
+        """In IPython and notebooks, show the user's lines above the message, and none of psl's."""
+        lines = []
+        for problem in filter(None, (self.__cause__, self)):
+            for frame, line in traceback.walk_tb(problem.__traceback__):
+                if _is_users(frame):
+                    code = linecache.getline(frame.f_code.co_filename, line).strip()
+                    lines.append(f"{_place_of(frame, line)}\n    {code}")
+            lines.append(f"{type(problem).__name__}: {problem}")
+        return lines
 
 
 class ExperimentError(Error):

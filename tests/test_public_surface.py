@@ -25,6 +25,7 @@ PINNED = Path(__file__).with_name("public_surface.txt")
 PACKAGES = [
     "psl",
     "psl.blocks",
+    "psl.declare",
     "psl.analysis",
     "psl.calibration",
     "psl.population",

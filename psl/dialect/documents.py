@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
@@ -46,8 +47,13 @@ class Document:
     text: str
     root: Element
     positions: dict[Element, int]
+    origins: Sequence[Place] = ()
+    """If it was written in Python, the line that each element came from."""
 
     def place(self, element: Element) -> Place:
+        if self.origins:
+            origin = self.origins[self.positions[element]]
+            return Place(self.file, origin.line, self.positions[element], str(origin))
         line: int = element.sourceline  # type: ignore[assignment]
         return Place(self.file, line, self.positions[element])
 
@@ -104,12 +110,17 @@ def decode(data: bytes, file: Path) -> str:
         ) from None
 
 
+def without_declaration(text: str) -> str:
+    """Drop `<?xml …?>`, whose encoding says nothing about text. The lines keep their numbers."""
+    return _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
+
+
 def parse(data: bytes, file: Path) -> Document:
     """Parse without comments, processing instructions, DTDs or external entities."""
     text = decode(data, file)
     if not text.strip():
         raise Error("The file is empty. `psl new FOLDER` writes one to start from.", Place(file))
-    body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
+    body = without_declaration(text)
     parser = etree.XMLParser(
         resolve_entities="internal",  # type: ignore[arg-type]
         load_dtd=False,

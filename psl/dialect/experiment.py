@@ -27,7 +27,7 @@ def read_experiment(
     faults: Faults,
     properties: Mapping[str, object],
     profiles: Iterable[str],
-    drafts: Mapping[Path, bytes],
+    drafts: Mapping[Path, bytes | Document],
 ) -> d.Experiment:
     """Read `file`. `drafts` stand in for files on disk, so that an edit can be checked unsaved."""
     return _Reading(faults, properties, tuple(profiles), drafts).experiment(absolute(file))
@@ -39,7 +39,7 @@ class _Reading:
         faults: Faults,
         properties: Mapping[str, object],
         profiles: tuple[str, ...],
-        drafts: Mapping[Path, bytes],
+        drafts: Mapping[Path, bytes | Document],
     ) -> None:
         self._faults = faults
         self._properties = properties
@@ -76,6 +76,7 @@ class _Reading:
             if key not in self._placeholders.used and not self._mentions(key)
         ]
         overrides = {key: self._override(key, Place(file)) for key in unused}
+        unused = [key for key in unused if key not in self._placeholders.used]  # by an override
         return d.Experiment(
             file=file,
             named=self._named,
@@ -88,14 +89,15 @@ class _Reading:
             profiles=self._profiles,
             samplings=self._samplings,
             constraints=tuple(self._constraints),
-            overrides=overrides,
+            overrides={key: overrides[key] for key in unused},
             has_formulas=bool(self._placeholders.lists.formulas),
         )
 
     def _override(self, key: str, place: Place) -> tuple[d.Definition, str]:
         value, lists = self._properties[key], self._placeholders.lists
         try:
-            return given_value(value, self._placeholders, place), lists.quoted(lists.mask(value))
+            masked = lists.mask(value, self._placeholders.fill_item)
+            return given_value(value, self._placeholders, place), lists.quoted(masked)
         except Error as problem:
             raise Error(problem.message, place, [key]) from None
 
@@ -109,7 +111,8 @@ class _Reading:
     def _document(self, file: Path) -> Document:
         if file not in self._documents:
             data = self._drafts[file] if file in self._drafts else documents.read_bytes(file)
-            document = self._documents[file] = documents.parse(data, file)
+            document = data if isinstance(data, Document) else documents.parse(data, file)
+            self._documents[file] = document
             if document.root.tag not in ("beans", spring.BEANS):
                 raise Error(
                     f"The root element is <{document.root.tag}>. Write <beans>, with no "
@@ -234,9 +237,8 @@ class _Reading:
     def _take(self, name: str, element: Element) -> None:
         first = self._taken.setdefault((element.getparent(), name), element)
         if first is not element:
-            raise Error(
-                f"The id {name!r} is already used on line {first.sourceline}. Rename one of them."
-            )
+            line = self._elements[first].document.place(first).line
+            raise Error(f"The id {name!r} is already used on line {line}. Rename one of them.")
 
     def _follow_aliases(self) -> dict[str, str]:
         followed: dict[str, str] = {}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +14,7 @@ import attrs
 from dependency_injector import providers
 
 from psl.definitions import Experiment, Search
-from psl.dialect import absolute, documents, read_experiment, split_names
+from psl.dialect import NOT_IN_XML, Document, absolute, documents, read_experiment, split_names
 from psl.errors import Error, ExperimentError, Faults, LimitError, Place, suggest
 from psl.importing import activate
 from psl.injection import Build, Injector
@@ -104,18 +105,32 @@ def loads(
     (3, {'low': 1, 'high': 3, 'gap': 2})
     """
     require("text", text, str | bytes, "the XML as a string, or use psl.load for a file")
-    require("folder", folder, str | os.PathLike, "the path of a folder")
     if isinstance(text, str) and "<" not in text:
         raise Error("psl.loads takes XML, which starts with <beans>. For a file, use psl.load.")
-    if not Path(folder).is_dir():
-        raise Error(f"There is no folder {os.fspath(folder)!r}. Give one that exists.")
     data = text.encode(errors="surrogatepass") if isinstance(text, str) else text
-    file = absolute(Path(folder, "string.xml"))
+    file = _file_in(folder, "string.xml")
     documents.check_size(len(data), file)
     return _load(file, {file: data}, properties, profiles)
 
 
-def _load(file: Path, drafts: Mapping[Path, bytes], properties: Any, profiles: Any) -> Container:
+def load_document(
+    write: Callable[[Path], Document], folder: Any, properties: Any, profiles: Any
+) -> Container:
+    """Load what `write` gives for a file in `folder`. No such file is made."""
+    file = _file_in(folder, "declared.xml")
+    return _load(file, {file: write(file)}, properties, profiles)
+
+
+def _file_in(folder: Any, name: str) -> Path:
+    require("folder", folder, str | os.PathLike, "the path of a folder")
+    if not Path(folder).is_dir():
+        raise Error(f"There is no folder {os.fspath(folder)!r}. Give one that exists.")
+    return absolute(Path(folder, name))
+
+
+def _load(
+    file: Path, drafts: Mapping[Path, bytes | Document], properties: Any, profiles: Any
+) -> Container:
     if properties is not None:
         require("properties", properties, Mapping, "a dict, such as {'shop.cost': [3, 4]}")
         for key in properties:
@@ -146,7 +161,7 @@ def refuse_unused_settings(experiment: Experiment) -> None:
 
 def load_drafts(
     path: Path,
-    drafts: Mapping[Path, bytes],
+    drafts: Mapping[Path, bytes | Document],
     properties: Mapping[str, object] | None = None,
     profiles: Iterable[str] = (),
 ) -> Container:
@@ -288,6 +303,21 @@ class Container:
         if extent not in self._undeclared:
             self._undeclared[extent] = Space(Layout(self._injector, extent))
         return self._undeclared[extent]
+
+    def to_xml(self) -> str:
+        """Give the experiment as XML, for `psl.loads` or to save as a file.
+
+        Returns
+        -------
+        str
+            Properties and profiles are not applied to it. If any were used, a comment names them.
+        """
+        experiment = self._plan.experiment
+        text = documents.without_declaration(experiment.texts[experiment.file])
+        settings = [f"{key}={value}" for key, value in experiment.properties.items()]
+        settings += [f"the profile {profile}" for profile in experiment.profiles]
+        remark = NOT_IN_XML.sub("?", re.sub("-(?=-)", "- ", "; ".join(settings)))
+        return f"<!-- To get the same runs, load this with {remark} -->\n{text}" if remark else text
 
     def close(self) -> None:
         """Call the destroy methods of what `get` built, and of shared beans."""

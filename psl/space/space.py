@@ -14,7 +14,7 @@ from psl import display
 from psl.definitions import Method
 from psl.errors import Error
 from psl.injection import Build, Injector
-from psl.plan import nodes
+from psl.plan import graph, nodes
 from psl.space.branches import Branch, branches_of, checked_shares
 from psl.space.layout import Extent, Layout, Leaf
 from psl.space.live import Live
@@ -80,6 +80,12 @@ class Space:
         """
         check_can_sample(self._layout)
         return branches_of(self._layout)
+
+    @property
+    def seeded(self) -> bool:
+        """Whether any of its beans is given an `<rng/>` or a `<seed/>`."""
+        reached = graph.reachable([self._layout.root])
+        return any(isinstance(n, nodes.PerRun) and n.tag in ("rng", "seed") for n in reached)
 
     @property
     def neighbourhood(self) -> float | None:
