@@ -49,6 +49,14 @@ serve()
 """
 
 
+def slow(page):
+    return pytest.param(page, marks=[pytest.mark.slow, pytest.mark.timeout(600)])
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def assert_matches(expected, printed):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     expected, printed = (
@@ -99,7 +107,7 @@ def run_python(block, interpreter):
     return printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("page", [PAGES[0], *map(slow, PAGES[1:])], ids=name_of)
 def test_the_page_works_when_followed(page, tmp_path):
     ignored = shutil.ignore_patterns("*.sqlite*", "__pycache__")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignored)
@@ -129,7 +137,7 @@ def test_the_page_works_when_followed(page, tmp_path):
         pytest.skip(f"the other blocks work, but one {absent[0]}")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_pages_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):

@@ -112,18 +112,18 @@ def beans(*elements: Declaration, **attributes: Any) -> Declaration:
     return Declaration("beans", attributes, elements)
 
 
-def bean(cls: Any = None, /, *parts: str | Declaration, **fields: Any) -> Declaration:
+def bean(maker: Any = None, /, *parts: str | Declaration, **fields: Any) -> Declaration:
     """Declare an object to build, or a function to call.
 
     Parameters
     ----------
-    cls : class, function or str, optional
+    maker : class, function or str, optional
         What makes the object, or its dotted name. It may come from a script or a notebook. A bean
         with a `parent` or a `factory_bean` needs none.
     *parts : str or Declaration
         First its id, if it has one. Then any `property_`, `constructor_arg` or `description`.
     **fields
-        Its properties, and its attributes such as `scope`, `outputs` or `run_method`. Where `cls`
+        Its properties, and its attributes such as `scope`, `outputs` or `run_method`. Where `maker`
         has a field of an attribute's name, the keyword is that field, and the attribute ends in
         `_`. `name` is always a field.
     """
@@ -132,7 +132,7 @@ def bean(cls: Any = None, /, *parts: str | Declaration, **fields: Any) -> Declar
     for child in children:
         wanted = "fields by keyword, and an argument by position as constructor_arg(value)"
         require("An argument of bean()", child, Declaration, wanted)
-    attributes = {"id": parts[0] if named else None, "class": cls}
+    attributes = {"id": parts[0] if named else None, "class": maker}
     return Declaration("bean", attributes, children, fields=fields)
 
 
