@@ -1,0 +1,149 @@
+"""A fit's figures: the data over the predictive band, prior and posterior, and pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psl import charts
+from psl.analysis.fit.data import Array
+from psl.analysis.fit.mixtures import resample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Found = Mapping[str, Any]
+
+_FITTED, _MISSED, _OBSERVED = charts.COLOURS[0], charts.COLOURS[2], charts.COLOURS[3]
+_BINS = 30
+
+
+def draw_fit(figure: Figure, observed: Sequence[Found]) -> None:
+    """Each series with its residuals beneath, and a strip for each single number."""
+    heights = [h for output in observed for h in ((2.1, 0.9) if output["along"] else (0.62,))]
+    charts.set_height(figure, sum(heights) + 0.3)
+    grid = figure.subplots(
+        len(heights), 1, squeeze=False, height_ratios=[h - 0.35 for h in heights]
+    )
+    panels = iter(grid.flat)
+    for output in observed:
+        if output["along"]:
+            _draw_series(next(panels), next(panels), output)
+        else:
+            _draw_number(next(panels), output)
+    charts.legend(figure)
+
+
+def _draw_series(axes: Axes, beneath: Axes, output: Found) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    places = np.array(output["places"])
+    order = np.argsort(places, kind="stable") if places.dtype.kind != "U" else slice(None)
+    low, lower, median, upper, high = np.array(output["quantiles"])[:, order]
+    axes.sharex(beneath)
+    axes.fill_between(places[order], low, high, color=_FITTED, alpha=0.17, lw=0, label="95% band")
+    axes.fill_between(places[order], lower, upper, color=_FITTED, alpha=0.4, lw=0, label="50% band")
+    axes.plot(places[order], median, color=_FITTED, linewidth=1)
+    _mark(axes, places, np.array(output["values"]), output["misses"])
+    axes.set_ylabel(charts.wrapped(output["name"], 22))
+    axes.tick_params(labelbottom=False)
+    beneath.axhspan(-2, 2, color=_FITTED, alpha=0.17, linewidth=0)
+    _mark(beneath, places, np.array(output["residuals"]), output["misses"])
+    beneath.set(xlabel=output["along"], ylabel="residual")
+    if places.dtype.kind == "U" or (places % 1 == 0).all():
+        beneath.xaxis.set_major_locator(
+            MaxNLocator(5 if places.dtype.kind == "U" else 8, integer=True)
+        )
+
+
+def _draw_number(axes: Axes, output: Found) -> None:
+    low, lower, _, upper, high = (quantile[0] for quantile in output["quantiles"])
+    axes.fill_between([low, high], -0.3, 0.3, color=_FITTED, alpha=0.17, lw=0, label="95% band")
+    axes.fill_between([lower, upper], -0.3, 0.3, color=_FITTED, alpha=0.4, lw=0, label="50% band")
+    _mark(axes, np.array(output["values"]), np.zeros(1), output["misses"])
+    charts.row_labels(axes, [output["name"]], 16)
+    axes.spines["left"].set_visible(False)
+    axes.margins(x=0.1)
+
+
+def _mark(axes: Axes, x: Array, y: Array, misses: Sequence[int]) -> None:
+    missed = np.isin(np.arange(len(x)), misses)
+    size = 4 if len(x) <= 60 else 2
+    if not missed.all():
+        axes.plot(x[~missed], y[~missed], "o", color=_OBSERVED, ms=size, label="observed")
+    if missed.any():
+        axes.plot(x[missed], y[missed], "X", color=_MISSED, ms=size + 2, label="observed, missed")
+
+
+def draw_parameters(figure: Figure, branch: Found) -> None:
+    parameters = branch["parameters"]
+    labels = charts.short_labels(parameter["name"] for parameter in parameters)
+    panels = charts.panels(figure, len(parameters), height=1.6)
+    for axes, parameter in zip(panels, parameters, strict=True):
+        before, after = np.array(parameter["prior"]), np.array(branch["points"][parameter["name"]])
+        _draw_before_and_after(axes, before, after.repeat(branch["counts"]), log=parameter["log"])
+        axes.set(
+            yticks=[], xlabel=charts.wrapped(labels[parameter["name"]], charts.panel_letters(axes))
+        )
+        axes.spines["left"].set_visible(False)
+    charts.legend(figure)
+
+
+def _draw_before_and_after(axes: Axes, before: Array, after: Array, *, log: bool) -> None:
+    options = np.unique(np.concatenate([before, after]))
+    if log := log and options[0] > 0:
+        options, before, after = np.log(options), np.log(before), np.log(after)
+    if len(options) <= _BINS:  # a bar for each option
+        half = 0.4 * np.diff(options).min()
+        edges = np.column_stack([options - half, options + half]).ravel()
+        prior = np.histogram(before, edges)[0]
+    else:
+        edges = _edges(before, after)
+        prior = np.diff(np.interp(edges, before, np.linspace(0, 1, len(before))))
+    posterior = np.histogram(after, edges)[0]
+    edges = np.exp(edges) if log else edges
+    axes.stairs(prior / (prior.max() or 1), edges, fill=True, color="#d5d9de", label="prior")
+    axes.stairs(posterior / posterior.max(), edges, color=_FITTED, lw=1.4, label="posterior")
+    _set_scale(axes, "x", edges, log=log)
+
+
+def _edges(before: Array, after: Array) -> Array:
+    """Bins over both, or only around the posterior if that is much narrower."""
+    low, high = np.quantile(after, [0.005, 0.995])
+    least, most = np.quantile(before, [0.005, 0.995])
+    reach = (high - low) / 2 or (most - least) / 10
+    if most - least > 8 * reach:
+        least, most = max(least, low - reach), min(most, high + reach)
+    low, high = min(low, least), max(high, most)
+    if (before % 1 == 0).all():  # each bin must hold as many whole numbers as the next
+        step = np.ceil((high - low + 1) / _BINS)
+        return np.arange(np.floor(low) - 0.5, high + step, step)
+    return np.linspace(low, high, _BINS + 1)
+
+
+def _set_scale(axes: Axes, side: str, values: Array, *, log: bool) -> None:
+    """Within one decade, a logarithmic axis would have crowded labels and show nothing more."""
+    if log and values.max() > 10 * values.min() > 0:
+        axes.set(**{f"{side}scale": "log"})
+        axes.minorticks_off()
+    else:
+        axes.locator_params(axis=side, nbins=4)  # type: ignore[arg-type]
+
+
+def draw_pairs(figure: Figure, branch: Found, pairs: Sequence[tuple[str, str, float]]) -> None:
+    labels = charts.short_labels(parameter["name"] for parameter in branch["parameters"])
+    is_log = {parameter["name"]: parameter["log"] for parameter in branch["parameters"]}
+    rows = resample(np.array(branch["counts"]), 400)
+    if len(pairs) == 1:
+        figure.set_figwidth(min(figure.get_figwidth(), 3.8))
+    panels = charts.panels(figure, len(pairs), columns=2, height=2.3)
+    for axes, (*names, correlation) in zip(panels, pairs, strict=True):
+        values = [np.array(branch["points"][name])[rows] for name in names]
+        axes.plot(*values, "o", color=_FITTED, alpha=0.35, markersize=3, markeredgewidth=0)
+        axes.set_title(f"correlation {correlation:.2f}")
+        for side, name, shown in zip("xy", names, values, strict=True):
+            axes.set(**{f"{side}label": charts.wrapped(labels[name])})
+            _set_scale(axes, side, shown, log=is_log[name])
