@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import attrs
 
-from psl.errors import Error
+from psl.errors import Error, InputWarning
 from psl.validators import require
 
 _KEY = "psl"
@@ -68,7 +69,9 @@ def managed(
         if bound is not None and not hasattr(bound, "__float__"):
             raise Error(f"{name} is {bound!r}. Give a number.")
     require("dimension", dimension, str | None, "the id of a <dimension>")
-    require("help", help, str | None, "a text")
+    if not isinstance(help, str | None):
+        warnings.warn(f"help is {help!r}. Give a text.", InputWarning, stacklevel=2)
+        help = str(help)
     if low is not None and high is not None and low > high:
         raise Error(f"managed(low={low}, high={high}) allows no value. Swap the bounds.")
     metadata = {**options.pop("metadata", {}), _KEY: Managed(low, high, dimension, help)}

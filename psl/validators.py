@@ -46,9 +46,16 @@ def is_flag(_: object, field: attrs.Attribute[Any], value: Any) -> None:
 
 
 def require_flag(name: str, value: Any) -> None:
-    """Refuse what is no truth value, such as the text "false", which would count as true."""
-    if not isinstance(value, Integral | None) and type(value).__name__ != "bool":  # numpy's too
+    """Refuse what Python could take for the wrong truth value, such as the text "false"."""
+    is_true = isinstance(value, str) and value.strip().lower() in ("true", "yes", "on", "1")
+    is_empty = isinstance(value, str | list | tuple | dict) and not value
+    is_number = isinstance(value, Integral) or (isinstance(value, float) and value in (0, 1))
+    is_numpys = type(value).__name__ == "bool"
+    if not (value is None or is_true or is_empty or is_number or is_numpys):
         raise Error(f"{name} is {reprlib.repr(value)}. Give True or False.")
 
 
-is_path = instance_of((str, os.PathLike), "the path of a file")
+def is_path(_: object, field: attrs.Attribute[Any], value: Any) -> None:
+    """A validator for a path. None or False means that there is none."""
+    if value is not None and value is not False:
+        require(field.name, value, (str, os.PathLike), "the path of a file")

@@ -14,7 +14,7 @@ from typing import Any
 from lxml import etree
 
 from psl.errors import Error
-from psl.signatures import EMPTY, Field, Signature, alternatives, infer, type_name
+from psl.signatures import EMPTY, Field, Signature, alternatives, annotations_of, infer, type_name
 from psl.wording import listed
 
 Element = etree._Element
@@ -137,9 +137,7 @@ class Scaffold:
             maker, defaults = "mesa.experimental.devs.ABMSimulator", {}
         elif name == "scenario" and len(scenarios) == 1:
             maker = f"{scenarios[0].__module__}.{scenarios[0].__qualname__}"
-            defaults = {
-                n: getattr(scenarios[0](), n, None) for n in inspect.get_annotations(scenarios[0])
-            }
+            defaults = {n: getattr(scenarios[0](), n, None) for n in annotations_of(scenarios[0])}
         else:
             return False
         holder = etree.SubElement(bean, "property", name=name)

@@ -24,6 +24,7 @@ from psl.external.mesa_memory import garbage, let_go_of
 from psl.external.mesa_values import Values
 from psl.fields import RECORDS_ONLY
 from psl.outputs import RowWithNotes, SeriesWithTables
+from psl.signatures import annotations_of
 from psl.validators import at_least, is_flag
 from psl.wording import listed
 
@@ -326,7 +327,7 @@ def _cautions(model: Any) -> Iterator[str]:
     scenario = getattr(model, "scenario", None)
     if getattr(scenario, "_scenario_defaults", None):
         kinds = type(scenario).__mro__
-        known = [name for kind in kinds for name in inspect.get_annotations(kind) if name[0] != "_"]
+        known = [name for kind in kinds for name in annotations_of(kind) if name[0] != "_"]
         for name in vars(scenario):
             if name not in (*known, "rng") and not hasattr(type(scenario), name):
                 yield (

@@ -2,10 +2,10 @@
 
 from psl.plan import graph, nodes
 from psl.plan.arguments import bind, unknown_field
-from psl.plan.computed_values import checked_supplier
 from psl.plan.constructors import Constructors
-from psl.plan.descriptions import Describer
 from psl.plan.distributions import Distribution
+from psl.plan.fitting import checked_supplier
+from psl.plan.hashing import Describer
 from psl.plan.nodes import Argument, Bean, Node, Plan
 from psl.plan.parameters import Choices, Drawn, Parameter
 from psl.plan.planner import make_plan, only_root

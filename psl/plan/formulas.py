@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from psl import definitions as d
@@ -13,11 +12,10 @@ from psl import expressions
 from psl.errors import Error, Faults, InputWarning, LimitError, Place, suggest
 from psl.expressions import Term, Undefined, Value, apply, kind_of, literal, variable
 from psl.plan import nodes
-from psl.plan.computed_values import converted, takes
-from psl.plan.descriptions import constant_text
-from psl.plan.injection_points import InjectionPoint
+from psl.plan.arguments import InjectionPoint
+from psl.plan.fitting import converted, takes
+from psl.plan.hashing import constant_text, constraint_text
 from psl.plan.nodes import BROKEN, Node
-from psl.plan.nodes.derived import term_text
 from psl.plan.parameters import Parameter
 from psl.plan.ranges import Numbers
 from psl.plan.readings import Constraint, Need, Reading, as_operand
@@ -105,8 +103,8 @@ class Formulas:
         owner = term.content.partition(".")[0] if term.operation == "variable" else ""
         table = self._experiment.named.get(self._experiment.aliases.get(owner, owner))
         is_cell = isinstance(getattr(table, "replaced", table), d.Table) and owner != term.content
-        node = (nodes.Cell if is_cell else nodes.Derived)(
-            self._swept.derived(written, site), site.field
+        node = (nodes.TableCell if is_cell else nodes.Derived)(
+            self._swept.derived(written, site), site.field, converted
         )
         if not site.unused:  # each child of an abstract bean resolves it again
             self._written[node] = (term, site)
@@ -246,7 +244,7 @@ class Formulas:
             node.optional += ((name, found[name].need, bound),)
         if term.variables:
             check_sweepable(node.field)
-        if isinstance(node, nodes.Cell):
+        if isinstance(node, nodes.TableCell):
             self._convert_cells(node, found[written.content], site)
         elif not any(takes(node.field, kind) for kind in term.kinds):
             raise Error(
@@ -270,7 +268,7 @@ class Formulas:
         for text in expressions.possible_texts(written):
             node.folders[text] = node.parameter.place.file.parent
 
-    def _convert_cells(self, node: nodes.Cell, found: _Name, site: InjectionPoint) -> None:
+    def _convert_cells(self, node: nodes.TableCell, found: _Name, site: InjectionPoint) -> None:
         assert isinstance(found.node, nodes.Swept)
         assert found.column is not None
         cells = self._swept.tables[found.node.parameter].cells(found.column, node.field)
@@ -298,9 +296,8 @@ class Formulas:
             )
         needs = frozenset(need for one in found.values() for need in self._needs(one))
         self.constraints.append(Constraint(written.test, written.place, test, needs))
-        read = ",".join(f"{reading.name}={reading.values}" for reading in test.variables)
         for parameter in dict.fromkeys(reading.parameter for reading in test.variables):
-            parameter.restrictions += f"constraint({term_text(test)};{_short(read)})"
+            parameter.restrictions += constraint_text(test)
 
     def _needs(self, found: _Name) -> set[Need]:
         """A top-level derived value that only constraints name stands for its expression."""
@@ -308,10 +305,6 @@ class Formulas:
             names = self._written[found.node][0].variables
             return {need for name in names for need in self._needs(self._find(name))}
         return {found.need} if found.need else set()
-
-
-def _short(text: str) -> str:
-    return blake2b(text.encode(), digest_size=16).hexdigest()
 
 
 def _has_value(node: Node) -> bool:

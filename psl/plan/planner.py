@@ -8,12 +8,11 @@ from psl import definitions as d
 from psl.errors import Error, Faults
 from psl.importing import Importer, activate, model_sources
 from psl.plan import cycles, graph, nodes
-from psl.plan.affects import settle_affects
-from psl.plan.descriptions import Describer
+from psl.plan.fitting import check_beans_fit
+from psl.plan.hashing import Describer
 from psl.plan.nodes import Bean, Node, Plan
 from psl.plan.parameters import Parameter
 from psl.plan.resolver import Resolver
-from psl.plan.type_checks import check_beans_fit
 
 
 def make_plan(experiment: d.Experiment, faults: Faults) -> Plan:
@@ -53,7 +52,7 @@ def _plan(experiment: d.Experiment, importer: Importer, faults: Faults) -> Plan:
     varying = _varying(groups)
     for node in everything:
         if isinstance(node, Bean):
-            settle_affects(node, varying, faults)
+            _settle_affects(node, varying, faults)
     _check_names(resolver.swept.parameters, faults)
     resolver.swept.check_zips()
     for node in everything:
@@ -87,7 +86,7 @@ def only_root(roots: Sequence[Bean]) -> Bean:
     if len(roots) == 1:
         return roots[0]
     names = ", ".join(bean.name for bean in roots[:12])
-    found = f"nothing refers to any of {names}" if roots else "no bean stands free of the others"
+    found = f"nothing refers to any of {names}" if roots else "every bean is referred to by another"
     raise Error(f'The model\'s bean is not clear: {found}. Name it in <space root="…"/>.')
 
 
@@ -232,3 +231,22 @@ def _check_equal_options(everything: list[Node], experiment: d.Experiment, fault
             if first != position and labels[0] != labels[1] and nodes.BROKEN.text not in text:
                 message = f"The options {labels[0]!r} and {labels[1]!r} are equal. Remove one."
                 faults.add(message, parameter.place, parameter.path)
+
+
+def _settle_affects(bean: nodes.Bean, varying: frozenset[nodes.Node], faults: Faults) -> None:
+    """Refuse `affects` on what is swept, and give it to the values that imply it."""
+    for argument in bean.arguments:
+        if argument.node in varying:
+            beneath = graph.reachable([argument.node]) if argument.affects else {}
+            # Leaves would be one run, or share their random numbers and not be independent.
+            if name := next((n.variation() for n in beneath if isinstance(n, nodes.Swept)), None):
+                faults.add(
+                    f"affects is for a constant, but this holds {name}. Remove affects. To give "
+                    "all leaves the same random numbers, use --common-random-numbers.",
+                    argument.place,
+                    (*bean.path, argument.written),
+                )
+        elif isinstance(argument.node, nodes.Folder):
+            argument.affects = argument.affects or "nothing"
+        elif argument.field.records_only:
+            argument.affects = argument.affects or "outputs"

@@ -10,25 +10,23 @@ from typing import Any, cast
 import attrs
 
 from psl import definitions as d
-from psl.dialect import Inheritance, documents, holds_formula, split_items
+from psl.dialect import Inheritance, documents, holds_formula, refuse_range_text, split_items
 from psl.errors import Error, Faults, LimitError, Place, suggest
 from psl.importing import Importer
 from psl.plan import nodes
-from psl.plan.arguments import bind, missing
+from psl.plan.arguments import InjectionPoint, bind, missing
 from psl.plan.constructors import Constructors
-from psl.plan.descriptions import constant_text
+from psl.plan.fitting import (
+    check_fit,
+    check_key,
+    check_untyped,
+    warn_of_wildcard,
+)
 from psl.plan.formulas import Formulas
-from psl.plan.injection_points import InjectionPoint
+from psl.plan.hashing import constant_text, path_text
 from psl.plan.nodes import BROKEN, Node
 from psl.plan.overrides import Overrides
 from psl.plan.swept_values import SweptValues
-from psl.plan.type_checks import (
-    check_fit,
-    check_key,
-    check_meant_as_one,
-    check_no_wildcard,
-    check_untyped,
-)
 from psl.signatures import (
     EMPTY,
     Field,
@@ -228,7 +226,7 @@ class Resolver:
         find, field = self._importer.find, site.field
         kind = named_type(text.type, find) if text.type else field.type
         if alternatives(kind) == [Any]:
-            check_untyped(text.text, field.default)
+            check_untyped(text, field.default)
         try:
             if holds_formula(text):
                 raise Error(
@@ -237,10 +235,11 @@ class Resolver:
                 )
             value = convert(text.text, kind, text.place.file.parent, find)
         except Error:
-            check_meant_as_one(text.text, kind)
             if sequence_type(kind, None) is None or (
                 holds_formula(text) and len(split_items(text)) == 1
             ):
+                if int in number_types(kind) or float in number_types(kind):
+                    refuse_range_text(text.text)  # which says more than "not a number"
                 raise
             if float in number_types(kind):
                 refuse_decimal_comma(text.text)
@@ -250,10 +249,10 @@ class Resolver:
         field.check_bounds(value)
         word = text.text.strip()
         if isinstance(value, Path):
-            check_no_wildcard(word, value, text.place.file.parent)
+            warn_of_wildcard(text, value)
         anchored = isinstance(value, Path) and (word[:1] == "~" or Path(word).is_absolute())
         if anchored and not value.is_relative_to(self.experiment.file.parent):
-            return nodes.Fixed(value, f"path:{Path(word).as_posix()}")  # it stays where it is
+            return nodes.Fixed(value, path_text(word))
         return self._fixed(value, word)
 
     def _items(self, written: d.Items, site: InjectionPoint) -> Node:
@@ -341,7 +340,7 @@ class Resolver:
         except Error as problem:
             report(problem.message, written.place)
         scope = written.scope or "singleton"
-        bean.scope = cast(nodes.Scope, "inner" if site.bean and scope == "singleton" else scope)
+        bean.scope = cast(nodes.BeanScope, "inner" if site.bean and scope == "singleton" else scope)
         bean.depends_on = tuple(map(refer, written.depends_on))
         bean.factory_bean = refer(written.factory_bean) if written.factory_bean else None
         arguments = []

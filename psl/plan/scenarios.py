@@ -12,8 +12,8 @@ from psl import definitions as d
 from psl.errors import Error, Place, suggest
 from psl.labels import as_cell, label_key
 from psl.plan import nodes
-from psl.plan.descriptions import constant_text
-from psl.plan.injection_points import NO_FIELD, InjectionPoint
+from psl.plan.arguments import NO_FIELD, InjectionPoint
+from psl.plan.hashing import constant_text
 from psl.plan.nodes import Node
 from psl.signatures import Field, alternatives, infer, mapping_types, number_types
 

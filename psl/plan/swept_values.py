@@ -12,8 +12,8 @@ from psl import definitions as d
 from psl.errors import Error, Faults, Place, suggest
 from psl.labels import Cell, as_cell, label_key
 from psl.plan import nodes
+from psl.plan.arguments import InjectionPoint
 from psl.plan.distributions import Distribution, distribution_of
-from psl.plan.injection_points import InjectionPoint
 from psl.plan.nodes import BROKEN, Node
 from psl.plan.parameters import Parameter
 from psl.plan.ranges import Numbers, numbers_of

@@ -21,7 +21,7 @@ from psl.population.published import published_targets
 from psl.population.shapes import NORMAL, Shape, has_light_tails
 from psl.population.targets import PerPair, PerTrait, Targets, blank_targets
 from psl.tables import Kind, Table, TableFile, replacing
-from psl.validators import require
+from psl.validators import require, require_flag
 
 _BLOCK = 2**16
 
@@ -316,10 +316,15 @@ class Correlated(Checkable):
 
 
 def _check_options(marginals: Any, strength: Any, **flags: Any) -> None:
-    require("marginals", marginals, Mapping | None, "a mapping from names to distributions")
+    require_distributions("marginals", marginals)
     require("strength", strength, numbers.Real, "a number from 0 to 1")
     for name, flag in flags.items():
-        require(name, flag, (numbers.Integral, np.bool_, type(None)), "True or False")
+        require_flag(name, flag)
+
+
+def require_distributions(name: str, given: Any) -> None:
+    if not isinstance(given, list | tuple) or given:
+        require(name, given, Mapping | None, "a mapping from names to distributions")
 
 
 def generator(rng: np.random.Generator | int) -> np.random.Generator:
@@ -366,7 +371,7 @@ def table_of(columns: Mapping[str, list[Any]]) -> Table:
 
 def write_traits(columns: Mapping[str, list[Any]], path: Path | str, *, header: bool) -> None:
     require("path", path, (str, os.PathLike), "the path of a file")
-    require("header", header, (int, np.bool_), "True or False")
+    require_flag("header", header)
     path = Path(path)
     if header:
         table_of(columns).write(path)

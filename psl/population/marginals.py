@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -33,7 +34,7 @@ def _shares(given: Sequence[float]) -> tuple[float, ...]:
     require("shares", given, Iterable, "a list of numbers")
     shares = tuple(given)
     for share in shares:
-        require("One of shares", share, Real, "a number")
+        require("One of shares", share, Real | Decimal, "a number")
     return shares
 
 

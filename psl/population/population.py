@@ -17,10 +17,15 @@ from psl.hooks import Reportable
 from psl.injection import Provider, field_of, is_swept
 from psl.plan import unknown_field
 from psl.population.comparison import Comparison, Moments, compare
-from psl.population.correlated import Correlated, generator, table_of, write_traits
+from psl.population.correlated import (
+    Correlated,
+    generator,
+    require_distributions,
+    table_of,
+    write_traits,
+)
 from psl.population.matrices import Floats
 from psl.signatures import Field, Signature, alternatives, convert, type_name
-from psl.validators import require
 
 Agent = TypeVar("Agent")
 
@@ -84,7 +89,7 @@ class Population(Sequence[Agent], Reportable):
             )
         if not isinstance(traits, Correlated | None):
             raise Error(f"traits is a {type(traits).__name__}. Give a psl.population.Correlated.")
-        require("independent", independent, Mapping | None, "a mapping from names to distributions")
+        require_distributions("independent", independent)
         groups = [traits] if traits else []
         for name, distribution in (independent or {}).items():
             if traits and name in traits.names:

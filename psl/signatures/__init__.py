@@ -14,6 +14,7 @@ from psl.signatures.conversion import (
     type_name,
 )
 from psl.signatures.signature import EMPTY, UNKNOWN, Field, Signature, pydantic_fields
+from psl.signatures.type_hints import annotations_of, parameters_of
 
 __all__ = [
     "EMPTY",
@@ -21,6 +22,7 @@ __all__ = [
     "Field",
     "Signature",
     "alternatives",
+    "annotations_of",
     "convert",
     "exact_number",
     "infer",
@@ -28,6 +30,7 @@ __all__ = [
     "mapping_types",
     "named_type",
     "number_types",
+    "parameters_of",
     "pydantic_fields",
     "refuse_decimal_comma",
     "sequence_type",

@@ -18,7 +18,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from psl.errors import Error, suggest
-from psl.signatures.type_hints import evaluated
+from psl.signatures.type_hints import aliased, annotations_of, evaluated
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,4000}")
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
@@ -64,11 +64,12 @@ def alternatives(annotation: Any) -> list[Any]:
     if isinstance(annotation, typing.NewType):
         return alternatives(annotation.__supertype__)
     if type(annotation).__name__ == "TypeAliasType":
-        return alternatives(annotation.__value__)
+        return alternatives(aliased(annotation))
     if type(origin).__name__ == "TypeAliasType":
         given = dict(zip(origin.__type_params__, typing.get_args(annotation), strict=False))
-        free = tuple(given.get(one, Any) for one in getattr(origin.__value__, "__parameters__", ()))
-        return alternatives(origin.__value__[free] if free else origin.__value__)
+        value = aliased(origin)
+        free = tuple(given.get(one, Any) for one in getattr(value, "__parameters__", ()))
+        return alternatives(value[free] if free else value)
     if type(annotation).__name__ == "InitVar":
         return alternatives(annotation.type)
     if annotation is object or isinstance(annotation, typing.TypeVar | typing.ForwardRef | str):
@@ -145,7 +146,7 @@ def mapping_types(annotation: Any, key: str | None = None) -> tuple[Any, Any] | 
     for one in alternatives(annotation):
         cls, arguments = typing.get_origin(one) or one, typing.get_args(one)
         if typing.is_typeddict(cls):
-            return str, evaluated(cls.__annotations__.get(key, Any), cls)
+            return str, evaluated(annotations_of(cls).get(key, Any), cls)
         if isinstance(cls, type) and issubclass(cls, abc.Mapping):
             return (arguments[0], arguments[1]) if len(arguments) == 2 else (Any, Any)
     return None

@@ -1,8 +1,12 @@
-"""What a class or factory accepts: its parameters, its attributes, and their types."""
+"""What a class or factory accepts: its parameters, its attributes, and their types.
+
+A plain class's attributes and keywords are read from its bytecode, so that it need not be built.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import dis
 import inspect
 import typing
 from collections.abc import Iterator
@@ -17,8 +21,7 @@ import attrs
 from psl.dialect import snake_case
 from psl.errors import Error
 from psl.fields import Managed, declaration, records_only
-from psl.signatures import bytecode
-from psl.signatures.type_hints import evaluated
+from psl.signatures.type_hints import annotations_of, evaluated, parameters_of
 
 EMPTY = inspect.Parameter.empty
 
@@ -56,9 +59,9 @@ class Signature:
         self.factory = factory
         self._skip_self = skip_self
         try:
-            parameters = list(inspect.signature(factory).parameters.values())[skip_self:]
+            parameters = parameters_of(factory)[skip_self:]
         except (TypeError, ValueError):  # many built-ins have no signature
-            parameters = list(inspect.signature(lambda *_, **__: None).parameters.values())
+            parameters = parameters_of(lambda *_, **__: None)
         self._variadic = {
             p.kind: p for p in parameters if p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
         }
@@ -71,7 +74,7 @@ class Signature:
         self.positions = [n for n, p in self.parameters.items() if p.kind != p.KEYWORD_ONLY]
         self._writers: dict[str, FunctionType] = {}
         if self.more_keywords and isinstance(factory, type):
-            self._take_from_bases(bytecode.constructors(factory))
+            self._take_from_bases(_constructors(factory))
         self.product = factory if isinstance(factory, type) else self._returned()
         self.title = getattr(factory, "__qualname__", type(factory).__name__).rpartition(">.")[2]
         self._fields: dict[str, Field] = {}
@@ -82,7 +85,8 @@ class Signature:
     def _take_from_bases(self, constructors: list[FunctionType]) -> None:
         self.more_keywords = not constructors
         for init in constructors[1:]:
-            for name, p in list(inspect.signature(init).parameters.items())[1:]:
+            for p in parameters_of(init)[1:]:
+                name = p.name
                 by_name = p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
                 if by_name and name not in self.parameters:
                     default = ... if p.default is EMPTY else p.default  # a subclass may pass it
@@ -96,7 +100,7 @@ class Signature:
     @property
     def return_annotation(self) -> Any:
         """The factory's return annotation, evaluated."""
-        return evaluated(getattr(self.factory, "__annotations__", {}).get("return"), self.factory)
+        return evaluated(annotations_of(self.factory).get("return"), self.factory)
 
     def _returned(self) -> type | None:
         returned = self.return_annotation
@@ -179,7 +183,7 @@ class Signature:
         parameter = self.parameters.get(name)
         lineage = self.product.__mro__ if self.product else ()
         stored = self.stored_as(name)
-        on_class = [(inspect.get_annotations(cls).get(stored, EMPTY), cls) for cls in lineage]
+        on_class = [(annotations_of(cls).get(stored, EMPTY), cls) for cls in lineage]
         writer = self._writers.get(name, self.factory)
         if writer is self.product:
             writer = inspect.getattr_static(writer, "__init__")
@@ -190,13 +194,13 @@ class Signature:
         for cls in lineage:
             if isinstance(member := vars(cls).get(name), property):
                 for method in filter(inspect.isfunction, (member.fset, member.fget)):
-                    hints = method.__annotations__.items()
+                    hints = annotations_of(method).items()
                     gets = method is member.fget
                     candidates += [
                         (h, method) for n, h in hints if (n == "return") == gets and n != "self"
                     ]
             elif self.more_keywords and isinstance(init := vars(cls).get("__init__"), FunctionType):
-                candidates.append((init.__annotations__.get(name, EMPTY), init))
+                candidates.append((annotations_of(init).get(name, EMPTY), init))
         kind = (
             inspect.Parameter.VAR_POSITIONAL if name.isdecimal() else inspect.Parameter.VAR_KEYWORD
         )
@@ -210,10 +214,10 @@ class Signature:
 
 def _attributes(product: type) -> Iterator[tuple[str, Any]]:
     for cls in product.__mro__[:-1]:
-        yield from dict.fromkeys(inspect.get_annotations(cls), EMPTY).items()
+        yield from dict.fromkeys(annotations_of(cls), EMPTY).items()
         for name, member in vars(cls).items():
             if isinstance(member, FunctionType):
-                yield from bytecode.assigned_to_self(member)
+                yield from _assigned_to_self(member)
             elif isinstance(member, property):
                 yield from [(name, EMPTY)] if member.fset else []
             elif not name.startswith("__") and not isinstance(member, classmethod | staticmethod):
@@ -240,3 +244,55 @@ def _pydantic_aliases(factory: Any) -> dict[str, str]:
 
 UNKNOWN = Signature(None)
 """For a maker that only the build will show. It accepts anything."""
+
+
+def _assigned_to_self(method: FunctionType) -> Iterator[tuple[str, Any]]:
+    """The name in each `self.name = …`, and the value if it is a constant."""
+    if isinstance(wrapped := inspect.unwrap(method), FunctionType):
+        method = wrapped
+    this, steps = method.__code__.co_varnames[:1], _steps(method)
+    for value, owner, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "STORE_ATTR" and _named(owner)[-1:] == this:
+            constant = value.opname in ("LOAD_CONST", "LOAD_SMALL_INT") and owner.argval == this[0]
+            yield step.argval, value.argval if constant else inspect.Parameter.empty
+
+
+def _constructors(cls: type) -> list[FunctionType]:
+    """Give the `__init__` methods through which a class passes its `**keywords` to its bases.
+
+    Then only the names that those methods take are valid. The list is empty if any of them reads
+    the keywords itself, since it may accept any name.
+    """
+    if cls.__new__ is not object.__new__ or type(cls).__call__ is not type.__call__:  # type: ignore[comparison-overlap]
+        return []
+    found = []
+    for init in [vars(base)["__init__"] for base in cls.__mro__[:-1] if "__init__" in vars(base)]:
+        if not isinstance(init, FunctionType) or "locals" in init.__code__.co_names:
+            return []
+        found.append(init)
+        code, steps = init.__code__, _steps(init)
+        if not code.co_flags & inspect.CO_VARKEYWORDS:
+            break
+        has_positions = bool(code.co_flags & inspect.CO_VARARGS)
+        name = code.co_varnames[code.co_argcount + code.co_kwonlyargcount + has_positions]
+        uses = [n for n, step in enumerate(steps) if name in _named(step)]
+        if not uses:
+            break
+        calls_of_init = {_start(step) for step in steps if step.argval == "__init__"}
+        for n in uses:
+            if steps[n + 1].opname != "DICT_MERGE" or _start(steps[n + 1]) not in calls_of_init:
+                return []
+    return found
+
+
+def _steps(function: FunctionType) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(function) if step.opname != "EXTENDED_ARG"]
+
+
+def _named(step: dis.Instruction) -> tuple[Any, ...]:
+    """From Python 3.13, one step may load two variables."""
+    return step.argval if type(step.argval) is tuple else (step.argval,)
+
+
+def _start(step: dis.Instruction) -> object:
+    return step.positions and (step.positions.lineno, step.positions.col_offset)

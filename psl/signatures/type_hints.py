@@ -20,6 +20,42 @@ _USUAL_NAMES = {
 }
 
 
+# From Python 3.14, annotations are evaluated when they are asked for. In this format, a name that
+# exists only for type checkers is left as a ForwardRef, where it would raise NameError.
+_FORMAT: Any = None
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    _FORMAT = Format.FORWARDREF
+
+
+def annotations_of(owner: Any) -> dict[str, Any]:
+    """The annotations of a function, or a class's own. Pass each to `evaluated`."""
+    options: dict[str, Any] = {"format": _FORMAT} if _FORMAT else {}
+    try:
+        return inspect.get_annotations(owner, **options)
+    except TypeError:  # it is of a kind that has none
+        return {}
+
+
+def parameters_of(function: Any) -> list[inspect.Parameter]:
+    """The parameters of a class or function, with annotations as `annotations_of` gives them."""
+    options: dict[str, Any] = {"annotation_format": _FORMAT} if _FORMAT else {}
+    return list(inspect.signature(function, **options).parameters.values())
+
+
+def aliased(alias: Any) -> Any:
+    """What a `type` statement stands for. It may name what only type checkers import."""
+    try:
+        return alias.__value__
+    except NameError:
+        if sys.version_info < (3, 14):
+            return Any
+        from annotationlib import call_evaluate_function
+
+        return evaluated(call_evaluate_function(alias.evaluate_value, _FORMAT), alias)
+
+
 def evaluated(annotation: Any, owner: Any, within: type | None = None) -> Any:
     """Evaluate a single annotation, so that a name which cannot be found affects no other field.
 
@@ -39,7 +75,7 @@ def evaluated(annotation: Any, owner: Any, within: type | None = None) -> Any:
             if not missing.name or missing.name in stand_ins:
                 return Any
             stand_ins[missing.name] = _stand_in(missing.name, str(annotation))
-        except (AttributeError, SyntaxError, TypeError):
+        except (AttributeError, ImportError, SyntaxError, TypeError):  # an import may be lazy
             return Any
 
 

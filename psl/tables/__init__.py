@@ -1,7 +1,7 @@
 """Reading users' tables and simulators' logs, and writing results as tables."""
 
 from psl.tables.cells import Notation, Unclear, decimal_marks, unambiguous, with_plain_signs
-from psl.tables.columns import Block, Part, is_array, rows_of, with_lists
+from psl.tables.columns import Block, Kind, Part, Row, is_array, rows_of, with_lists
 from psl.tables.decoding import decode, folded, read_bytes, read_text
 from psl.tables.delimited import cropped, split
 from psl.tables.formulas import (
@@ -29,8 +29,6 @@ from psl.tables.reading import (
 )
 from psl.tables.table_file import TableFile, as_table_file, how_to_state
 from psl.tables.writing import (
-    Kind,
-    Row,
     Table,
     check_format,
     csv_cell,

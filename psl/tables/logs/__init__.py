@@ -15,7 +15,7 @@ from psl.tables.logs.log import Log, text_of
 from psl.tables.reading import UserTable
 from psl.tables.table_file import TableFile, refuse_options
 from psl.tables.workbook import is_workbook
-from psl.validators import require
+from psl.validators import require, require_flag
 
 __all__ = ["Log", "is_log", "open_log", "read_log"]
 
@@ -84,7 +84,7 @@ def read_log(path: str | os.PathLike[str] | TableFile, *, last: bool = False) ->
     UserTable
         A row for each row of the log, with its run's number, its time and its run's parameters.
     """
-    require("last", last, (bool, int), "True or False")
+    require_flag("last", last)
     return open_log(path).table(last=last)
 
 
