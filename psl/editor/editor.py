@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 
-from psl.editor import constraints, edits, spaces, studies
+from psl.editor import edits, spaces, studies
 from psl.editor.diagnostics import faults_shown, targets_shown
 from psl.editor.drafts import Drafts
 from psl.editor.form import Form
@@ -185,7 +185,7 @@ class Editor:
                 "studyKinds": self._study_kinds,
                 "models": form.models,
                 "overrides": form.overrides.listed,
-                "constraints": constraints.constraints_shown(form),
+                "constraints": spaces.constraints_shown(form),
                 "dimensions": spaces.dimensions_shown(form),
                 "spaces": spaces.spaces_shown(form.reading),
                 "targets": targets_shown(form, found),

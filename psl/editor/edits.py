@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from psl import definitions as d
-from psl.editor import constraints, options, spaces, studies
+from psl.editor import options, spaces, studies
 from psl.editor.form import Form, Row
 from psl.editor.markup import Markup
 from psl.editor.value_slots import Json, Slot, is_paper_array
@@ -123,7 +123,7 @@ class _Editing:
         markup.remove(row.slot.tag, keep_remarks=False)
 
     def add_constraint(self, edit: Json) -> None:
-        constraints.add_constraint(self._markup(), edit["test"])
+        spaces.add_constraint(self._markup(), edit["test"])
 
     def constraint(self, edit: Json) -> None:
         markup, slot = self._constraint(edit)

@@ -25,6 +25,15 @@ from psl.labels import NAMED_TYPES, as_cell
 from psl.signatures import EMPTY, Field, alternatives, mapping_types, sequence_type, type_name
 
 _TEXTS = (str, bytes, numbers.Number, Decimal, enum.Enum, PurePath, datetime.date, datetime.time)
+_WORDS: dict[Any, str] = {
+    numbers.Integral: "whole number",
+    numbers.Number: "number",
+    str: "text",
+    os.PathLike: "path",
+    datetime.datetime: "date and time",
+    datetime.date: "date",
+    datetime.time: "time of day",
+}
 _is_library = lru_cache(maxsize=1024)(is_library)
 
 
@@ -39,6 +48,7 @@ def describe(field: Field) -> Json:
     listed = [_choices(one) for one in members]
     return {
         "type": "" if members == [Any] else type_name(field.type),
+        "typeInWords": _in_words(field.type),
         "number": number,
         "low": _text(field.managed.low) if field.managed.low is not None else "",
         "high": _text(field.managed.high) if field.managed.high is not None else "",
@@ -47,6 +57,33 @@ def describe(field: Field) -> Json:
         "default": _text(field.default),
         "choices": [word for words in listed for word in words] if all(listed) else [],
     }
+
+
+def _in_words(annotation: Any) -> str:
+    """Name a type for a reader who does not know Python's names."""
+    words = dict.fromkeys(_one_in_words(one) for one in alternatives(annotation))
+    if "number" in words:
+        words.pop("whole number", None)
+    return " or ".join(filter(None, words))
+
+
+def _one_in_words(annotation: Any) -> str:
+    cls = typing.get_origin(annotation) or annotation
+    if cls in (Any, type(None)):
+        return ""
+    if _choices(annotation):
+        return "true or false" if cls is bool else "choice"
+    if mapping_types(annotation):
+        return "named values"
+    if sequence_type(annotation, None):
+        item = _in_words(item_type(annotation, 0))
+        return f"list, each a {item}" if item.endswith("number") else "list"
+    if cls is abc.Callable:
+        return "function"
+    for kind, words in _WORDS.items():
+        if isinstance(cls, type) and issubclass(cls, kind):
+            return words
+    return "random generator" if type_name(cls) == "Generator" else type_name(annotation)
 
 
 def _text(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""Dimensions and spaces: what the form shows of them, and their edits."""
+"""Dimensions, spaces and constraints: what the form shows of them, and their edits."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from psl.editor.form import Form, dimension_key
 from psl.editor.markup import Markup, New
 from psl.editor.options import unused_name
 from psl.editor.parsed_drafts import Reading
+from psl.editor.row_texts import shown_path
 from psl.editor.tag_positions import Tag
 from psl.editor.value_slots import Json
 from psl.errors import Error
@@ -114,3 +115,28 @@ def add_at_top(markup: Markup, new: New) -> Tag:
     root = markup.tags[0]
     before = [tag for tag in root.children if tag.kind != "beans"]
     return markup.insert(root, new, before[-1] if before else None)
+
+
+def constraints_shown(form: Form) -> list[Json]:
+    main = form.reading.experiment.file
+    return [
+        {
+            "key": key,
+            "test": slot.tag.attributes.get("test", ""),
+            "remark": slot.tag.description
+            or slot.tag.comment(form.reading.markups[slot.file].text),
+            "notes": [f"Written in {shown_path(slot.file, main)}."] if slot.file != main else [],
+        }
+        for key, slot in form.constraints.items()
+    ]
+
+
+def add_constraint(markup: Markup, test: str) -> None:
+    """Add a constraint after the file's last one, or else at the end of the file."""
+    if not test.strip():
+        raise Error("A constraint needs a test, such as shop.cost lt shop.price.")
+    root, new = markup.tags[0], New("constraint", {"test": test.strip()})
+    if others := [tag for tag in root.children if tag.kind == "constraint"]:
+        markup.insert(root, new, others[-1])
+    else:
+        add_at_top(markup, new)

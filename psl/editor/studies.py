@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import sys
+import re
 
+import psl.analysis
 from psl.dialect import split_commas
 from psl.docstrings import option_help
 from psl.editor import fields, value_slots
@@ -18,18 +19,10 @@ from psl.editor.value_writer import put, set_texts, write
 from psl.errors import Error
 from psl.signatures import Signature, mapping_types
 from psl.studies import Study
+from psl.sweeps import Sweep
 
-# By the id that a new study gets: its class, and what the page calls it.
-_KINDS = {
-    "sweep": ("psl.Sweep", "a sweep"),
-    "chi-square": ("psl.analysis.ChiSquare", "a chi-square study"),
-    "sobol": ("psl.analysis.Sobol", "a Sobol study"),
-}
 _VARIABLE = "psl.analysis.Variable"
 _SETTINGS = ("classes", "low", "high", "outside", "edges")
-# These options of psl's own studies are always shown. Others are folded away until they are set.
-_MAIN = {"space", "seed", "replications", "samples", "precision", "outputs"}
-_MAIN |= {"variables", "classes", "max_runs", "agents", "cycles"}
 _FOR_PYTHON = ("progress", "isolate")
 # Like `psl run`, the editor gives these options other defaults than the class has.
 _OTHER_DEFAULTS = {"workers": "every core", "store": "beside this file"}
@@ -41,9 +34,7 @@ def explain(form: Form) -> None:
         signature = form.reading.signature(form.reading.beans[form.rows[study["key"]].slot.tag])
         if signature.makes(Study):
             study["bean"]["fields"] = _explained(study["bean"]["fields"], signature)
-        # The analysis is slow to import. If it is not imported yet, this is no chi-square study.
-        analysis = sys.modules.get("psl.analysis")
-        is_chi_square = analysis is not None and signature.makes(analysis.ChiSquare)
+        is_chi_square = signature.makes(psl.analysis.ChiSquare)
         for row in (row for row in study["bean"]["fields"] if not row["replaced"]):
             if row["name"] == "space" and row["value"]["mode"] == "ref":
                 row["spaces"] = form.reading.space_names
@@ -61,27 +52,21 @@ def _as_table(form: Form, row: Row) -> None:
 
 def _explained(rows: list[Json], signature: Signature) -> list[Json]:
     study = signature.product or Study
-    built_in = next(cls for cls in study.__mro__ if issubclass(cls, Study) and _is_psls(cls))
-    of_psl = Signature(built_in).parameters.keys()
+    common = Signature(Study).parameters.keys() - {"space"}
     shown = []
     for row in rows:
         name = row["name"]
         unset = row["value"]["mode"] == "unset" and not row["override"]
         row["help"] = row["help"] or option_help(study, name)
         row["default"] = _OTHER_DEFAULTS.get(name, row["default"])
-        row["minor"] = unset and not row["required"] and name in of_psl and name not in _MAIN
+        row["minor"] = unset and name in common and name != "seed"
         _keep_constant(row)
         if unset and mapping_types(signature.field(name).type):  # it takes entries, not text
             row["modes"] = []
         if not (unset and name in _FOR_PYTHON):
             shown.append(row)
     # The options that set this study apart come before those that all studies have.
-    common = Signature(Study).parameters.keys() - {"space"}
     return sorted(shown, key=lambda row: row["name"] in common)
-
-
-def _is_psls(cls: type) -> bool:
-    return cls.__module__.partition(".")[0] == "psl"
 
 
 def _keep_constant(row: Json) -> None:
@@ -94,20 +79,36 @@ def _keep_constant(row: Json) -> None:
         _keep_constant(inner)
 
 
+def _built_in() -> dict[str, tuple[str, type]]:
+    """Give psl's own studies by the id that a new one gets, each with its dotted name."""
+    named = {f"psl.analysis.{name}": getattr(psl.analysis, name) for name in psl.analysis.__all__}
+    return {
+        re.sub("(?<=.)(?=[A-Z])", "-", cls.__name__).lower(): (dotted, cls)
+        for dotted, cls in {"psl.Sweep": Sweep, **named}.items()
+        if isinstance(cls, type) and issubclass(cls, Study)
+    }
+
+
 def kinds_offered(reading: Reading) -> list[Json]:
     """List psl's studies, and the user's own in the modules that the experiment uses."""
     makers = [reading.signature(bean).factory for bean in reading.beans.values()]
-    own = fields.classes_for(Study, list(dict.fromkeys(makers)), ())
+    kinds = {kind: cls for kind, (_, cls) in _built_in().items()}
+    kinds |= fields.classes_for(Study, list(dict.fromkeys(makers)), ())
     return [
-        *({"kind": kind, "title": title} for kind, (_, title) in _KINDS.items()),
-        *({"kind": dotted, "title": f"the study {made.__name__}"} for dotted, made in own),
+        {"kind": kind, "title": _title(cls), "about": fields.summary_of(cls)}
+        for kind, cls in kinds.items()
     ]
+
+
+def _title(study: type) -> str:
+    title = vars(study).get("title")
+    return title if isinstance(title, str) else f"the study {study.__name__}"
 
 
 def new_study(reading: Reading, kind: str, space: str) -> New:
     """Make a study's bean. `kind` is one of psl's, or the dotted name of a subclass of `Study`."""
-    if kind in _KINDS:
-        name, dotted = kind, _KINDS[kind][0]
+    if built_in := _built_in().get(kind):
+        name, dotted = kind, built_in[0]
     else:
         name, dotted = kind.rpartition(".")[2], kind
         try:

@@ -347,3 +347,17 @@ def test_a_count_beyond_a_float_is_exact(editing):
     session = editing(SIMPLE)
     session.set("m", "size", mode="range", from_="1", to=str(10**18 + 1), step="1")
     assert session.leaves == "2,000,000,000,000,000,002"
+
+
+def test_types_are_shown_in_words(editing):
+    session = editing('<bean id="m" class="model.Model"/>')
+    assert {row["name"]: row["typeInWords"] for row in session.row("m")["bean"]["fields"]} == {
+        "rate": "number",
+        "size": "whole number",
+        "title": "text",
+        "mood": "choice",
+        "weights": "list, each a number",
+        "costs": "named values",
+        "rule": "Rule",
+        "fixed": "whole number",
+    }

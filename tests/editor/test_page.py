@@ -6,6 +6,8 @@ import psl
 from psl.analysis import Variable
 from psl.store.records import Record
 
+pytestmark = pytest.mark.slow  # each starts a browser's page and a server
+
 SIMPLE = '<bean id="m" class="model.Model"><property name="rate" values="1, 2"/></bean>'
 
 
@@ -75,9 +77,9 @@ def test_it_works_by_keyboard_alone(page, expect, visit, written):
     page.keyboard.type("3, 4")
     page.keyboard.press("Enter")
     page.keyboard.type("5")
-    tab_to('[aria-label="size: kind of value"] input')
-    page.keyboard.press("ArrowRight")
-    page.keyboard.press("ArrowRight")
+    tab_to('[aria-label="size: kind of value"]')
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("ArrowDown")
     tab_to('[aria-label="size: to"]')
     page.keyboard.type("12")
     save(page, expect)
@@ -111,13 +113,23 @@ def test_the_default_stays_with_its_option_while_that_is_retyped(page, expect, v
     assert 'values="2, 2.5" default="2.5"' in file.read_text()
 
 
+def test_the_dimension_and_default_are_folded_away_until_asked_for(page, expect, visit, written):
+    file = visit(written(SIMPLE))
+    expect(page.get_by_label("rate: default")).to_be_hidden()
+    page.get_by_label("rate: more settings").click()
+    page.get_by_label("rate: default").select_option("2")
+    expect(page.get_by_label("rate: more settings")).to_have_text("default 2")
+    save(page, expect)
+    assert 'default="2"' in file.read_text()
+
+
 def test_a_field_that_starts_to_vary_joins_the_space(page, expect, visit, market):
     visit(market)
     firms = page.get_by_role("group", name="firms", exact=True)
-    firms.get_by_text("Set", exact=True).click()
+    firms.get_by_label("firms: kind of value").select_option(label="Set")
     firms.get_by_label("firms: option 2").fill("8")
     expect(page.locator(".count strong")).to_have_text("32 leaves")
-    firms.get_by_text("Constant").click()
+    firms.get_by_label("firms: kind of value").select_option(label="Constant")
     expect(page.get_by_role("heading", name="Unsaved changes")).to_be_hidden()
 
 

@@ -154,6 +154,7 @@ def test_a_mistake_is_neither_saved_nor_run(client):
     assert client.run["state"] == "idle"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["stop", "deaf", "crash"])
 def test_a_stopped_or_crashed_run_keeps_its_finished_runs(serve, written, until, how):
     file = written(HELD, HELD_MODEL)
@@ -179,6 +180,7 @@ def test_a_stopped_or_crashed_run_keeps_its_finished_runs(serve, written, until,
         assert [client.run[name] for name in ("state", "ran", "reused")] == ["done", 2, 2]
 
 
+@pytest.mark.slow
 def test_stop_ends_a_program_and_removes_its_folder(serve, written, until, tmp_path):
     noted = tmp_path / "noted"
     (tmp_path / "sim.py").write_text(
@@ -246,6 +248,7 @@ def set_constant(client, key, text):
     return client.post("edit", edit={"action": "set", "key": json.dumps(key), "value": value}).json
 
 
+@pytest.mark.slow
 def test_a_users_study_runs_with_overrides_gives_its_notes_and_names_a_changed_file(
     serve, written, until
 ):
@@ -285,6 +288,7 @@ def test_the_command_prints_its_address_and_ends_in_order(launch, written):
     assert process.wait() == 0
 
 
+@pytest.mark.slow
 def test_a_run_stops_in_order_when_the_editor_is_killed(launch, written, until):
     file = written(HELD, HELD_MODEL)
     file.with_name("hold").touch()

@@ -117,6 +117,7 @@ def test_a_code_page_holds_any_text_for_psl_and_for_other_parsers(editing, title
     assert etree.parse(session.file).find(".//property").get("value") == title
 
 
+@pytest.mark.slow
 def test_whatever_is_typed_is_what_the_model_gets(editing):
     spellings = [
         "<property name='title' value='a'/>",
@@ -150,6 +151,7 @@ def test_whatever_is_typed_is_what_the_model_gets(editing):
     check()
 
 
+@pytest.mark.slow
 def test_any_list_of_options_is_what_the_space_gets(editing):
     options = st.lists(st.integers(1, 8).map(str), min_size=1, max_size=6, unique=True)
 

@@ -64,6 +64,7 @@ def stored_runs(store):
         return 0
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_kill_and_notices_edited_files(folder, launch, cli):
     experiment, store = folder / "sweep.xml", folder / "sweep.sqlite"
     run = ["run", experiment, "--workers", 1]

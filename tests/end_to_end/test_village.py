@@ -31,6 +31,7 @@ def rows(file):
         return list(csv.DictReader(stream))
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_uninterrupted_result_and_reports_it(village, launch, cli):
     store, folder = village.with_suffix(".sqlite"), village.parent
     command = ["run", village, "--workers", 2, "--output", folder / "pairs.csv", "--report"]

@@ -176,6 +176,7 @@ def test_precedence_and_meaning_are_those_of_python():
             assert value(text, x=-3) == expected, text
 
 
+@pytest.mark.slow
 def test_a_large_truth_table_is_that_of_deciding_each_combination_exactly(monkeypatch):
     monkeypatch.setattr("psl.expressions.truth_tables._FEW", 0)
     rng = random.Random(3)

@@ -148,6 +148,7 @@ def test_long_indices_lead_to_allowed_leaves_in_order_however_the_ties_lie(seed)
     assert [list(whole.options(place)) for place in places] == [list(leaf) for leaf in leaves]
 
 
+@pytest.mark.slow
 def test_tied_values_may_have_more_leaves_than_32_bits_count():
     forks = [Fork(slot, 100) for slot in range(8)]
     tree = ConstrainedTree(forks, [rising(*pair) for pair in itertools.pairwise(forks)])
@@ -175,6 +176,7 @@ def test_threads_that_share_a_tree_do_not_disturb_each_other():
     assert found == [list(map(alone.options, indices))] * 4
 
 
+@pytest.mark.slow
 def test_visits_to_ever_new_leaves_hold_bounded_memory(monkeypatch):
     monkeypatch.setattr("psl.tree.constrained._MOST_BYTES", 1_000_000)
     tree, rng = comb(10), random.Random(0)

@@ -196,12 +196,19 @@ function sections(form) {
     ),
     section(
       "Studies",
-      "A sweep runs every leaf. A chi-square study tests what depends on what. A Sobol study finds each parameter's share of an output's variance.",
+      "A study decides which runs to make, and what to conclude from them.",
       form.studies.map((row) => card(row, actions(row))),
+      h(
+        "div.kinds",
+        {},
+        form.studyKinds.map(({ kind, title, about }) => [
+          button(`Add ${title}`, () => addStudy(kind)),
+          h("span.help", {}, about),
+        ]),
+      ),
       h(
         "div.controls",
         {},
-        form.studyKinds.map(({ kind, title }) => button(`Add ${title}`, () => addStudy(kind))),
         h(
           "details.adder",
           {},

@@ -88,17 +88,13 @@ function field(given, withinChoice) {
 
 function typeText(row) {
   if (row.spaces) return "";
-  const type =
-    row.choices.length && row.type.includes("[")
-      ? "choice"
-      : row.type.replace(/( \| (None|Any))+$|^Optional\[(.*)\]$/, "$3");
   const bounds =
     row.low && row.high
       ? `${row.low} to ${row.high}`
       : row.low
         ? `at least ${row.low}`
         : row.high && `at most ${row.high}`;
-  return [type, bounds].filter(Boolean).join(", ");
+  return [row.typeInWords, bounds].filter(Boolean).join(", ");
 }
 
 function controls(row) {

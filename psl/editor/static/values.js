@@ -45,22 +45,11 @@ function box(row, label, text, onchange, attributes = {}) {
 export function modeSwitch(row) {
   if (row.modes.length < 2) return null;
   const mode = valueOf(row).mode.replace("unset", "constant");
-  return h(
-    "div.modes",
-    { role: "radiogroup", "aria-label": `${row.name}: kind of value` },
-    row.modes.map((each) =>
-      h(
-        "label",
-        { title: MODES[each][1] },
-        h("input.unseen", {
-          type: "radio",
-          name: row.key,
-          checked: each === mode,
-          onchange: () => switchTo(row, each),
-        }),
-        h("span", {}, MODES[each][0]),
-      ),
-    ),
+  return select(
+    row.modes.map((each) => [each, MODES[each][0]]),
+    mode,
+    (each) => switchTo(row, each),
+    { class: "modes", title: MODES[mode]?.[1], "aria-label": `${row.name}: kind of value` },
   );
 }
 
@@ -284,9 +273,7 @@ export function sweepControls(row) {
     });
   const first = labels ? `first: ${labels[0] ?? ""}` : value.mode === "random" ? "none" : "first";
   const fixed = row.fixedDefault && labels;
-  return h(
-    "div.sweep",
-    {},
+  const menus = [
     (dimensions.length > 2 || dimension) &&
       labelled(
         "dimension",
@@ -302,6 +289,19 @@ export function sweepControls(row) {
               "aria-label": `${row.name}: default`,
             })
           : textBox(chosen, choose, { placeholder: first, "aria-label": `${row.name}: default` }),
+      ),
+  ];
+  const stated = [dimension && `dimension ${dimension}`, chosen && `default ${chosen}`];
+  const summary = stated.filter(Boolean).join(", ") || (menus[0] ? "dimension, default" : "default");
+  return h(
+    "div.sweep",
+    {},
+    menus.some(Boolean) &&
+      h(
+        "details.menus",
+        { "data-key": "menus" },
+        h("summary", { "aria-label": `${row.name}: more settings` }, summary),
+        h("div.controls", {}, menus),
       ),
     factsOf(row).numbers && h("span.numbers", {}, factsOf(row).numbers),
   );
