@@ -131,7 +131,7 @@ def _file_in(folder: Any, name: str) -> Path:
 def _load(
     file: Path, drafts: Mapping[Path, bytes | Document], properties: Any, profiles: Any
 ) -> Container:
-    if properties is not None:
+    if properties is not None and not (isinstance(properties, list | tuple) and not properties):
         require("properties", properties, Mapping, "a dict, such as {'shop.cost': [3, 4]}")
         for key in properties:
             require("A key of properties", key, str, "the name of a placeholder or a property")

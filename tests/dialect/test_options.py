@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 import psl
@@ -59,14 +61,19 @@ def test_an_int_and_an_equal_float_are_two_options_where_there_is_no_annotation(
     ['values="range(1,5)"', 'value="range(5)"', 'values="1:5"', 'value="np.linspace(0, 1, 5)"'],
 )
 def test_a_range_written_as_in_another_language_is_refused(load, field, written):
-    with pytest.raises(psl.Error, match=r"does not read .* as a range.*<range from="):
+    # An untyped field gets the text with a warning, as its model may read that itself.
+    stays_text = field == "free" and "range(1,5)" not in written
+    expected = (
+        partial(pytest.warns, psl.InputWarning) if stays_text else partial(pytest.raises, psl.Error)
+    )
+    with expected(match=r"does not read .* as a range.*<range from="):
         load(bean(f'<property name="{field}" {written}/>'), MODEL)
 
 
-def test_a_path_with_a_wildcard_is_refused_with_the_files_to_list(load, tmp_path):
+def test_a_path_with_a_wildcard_gets_a_warning_with_the_files_to_list(load, tmp_path):
     for name in ("a.txt", "b.txt"):
         (tmp_path / name).touch()
-    with pytest.raises(psl.Error, match=r'values="a\.txt, b\.txt"'):
+    with pytest.warns(psl.InputWarning, match=r'values="a\.txt, b\.txt"'):
         load(bean('<property name="data" values="*.txt"/>'), MODEL)
     assert (
         load(bean('<property name="data" value="*.txt" type="str"/>'), MODEL).get("m").data

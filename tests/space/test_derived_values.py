@@ -187,16 +187,22 @@ def half(value):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"n": half(3)}, "m > n: 1.5 is not an int"),
         ({"share": half(3)}, "1.5 is out of bounds"),
         ({"share": f"<values>{half(3)}<value>0</value></values>"}, "1.5 is out of bounds"),
         ({"shares": f"<list>{half(1)}{half(3)}</list>"}, "1.5 is out of bounds"),
-        ({"share": '<bean class="model.word"/>'}, "share takes float, but this is 'many'"),
-        ({"mode": '<bean class="model.word"/>'}, "mode takes Mode, but this is 'many'"),
     ],
 )
 def test_what_a_function_bean_computes_is_checked_against_its_field(load, fields, message):
     with pytest.raises(psl.Error, match=rf"experiment\.xml:1: .*{message}"):
+        load(bean(**fields), MODEL).space().build(0)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"n": half(3)}, *({name: '<bean class="model.word"/>'} for name in ("share", "mode"))],
+)
+def test_what_does_not_suit_the_annotation_gets_a_warning(load, fields):
+    with pytest.warns(psl.InputWarning, match=rf"experiment\.xml:1: m > {min(fields)}: .* takes"):
         load(bean(**fields), MODEL).space().build(0)
 
 
