@@ -12,11 +12,11 @@ import attrs
 import click
 from lxml import etree
 
-from psl.analysis.chi_square import contingency
 from psl.analysis.chi_square import result as chi_square
 from psl.calibration import records
 from psl.cli import main
 from psl.dialect import schema_path
+from psl.effects import contingency
 from psl.effects.means import Mean
 from psl.population.comparison import Moments
 from psl.sweeps.study import LeafSummary

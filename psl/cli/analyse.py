@@ -35,7 +35,8 @@ def _columns_option(flag: str, what: str) -> Callable[[Command], Command]:
 @click.option("--merge/--no-merge", default=None, help="Merge rare classes, as by default, or not.")
 @_columns_option("--parameters", "The columns of a table that are parameters.")
 @_columns_option("--strata", "Test within the groups of rows that agree in these columns.")
-@_columns_option("--run", "The columns that tell runs apart, where each has many rows.")
+@_columns_option("--run", "The columns that tell runs apart, or row if each row is one.")
+@click.option("--time", metavar="NAME", help="The column that orders the rows of a run.")
 @aggregate_options
 @table_options
 @study_option

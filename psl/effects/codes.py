@@ -16,7 +16,8 @@ Mask = NDArray[np.bool_]
 def renumbered(values: NDArray[Any]) -> Codes:
     """Number the distinct values from 0, in rising order."""
     if values.dtype.kind == "i" and len(values) and 0 <= values.min() <= values.max() < 2**20:
-        return (np.cumsum(np.bincount(values) > 0) - 1)[values]  # quicker than sorting
+        codes: Codes = (np.cumsum(np.bincount(values) > 0) - 1)[values]  # quicker than sorting
+        return codes
     return np.unique(values, return_inverse=True)[1]
 
 

@@ -130,7 +130,8 @@ class Column:
 
     def take(self, rows: Codes | slice, *, sort: bool = False) -> Column:
         """Give the column of some runs. With `sort`, its labels are in alphabetical order."""
-        numbers, texts, not_finite = (part[rows] for part in self._whole())
+        numbers, texts, not_finite = self._whole()
+        numbers, texts, not_finite = numbers[rows], texts[rows], not_finite[rows]
         names = list(self.labels)
         used = np.unique(texts[texts >= 0]).tolist()
         used.sort(key=names.__getitem__ if sort else None)

@@ -250,7 +250,7 @@ class Comparison:
 
     def curves(self, steps: Floats, proportion: bool = False) -> tuple[Effect, Curves]:
         """Give the means at each step, from a row for each run. The runs are matched only once."""
-        valued = np.isfinite(steps).any(axis=1)
+        valued = np.isfinite(steps).sum(axis=1) > 0
         kept, weights, counts = self._matched(valued)
         means = [self._means(values, proportion, kept, weights) for values in steps.T]
         columns = (np.stack([getattr(one, name) for one in means], 1) for name in Curves._fields)

@@ -47,6 +47,10 @@ class RunTable:
     """These three are empty where the source does not give them."""
     seeds: dict[str, Codes] = attrs.Factory(dict)
     """The columns that may tell which runs share their random numbers."""
+    streams: Codes | None = None
+    """Numbers the groups of runs that are known to share them."""
+    biased: bool = False
+    """Whether the strata are the batches of a chi-square study, whose biases are not known."""
     sweep: SweepDesign | None = None
     """What a store declares. None for a user's table."""
     has_series: bool = False
@@ -58,7 +62,7 @@ class RunTable:
     def of_design(cls, design: Design) -> RunTable:
         """Give an empty table, to which a study adds its runs."""
         columns = {n: Column(as_text=domain.is_choice) for n, domain in design.domains.items()}
-        return cls(columns, [*columns, *design.derived, *set(design.worlds.values())], design)
+        return cls(columns, [*columns, *design.derived, *design.worlds.values()], design)
 
     @classmethod
     def of_record(cls, record: Record, runs: Iterable[Run] | None = None) -> RunTable:
@@ -86,6 +90,15 @@ class RunTable:
             most = min(MOST_OPTIONS * (4 if column.numeric else 1), len(self) / 2)
             self.design.domains[name] = Domain(tuple(column.levels) if column.count <= most else ())
             self.design.held += [name] * (column.count < 2)
+
+    def drop(self, name: str) -> None:
+        """Remove a column, and all that the design says of it."""
+        del self.columns[name]
+        self.parameters = [other for other in self.parameters if other != name]
+        self.design.domains.pop(name, None)
+        self.design.worlds = {a: b for a, b in self.design.worlds.items() if name not in (a, b)}
+        for names in (self.design.held, self.design.constrained, *self.design.partners.values()):
+            names[:] = [other for other in names if other != name]
 
     def extend(self, runs: Iterable[Run], stratum: int = 0) -> None:
         """Add runs. Their arrays, series and tables are let go at once."""
@@ -128,6 +141,7 @@ class RunTable:
             parameters=list(self.parameters),
             design=copy.deepcopy(self.design),
             weights=None if self.weights is None else self.weights[rows],
+            streams=None if self.streams is None else self.streams[rows],
             seeds={name: codes[rows] for name, codes in self.seeds.items()},
             notes=[*self.notes, *notes],
             **{name: values[rows] for name in each if len(values := getattr(self, name))},

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, Literal
+from itertools import groupby
+from typing import Any
 
 import attrs
 
-from psl.analysis.chi_square.drivers import Driver, Explanation, Interaction
-from psl.analysis.chi_square.effects import find_effects
-from psl.analysis.chi_square.pair import Pair, stored_pair
-from psl.analysis.chi_square.pair_status import PairSurvey
-from psl.analysis.chi_square.stored_study import observations_of, stored_options
-from psl.analysis.chi_square.variables import Options, find, no_such_variable
-from psl.errors import Error
+from psl.analysis.chi_square.bias import Bias
+from psl.analysis.chi_square.weights import count_axes, replayed_shares, study_weights
+from psl.effects.design import Design
+from psl.effects.findings import METHOD, Effects
+from psl.effects.pairs import PairSurvey
+from psl.effects.records import Classes as Classes
+from psl.effects.records import Pair as Pair
+from psl.effects.runs import RunTable
+from psl.effects.search import search
+from psl.effects.variables import Options, Variable
 from psl.formats import percent
-from psl.studies import Result, Run
+from psl.studies import Result, Run, record_of
 from psl.tables import Kind, Row
 from psl.wording import listed
 
@@ -39,31 +42,10 @@ _COLUMNS: dict[str, Kind] = {
 }
 _MOST_IN_REPR = 10
 _ALWAYS = ("a", "b", "status", "valid", "runs", "reason")
-
-
-@attrs.frozen
-class Classes:
-    """A variable and its classes.
-
-    Attributes
-    ----------
-    name : str
-        Its name.
-    role : {"parameter", "output"}
-        Which of the two it is.
-    labels : tuple of str
-        Its classes. A pair that has few runs may use fewer.
-    counts : tuple of int
-        The runs in each class.
-    reason : str
-        Why it was not tested, or empty.
-    """
-
-    name: str
-    role: Literal["parameter", "output"]
-    labels: tuple[str, ...] = attrs.field(converter=tuple)
-    counts: tuple[int, ...] = attrs.field(converter=tuple)
-    reason: str
+_OUTDATED = (
+    "These drivers are as psl 0.2.0 stored them: it took directions from ranks, and understated "
+    "sharp steps. `psl analyse` on the store gives corrected ones, and runs nothing."
+)
 
 
 @attrs.frozen
@@ -89,7 +71,7 @@ class Step:
     waiting: str
 
 
-class ChiSquareResult(Result):
+class ChiSquareResult(Result, Effects):
     """What `ChiSquare` or `analyse` found: each output's drivers, and the test of every pair.
 
     Start with `drivers`, `interactions` and `explanation`. Its table has a row for each pair.
@@ -128,7 +110,14 @@ class ChiSquareResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was left out or not tested, and why."""
-        return tuple(dict.fromkeys([*self.findings["notes"], *super().notes]))
+        found = any(effects["drivers"] for effects in self.findings.get("effects", {}).values())
+        outdated = [_OUTDATED] * (found and self.findings.get("method") != METHOD)
+        return tuple(dict.fromkeys([*self.findings["notes"], *outdated, *super().notes]))
+
+    @property
+    def reading(self) -> str:
+        """How the rows of a user's table were read as runs. It is empty for a study."""
+        return str(self.findings.get("reading", ""))
 
     @property
     def stratified(self) -> bool:
@@ -140,133 +129,6 @@ class ChiSquareResult(Result):
         """How many tests were valid after each batch, and what the study waited for."""
         return tuple(Step(**step) for step in self.findings.get("history", ()))
 
-    @cached_property
-    def variables(self) -> tuple[Classes, ...]:
-        """The parameters and outputs, each with its classes."""
-        return tuple(Classes(**variable) for variable in self.findings["variables"])
-
-    @property
-    def pairs(self) -> tuple[Pair, ...]:
-        """Every pair of variables, tested or not."""
-        return tuple(self._pairs.values())
-
-    @cached_property
-    def _pairs(self) -> dict[tuple[str, str], Pair]:
-        return {(pair["a"], pair["b"]): stored_pair(pair) for pair in self.findings["pairs"]}
-
-    def pair(self, a: str, b: str) -> Pair:
-        """Give the chi-square test of two variables.
-
-        Parameters
-        ----------
-        a, b : str
-            Their names. The classes of `a` are the table's rows.
-
-        Returns
-        -------
-        Pair
-        """
-        a, b = self._name(a), self._name(b)
-        if a == b:
-            raise Error(f"{a} is named twice. Name two different variables.")
-        if pair := self._pairs.get((a, b)):
-            return pair
-        pair = self._pairs[b, a]
-        tables: dict[str, Any] = {"observed": pair.observed.T, "expected": pair.expected.T}
-        return attrs.evolve(pair, a=a, b=b, rows=pair.columns, columns=pair.rows, **tables)
-
-    def drivers(self, output: str) -> list[Driver]:
-        """Give the parameters that move an output, the one with the largest `share` first.
-
-        The chance that a study reports any false driver or interaction is at most about 5%.
-
-        Parameters
-        ----------
-        output : str
-            The output's name.
-
-        Returns
-        -------
-        list of Driver
-            Each has the parameter as `a`, its `share` of the variance, `share_low`, `share_high`,
-            `direction` and `branch`, and all that `pair(a, output)` has.
-        """
-        output, drivers = self._name(output), []
-        for stored in self._effects.get(output, {}).get("drivers", ()):
-            pair = attrs.asdict(self.pair(stored["a"], output), recurse=False)
-            drivers.append(Driver(**pair | stored, p_trend=self.p_trend(stored["a"], output)))
-        return sorted(drivers, key=lambda driver: (-driver.share, driver.p_driver))
-
-    def interactions(self, output: str) -> list[Interaction]:
-        """Give the pairs of parameters that act together on an output, the largest `share` first.
-
-        Parameters
-        ----------
-        output : str
-            The output's name.
-
-        Returns
-        -------
-        list of Interaction
-            Each has the parameters as `a` and `b`, and the `share` that they explain beyond the sum
-            of their own effects.
-        """
-        output = self._name(output)
-        stored = self._effects.get(output, {}).get("interactions", ())
-        return sorted((Interaction(output=output, **one) for one in stored), key=lambda i: -i.share)
-
-    def explanation(self, output: str) -> Explanation:
-        """Say how much of an output is explained, and how large an effect could have been missed.
-
-        Parameters
-        ----------
-        output : str
-            The output's name.
-
-        Returns
-        -------
-        Explanation
-            It has `unexplained` and `detectable`, and prints as sentences.
-        """
-        output = self._name(output)
-        stored = self._effects.get(output, {})
-        tested = tuple(stored.get("tested", ()))
-        parameters = (v.name for v in self.variables if v.role == "parameter" and v.name != output)
-        return Explanation(
-            output,
-            stored.get("measure", "variance"),
-            stored.get("by_drivers", 0.0),
-            stored.get("by_interactions", 0.0),
-            stored.get("detectable"),
-            stored.get("detectable_trend"),
-            stored.get("detectable_interaction"),
-            tested,
-            tuple(name for name in parameters if name not in tested),
-            stored.get("pairs_tested", 0),
-            found=bool(stored.get("drivers") or stored.get("interactions")),
-        )
-
-    def p_trend(self, parameter: str, output: str) -> float:
-        """Give the p of Spearman's test of trend, which is made within strata as chi-square is.
-
-        Parameters
-        ----------
-        parameter, output : str
-            Their names.
-
-        Returns
-        -------
-        float
-            Not adjusted for the number of tests. NaN if either has no order, or too few runs.
-        """
-        tests = self._effects.get(self._name(output), {}).get("p_trend", {})
-        return float(tests.get(self._name(parameter), math.nan))
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The outputs in which drivers were looked for."""
-        return tuple(self._effects)
-
     @property
     def weighed(self) -> bool:
         """Whether the shares are weighed back from biased batches to the space's distribution."""
@@ -277,17 +139,8 @@ class ChiSquareResult(Result):
         """A study that psl 0.1.0 stored has none, so they are worked out from its runs."""
         if "effects" in self.findings:
             return dict(self.findings["effects"])
-        survey = PairSurvey(*observations_of(self), Options(**stored_options(self.settings)))
-        return find_effects(survey, self.findings["pairs"])
-
-    @cached_property
-    def _names(self) -> list[str]:
-        return [variable.name for variable in self.variables]
-
-    def _name(self, name: str) -> str:
-        if found := find(name, self._names):
-            return found
-        raise no_such_variable(name, self._names)
+        survey = PairSurvey(stored_table(self), Options(**stored_options(self.settings)))
+        return search(survey, self.findings["pairs"])
 
     def run_labels(self, run: Run) -> Mapping[str, Any]:
         """Give a run's `stratum`, if batches may have been biased.
@@ -332,3 +185,25 @@ class ChiSquareResult(Result):
         named += [(joint.share, f"{joint.a} x {joint.b}") for joint in self.interactions(output)]
         effects = listed(f"{name} ({percent(s)})" for s, name in sorted(named, reverse=True))
         return f"{output}: {effects}; {percent(explanation.unexplained)} unexplained"
+
+
+def stored_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the arguments of a stored study's `Options`."""
+    options = {name: settings[name] for name in ("classes", "merge", "merge_below")}
+    variables = [Variable(**variable) for variable in settings["variables"]]
+    return options | {"variables": variables, "first": settings["batch"]}
+
+
+def stored_table(result: ChiSquareResult) -> RunTable:
+    """Read a finished study's runs back, with their strata and weights."""
+    table = RunTable.of_design(Design.from_plain(result.findings["design"]))
+    runs = record_of(result).runs(series=False)
+    for stratum, some in groupby(runs, lambda run: result.run_labels(run).get("stratum", 0)):
+        table.extend(some, stratum)
+    biases = [bias and Bias(**bias) for bias in result.findings["biases"]]
+    seed, batch = result.settings["seed"], result.settings["batch"]
+    if any(biases) and len(table) == result.runs:
+        axes = result.findings.get("axes") or count_axes(seed, batch, biases, table)
+        shares = replayed_shares(seed, batch, biases, len(table), axes)
+        table.weights = study_weights(shares, batch, biases)
+    return table

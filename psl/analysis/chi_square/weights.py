@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from psl.analysis.chi_square.bias import Bias, draw_shares
-from psl.analysis.chi_square.blocks import even_classes
-from psl.analysis.chi_square.contingency import Counts, Floats, cross, independence
-from psl.analysis.chi_square.observations import Observations
+from psl.effects.codes import Codes, Floats, cross, even_bins
+from psl.effects.contingency import independence
+from psl.effects.runs import RunTable
 
 _SHOWS_BIAS = 0.001
 
@@ -43,33 +43,38 @@ def study_weights(shares: Floats, batch: int, biases: Sequence[Bias | None]) -> 
     return 1 / density
 
 
-def count_axes(seed: int, batch: int, biases: Sequence[Bias | None], seen: Observations) -> int:
+def count_axes(seed: int, batch: int, biases: Sequence[Bias | None], seen: RunTable) -> int:
     """For a study that did not store it: the count whose shares best sort a biased parameter."""
     used = [bias for bias in biases if bias]
-    values = seen.columns[used[0].parameter].identities()
+    values = seen.columns[used[0].parameter].codes
 
     def disorder(axes: int) -> int:
         shares = replayed_shares(seed, batch, biases, len(seen), axes)[:, used[0].axis]
         ordered = values[np.argsort(shares)]
         return int(np.abs(np.diff(ordered[ordered >= 0])).sum())
 
-    return min(range(max(bias.axis for bias in used) + 1, len(seen.parameters) + 1), key=disorder)
+    return min(
+        range(max(bias.axis for bias in used) + 1, len(seen.design.domains) + 1), key=disorder
+    )
 
 
-def estimated_weights(seen: Observations, parameters: Sequence[str]) -> Floats:
+def estimated_weights(seen: RunTable) -> Floats:
     """For a study's runs without its biases: each stratum but the first may bias a parameter."""
-    strata = seen.strata
+    strata, design = seen.strata, seen.design
+    parameters = [n for n in design.domains if n not in (*design.held, *design.worlds)]
+    if not parameters:
+        return np.ones(len(strata))
     tables, classes = [], []
     for name in parameters:
         column = seen.columns[name]
-        levels = column.identities() + 1
-        classes.append(levels if column.labels else even_classes(levels, 10))
+        levels = column.codes + 1
+        classes.append(levels if column.labels else even_bins(levels, 10))
         tables.append(cross(strata, classes[-1], strata.max() + 1, classes[-1].max() + 1))
     unbiased = np.zeros((len(parameters), strata.max() + 1), bool)
-    unbiased[:, strata[0]] = True
+    unbiased[:, strata.min()] = True
     for _ in range(2):  # the second time, against all the strata that left the parameter alone
         p = np.array([_likeness(table, own) for table, own in zip(tables, unbiased, strict=True)])
-        p[:, strata[0]] = 1
+        p[:, strata.min()] = 1
         unbiased = (p > _SHOWS_BIAS) | (np.arange(len(p))[:, None] != p.argmin(0))
     density: Floats = np.full(len(strata), (unbiased.sum(0) == len(parameters))[strata].mean())
     for table, own, codes in zip(tables, unbiased, classes, strict=True):
@@ -78,7 +83,7 @@ def estimated_weights(seen: Observations, parameters: Sequence[str]) -> Floats:
     return 1 / density
 
 
-def _likeness(table: Counts, unbiased: Counts) -> Floats:
+def _likeness(table: Codes, unbiased: Codes) -> Floats:
     """For each stratum, the p that it was drawn like the other unbiased ones."""
     usual = table[unbiased].sum(0)
     tests = (

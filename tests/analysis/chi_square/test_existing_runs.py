@@ -195,7 +195,7 @@ def test_a_series_counts_by_the_last_row_of_each_run(swept):
 def test_a_series_under_unknown_names_is_not_pooled(swept):
     _, frame = swept(SERIES, replications=15)
     result = analyse(frame[["m.x", "m.z", "step", "y", "w"]].rename(columns={"step": "year"}))
-    assert result.runs == 9 and "like a time series" in notes(result)
+    assert result.runs == 135 and "steps of 135 runs, by year" in result.notes[0]
 
 
 def test_one_long_series_is_not_pooled(rng):

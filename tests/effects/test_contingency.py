@@ -4,7 +4,7 @@ from scipy import stats
 
 import psl
 from psl.analysis import independence
-from psl.analysis.chi_square.contingency import holm, p_value
+from psl.effects.inference import chi_square_p, holm
 
 
 def test_the_papers_hiring_table_has_its_known_answer():
@@ -19,7 +19,7 @@ def test_the_papers_figure_7_has_its_known_answers():
     test = independence([[297, 315, 411], [62, 51, 64]])
     assert (test.statistic, test.dof) == (pytest.approx(2.62228669934629), 2)
     assert test.p_value == pytest.approx(0.269511734005, abs=1e-12)
-    assert p_value(142.49730729647922, 45) == pytest.approx(4.6467e-12, rel=1e-4, abs=0)
+    assert chi_square_p(142.49730729647922, 45) == pytest.approx(4.6467e-12, rel=1e-4, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(5))

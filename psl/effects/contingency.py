@@ -9,21 +9,16 @@ from __future__ import annotations
 
 import math
 from functools import cache
-from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from psl.effects.codes import Codes, Floats
+from psl.effects.inference import chi_square_p, quadratic_form
 from psl.errors import Error
 
-Counts = NDArray[Any]
-Floats = NDArray[np.float64]
-
-LEVEL = 0.05
 _ROUNDING = 1e-9
-_REDUNDANT = 1e-9
-"""A variable adds no degree of freedom if the others leave less than this of its variance."""
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -48,7 +43,7 @@ class Independence:
         Whether the test was made within strata.
     """
 
-    observed: Counts
+    observed: Codes
     expected: Floats
     statistic: float
     dof: int
@@ -95,7 +90,7 @@ def independence(table: ArrayLike) -> Independence:
     return judge(stack.sum(0), stack.sum(2), stack.sum(1), stratified=counts.ndim == 3)
 
 
-def _counts(table: ArrayLike) -> Counts:
+def _counts(table: ArrayLike) -> Codes:
     try:
         counts = np.array(table, dtype=float)
     except (TypeError, ValueError):
@@ -111,9 +106,9 @@ def _counts(table: ArrayLike) -> Counts:
     return counts.astype(np.int64)
 
 
-def judge(observed: Counts, rows: Counts, columns: Counts, *, stratified: bool) -> Independence:
+def judge(observed: Codes, rows: Codes, columns: Codes, *, stratified: bool) -> Independence:
     """The test of a table that is summed over strata, given the margins in each."""
-    expected = expected_counts(rows, columns)
+    expected = np.einsum("ki,kj->ij", _proportions(rows), columns.astype(float))
     in_rows, in_columns = rows.any(0), columns.any(0)
     rows, columns, used = rows[:, in_rows], columns[:, in_columns], np.ix_(in_rows, in_columns)
     gap = (observed - expected)[used]
@@ -127,23 +122,11 @@ def judge(observed: Counts, rows: Counts, columns: Counts, *, stratified: bool) 
         return Independence(observed, expected, math.nan, 0, math.nan, math.nan, False, stratified)
     strength = min(1.0, math.sqrt(statistic / observed.sum() / (min(gap.shape) - 1)))
     valid = shortfall(Margins(rows).telling_counts(Margins(columns))) <= 1
-    p = p_value(statistic, dof)
+    p = chi_square_p(statistic, dof)
     return Independence(observed, expected, float(statistic), dof, p, strength, valid, stratified)
 
 
-def p_value(statistic: float, dof: int) -> float:
-    from scipy.special import chdtrc
-
-    return float(chdtrc(dof, statistic))
-
-
-def expected_counts(rows: Counts, columns: Counts) -> Floats:
-    """What independence within each stratum would give, summed over the strata."""
-    expected: Floats = np.einsum("ki,kj->ij", _shares(rows), columns.astype(float))
-    return expected
-
-
-def _shares(margins: Counts) -> Floats:
+def _proportions(margins: Codes) -> Floats:
     shares: Floats = margins / np.maximum(margins.sum(1, keepdims=True), 1)
     return shares
 
@@ -151,8 +134,11 @@ def _shares(margins: Counts) -> Floats:
 class Margins:
     """One variable's runs in each stratum and class, kept ready for its many pairs."""
 
-    def __init__(self, counts: Counts) -> None:
-        self._counts, self._shares = np.ascontiguousarray(counts, dtype=float), _shares(counts)
+    def __init__(self, counts: Codes) -> None:
+        self._counts, self._proportions = (
+            np.ascontiguousarray(counts, dtype=float),
+            _proportions(counts),
+        )
         self._varies = (counts > 0).sum(1) > 1
         self._always_varies = bool(self._varies.all())
 
@@ -164,7 +150,7 @@ class Margins:
         """
         everywhere = self._always_varies and other._always_varies
         strata = slice(None) if everywhere else self._varies & other._varies  # a slice is no copy
-        expected: Floats = self._shares[strata].T @ other._counts[strata]
+        expected: Floats = self._proportions[strata].T @ other._counts[strata]
         return expected
 
 
@@ -186,7 +172,7 @@ def runs_until_valid(expected: Floats, per_run: Floats) -> float:
     return float(max(0, ((1 - expected) / rate).max(), to_five[to_five.size // 5]))
 
 
-def _general_association(gap: Floats, rows: Counts, columns: Counts) -> tuple[float, int]:
+def _general_association(gap: Floats, rows: Codes, columns: Codes) -> tuple[float, int]:
     sizes = rows.sum(1).astype(float)
     rows, columns, sizes = rows[sizes > 1], columns[sizes > 1], sizes[sizes > 1]
     # The last row and column follow from the others, so leaving them out changes nothing.
@@ -200,7 +186,7 @@ def _general_association(gap: Floats, rows: Counts, columns: Counts) -> tuple[fl
     return quadratic_form(gap[:-1, :-1].ravel(), covariance.reshape(high * wide, high * wide))
 
 
-def _covariances(margins: Counts, sizes: Floats) -> tuple[Floats, Counts]:
+def _covariances(margins: Codes, sizes: Floats) -> tuple[Floats, Codes]:
     """diag(p) − p·pᵀ for each stratum's shares p without the last.
 
     The matrix is symmetric, so this gives a row for each entry of one triangle, with a column for
@@ -212,46 +198,8 @@ def _covariances(margins: Counts, sizes: Floats) -> tuple[Floats, Counts]:
 
 
 @cache
-def _triangle(size: int) -> tuple[Counts, Counts, Counts]:
+def _triangle(size: int) -> tuple[Codes, Codes, Codes]:
     one, other = np.triu_indices(size)
     places = np.empty((size, size), np.intp)
     places[one, other] = places[other, one] = np.arange(len(one))
     return one, other, places
-
-
-def quadratic_form(gaps: Floats, covariance: Floats) -> tuple[float, int]:
-    """gapsᵀ · covariance⁺ · gaps and the rank of the covariance, by Cholesky's method."""
-    # On the scale of correlations, a rare class is not mistaken for a lost degree of freedom.
-    spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    spread = np.where(spread > 0, spread, 1)
-    size, rank = len(gaps), 0
-    matrix, factor = np.empty((size, size + 1)), np.zeros((size, size + 1))
-    np.divide(covariance, spread[:, None] * spread, out=matrix[:, :-1])
-    matrix[:, -1] = gaps / spread
-    left = np.full(size + 1, -math.inf)  # the gaps' column is never a pivot
-    left[:-1] = matrix.diagonal()
-    while rank < size and (largest := left.item(pivot := int(left.argmax()))) > _REDUNDANT:
-        row, earlier = factor[rank], factor[:rank]
-        np.subtract(matrix[pivot], np.einsum("k,kj->j", earlier[:, pivot], earlier), row)
-        row /= math.sqrt(largest)
-        left -= row * row
-        rank += 1
-    return float((factor[:, -1] ** 2).sum()), rank
-
-
-def holm(p_values: ArrayLike) -> Floats:
-    """Adjusted so that the chance of any false alarm among them all is at most the level."""
-    given = np.asarray(p_values, dtype=float)
-    order = np.argsort(given, kind="stable")
-    adjusted = np.empty(len(given))
-    adjusted[order] = np.maximum.accumulate(given[order] * np.arange(len(given), 0, -1))
-    return np.minimum(adjusted, 1)
-
-
-def cross(a: Counts, b: Counts, high: int, wide: int) -> Counts:
-    """The table of two arrays of class numbers. A run with -1 in either is left out."""
-    numbers = np.multiply(a, wide + 1, dtype=np.intp)
-    numbers += b
-    numbers += wide + 2
-    cells = np.bincount(numbers, minlength=(high + 1) * (wide + 1))
-    return cells.reshape(high + 1, wide + 1)[1:, 1:]

@@ -14,12 +14,13 @@ from typing import Any, Literal, get_args
 
 import attrs
 
+from psl.effects.columns import MOST_OPTIONS
 from psl.errors import Error, suggest
 from psl.validators import is_flag, require
 
 Outside = Literal["extend", "open", "drop"]
 
-MOST_CLASSES = 50
+MOST_CLASSES = MOST_OPTIONS
 
 
 def check_classes(count: Any, owner: str = "") -> None:
@@ -127,15 +128,15 @@ def as_variables(given: Iterable[str | Variable] | str | Variable | None) -> lis
 class Options:
     """What the study and `analyse` share.
 
-    `first` is how many values settle a variable's range. With `fewer_if_sparse`, a pair whose runs
-    cannot fill so many classes gets fewer.
+    The `first` values settle a variable's range, by default all. With `fewer_if_sparse`, a pair
+    whose runs cannot fill so many classes gets fewer.
     """
 
-    variables: list[Variable] = attrs.field(converter=as_variables)
-    classes: int = attrs.field(validator=lambda _, __, count: check_classes(count))
-    merge: bool = attrs.field(validator=is_flag)
-    merge_below: float = attrs.field()
-    first: int
+    variables: list[Variable] = attrs.field(default=None, converter=as_variables)
+    classes: int = attrs.field(default=10, validator=lambda _, __, count: check_classes(count))
+    merge: bool = attrs.field(default=True, validator=is_flag)
+    merge_below: float = attrs.field(default=0.25)
+    first: int | None = None
     fewer_if_sparse: bool = False
 
     @merge_below.validator
@@ -177,7 +178,7 @@ class Options:
 
     def check_known(self, names: Sequence[str]) -> None:
         for name in self.unknown(names):
-            raise no_such_variable(name, names)
+            raise _no_such_variable(name, names)
 
 
 def find(name: str, names: Sequence[str]) -> str | None:
@@ -204,7 +205,17 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def no_such_variable(name: str, names: Sequence[str]) -> Error:
+def names_among(asked: Iterable[str], names: Sequence[str]) -> list[str]:
+    """Find each of the variables that a user has named, or raise an error."""
+    found = []
+    for name in asked:
+        if not (known := find(name, names)):
+            raise _no_such_variable(name, names)
+        found.append(known)
+    return list(dict.fromkeys(found))
+
+
+def _no_such_variable(name: str, names: Sequence[str]) -> Error:
     remedy = suggest(name, names, "variables")
     if not remedy.startswith("Did"):
         by_ending = suggest(name, [known.rpartition(".")[2] for known in names], "variables")

@@ -1,18 +1,36 @@
-"""Recognising sampled worlds and derived values in a table, which does not declare them."""
+"""Signs of how a table's rows were made: series, zips, sampled worlds and derived values."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from psl.analysis.chi_square.blocks import Blocks, neighbours, ranks, renumbered
-from psl.analysis.chi_square.contingency import Counts
-from psl.analysis.chi_square.dependence_checks import combined, distinct, go_together, in_order
-from psl.analysis.chi_square.observations import Column
+from psl.effects.codes import (
+    Codes,
+    Floats,
+    combined,
+    cross,
+    distinct,
+    first_of_each,
+    neighbours,
+    ranks,
+    renumbered,
+)
+from psl.effects.columns import Column
+from psl.effects.contingency import independence
+from psl.effects.fit import Blocks
+from psl.effects.inference import chi_square_p
 
+SEED = re.compile(r"(.*\.)?(random|rng)?[ _-]?seed", re.IGNORECASE)
+_STRETCH = 50
+_BEYOND_DOUBT = 1e-6
+_FEWEST_IN_ORDER = 8
+_LONGEST_ZIP = 20
+"""More values in step than this are taken for sampled points with replications."""
 _FEWEST_WORLDS = 6
 _MOST_ARGUMENTS = 3
 _MOST_PARAMETERS = 30
@@ -24,12 +42,100 @@ _DETERMINED = 0.03
 """A value counts as computed if its arguments leave less than this of its ranks' variance."""
 
 
+def in_step(a: Codes, b: Codes) -> bool:
+    """Whether each value of one always comes with one value of the other, and not by chance."""
+    if not 1 < (count := distinct(a)) == distinct(b) == distinct(combined([a, b])):
+        return False
+    return count <= min(_LONGEST_ZIP, len(a) / 2) or (count >= _FEWEST_IN_ORDER and in_order(a, b))
+
+
+def in_order(a: Codes, b: Codes) -> bool:
+    """Whether one always rises, or always falls, with the other."""
+    return is_sorted(b[np.argsort(a)].astype(float))
+
+
+def go_together(a: Codes, b: Codes, level: float) -> bool:
+    """Whether their ranks are correlated: Spearman's test."""
+    if len(a) < 3 or min(distinct(a), distinct(b)) < 2:
+        return False
+    return chi_square_p((len(a) - 1) * float(np.corrcoef(ranks(a), ranks(b))[0, 1]) ** 2, 1) < level
+
+
+def are_uneven(a: Codes, b: Codes, level: float) -> bool:
+    """Whether they are correlated, or part of their grid was run evenly and the rest never."""
+    runs, grid = np.bincount(combined([a, b])), distinct(a) * distinct(b)
+    cut = max(distinct(a), distinct(b), grid / 4) < len(runs) < grid
+    return bool(cut and runs.min() == runs.max()) or go_together(a, b, level)
+
+
+def missing_corner(a: Codes, b: Codes) -> float:
+    """The runs expected with both off their commonest values, or 0 if there is such a run."""
+    off_a, off_b = a != np.bincount(a).argmax(), b != np.bincount(b).argmax()
+    return 0.0 if (off_a & off_b).any() else float(off_a.sum() * off_b.mean())
+
+
+def is_steady(values: Codes) -> bool:
+    """Whether it keeps its value from row to row, as the parameters of a sweep do."""
+    chance = 1 - ((np.bincount(values + 1) / len(values)) ** 2).sum()
+    changes = int((np.diff(values) != 0).sum())
+    return bool(chance * len(values) >= 20 and changes <= 0.6 * chance * len(values))
+
+
+def is_counter(numbers: Floats) -> bool:
+    """Whether it mostly moves by one and the same step, like a clock or a replication's number."""
+    steps = np.diff(numbers / 2)
+    step = np.median(steps) if len(steps) else 0
+    return bool(step and np.isclose(steps, step).mean() >= 0.5)
+
+
+def is_sorted(numbers: Floats) -> bool:
+    steps = np.diff(numbers[~np.isnan(numbers)] / 2)  # halved, so that no step overflows
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def drifts(classes: Codes) -> bool:
+    """Whether the classes are spread differently in different stretches of the table."""
+    classes = classes[classes >= 0]
+    blocks = min(len(classes) // _STRETCH, 500)
+    if blocks < 2:
+        return False
+    block = np.arange(len(classes)) * blocks // len(classes)
+    table = cross(block, classes, blocks, int(classes.max()) + 1)
+    return independence(table[:, table.sum(0) >= 2 * blocks]).p_value < 100 * _BEYOND_DOUBT
+
+
+def _within(values: Codes, groups: Codes, times: Codes | None = None) -> Floats:
+    """Ranks, about the mean of their time and of their group, in units of the group's spread."""
+    blocks, scores = Blocks(groups), ranks(values)
+    gaps = blocks.residuals(scores if times is None else Blocks(times).residuals(scores))
+    spread = np.sqrt(blocks.fit(gaps**2))
+    scaled: Floats = gaps / np.where(spread > 1e-9, spread, math.inf)
+    return scaled
+
+
+def follows_on(values: Codes, points: Codes, times: Codes | None = None) -> bool:
+    """Whether neighbouring rows of one point are alike, as the steps of a time series are."""
+    same = np.diff(points) == 0
+    scaled = _within(values, np.append(0, np.cumsum(~same)), times)
+    products = (scaled[1:] * scaled[:-1])[same]
+    return bool(products.sum() > 5 * math.sqrt((products**2).sum()))
+
+
+def shares_noise(values: Codes, leaves: Codes, replications: Codes) -> bool:
+    """Whether the same replication is high or low in every leaf: Friedman's test."""
+    sizes = np.bincount(replications)
+    if (sizes > 1).sum() < 2 or np.bincount(values + 1).max() > 0.9 * len(values):
+        return False
+    sums = np.bincount(replications, _within(values, leaves))[sizes > 1]
+    return chi_square_p(float((sums**2 / sizes[sizes > 1]).sum()), len(sums)) < _BEYOND_DOUBT
+
+
 def sampled_together(parameters: Mapping[str, Column]) -> Iterator[tuple[str | None, list[str]]]:
     """Each sampled dimension: the column that numbers its worlds, if any, and its parameters.
 
     Such parameters always come in the same combinations, which repeat and have no common order.
     """
-    values = {name: column.identities() for name, column in parameters.items()}
+    values = {name: column.codes for name, column in parameters.items()}
     groups: dict[bytes, list[str]] = {}
     for name, own in values.items():
         if not parameters[name].labels and _FEWEST_WORLDS <= distinct(own) <= 0.9 * len(own):
@@ -65,8 +171,8 @@ def derived_among(parameters: Mapping[str, Column], sampled: Collection[str]) ->
     """
     if not 1 < len(parameters) <= _MOST_PARAMETERS:
         return []
-    values = {name: column.identities() for name, column in parameters.items()}
-    points = np.unique(combined(list(values.values())), return_index=True)[1]
+    values = {name: column.codes for name, column in parameters.items()}
+    points = first_of_each(combined(list(values.values())))
     points = np.random.default_rng(0).permutation(points)[:_ENOUGH_POINTS]
     left = {name: own[points] for name, own in values.items()}
     ordered = {name for name, column in parameters.items() if not column.labels}
@@ -78,7 +184,7 @@ def derived_among(parameters: Mapping[str, Column], sampled: Collection[str]) ->
         del left[max(scores, key=scores.__getitem__)]
 
 
-def _evidence(name: str, values: Mapping[str, Counts], ordered: Collection[str]) -> float:
+def _evidence(name: str, values: Mapping[str, Codes], ordered: Collection[str]) -> float:
     """0 if the column does not follow from the others, and 1 if it surely does."""
     rows = values[name] >= 0
     varied = {
@@ -94,7 +200,7 @@ def _evidence(name: str, values: Mapping[str, Counts], ordered: Collection[str])
     return float(name in ordered and _is_smooth_function(own, varied, ordered))
 
 
-def _filled_grid(own: Counts, arguments: Sequence[Counts]) -> float:
+def _filled_grid(own: Codes, arguments: Sequence[Codes]) -> float:
     """If the arguments settle the value, the share of their grid that was run. Otherwise 0."""
     shape = [int(values.max()) + 1 for values in arguments]
     if _LEAST_FILLED * math.prod(shape) > len(own):
@@ -117,18 +223,16 @@ def _filled_grid(own: Counts, arguments: Sequence[Counts]) -> float:
     return filled if filled >= _LEAST_FILLED and not crossed else 0
 
 
-def _settles(cells: Counts, values: Counts) -> bool:
+def _settles(cells: Codes, values: Codes) -> bool:
     """Whether each cell has one value only."""
     of_cell = np.zeros(cells.max() + 1, values.dtype)
     of_cell[cells] = values
     return bool((of_cell[cells] == values).all())
 
 
-def _is_smooth_function(
-    own: Counts, others: Mapping[str, Counts], ordered: Collection[str]
-) -> bool:
+def _is_smooth_function(own: Codes, others: Mapping[str, Codes], ordered: Collection[str]) -> bool:
     """Whether two or more parameters that are independent of each other all but settle it."""
-    free: dict[str, Counts] = {}
+    free: dict[str, Codes] = {}
     for name, values in others.items():
         if go_together(own, values, _SURE):
             if any(go_together(values, earlier, _SURE) for earlier in free.values()):

@@ -6,14 +6,13 @@ import math
 from collections.abc import Collection, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property, lru_cache
-from statistics import median
 
 import attrs
 import numpy as np
 
-from psl.analysis.chi_square.contingency import Counts, Floats
-from psl.analysis.chi_square.observations import as_label, rounded
-from psl.analysis.chi_square.variables import Outside
+from psl.effects.codes import Codes, Floats
+from psl.effects.columns import as_label, rounded
+from psl.effects.variables import Outside
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -45,7 +44,7 @@ class Grid:
 
     def ending_at(self, low: float, high: float) -> Grid:
         """The same classes, shown no wider than the values: a share has no class from -0.03."""
-        if not self.discrete and (width := _median(self.highs - self.lows)) < math.inf:
+        if not self.discrete and (width := float(np.median(self.highs - self.lows))) < math.inf:
             digits = 2 - math.floor(math.log10(width)) if width > 0 else 0
             low, high = _outwards(low, digits, ROUND_FLOOR), _outwards(high, digits, ROUND_CEILING)
         lows = np.where(np.isfinite(self.lows), np.maximum(self.lows, low), self.lows)
@@ -60,6 +59,23 @@ class Grid:
     def label(self, number: int) -> str:
         return _label(float(self.lows.item(number)), float(self.highs.item(number)), self.discrete)
 
+    def place(self, values: Floats, outside: Outside) -> tuple[Grid, Codes, range]:
+        """Give the grid, extended if need be, each value's class or -1, and the former classes."""
+        least, greatest = np.fmin.reduce(values), np.fmax.reduce(values)
+        # At most as many classes again, the last open, so that an outlier adds no millions.
+        before = [self.beyond[0]] if outside == "extend" and least < self.lows[0] else []
+        after = [self.beyond[1]] if outside == "extend" and greatest > self.highs[-1] else []
+        lows = np.concatenate([part.lows for part in (*before, self, *after)])
+        highs = np.concatenate([part.highs for part in (*before, self, *after)])
+        if outside != "drop":
+            lows[0] = -math.inf if least < lows[0] else lows[0]
+            highs[-1] = math.inf if greatest > highs[-1] else highs[-1]
+        laid = range(len(self) * len(before), len(self) * (len(before) + 1))
+        codes = lows.searchsorted(values, side="right") - 1
+        codes[values == self.highs[-1]] = laid[-1]
+        codes[~(values <= highs[-1])] = -1
+        return Grid(lows, highs, self.discrete), codes, laid
+
 
 @lru_cache(maxsize=4096)  # a study lays the same classes after each batch
 def _label(low: float, high: float, discrete: bool) -> str:
@@ -68,11 +84,6 @@ def _label(low: float, high: float, discrete: bool) -> str:
     if low == -math.inf:
         return f"{as_label(high)} or less" if discrete else f"under {as_label(high)}"
     return f"{as_label(low)} " + ("or more" if high == math.inf else f"to {as_label(high)}")
-
-
-def _median(few: Floats) -> float:
-    numbers: list[float] = few.tolist()
-    return math.nan if any(map(math.isnan, numbers)) else median(numbers)
 
 
 def _outwards(number: float, digits: int, rounding: str) -> float:
@@ -143,65 +154,7 @@ def readable(low: float, high: float, count: int) -> tuple[float, float]:
     return start * unit, (start + count * math.ceil((high / unit - start) / count - 1e-9)) * unit
 
 
-class Placement:
-    """The classes of a column's values. As the column grows, only its new values are placed."""
-
-    def __init__(self, grid: Grid, outside: Outside) -> None:
-        self.grid, self.outside = grid, outside
-        self.least = self.greatest = math.nan
-        self.numbers = 0
-        """How many of the values are not NaN."""
-        # The classes are numbered as if those below the grid had been added.
-        self._codes: Counts = np.empty(0, np.int16)
-        self._counts: Counts = np.zeros(3 * len(grid), np.intp)
-
-    def is_for(self, grid: Grid, outside: Outside) -> bool:
-        own, other = ((g.lows.tolist(), g.highs.tolist(), g.discrete) for g in (self.grid, grid))
-        return own == other and outside == self.outside
-
-    def update(self, values: Floats) -> None:
-        """`values` must start with those of the last update."""
-        if not len(new := values[len(self._codes) :]):
-            return
-        grid, size = self.grid, len(self.grid)
-        codes = (size - 1 + grid.lows.searchsorted(new, side="right")).astype(np.int16)
-        below, above, gaps = new < grid.lows[0], new > grid.highs[-1], np.isnan(new)
-        if self.outside == "drop":
-            codes[below | above] = -1
-        elif self.outside == "extend":
-            lower, upper = grid.beyond
-            codes[above] = 2 * size + upper.lows[1:].searchsorted(new[above], side="right")
-            codes[below] = lower.lows[1:].searchsorted(new[below], side="right")
-        else:
-            codes[below] = size
-        codes[gaps] = -1
-        self._codes = np.concatenate([self._codes, codes])
-        self._counts = self._counts + np.bincount(codes + 1, minlength=3 * size + 1)[1:]
-        self.numbers += len(new) - int(np.count_nonzero(gaps))
-        self.least = float(np.fmin.reduce(new, initial=self.least))
-        self.greatest = float(np.fmax.reduce(new, initial=self.greatest))
-
-    def classes(self) -> tuple[Grid, Counts, Counts, range]:
-        """The grid, extended if need be; each value's class or -1; the counts; the old classes."""
-        grid, size = self.grid, len(self.grid)
-        # At most as many classes again, the last open, so that an outlier adds no millions.
-        extends = self.outside == "extend"
-        before = [grid.beyond[0]] if extends and self.least < grid.lows[0] else []
-        after = [grid.beyond[1]] if extends and self.greatest > grid.highs[-1] else []
-        parts = [*before, grid, *after]
-        lows = np.concatenate([part.lows for part in parts])
-        highs = np.concatenate([part.highs for part in parts])
-        if self.outside != "drop" and self.least < lows[0]:
-            lows[0] = -math.inf
-        if self.outside != "drop" and self.greatest > highs[-1]:
-            highs[-1] = math.inf
-        unused = 0 if before else size
-        codes = self._codes if before else (self._codes - size).clip(-1)
-        counts, laid = self._counts[unused:][: len(lows)], range(size - unused, 2 * size - unused)
-        return Grid(lows, highs, grid.discrete), codes, counts, laid
-
-
-def merge_rare(counts: Counts, below: float, fixed: Collection[int] = ()) -> list[list[int]]:
+def merge_rare(counts: Codes, below: float, fixed: Collection[int] = ()) -> list[list[int]]:
     """Groups of neighbouring classes, none with less than `below` of the mean group's count.
 
     The rarest joins its smaller neighbour, over and over. Empty classes are in no group, a group

@@ -1,27 +1,36 @@
-"""The state of every pair of variables, given the runs so far."""
+"""Whether each pair of variables has a valid chi-square test, given the runs so far."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
 
 import attrs
 import numpy as np
 
-from psl.analysis.chi_square import contingency
-from psl.analysis.chi_square.blocks import neighbours, renumbered
-from psl.analysis.chi_square.classes import Classed, classify, evenly_filled
-from psl.analysis.chi_square.contingency import Counts, Floats, Independence, cross
-from psl.analysis.chi_square.dependence_checks import combined, distinct
-from psl.analysis.chi_square.design import Design, Domain, Status
-from psl.analysis.chi_square.observations import Observations
-from psl.analysis.chi_square.variables import Options
+from psl.effects import contingency
+from psl.effects.classes import Classed, classify, evenly_filled
+from psl.effects.codes import (
+    Codes,
+    Floats,
+    combined,
+    cross,
+    distinct,
+    first_of_each,
+    neighbours,
+    renumbered,
+)
+from psl.effects.contingency import Independence
+from psl.effects.design import Domain, Status
+from psl.effects.runs import RunTable
+from psl.effects.variables import Options
 from psl.wording import counted, listed
 
-TOO_FEW_WORLDS = "Runs that share a world count once"
 _ENOUGH_TO_VARY = 30
 _RUNS_IN_A_CELL = 5
+_TELLING = 0.01
 _MOST_CELLS = 2_600
 """Beyond this, the covariance matrix of the stratified test takes too long to be worth having."""
 
@@ -32,7 +41,7 @@ class Side:
 
     name: str
     classed: Classed
-    margins: Counts
+    margins: Codes
     """The runs in each stratum and class."""
 
     @cached_property
@@ -57,6 +66,7 @@ class PairStatus:
     """How many times larger its counts must be to be valid."""
     coarsened: bool = False
     """Whether it has fewer classes than its variables, because the runs could not fill those."""
+    lacks_worlds: bool = False
 
     @property
     def expected(self) -> Floats:
@@ -91,8 +101,8 @@ class PairStatus:
 class _Scope:
     """The runs that a pair's table may count, and their strata, where these are not the usual."""
 
-    runs: Counts
-    strata: Counts
+    runs: Codes
+    strata: Codes
     withheld: PairStatus | None = None
     """What becomes of the pair if these runs give no valid test."""
 
@@ -104,38 +114,32 @@ class PairSurvey:
     More runs would never fill a table that those leave empty, so the study must not wait for it.
     """
 
-    def __init__(
-        self,
-        observations: Observations,
-        design: Design,
-        options: Options,
-        *,
-        steering: bool = False,
-    ) -> None:
+    def __init__(self, table: RunTable, options: Options, *, steering: bool = False) -> None:
+        self.table, self.design, self.options = table, table.design, options
         self._steering = steering
-        self.observations = observations
-        self.design = design
-        self.options = options
-        unasked = [*design.unasked, *observations.arrays]
-        self.variables = options.select(list(observations.columns), unasked)
+        arrays = [n for n, c in table.columns.items() if c.has_arrays and not c.present.any()]
+        self.variables = options.select(list(table.columns), [*self.design.unasked, *arrays])
         self._classed: dict[str, Classed] = {}
         self._sides: dict[tuple[str, bytes, int], Side] = {}
-        self._strata = renumbered(observations.strata)
-        self._worlds: dict[str, Counts] = {}
-        self._distinct: dict[str, int] = {}
+        self._strata = renumbered(table.strata)
 
     def classed(self, name: str) -> Classed:
         if name not in self._classed:
-            column, domain = self.observations.columns[name], self.design.domains.get(name)
+            column, domain = self.table.columns[name], self.design.domains.get(name)
             variable = self.variables[name]
             self._classed[name] = classify(column, variable, domain or Domain(), self.options)
         return self._classed[name]
 
     @cached_property
-    def standings(self) -> list[PairStatus]:
-        return [self.standing(a, b) for a, b in combinations(self.variables, 2)]
+    def statuses(self) -> list[PairStatus]:
+        return [self.status_of(a, b) for a, b in combinations(self.variables, 2)]
 
-    def standing(self, a: str, b: str) -> PairStatus:
+    def furthest_from_valid(self) -> PairStatus | None:
+        """The sparsest pair. One that has a table comes first, since a bias can help it."""
+        sparse = [pair for pair in self.statuses if pair.status == "sparse"]
+        return max(sparse, key=lambda p: (bool(p.sides), round(p.shortfall, 9)), default=None)
+
+    def status_of(self, a: str, b: str) -> PairStatus:
         if tie := self.design.ties.get(frozenset((a, b))):
             return PairStatus(a, b, *tie)
         for name in (a, b):
@@ -145,11 +149,11 @@ class PairSurvey:
                 return PairStatus(a, b, "untestable", f"{name} {reason}.")
         scope = self._scope(a, b)
         withheld = scope.withheld if scope else None
-        standing = self._with_sides(self._side(a, b, scope), self._side(b, a, scope))
+        pair = self._with_sides(self._side(a, b, scope), self._side(b, a, scope))
         fewer = self.options.fewer_if_sparse or withheld
-        if fewer and standing.status == "sparse" and standing.sides:
-            standing = self._coarsened(standing, scope)
-        return withheld if withheld and standing.status != "valid" else standing
+        if fewer and pair.status == "sparse" and pair.sides:
+            pair = self._coarsened(pair, scope)
+        return withheld if withheld and pair.status != "valid" else pair
 
     def _with_sides(self, one: Side, other: Side) -> PairStatus:
         a, b, rows, columns = one.name, other.name, one.margins, other.margins
@@ -164,14 +168,14 @@ class PairSurvey:
             a, b, "valid" if shortfall <= 1 else "sparse", "", (one, other), shortfall
         )
 
-    def _coarsened(self, standing: PairStatus, scope: _Scope | None) -> PairStatus:
+    def _coarsened(self, pair: PairStatus, scope: _Scope | None) -> PairStatus:
         """Take a class from the variable that has more, until the table is valid."""
-        assert standing.sides
-        names, runs = (standing.a, standing.b), int(standing.sides[0].margins.sum())
-        counts = [len(side.classed.labels) for side in standing.sides]
+        assert pair.sides
+        names, runs = (pair.a, pair.b), int(pair.sides[0].margins.sum())
+        counts = [len(side.classed.labels) for side in pair.sides]
         free = [place for place, name in enumerate(names) if self._may_coarsen(name)]
         for place in free:
-            counts[place] = min(self._values(names[place]), self.options.classes)
+            counts[place] = min(self.table.columns[names[place]].count, self.options.classes)
         while free:
             spare = [place for place in free if counts[place] > 2]
             if math.prod(counts) * _RUNS_IN_A_CELL <= runs or not spare:
@@ -180,17 +184,11 @@ class PairSurvey:
                     for n in (0, 1)
                 ]
                 if (found := self._with_sides(*sides)).sides:
-                    standing = attrs.evolve(found, coarsened=True)
+                    pair = attrs.evolve(found, coarsened=True)
                 if found.status == "valid" or not spare:
                     break
             counts[max(reversed(spare), key=counts.__getitem__)] -= 1
-        return standing
-
-    def _values(self, name: str) -> int:
-        if name not in self._distinct:
-            numbers = self.observations.columns[name].numbers
-            self._distinct[name] = distinct(numbers[~np.isnan(numbers)])
-        return self._distinct[name]
+        return pair
 
     def _may_coarsen(self, name: str) -> bool:
         variable = self.variables[name]
@@ -201,9 +199,13 @@ class PairSurvey:
         if self._steering or (a in design.domains and b in design.domains):
             return None
         name = b if b in design.domains else a
-        if name in design.within:
-            strata = design.within[name][0]
-            return _Scope(strata >= 0, strata)
+        if self.is_matched(name):
+            own = self.table.columns[name].codes
+            strata = self.alike(name, design.partners[name], np.arange(len(own)))[0]
+            cells = first_of_each(combined([strata, own]))
+            seen = strata[cells[own[cells] >= 0]]
+            varies = np.bincount(seen, minlength=strata.max() + 1)[strata] > 1
+            return _Scope(varies, np.where(varies, strata, -1))
         if not design.worlds and name not in design.constrained:
             return None
         runs = (self.classed(a).codes >= 0) & (self.classed(b).codes >= 0)
@@ -214,12 +216,12 @@ class PairSurvey:
             # No bias acts on a world, so its parameters are drawn alike in every batch.
             strata = np.zeros(len(runs), np.intp) if name in design.worlds else strata
             reason = (
-                f"{TOO_FEW_WORLDS}, and {counted(int(runs.sum()), 'world')} "
+                f"Runs that share a world count once, and {counted(int(runs.sum()), 'world')} "
                 "cannot fill a table. Raise the dimension's samples."
             )
-            withheld = PairStatus(a, b, "untestable", reason)
+            withheld = PairStatus(a, b, "untestable", reason, lacks_worlds=True)
         if name in design.constrained and runs.any():
-            groups, slopes = self.alike(name, np.flatnonzero(runs))
+            groups, slopes = self.alike(name, design.partners[name], np.flatnonzero(runs))
             strata = np.full(len(runs), -1)
             strata[runs] = neighbours(groups, slopes, _RUNS_IN_A_CELL)
             runs = runs & (len(slopes) < 2)  # neighbours in two directions are too far apart
@@ -230,43 +232,52 @@ class PairSurvey:
             withheld = PairStatus(a, b, "linked", reason)
         return _Scope(runs, strata, withheld) if withheld else None
 
-    def worlds_of(self, name: str) -> Counts | None:
-        """For a parameter of a sampled dimension, a number for each run's world."""
-        if not (column := self.design.worlds.get(name)):
-            return None
-        if column not in self._worlds:
-            numbers = self.observations.columns[column].identities()
-            alone = numbers.max() + np.cumsum(numbers < 0)  # a run that uses no world shares none
-            self._worlds[column] = np.where(numbers < 0, alone, numbers)
-        return self._worlds[column]
-
-    def _one_in_each_world(self, name: str, runs: Counts) -> Counts:
+    def _one_in_each_world(self, name: str, runs: Codes) -> Codes:
         """Picked in a fixed random order, so that a grid does not give its first policy only."""
-        worlds = self.worlds_of(name)
+        worlds = self.table.worlds_of(name)
         assert worlds is not None
         order = np.random.default_rng(0).permutation(len(runs))
         order = order[runs[order]]
         kept = np.zeros(len(runs), bool)
-        kept[order[np.unique(worlds[order], return_index=True)[1]]] = True
+        kept[order[first_of_each(worlds[order])]] = True
         return kept
 
-    def alike(self, name: str, runs: Counts) -> tuple[Counts, list[Floats]]:
-        """Groups of these runs that agree in their stratum and in the parameter's partners.
+    def is_matched(self, name: str) -> bool:
+        """Whether it was varied with listed values, so that runs can agree exactly in those."""
+        design, partners = self.design, self.design.partners.get(name)
+        if not partners or name in design.constrained:
+            return False
+        return all(design.domains[other].values for other in partners)
+
+    def alike(self, name: str, partners: Sequence[str], runs: Codes) -> tuple[Codes, list[Floats]]:
+        """Group runs that agree in their stratum and in a parameter's partners.
 
         A partner with too many values for that is left out of the groups, and its values are given.
         """
-        columns = [self.observations.columns[other] for other in self.design.partners.get(name, ())]
-        exact = [column.identities()[runs] for column in columns]
-        numeric = [n for n, column in enumerate(columns) if not column.labels]
+        columns = [self.table.columns[other] for other in partners]
+        exact = [column.codes[runs] for column in columns]
+        numeric = [n for n, column in enumerate(columns) if column.numeric]
         numeric.sort(key=lambda n: distinct(exact[n]))
         slopes: list[Floats] = []
         while True:
-            groups = combined([self._strata[runs], *exact]) if exact else self._strata[runs]
-            if not numeric or name in self.design.within or 3 * distinct(groups) <= len(runs):
+            groups = combined([self._strata[runs], *exact])
+            if not numeric or self.is_matched(name) or 3 * distinct(groups) <= len(runs):
                 return groups, slopes
             finest = numeric.pop()
-            slopes.append(np.nan_to_num(columns[finest].numbers[runs]))
+            slopes.append(np.nan_to_num(columns[finest].rounded[runs]))
             exact[finest] = np.minimum(exact[finest], 0)  # only whether it is in use
+
+    def causes_of(self, lost: Codes, among: Codes) -> list[str]:
+        """Name the parameters on which it depends whether one of these runs is `lost`."""
+        parameters = [name for name in self.variables if name in self.design.domains]
+        causes = []
+        for name in parameters if lost[among].any() else ():
+            classed = self.classed(name)
+            counts = cross(np.where(among, classed.codes, -1), lost, len(classed.labels), 2)
+            test = contingency.independence(counts)
+            if test.dof and test.expected[test.expected > 0].min() >= 1:
+                causes += [name] * (test.p_value < _TELLING / len(parameters))
+        return causes
 
     def _side(self, name: str, partner: str, scope: _Scope | None, count: int = 0) -> Side:
         """With a `count`, the variable gets that many evenly filled classes in place of its own."""
@@ -279,12 +290,12 @@ class PairSurvey:
             self._sides[key] = self._side_among(name, runs, self._strata, count)
         return self._sides[key]
 
-    def _side_among(self, name: str, runs: Counts | None, strata: Counts, count: int) -> Side:
+    def _side_among(self, name: str, runs: Codes | None, strata: Codes, count: int) -> Side:
         """A class that is common overall may be rare under one option, so it is merged there."""
         classed = self.classed(name)
         if count and classed.grid:
             present = classed.codes >= 0 if runs is None else (classed.codes >= 0) & runs
-            numbers = self.observations.columns[name].numbers
+            numbers = self.table.columns[name].rounded
             classed = evenly_filled(numbers, present, count, discrete=classed.grid.discrete)
         elif runs is not None:
             classed = classed.among(runs, self.options.rare)
@@ -294,7 +305,7 @@ class PairSurvey:
     def _seldom_in_use(self, name: str) -> bool:
         if not self.design.drawn or name not in self.design.domains or name in self.design.held:
             return False
-        return int(self.observations.columns[name].present.sum()) < _ENOUGH_TO_VARY
+        return int(self.table.columns[name].present.sum()) < _ENOUGH_TO_VARY
 
     def _without_table(self, a: str, b: str, runs: int, order: tuple[str, str]) -> PairStatus:
         """The status of a pair in whose `runs` the first of `order` has one class at most."""

@@ -1,16 +1,21 @@
-"""What a chi-square study says of one output: its drivers, its interactions, and what is left."""
+"""What psl says of an output: its drivers and interactions, their tests, and what is left."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Literal
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, NamedTuple
 
 import attrs
+import numpy as np
 
-from psl.analysis.chi_square.factors import Measure
-from psl.analysis.chi_square.pair import Pair
+from psl.effects.contingency import Independence
+from psl.effects.design import Status
+from psl.effects.inference import LEVEL
 from psl.formats import p_text, percent
 from psl.wording import listed
+
+Scale = Literal["variance", "ranks", "categories"]
 
 _OF = {
     "variance": "the variance of {}",
@@ -22,6 +27,90 @@ _MEASURES = {
     "categories": "It is text, so the shares are Goodman and Kruskal's tau.",
 }
 _ANY_SIZE = 0.9
+
+
+@attrs.frozen
+class Classes:
+    """A variable and its classes.
+
+    Attributes
+    ----------
+    name : str
+        Its name.
+    role : {"parameter", "output"}
+        Which of the two it is.
+    labels : tuple of str
+        Its classes. A pair that has few runs may use fewer.
+    counts : tuple of int
+        The runs in each class.
+    reason : str
+        Why it was not tested, or empty.
+    """
+
+    name: str
+    role: Literal["parameter", "output"]
+    labels: tuple[str, ...] = attrs.field(converter=tuple)
+    counts: tuple[int, ...] = attrs.field(converter=tuple)
+    reason: str
+
+
+@attrs.frozen(eq=False, repr=False)
+class Pair(Independence):
+    """The test of two variables. It has the attributes of what `independence` returns, and more.
+
+    Attributes
+    ----------
+    a, b : str
+        The variables. The classes of `a` are the table's rows, and those of `b` its columns.
+    status : {"valid", "sparse", "confounded", "linked", "apart", "untestable"}
+        Whether the test is valid, and if not, of what kind the obstacle is.
+    reason : str
+        The obstacle in words, or what to bear in mind about a valid test.
+    rows, columns : tuple of str
+        The labels of the classes.
+    p_holm : float
+        The p, adjusted for all the valid chi-square tests of the study.
+    """
+
+    a: str
+    b: str
+    status: Status
+    reason: str
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    p_holm: float
+
+    @property
+    def runs(self) -> int:
+        """How many runs the table counts."""
+        return int(self.observed.sum())
+
+    @property
+    def significant(self) -> bool:
+        """Whether the test is valid and its Holm-adjusted p is below 5%."""
+        return self.valid and self.p_holm < LEVEL
+
+    def __repr__(self) -> str:
+        figures = f"p {p_text(self.p_value)}, Holm p {p_text(self.p_holm)}, V {self.cramers_v:.2f}"
+        return f"<Pair {self.a}, {self.b}: {figures if self.valid else self.status}>"
+
+    @classmethod
+    def from_plain(cls, stored: Mapping[str, Any]) -> Pair:
+        """Read a pair as the store keeps it."""
+        rows, columns = stored.get("rows", ()), stored.get("columns", ())
+        shape = len(rows), len(columns)
+        figures = ("statistic", "p_value", "p_holm", "cramers_v")
+        return Pair(
+            observed=np.array(stored.get("observed", ()), dtype=np.int64).reshape(shape),
+            expected=np.array(stored.get("expected", ()), dtype=float).reshape(shape),
+            dof=stored.get("dof", 0),
+            valid=stored["status"] == "valid",
+            stratified=stored.get("stratified", False),
+            rows=tuple(rows),
+            columns=tuple(columns),
+            **{name: stored.get(name, math.nan) for name in figures},
+            **{name: stored[name] for name in ("a", "b", "status", "reason")},
+        )
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -36,10 +125,13 @@ class Driver(Pair):
     share_low, share_high : float
         The 95% interval of the share.
     direction : {"rises", "falls"} or None
-        What the output does as the parameter grows. None if either has no order, or if the
-        effect has no one direction.
+        What the output's mean does as the parameter grows. None if either has no order, or if the
+        mean has no one direction. Where the shares are of ranks and the mean is too uncertain to
+        disagree, it is that of the ranks.
     highest : str or None
-        For a choice, the option under which the output ranks highest.
+        For a choice, the option under which the mean is highest, by the same rule.
+    in_most_runs : str or None
+        What the output's ranks do, if they say something else: "rises", "falls" or "highest at A".
     branch : str or None
         Where the parameter is in use, such as "shop.rule = A". None if it always is.
     p_trend : float
@@ -56,6 +148,20 @@ class Driver(Pair):
     branch: str | None
     p_trend: float
     p_driver: float
+    in_most_runs: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The parameter's name."""
+        return self.a
+
+    @property
+    def effect(self) -> str:
+        """Its direction and its branch, in words."""
+        mean = self.direction or (self.highest and f"highest at {self.highest}")
+        usual = self.in_most_runs and f"{self.in_most_runs} in most runs"
+        how = f"{mean} on average, but {usual}" if mean and usual else mean or usual
+        return _where(how or (None if self.share_low else "little on average"), self.branch)
 
     @property
     def significant(self) -> bool:
@@ -63,7 +169,7 @@ class Driver(Pair):
         return True
 
     def __repr__(self) -> str:
-        parts = [_with_interval(self), self.direction, self.branch and f"where {self.branch}"]
+        parts = [_with_interval(self), self.effect]
         return f"<Driver {self.a} of {self.b}: {', '.join(filter(None, parts))}>"
 
 
@@ -99,9 +205,40 @@ class Interaction:
     p_value: float
     p_holm: float
 
+    @property
+    def name(self) -> str:
+        """The two parameters, as "a × b"."""
+        return f"{self.a} × {self.b}"
+
+    @property
+    def effect(self) -> str:
+        """That it is an interaction, and its branch, in words."""
+        return _where("interaction", self.branch)
+
     def __repr__(self) -> str:
         figures = f"{_with_interval(self)}, Holm p {p_text(self.p_holm)}"
         return f"<Interaction {self.a} x {self.b} on {self.output}: {figures}>"
+
+
+class Curve(NamedTuple):
+    """An output's fitted mean at some values `x` of a driver, with a pointwise 95% band.
+
+    The other drivers are averaged out. `x` holds rising numbers, or the labels of a choice.
+    """
+
+    x: list[Any]
+    mean: list[float]
+    low: list[float]
+    high: list[float]
+
+    @property
+    def ordered(self) -> bool:
+        """Whether `x` holds numbers."""
+        return not isinstance(self.x[0], str)
+
+
+def _where(how: str | None, branch: str | None) -> str:
+    return ", ".join(filter(None, (how, branch and f"where {branch}")))
 
 
 def _with_interval(effect: Driver | Interaction) -> str:
@@ -140,7 +277,7 @@ class Explanation:
     """
 
     output: str
-    measure: Measure
+    measure: Scale
     by_drivers: float
     by_interactions: float
     detectable: float | None

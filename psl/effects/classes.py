@@ -8,28 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
 
-from psl.analysis.chi_square import bins
-from psl.analysis.chi_square.blocks import even_classes
-from psl.analysis.chi_square.contingency import Counts, Floats
-from psl.analysis.chi_square.design import Domain
-from psl.analysis.chi_square.observations import Column, as_label, rounded
-from psl.analysis.chi_square.variables import MOST_CLASSES, Options, Variable
+from psl.effects import bins
+from psl.effects.codes import Codes, Floats, even_bins
+from psl.effects.columns import Column, as_label, rounded
+from psl.effects.design import Domain
+from psl.effects.variables import MOST_CLASSES, Options, Variable
 
 _ENOUGH_FOR_A_RANGE = 10
-_placements: WeakKeyDictionary[Column, bins.Placement] = WeakKeyDictionary()
-"""A study classifies a column after each batch, and nearly always on the same grid."""
 
 
 @attrs.define(eq=False, slots=False)
 class Classed:
     """A variable's classes. `codes` has each run's, or -1. `reason` is why it cannot be tested."""
 
-    codes: Counts
+    codes: Codes
     labels: list[str]
     reason: str = ""
     dropped: int = 0
@@ -40,25 +36,22 @@ class Classed:
     """Only ordered classes have one."""
     fixed: Collection[int] = ()
 
-    def among(self, runs: Counts | None, merge_below: float) -> Classed:
+    def among(self, runs: Codes | None, merge_below: float) -> Classed:
         """The classes of some runs, or of all: the empty ones go, and the rare ones are merged."""
         codes = self.codes if runs is None else np.where(runs, self.codes, -1)
-        counts = self.counts if runs is None else _counts(codes, len(self.labels))
+        counts = _counts(codes, len(self.labels))
         groups = bins.merge_rare(counts, merge_below if self.grid else 0, self.fixed)
         grid = self.grid.joined(groups) if self.grid else None
-        merged = attrs.evolve(
+        return attrs.evolve(
             self,
             codes=_regrouped(codes, groups, len(counts)),
             labels=[grid.label(n) if grid else self.labels[g[0]] for n, g in enumerate(groups)],
             grid=grid,
             fixed=[n for n, group in enumerate(groups) if not set(group).isdisjoint(self.fixed)],
         )
-        sizes = counts.tolist()
-        merged.counts = np.array([sum(sizes[n] for n in group) for group in groups], dtype=np.intp)
-        return merged
 
     @cached_property
-    def counts(self) -> Counts:
+    def counts(self) -> Codes:
         return _counts(self.codes, len(self.labels))
 
     @cached_property
@@ -70,7 +63,8 @@ class Classed:
 
 def classify(column: Column, variable: Variable, domain: Domain, options: Options) -> Classed:
     count = variable.classes or options.classes
-    first = _first_values(column.numbers, options.first, max(count, _ENOUGH_FOR_A_RANGE))
+    wanted = max(count, _ENOUGH_FOR_A_RANGE)
+    first = _first_values(column.rounded, options.first or len(column.texts), wanted)
     texts = int((column.texts >= 0).sum()) if column.labels else 0
     if texts and (not len(first) or (len(first) <= count and not variable._bounded)):
         classed = _by_text(column, domain, first)
@@ -90,11 +84,11 @@ def classify(column: Column, variable: Variable, domain: Domain, options: Option
     return classed
 
 
-def evenly_filled(numbers: Floats, runs: Counts, count: int, *, discrete: bool) -> Classed:
+def evenly_filled(numbers: Floats, runs: Codes, count: int, *, discrete: bool) -> Classed:
     """At most `count` classes, with about as many of these runs in each."""
     values, levels = np.unique(numbers[runs], return_inverse=True)
     codes = np.full(len(numbers), -1, np.int16)
-    codes[runs] = classes = even_classes(levels, count)
+    codes[runs] = classes = even_bins(levels, count)
     of_value = np.zeros(len(values), np.intp)
     of_value[levels] = classes
     ends = np.cumsum(np.bincount(of_value))
@@ -117,8 +111,8 @@ def _by_text(column: Column, domain: Domain, numbers: Floats) -> Classed:
     labels = [*column.labels, *(as_label(float(number)) for number in numbers)]
     codes = column.texts
     if len(numbers):
-        numbered = len(column.labels) + np.searchsorted(numbers, column.numbers)
-        codes = np.where(np.isnan(column.numbers), codes, numbered)
+        numbered = len(column.labels) + np.searchsorted(numbers, column.rounded)
+        codes = np.where(np.isnan(column.rounded), codes, numbered)
     present = int((codes >= 0).sum())
     if not domain.values and (len(labels) > MOST_CLASSES or len(labels) == present >= 10):
         how = "in every run" if len(labels) == present else f"in {len(labels):,} ways"
@@ -135,26 +129,22 @@ def _by_text(column: Column, domain: Domain, numbers: Floats) -> Classed:
 def _by_number(
     column: Column, first: Floats, variable: Variable, domain: Domain, options: Options
 ) -> Classed:
-    numbers = column.numbers
+    numbers = column.rounded
     grid = _grid(first, numbers, variable, domain, variable.classes or options.classes)
     outside = variable.outside or ("open" if variable._bounded else "extend")
-    placed = _placements.get(column)
-    if placed is None or not placed.is_for(grid, outside):
-        placed = _placements[column] = bins.Placement(grid, outside)
-    placed.update(numbers)
-    grid, codes, counts, laid = placed.classes()
+    grid, codes, laid = grid.place(numbers, outside)
+    counts = _counts(codes, len(grid))
     declared = laid if variable._bounded or domain.is_declared else ()
     if not declared and counts.any():
-        grid = grid.ending_at(placed.least, placed.greatest)
+        grid = grid.ending_at(float(np.nanmin(numbers)), float(np.nanmax(numbers)))
     classed = Classed(
         codes,
         [""] * len(grid),
-        dropped=placed.numbers - int(counts.sum()),
+        dropped=int(np.isfinite(numbers).sum() - counts.sum()),
         unreached=[grid.label(number) for number in declared if not counts[number]],
         grid=grid,
         fixed=laid if variable._bounded else (),
     )
-    classed.counts = counts
     return classed.among(None, options.rare)
 
 
@@ -186,15 +176,15 @@ def _grid(
     return bins.equal_widths(*bins.readable(low, high, count), count)
 
 
-def _counts(codes: Counts, count: int) -> Counts:
+def _counts(codes: Codes, count: int) -> Codes:
     return np.bincount(codes + 1, minlength=count + 1)[1:]
 
 
-def _regrouped(codes: Counts, groups: Sequence[Sequence[int]], count: int) -> Counts:
+def _regrouped(codes: Codes, groups: Sequence[Sequence[int]], count: int) -> Codes:
     # The last entry stays -1, for the runs that have -1.
     group_of = [-1] * (count + 1)
     for number, group in enumerate(groups):
         for member in group:
             group_of[member] = number
-    regrouped: Counts = np.array(group_of, np.min_scalar_type(-count - 2)).take(codes)
+    regrouped: Codes = np.array(group_of, np.min_scalar_type(-count - 2)).take(codes)
     return regrouped

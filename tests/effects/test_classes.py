@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import psl
 from psl.analysis import Variable
-from psl.analysis.chi_square.bins import merge_rare
-from psl.analysis.chi_square.classes import classify
-from psl.analysis.chi_square.design import Domain
-from psl.analysis.chi_square.observations import Column
-from psl.analysis.chi_square.variables import Options
+from psl.effects.bins import equal_widths, merge_rare
+from psl.effects.classes import classify
+from psl.effects.columns import Column
+from psl.effects.design import Domain
+from psl.effects.variables import Options
 
 EVEN = np.linspace(0, 1, 100).tolist()
 
@@ -139,3 +139,17 @@ def test_any_numbers_fall_into_ordered_classes_and_none_is_lost(values, outside,
 def test_classes_that_make_no_sense_are_refused(settings, message):
     with pytest.raises(psl.Error, match=message):
         Variable("y", **settings)
+
+
+@pytest.mark.parametrize("outside", ["extend", "open", "drop"])
+def test_values_lie_in_the_classes_that_show_them(outside):
+    rng = np.random.default_rng(0)
+    drawn = np.concatenate([[np.nan] * 5, rng.normal(0.5, np.geomspace(0.01, 3, 195)).round(2)])
+    for values in (drawn[:end] for end in range(5, 201, 15)):
+        grid, codes, laid = equal_widths(0, 1, 4).place(values, outside)
+        inside = (values >= grid.lows[0]) & (values <= grid.highs[-1])
+        assert ((codes >= 0) == inside).all()
+        assert (grid.lows[codes[inside]] <= values[inside]).all()
+        assert (grid.highs[codes[inside]] >= values[inside]).all()
+        assert outside == "drop" or inside.sum() == np.isfinite(values).sum()
+        assert grid.lows[laid[1:]].tolist() == [0.25, 0.5, 0.75]
