@@ -145,14 +145,19 @@ class Column:
 
     def as_parameter(self) -> Column:
         """Make a choice of a few numbers that stand beside a text or an infinity."""
-        numbers, texts, not_finite = self._whole()
+        numbers, _, not_finite = self._whole()
         given = np.isfinite(numbers) | not_finite
         mixed = self.labels or not_finite.any()
         if not (mixed and 0 < distinct(numbers[given]) <= MOST_OPTIONS):
             return self
-        cells = [*self.labels.values(), None]
+        return Column(self.cells(), as_text=True)
+
+    def cells(self) -> list[Any]:
+        """Give each run's own value: a float, which may not be finite, a label's cell, or None."""
+        numbers, texts, not_finite = self._whole()
+        given, cells = np.isfinite(numbers) | not_finite, [*self.labels.values(), None]
         each = zip(given.tolist(), numbers.tolist(), texts.tolist(), strict=True)
-        return Column([x if known else cells[text] for known, x, text in each], as_text=True)
+        return [number if known else cells[text] for known, number, text in each]
 
     def measures(self, name: str) -> list[Measure]:
         """Give what can be averaged of an output. Each of a few texts gives a proportion."""

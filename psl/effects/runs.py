@@ -13,6 +13,7 @@ import numpy as np
 from psl.effects.codes import Codes, Floats, Mask, combined, cross, renumbered
 from psl.effects.columns import MOST_OPTIONS, Column, Measure
 from psl.effects.design import Design, Domain, SweepDesign
+from psl.space import Space, describe_parameters, layout_of
 from psl.store import Record, Run
 
 _PAGE = 500
@@ -67,9 +68,19 @@ class RunTable:
     @classmethod
     def of_record(cls, record: Record, runs: Iterable[Run] | None = None) -> RunTable:
         """Read a stored study in one pass. `runs` may stand in for `record.runs(series=False)`."""
-        sweep = SweepDesign.of(record)
-        table = cls({name: Column() for name in record.names}, record.names, sweep=sweep)
-        table.extend(record.runs(series=False) if runs is None else runs)
+        return cls._of(SweepDesign.of(record), record.runs(series=False) if runs is None else runs)
+
+    @classmethod
+    def of_space(cls, space: Space, runs: Iterable[Run]) -> RunTable:
+        """Give the table of the runs that a study has made at points of its own choosing."""
+        parameters = describe_parameters(layout_of(space))
+        return cls._of(SweepDesign({"method": "given"}, parameters), runs)
+
+    @classmethod
+    def _of(cls, sweep: SweepDesign, runs: Iterable[Run]) -> RunTable:
+        names = list(sweep.parameters)
+        table = cls({name: Column() for name in names}, names, sweep=sweep)
+        table.extend(runs)
         for name in table.parameters:
             column = table.columns[name].as_parameter()
             table.columns[name] = column.take(slice(None), sort=True) if sweep.method else column
