@@ -4,6 +4,7 @@ from psl.analysis.chi_square.existing_runs import analyse
 from psl.analysis.chi_square.result import ChiSquareResult
 from psl.analysis.chi_square.result import Step as Step
 from psl.analysis.chi_square.study import ChiSquare
+from psl.analysis.fit import Fit, FitResult
 from psl.analysis.sobol.result import SobolIndex, SobolResult
 from psl.analysis.sobol.study import Sobol
 from psl.effects.contingency import independence
@@ -22,6 +23,8 @@ from psl.formats import percent as percent
 __all__ = [
     "ChiSquare",
     "ChiSquareResult",
+    "Fit",
+    "FitResult",
     "Sobol",
     "SobolIndex",
     "SobolResult",

@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
+from psl.effects.additive import Blocks
 from psl.effects.codes import (
     Codes,
     Floats,
@@ -22,7 +23,6 @@ from psl.effects.codes import (
 )
 from psl.effects.columns import Column
 from psl.effects.contingency import independence
-from psl.effects.fit import Blocks
 from psl.effects.inference import chi_square_p
 
 SEED = re.compile(r"(.*\.)?(random|rng)?[ _-]?seed", re.IGNORECASE)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from psl.effects.additive import AdditiveFit, Blocks
 from psl.effects.codes import Codes, Floats, distinct, even_bins, first_of_each, ranks, renumbered
-from psl.effects.fit import Blocks, Fit
 from psl.effects.inference import t_quantile
 from psl.effects.terms import Factor
 
@@ -34,7 +34,9 @@ class Partial(NamedTuple):
     sloped: bool
 
     @classmethod
-    def of(cls, fit: Fit, key: str, factor: Factor, runs: Codes, shared: Codes | None) -> Partial:
+    def of(
+        cls, fit: AdditiveFit, key: str, factor: Factor, runs: Codes, shared: Codes | None
+    ) -> Partial:
         """`shared` numbers the groups of runs whose common luck says nothing of this parameter."""
         term, rest = fit.terms[key], fit.residuals[0]
         if term.worlds is None and shared is not None and 2 * distinct(shared) <= len(shared):

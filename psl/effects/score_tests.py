@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from psl.effects.additive import Blocks
 from psl.effects.codes import Codes, Floats
-from psl.effects.fit import Blocks
 from psl.effects.inference import LEVEL, chi_square_p, quadratic_form
 
 _POWER = 0.8

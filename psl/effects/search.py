@@ -16,8 +16,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from psl.effects.additive import AdditiveFit, Blocks
 from psl.effects.codes import Floats, ranks
-from psl.effects.fit import Blocks, Fit
 from psl.effects.inference import LEVEL, holm
 from psl.effects.knots import FIT_ERROR
 from psl.effects.pairs import PairSurvey
@@ -144,14 +144,14 @@ def _test_together(survey: PairSurvey, outputs: Sequence[_Output]) -> None:
 class _Prepared:
     """What a fit leaves, as scores. Parameters that have the same blocks share them."""
 
-    def __init__(self, columns: Floats, fit: Fit | None, variance: float) -> None:
+    def __init__(self, columns: Floats, fit: AdditiveFit | None, variance: float) -> None:
         self._columns, self.whole = columns, max(variance * columns.shape[1], 1e-300)
         self._fitted = fit.dof / (columns.shape[1] - 1) if fit else 0
         self._floor = FIT_ERROR * variance if fit and fit.terms else 0
         self._last: tuple[Blocks | None, list[Scores]] = None, []
 
     @classmethod
-    def of(cls, fit: Fit) -> _Prepared:
+    def of(cls, fit: AdditiveFit) -> _Prepared:
         return cls(fit.residuals, fit, float(fit.columns.var(1).mean()))
 
     def scores(self, blocks: Blocks, rows: Any, worlds: Blocks | None = None) -> list[Scores]:
@@ -174,7 +174,7 @@ class _Output:
         self.response, self.terms = response, terms
         self.candidates: list[_Candidate] = []
         self.joints: list[_Joint] = []
-        self._fits: dict[bool, tuple[Any, Fit]] = {}
+        self._fits: dict[bool, tuple[Any, AdditiveFit]] = {}
 
     @property
     def drivers(self) -> list[str]:
@@ -234,7 +234,7 @@ class _Output:
         a, b = sorted(self._leader(name, names) for name in (joint.a, joint.b))
         return a, b
 
-    def _fit(self, names: Sequence[str], *, ranked: bool) -> Fit:
+    def _fit(self, names: Sequence[str], *, ranked: bool) -> AdditiveFit:
         """The fit of these parameters and of the interactions that have been found."""
         response = self.response
         ranked = ranked and response.ranks is not response.values
@@ -263,7 +263,7 @@ class _Output:
                 if "table" in candidate.p_values and others[1].unexplained < _SETTLED:
                     candidate.p_values["table"] = 1.0
 
-    def robust_residuals(self) -> tuple[Fit, float]:
+    def robust_residuals(self) -> tuple[AdditiveFit, float]:
         """Give the drivers' fit with Huber's residuals, and the variance without far outliers.
 
         Only residuals that are large beside the output's whole spread are cut. So a few wild runs
@@ -275,14 +275,14 @@ class _Output:
         if not reach or np.abs(fit.residuals).max() <= 2 * reach:
             return fit, float(values.var(1).mean())
         tamed = np.clip(values, middle - reach, middle + reach)
-        fit = Fit(tamed, fit.terms, fit.weights).place_knots()
+        fit = AdditiveFit(tamed, fit.terms, fit.weights).place_knots()
         for _ in range(30):
             fitted = tamed - fit.residuals
             rest, earlier = np.clip(values - fitted, -reach, reach), tamed
             tamed = fitted + rest
             if np.abs(tamed - earlier).mean() < 1e-3 * reach:
                 break
-            fit = Fit(tamed, fit.terms, fit.weights, fit)
+            fit = AdditiveFit(tamed, fit.terms, fit.weights, fit)
         fit.residuals = rest
         return fit, float(tamed.var())
 
@@ -293,7 +293,7 @@ class _Output:
         scale, measured = self._scale(values), values
         if scale == "ranks":
             columns = ranks(response.factor.levels[response.runs], response.weights)[None]
-            measured = Fit(columns, ranked.terms, response.weights, ranked)
+            measured = AdditiveFit(columns, ranked.terms, response.weights, ranked)
         worlds = self.terms.worlds(response.runs)
         shared = self.terms.streams(response.runs) if worlds is None else worlds
         shares = measured.shares(shared)
@@ -326,7 +326,7 @@ class _Output:
             ),
         }
 
-    def _scale(self, fit: Fit) -> Scale:
+    def _scale(self, fit: AdditiveFit) -> Scale:
         if self.response.factor.numbers is None:
             return "categories"
         values = self.response.values[0]
@@ -347,7 +347,9 @@ class _Output:
         names = {"a": joint.a, "b": joint.b, "branch": " and ".join(parts) or None}
         return names | {"p_value": joint.p, "p_holm": joint.p_adjusted}
 
-    def _detectable(self, ranked: Fit, level: float, joint_level: float) -> dict[str, float | None]:
+    def _detectable(
+        self, ranked: AdditiveFit, level: float, joint_level: float
+    ) -> dict[str, float | None]:
         """The largest shares that the effects which were not found may well have."""
         found: dict[str, list[float]] = {"trend": [], "shape": []}
         whole = ranked.columns.var(1).sum() * len(ranked.weights)

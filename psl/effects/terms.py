@@ -10,6 +10,7 @@ from itertools import product
 import attrs
 import numpy as np
 
+from psl.effects.additive import AdditiveFit, Blocks, JointTerm, Term
 from psl.effects.classes import Classed
 from psl.effects.codes import (
     Codes,
@@ -26,7 +27,6 @@ from psl.effects.codes import (
     standardised,
 )
 from psl.effects.columns import Column
-from psl.effects.fit import Blocks, Fit, JointTerm, Term
 from psl.effects.knots import Axis
 from psl.effects.pairs import PairSurvey
 from psl.effects.score_tests import Contrasts, Step
@@ -250,14 +250,16 @@ class Terms:
             return commonest_bins(factor.levels[runs], _MOST_JOINT_CATEGORIES)
         return factor.bins(runs, count, weights)
 
-    def fit(self, columns: Floats, names: Sequence[str], pairs: Sequence[tuple[str, str]]) -> Fit:
+    def fit(
+        self, columns: Floats, names: Sequence[str], pairs: Sequence[tuple[str, str]]
+    ) -> AdditiveFit:
         """Fit these parameters, with knots of their own, and the interactions of these pairs."""
         terms: dict[Hashable, Term] = {name: self._term(name) for name in names}
-        fit = Fit(columns, terms, self._weights).place_knots()
+        fit = AdditiveFit(columns, terms, self._weights).place_knots()
         if not pairs:
             return fit
         joints: dict[Hashable, Term] = {pair: self._joint_term(*pair, fit) for pair in pairs}
-        return Fit(columns, fit.terms | joints, self._weights, fit).place_knots()
+        return AdditiveFit(columns, fit.terms | joints, self._weights, fit).place_knots()
 
     def _term(self, name: str) -> Term:
         """A mean for each value if each has enough runs, and otherwise straight lines."""
@@ -273,7 +275,7 @@ class Terms:
                 self._terms[name] = Term(rows, np.zeros(len(runs), np.intp), weights, worlds, axis)
         return self._terms[name]
 
-    def _joint_term(self, a: str, b: str, fit: Fit) -> JointTerm:
+    def _joint_term(self, a: str, b: str, fit: AdditiveFit) -> JointTerm:
         """A mean in each cell of even bins, which are also cut where the interaction jumps."""
         rows, runs = self.rows(a, b)
         weights, worlds = self._weights[rows], [self.worlds(runs, [name]) for name in (a, b)]

@@ -133,7 +133,7 @@ class JointTerm(Term):
         return self.blocks.leverage * max(1 - spent / len(self.blocks.sizes), 0)
 
 
-class Fit:
+class AdditiveFit:
     """Terms that are fitted by backfitting: each in turn to what the others leave.
 
     `columns` has one row of values, or for a text one for each category. So have `residuals`, and
@@ -145,7 +145,7 @@ class Fit:
         columns: Floats,
         terms: Mapping[Hashable, Term],
         weights: Floats,
-        start: Fit | None = None,
+        start: AdditiveFit | None = None,
         tolerance: float = _SETTLED,
     ) -> None:
         self.columns, self.terms, self.weights = columns, dict(terms), weights
@@ -161,7 +161,7 @@ class Fit:
             self.residuals[:, term.rows] -= self.effects[key]
         self._settle(tolerance)
 
-    def place_knots(self) -> Fit:
+    def place_knots(self) -> AdditiveFit:
         """Give each number the pieces that suit what the other terms leave."""
         for _ in range(2 if len(self.terms) > 1 else 1):
             before = list(self.terms.values())
@@ -174,12 +174,12 @@ class Fit:
             self._settle(_SETTLED)
         return self
 
-    def without(self, keys: Collection[Hashable]) -> Fit:
+    def without(self, keys: Collection[Hashable]) -> AdditiveFit:
         """Fit the other terms alone, closely enough for a test."""
         terms = {key: term for key, term in self.terms.items() if key not in keys}
         if len(terms) == len(self.terms):
             return self
-        return Fit(self.columns, terms, self.weights, self, 0.1 / len(self.weights))
+        return AdditiveFit(self.columns, terms, self.weights, self, 0.1 / len(self.weights))
 
     def partial(self, key: Hashable) -> Floats:
         """Give what the other terms leave in this one's runs."""
