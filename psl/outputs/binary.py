@@ -1,4 +1,20 @@
-"""The binary part of a run's outputs. docs/outputs.md describes the format. Nothing is pickled."""
+"""The binary part of a run's outputs. Nothing is pickled, so reading a store runs no code.
+
+In a run's JSON text, {"array": n} stands for the nth array, and {"list": n} for a long list of
+numbers that is stored as one. The bytes are the length of a header (4 bytes, little-endian), the
+header as JSON, and the arrays in C order, each at a multiple of 16 bytes. The header may have:
+
+arrays
+    For each, numpy's type string (for a structured array, [name, type, shape] of each field), its
+    shape, and its offset after the header.
+tables
+    The columns of each named table. A column is an array's number, a JSON list, or `texts` with
+    `codes`, the number of the array that indexes them.
+series
+    The columns of a long time series whose rows have the same keys. The text has only its last row.
+doubt, notes
+    What was taken for a time series, and further sentences for the summary.
+"""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dis
 import inspect
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
@@ -45,7 +45,8 @@ def select_outputs(
             f"{counted(len(values), 'value')}. Give a name for each."
         )
     found = (_as_output(_follow(path, sources, model)) for path in names)
-    return dict(zip(_columns(names, taken), found, strict=True))
+    keys = returned if isinstance(returned, Mapping) else ()
+    return dict(zip(_columns(names, keys, taken), found, strict=True))
 
 
 def _unnamed_values(names: Sequence[str], returned: Any, model: Any, run: Any) -> list[Any] | None:
@@ -93,7 +94,9 @@ def _named(names: Sequence[str], values: list[Any], model: Any) -> Mapping[str, 
     outputs = RowWithNotes(zip(names, values, strict=True))
     own = inspect.getattr_static(model, names[0], _NOTHING) if len(names) == 1 else _NOTHING
     is_other = own is not _NOTHING and own is not values[0]
-    if not is_other or (isinstance(own, Number) and repr(own) == repr(values[0])):
+    if not is_other or (
+        isinstance(own, Number) and isinstance(values[0], Number) and own == values[0]
+    ):
         return dict(outputs)
     outputs.notes = [
         f"The output {names[0]} is what the model returned. For its attribute of that name, "
@@ -185,13 +188,13 @@ def _as_output(value: Any) -> Any:
     return value
 
 
-def _columns(paths: Sequence[str], taken: Set[str]) -> list[str]:
+def _columns(paths: Sequence[str], keys: Container[str], taken: Set[str]) -> list[str]:
     """Each path's last name, with any index after it. Names that would clash stay whole paths."""
     short = []
     for steps in map(_steps, paths):
         last = max((at for at, step in enumerate(steps) if not _INDEX.fullmatch(step)), default=0)
         short.append(".".join(steps[last:]))
     return [
-        path if name in taken or short.count(name) > 1 else name
+        path if path in keys or name in taken or short.count(name) > 1 else name
         for path, name in zip(paths, short, strict=True)
     ]

@@ -106,6 +106,17 @@ def test_a_worker_that_joins_late_gets_its_share_of_a_launch(lab, write, cluster
     assert [row["y"] for row in sweep.result().rows()] == list(range(8))
 
 
+def test_an_adaptive_cluster_grows_with_the_runs_that_wait(lab, write, cluster, begin):
+    many = SWEPT.replace('to="7"', 'to="59"')
+    sweep = begin(write(f'<bean id="m" class="model.M">{many}</bean>', MODEL), held=range(60))
+    lab.wait_until(lambda: len(cluster.scheduler.tasks) > 60)
+    assert cluster.scheduler.adaptive_target() > 2
+    cluster.adapt(minimum=1, maximum=2, interval="50ms")
+    lab.wait_until(lambda: len({process for _, process in lab.calls()}) == 2)
+    release(lab)
+    assert [row["y"] for row in sweep.result().rows()] == list(range(60))
+
+
 def test_results_equal_local_ones_whatever_hash_seed_dask_sets(write, cluster, monkeypatch):
     space = psl.load(write(f'<bean id="m" class="model.M">{SWEPT}</bean>', MODEL)).space()
     local = list(psl.Sweep(space, isolate=True).run().rows())

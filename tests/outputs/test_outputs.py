@@ -232,11 +232,11 @@ OPTIONS = (
 ECHO = "def model(depth): return {'given': repr(depth) + '!'}"
 
 
-def test_an_int_option_is_not_shown_as_a_float(load, tmp_path):
+def test_int_and_float_options_make_one_column_of_floats(load, tmp_path):
     result = psl.Sweep(
         load(OPTIONS.format("<value>0.5</value><value>1</value>"), ECHO).space()
     ).run()
-    assert list(map(repr, result.to_frame()["m.depth"])) == ["0.5", "1"]
+    assert list(map(repr, result.to_frame()["m.depth"])) == ["0.5", "1.0"]
     result.export(tmp_path / "r.parquet")
     assert pd.read_parquet(tmp_path / "r.parquet")["m.depth"].dtype == "float64"
 
