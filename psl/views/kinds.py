@@ -5,13 +5,13 @@ from __future__ import annotations
 import inspect
 import pkgutil
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from psl.blocks import Block, Group, Table, Text, checked
 from psl.errors import Error
 from psl.formats import label, named_values
-from psl.store import EXHIBITS, Record
+from psl.store import EXHIBITS
 from psl.studies import Result, record_of
 from psl.studies.result import USERS_CLASSES
 
@@ -25,6 +25,7 @@ _BUILT_IN = {
     "fit": ("Fit", "psl.analysis:FitResult"),
     "discover": ("Scenario discovery", "psl.analysis:DiscoverResult"),
 }
+_POPULATIONS = "psl.population.description:describe"
 _OF_THE_RUN = ("bean", "leaf", "replication", "point")
 
 
@@ -73,20 +74,19 @@ def _takes_nothing(method: Any) -> bool:
 
 def exhibits_of(result: Result) -> dict[str, Group]:
     """What `Reportable` beans show, by the name of its section in a report."""
-    record: Record = record_of(result)
-    beans = [
-        exhibit
-        for exhibit in (record.summary or {}).get(EXHIBITS, ())
-        if not (exhibit.get("kind") == "population" and {"target", "achieved"} <= exhibit.keys())
-    ]
-    return {"beans": Group("Beans", _beans(beans))} if beans else {}
-
-
-def _beans(exhibits: list[Mapping[str, Any]]) -> Iterator[Block]:
-    yield Text("Each is shown as it was in one run, for its first few configurations.", "note")
-    for exhibit in exhibits:
-        shown = {name: value for name, value in exhibit.items() if name not in _OF_THE_RUN}
-        rows = [{"name": name, "value": text} for name, text in named_values(shown)]
+    populations, beans = [], []
+    for exhibit in (record_of(result).summary or {}).get(EXHIBITS, ()):
         values = ", ".join(f"{name} = {label(cell)}" for name, cell in exhibit["point"].items())
         run = f"leaf {exhibit['leaf']}, replication {exhibit['replication']}"
-        yield Group(exhibit["bean"], [Table(rows, caption=f"{run} ({values})" if values else run)])
+        run += f" ({values})" if values else ""
+        shown = {name: value for name, value in exhibit.items() if name not in _OF_THE_RUN}
+        if shown.get("kind") == "population" and {"target", "achieved"} <= shown.keys():
+            populations.append((exhibit["bean"], run, shown))
+        else:
+            rows = [{"name": name, "value": text} for name, text in named_values(shown)]
+            beans.append(Group(exhibit["bean"], [Table(rows, caption=f"As it was in {run}.")]))
+    groups = {"beans": Group("Beans", beans)} if beans else {}
+    if populations:
+        describe = pkgutil.resolve_name(_POPULATIONS)
+        groups = {"populations": Group("Populations", describe(populations)), **groups}
+    return groups

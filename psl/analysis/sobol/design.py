@@ -66,8 +66,12 @@ class Design:
     @property
     def factors(self) -> list[int]:
         """The columns of the axes that have more than one value."""
-        leaders = (self._members[axis][0] for axis in self.axes)
+        leaders = map(self.leader, self.axes)
         return [n for n, leader in enumerate(leaders) if leader.distribution or leader.count > 1]
+
+    def leader(self, axis: str) -> ParameterInfo:
+        """The parameter that stands for an axis: the first of a zip."""
+        return self._members[axis][0]
 
     def worlds(self) -> dict[str, tuple[int, list[str]]]:
         """The number of worlds and the values of each sampled dimension that has several values."""
@@ -93,7 +97,7 @@ class Design:
         members = [member for axis in self.axes for member in self._members[axis]]
         above = {axis for member in members for way in member.conditions for axis in way}
         for axis in self.axes:
-            leader = self._members[axis][0]
+            leader = self.leader(axis)
             if leader.distribution or leader.count < 2:
                 continue
             named = leader.count <= _MOST_OPTIONS and isinstance(leader.option(0), str)
@@ -102,13 +106,13 @@ class Design:
                     yield from ({**way, axis: option} for option in range(leader.count))
 
     def title(self, branch: Branch) -> str:
-        chosen = ((self._members[axis][0], option) for axis, option in branch.items())
+        chosen = ((self.leader(axis), option) for axis, option in branch.items())
         return ", ".join(f"{leader.name} = {leader.option(option)}" for leader, option in chosen)
 
     def within(self, shares: Floats, branch: Branch) -> NDArray[np.bool_]:
         """Which rows lie in a branch."""
         inside = np.ones(len(shares), bool)
         for axis, option in branch.items():
-            count = self._members[axis][0].count
+            count = self.leader(axis).count
             inside &= np.minimum(shares[:, self.axes.index(axis)] * count // 1, count - 1) == option
         return inside

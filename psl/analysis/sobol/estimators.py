@@ -8,14 +8,19 @@ treats the rows as independent draws, so for a Sobol sequence the intervals err 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from psl.effects.inference import t_quantile
+from psl.formats import label
+
 Floats = NDArray[np.float64]
 
 FEWEST_ROWS = 8
+_BINS, _MOST_OPTIONS = 10, 12
 
 
 class Estimate(NamedTuple):
@@ -50,7 +55,7 @@ def indices(a: Floats, b: Floats, swapped: Floats) -> tuple[Estimate, Estimate]:
         mean = float(np.nanmean(terms))
         influence = np.nan_to_num(terms - mean) / count - mean / variance * variance_influence
         error = math.sqrt(float((influence**2).sum()) * count / (count - 1)) / variance
-        return mean / variance, _t_quantile(count - 1) * error
+        return mean / variance, float(t_quantile(count - 1)) * error
 
     first, margin = ratio(b * (swapped - a))
     total, total_margin = ratio((a - swapped) ** 2 / 2)
@@ -71,7 +76,30 @@ def rests_on_few_runs(a: Floats, b: Floats) -> bool:
     return bool(squares[: max(1, min(10, len(known) // 100))].sum() > squares.sum() / 2)
 
 
-def _t_quantile(freedom: int) -> float:
-    from scipy.special import stdtrit
+def binned_means(cells: Sequence[Any], values: Floats, *, ordered: bool) -> list[list[Any]]:
+    """Give the x, the mean and its 95% interval for each option, or for ten bins of equal size.
 
-    return float(stdtrit(freedom, 0.975))
+    A cell is None where the parameter is not in use. Many unordered options give nothing.
+    """
+    rows = [row for row, cell in enumerate(cells) if cell is not None and not np.isnan(values[row])]
+    if ordered and not all(isinstance(cells[row], int | float) for row in rows):
+        return []
+    groups: dict[str, list[int]] = {}
+    for row in sorted(rows, key=lambda row: cells[row] if ordered else str(cells[row])):
+        groups.setdefault(label(cells[row]), []).append(row)
+    xs: list[Any] = [cells[group[0]] if ordered else name for name, group in groups.items()]
+    bins = list(groups.values())
+    if len(groups) > _MOST_OPTIONS:
+        if not ordered:
+            return []
+        # Equal values stay in one bin.
+        starts = np.cumsum([0, *map(len, bins[:-1])]) * _BINS // len(rows)
+        bins = [[row for n in np.flatnonzero(starts == k) for row in bins[n]] for k in np.unique(starts)]
+        xs = [float(np.mean([cells[row] for row in group])) for group in bins]
+    unit = float(np.abs(values[rows]).max(initial=0)) or 1  # so that squares cannot overflow
+    points = []
+    for x, own in zip(xs, (values[group] / unit for group in bins), strict=True):
+        if (count := len(own)) > 1:
+            mean, margin = own.mean(), t_quantile(count - 1) * own.std(ddof=1) / math.sqrt(count)
+            points.append([x, *(float(unit * y) for y in (mean, mean - margin, mean + margin))])
+    return points

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import attrs
 
+from psl.blocks import Block
 from psl.errors import Error, suggest
 from psl.studies import Result
 from psl.tables import Kind, Table
@@ -108,6 +109,12 @@ class SobolResult(Result):
             raise Error(f"There is no branch {branch!r}. {remedy}")
         chosen = [i for i in self._indices if (i.output, i.branch) == (output, branch)]
         return sorted(chosen, key=_rank)
+
+    def describe(self) -> Iterable[Block]:
+        """Give what each output depends on most, its indices, and its response curves."""
+        from psl.analysis.sobol.description import describe
+
+        return describe(self)
 
     def columns(self) -> Mapping[str, Kind]:
         """Give the names and types of the columns of `rows`."""

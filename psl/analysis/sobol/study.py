@@ -14,7 +14,7 @@ import numpy as np
 
 from psl.analysis.sobol.design import Design, check_independent
 from psl.analysis.sobol.result import SobolResult
-from psl.analysis.sobol.summary import MOST_BRANCHES, Outputs, summarise
+from psl.analysis.sobol.summary import MOST_BRANCHES, Outputs, leaves_variance, summarise
 from psl.docstrings import inherit_parameters
 from psl.errors import Error, suggest
 from psl.studies import Run, Runner, Study
@@ -107,6 +107,7 @@ class _Collector:
         for row in rows:
             point = points[outputs.a, row] = space.at(design.a[row].tolist())
             points[outputs.b, row] = space.at(design.b[row].tolist())
+            outputs.points += [point, points[outputs.b, row]]
             for column in design.factors:
                 if design.uses(point, column):
                     outputs.in_use[column, row] = True
@@ -135,26 +136,27 @@ class _Collector:
         self._outputs.wanted = self._wanted
 
     def _run_chance(self) -> None:
-        """Run A's points with B's random numbers: a few first, and all if any of those differs."""
+        """Run A's points with B's random numbers: all of them, unless nothing points to chance."""
         design, outputs = self._design, self._outputs
         tried = set(range(min(_CHANCE_TRIALS, self._samples)))
         for branch in islice(design.branches(), MOST_BRANCHES):
             rows = np.flatnonzero(design.within(design.a, branch))
             tried.update(rows[:_CHANCE_TRIALS_IN_A_BRANCH].tolist())
-        rows_tried = sorted(tried)
-        runs = self._run_again(rows_tried)
-        outputs.chance_trials = len(tried)
-        changed = [run for row, run in zip(rows_tried, runs, strict=True) if outputs.by_chance(row)]
-        if changed:
+        changed = self._changed_by_chance(sorted(tried))
+        if changed or self._study.space.seeded or leaves_variance(design, outputs):
             rest = [row for row in range(self._samples) if row not in tried]
             for start in range(0, len(rest), 8 * _ROWS_AT_ONCE):
-                self._run_again(rest[start : start + 8 * _ROWS_AT_ONCE])
+                changed += self._changed_by_chance(rest[start : start + 8 * _ROWS_AT_ONCE])
+        if changed:
             outputs.stochastic = True
             outputs.unrepeatable = self._unrepeatable(changed[:_REPEATED_RUNS])
 
-    def _run_again(self, rows: Sequence[int]) -> list[Run]:
-        at, chance = self._study.space.at, self._outputs.chance
-        return self._run({(chance, row): at(self._design.a[row].tolist()) for row in rows})
+    def _changed_by_chance(self, rows: Sequence[int]) -> list[Run]:
+        """Run these rows for chance, and give the first few runs that differ from A's."""
+        at, outputs = self._study.space.at, self._outputs
+        runs = self._run({(outputs.chance, row): at(self._design.a[row].tolist()) for row in rows})
+        changed = (run for row, run in zip(rows, runs, strict=True) if outputs.by_chance(row))
+        return list(islice(changed, _REPEATED_RUNS))
 
     def _unrepeatable(self, runs: Sequence[Run]) -> list[str]:
         """The outputs that differ when these runs are made again with the same random numbers."""

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from psl.analysis.sobol.design import Branch, Design
-from psl.analysis.sobol.estimators import UNKNOWN, Floats, indices, rests_on_few_runs
+from psl.analysis.sobol.estimators import UNKNOWN, Floats, binned_means, indices, rests_on_few_runs
 from psl.analysis.sobol.result import CHANCE
 from psl.wording import counted, listed
 
 MOST_BRANCHES = 60
 _WIDE = 0.5
+_NEARLY_ALL = 0.95
+_MOST_CURVES, _LEAST_TOTAL = 6, 0.05
 
 
 class Outputs:
@@ -32,7 +34,8 @@ class Outputs:
         self.wanted: Sequence[str] = ()
         self.series = False
         self.stochastic = False
-        self.chance_trials = 0
+        self.points: list[dict[str, Any]] = []
+        """A's and B's, in turn."""
         self.unrepeatable: Sequence[str] = ()
 
     def add(
@@ -54,6 +57,15 @@ class Outputs:
         """Whether other random numbers changed any output of A's run in this row."""
         pairs = (values[[self.a, self.chance], row] for values in self.values.values())
         return any(abs(one - other) > 0 for one, other in pairs)
+
+
+def leaves_variance(design: Design, outputs: Outputs) -> bool:
+    """Whether an output's total indices sum to under 1, which they cannot without chance."""
+    return any(
+        sum(indices(*values[[outputs.a, outputs.b, n]])[1].value for n in design.factors)
+        < _NEARLY_ALL
+        for values in map(outputs.of, outputs.values)
+    )
 
 
 def summarise(design: Design, outputs: Outputs) -> dict[str, Any]:
@@ -78,7 +90,30 @@ def summarise(design: Design, outputs: Outputs) -> dict[str, Any]:
     if len(branches) > MOST_BRANCHES:
         notes.append(f"Only the first {MOST_BRANCHES} branches have indices of their own.")
     missing = [name for name in outputs.wanted if name not in outputs.values]
-    return {"indices": found, "notes": notes, "withheld": withheld or bool(missing) or not found}
+    return {
+        "indices": found,
+        "curves": [curve for name in outputs.values for curve in _curves(design, outputs, name, found)],
+        "notes": notes,
+        "withheld": withheld or bool(missing) or not found,
+    }
+
+
+def _curves(
+    design: Design, outputs: Outputs, name: str, found: Sequence[Mapping[str, Any]]
+) -> Iterator[dict[str, Any]]:
+    """The mean of an output against each of its main drivers, from the runs of A and B."""
+    totals = {
+        index["parameter"]: index["figures"][3] or index["figures"][0] or 0
+        for index in found
+        if index["output"] == name and not index["branch"] and index["parameter"] != CHANCE
+    }
+    main = sorted((axis for axis in totals if totals[axis] >= _LEAST_TOTAL), key=lambda a: -totals[a])
+    values = outputs.values[name][[outputs.a, outputs.b]].T.ravel()
+    for leader in map(design.leader, main[:_MOST_CURVES]):
+        cells = [point.get(leader.name) for point in outputs.points]
+        if points := binned_means(cells, values, ordered=leader.ordered):
+            about = {"output": name, "parameter": leader.name, "ordered": leader.ordered}
+            yield {**about, "log": leader.log, "points": points}
 
 
 def _indices(
@@ -146,9 +181,11 @@ def _notes(design: Design, outputs: Outputs) -> Iterator[str]:
     if unseen := [design.axes[n] for n in design.factors if not outputs.made[n].any()]:
         yield f"No sample changed {listed(unseen)} while it was in use. Raise samples."
     if outputs.values and not outputs.stochastic:
+        tried = int(outputs.made[outputs.chance].sum())
         yield (
-            f"Other random numbers changed no output at {outputs.chance_trials} points, so the "
-            "model is taken to be deterministic, and chance has no index."
+            f"Other random numbers changed no output at {tried:,} points, so the model is taken "
+            "to be deterministic, and chance has no index."
+            + " If it has rare random events, give it an <rng/>." * (tried < samples)
         )
     if samples & (samples - 1):
         yield f"{samples:,} samples are no power of 2, at which the indices are more precise."

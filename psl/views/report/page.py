@@ -21,7 +21,6 @@ from psl.views.kinds import exhibits_of, title_of
 from psl.views.report import numbers, provenance
 from psl.views.report.blocks import Html
 from psl.views.report.failures import causes_of
-from psl.views.report.population import populations_of
 from psl.views.terminal.text import printable
 from psl.views.view import Section, view_of
 from psl.wording import counted
@@ -44,9 +43,8 @@ def write_report(result: Result, path: Path) -> None:
         facts=provenance.facts(record),
         files=provenance.files(record),
         causes=causes_of(result),
-        populations=populations_of(record),
         exhibits={
-            name: (group.title, Html(_ROOM // 8, interactive=True).body([group]))
+            name: (group.title, Html(_ROOM // 7, interactive=True).body([group]))
             for name, group in exhibits_of(result).items()
         },
         style=Markup(style()),
