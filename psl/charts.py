@@ -164,6 +164,12 @@ def panels(
     return grid[:count]
 
 
+def add_to_rows(figure: Figure, inches: float) -> None:
+    """Make room under each row of `panels` for labels of this depth, in place of one line."""
+    rows = spec.get_gridspec().nrows if (spec := figure.axes[0].get_subplotspec()) else 1
+    figure.set_figheight(figure.get_figheight() + rows * max(0, inches - 0.17))
+
+
 def panel_letters(axes: Axes) -> int:
     """About how many letters fit under one of the `panels`."""
     columns = spec.get_gridspec().ncols if (spec := axes.get_subplotspec()) else 1

@@ -86,8 +86,7 @@ def _draw_responses(output: str, curves: Sequence[Response], figure: Figure) -> 
         else:
             axes.plot(means, "o", color=charts.COLOURS[0])
             axes.vlines(range(len(x)), lows, highs, color=charts.COLOURS[0])
-            deepest = max(deepest, charts.column_labels(axes, list(map(str, x))) - 0.17)
+            deepest = max(deepest, charts.column_labels(axes, list(map(str, x))))
         axes.set_xlabel(charts.wrapped(curve.parameter, charts.panel_letters(axes)))
-    rows = math.ceil(len(curves) / (2 if many_options else 3))
-    figure.set_figheight(figure.get_figheight() + rows * deepest)
+    charts.add_to_rows(figure, deepest)
     figure.supylabel(charts.wrapped(output, charts.letters_in(figure.get_figheight() - 0.3)))

@@ -10,12 +10,11 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from psl.calibration.distances import nearest, thinned
-from psl.calibration.kmeans import Floats, Labels, Mask
+from psl.calibration.distances import Floats, Labels, Mask, nearest, thinned
 from psl.calibration.modes import modes_of
 
 _NEIGHBOURS = 3
-_NEGLIGIBLE = 0.2
+NEGLIGIBLE = 0.2
 """In the humans' standard deviations: a distance that never makes a lack or an error."""
 _FALSE_DISCOVERIES = 0.1
 _LEVEL = 0.001
@@ -49,8 +48,8 @@ class Humanity:
         self.modes = modes_of(points)
         self.members = [self.modes == mode for mode in range(self.modes.max() + 1)]
         within = sum(points[inside].var(axis=0) * inside.mean() for inside in self.members)
-        emphasis = 1 / np.sqrt(within).clip(min=_NEGLIGIBLE)
-        emphasis[points.std(axis=0) < _NEGLIGIBLE] = 1  # the humans all share one value
+        emphasis = 1 / np.sqrt(within).clip(min=NEGLIGIBLE)
+        emphasis[points.std(axis=0) < NEGLIGIBLE] = 1  # the humans all share one value
         self.emphasis: Floats = emphasis / np.sqrt((emphasis**2).mean())
         self.points = points = points * self.emphasis
         self.spacings = np.zeros((len(points), _NEIGHBOURS))
@@ -71,7 +70,7 @@ class Humanity:
         pool = np.sort(self.spacings[:, 1] if count < _FEWEST_HUMANS else self.spacings[inside, 1])
         rank = max(1, count // 20)
         usual = max(pool[-max(1, len(pool) // 20)], np.sort(self.spacings[inside, 1])[-rank])
-        return max(usual, _NEGLIGIBLE), float(betaincinv(rank, count + 1 - rank, 1 - _LEVEL))
+        return max(usual, NEGLIGIBLE), float(betaincinv(rank, count + 1 - rank, 1 - _LEVEL))
 
 
 def find(
@@ -88,7 +87,7 @@ def find(
     distances, rows = nearest(humans.points, runs)
     gaps, closest = distances[:, 0], rows[:, 0]
     unmatched = _outlying(humans, runs[drawn], clouds[drawn], clouds[closest], gaps)
-    remote = gaps > np.maximum(humans.spacings[:, -1], _NEGLIGIBLE)
+    remote = gaps > np.maximum(humans.spacings[:, -1], NEGLIGIBLE)
     for inside in humans.members:
         part = inside & unmatched
         if part.any() and _only_narrower(humans, inside, part, runs[closest]):
@@ -162,7 +161,7 @@ def _outlying(humans: Humanity, draws: Floats, clouds: Labels, homes: Labels, ga
         chances[scores > 2 * usual[-1]] = 0
         # In the very corner of an even cloud, neighbours are twice as far away as in its middle.
         outside[own] = _discoveries(chances) & (scores > 2 * np.median(usual))
-    return np.asarray(outside & (gaps > np.maximum(humans.spacings[:, 0], _NEGLIGIBLE)))
+    return np.asarray(outside & (gaps > np.maximum(humans.spacings[:, 0], NEGLIGIBLE)))
 
 
 def _discoveries(chances: Floats) -> Mask:
@@ -177,7 +176,7 @@ def _only_narrower(humans: Humanity, inside: Mask, part: Mask, closest: Floats) 
     own, served = humans.points[part], closest[part]
     centre = humans.points[inside].mean(axis=0)
     radius = np.linalg.norm(humans.points[inside] - centre, axis=1).max()
-    if np.linalg.norm(closest[inside] - centre, axis=1).min() > max(radius, _NEGLIGIBLE):
+    if np.linalg.norm(closest[inside] - centre, axis=1).min() > max(radius, NEGLIGIBLE):
         return False
     offsets = own - served
     squared = (offsets**2).sum(axis=1).mean()

@@ -9,7 +9,7 @@ import numpy as np
 from psl.calibration.distances import constant
 from psl.calibration.judgement import Judgement
 from psl.calibration.records import Cluster, Kind, Verdict
-from psl.calibration.tried_sets import TriedSets
+from psl.calibration.runs import TriedSets
 from psl.labels import Cell
 from psl.wording import listed
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from psl.calibration.kmeans import Floats, Labels
+Floats = NDArray[np.float64]
+Labels = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 _CELLS_AT_ONCE = 500_000
 _PERMUTATIONS = 499

@@ -1,14 +1,15 @@
-"""Drawing parameter sets from a space, and among them sets that no cycle has tried."""
+"""Finding parameter sets to try: draws from the space, untried sets, and variations of good ones."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator, Sequence
 from itertools import islice, product
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 
-from psl.calibration.kmeans import Floats
+from psl.calibration.distances import Floats, Mask, nearest
 from psl.errors import LeafError
 from psl.space import ParameterInfo, Space
 
@@ -17,6 +18,11 @@ _MOST_VALUES = 100_000
 _PROBES = 2_000
 
 Point = dict[str, Any]
+_PARENTS = 2
+_PARTNERS = 10
+_STEP = 0.5
+_PLAUSIBLE = 0.9
+_EDGE = 1e-6
 
 
 def key_of(point: Point) -> Hashable:
@@ -112,3 +118,38 @@ class Explorer:
         probes = _PROBES if random.distribution == "bean" else _MOST_VALUES
         shares = (self._rng.permutation(probes) + 0.5) / probes
         return list(dict.fromkeys(map(random.quantile, shares.tolist())))
+
+
+def vary(space: Space, humans: Floats, runs: Floats, shares: Floats, rng: Generator) -> Floats:
+    """Give a variation for each of these humans, as one share for each of the space's axes.
+
+    A wide prior leaves few draws near any human, and no weighting of those can match the humans.
+    A variation is a step of differential evolution from the sets that came nearest.
+    `runs` and `shares` have a row for each known set: its features, and its place on the axes.
+    """
+    near = nearest(humans, runs, _PARTNERS)[1]
+    each = np.arange(len(humans))
+    parents = shares[near[each, rng.integers(min(_PARENTS, len(runs)), size=len(each))]]
+    partners = rng.permuted(near, axis=1)
+    moved = parents + _STEP * (shares[partners[:, 0]] - shares[partners[:, -1]])
+    moved = (1 - abs(1 - abs(moved))).clip(_EDGE, 1 - _EDGE)  # reflected at both ends
+    tailed = _tailed_axes(space)
+    if tailed.any():
+        stay = _too_unlikely(moved[:, tailed], parents[:, tailed])
+        moved[np.ix_(stay, tailed)] = parents[np.ix_(stay, tailed)]
+    return np.asarray(moved)
+
+
+def _tailed_axes(space: Space) -> Mask:
+    """Mark the axes whose distribution has no bounds, such as a normal one."""
+    tailed = {p.axis for p in space.parameters if p.distribution and not (p.bounds or p.world)}
+    axes: Sequence[str] = space.axes
+    return np.array([axis in tailed for axis in axes], bool)
+
+
+def _too_unlikely(moved: Floats, parents: Floats) -> Mask:
+    """Mark the steps that lead further into the tails, where a model can be made to do anything."""
+    from scipy.special import chdtri, ndtri
+
+    after, before = ((ndtri(s.clip(_EDGE, 1 - _EDGE)) ** 2).sum(axis=1) for s in (moved, parents))
+    return np.asarray(after > np.maximum(before, chdtri(moved.shape[1], 1 - _PLAUSIBLE)))

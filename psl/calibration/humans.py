@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -11,11 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from psl.calibration.aggregation import arrays_of, formulas_of
-from psl.calibration.kmeans import Floats
+from psl.calibration.distances import Floats
 from psl.errors import Error, Place, suggest
 from psl.labels import Cell, as_cell
-from psl.tables import Formula, UserTable, after_warmup, call_aggregate, has_numbers, read_table
+from psl.tables import (
+    Formula,
+    UserTable,
+    after_warmup,
+    call_aggregate,
+    has_numbers,
+    parse_aggregate,
+    read_table,
+)
 
 _FEWEST = 5
 _USUAL_IDS = ("participant", "subject", "id", "participant_id", "subject_id", "person", "user")
@@ -47,7 +54,7 @@ class Humans:
         if callable(aggregate):
             self._reduced = self._reduce_with(aggregate)
         elif aggregate is not None:
-            self._formulas = formulas_of(aggregate, log)
+            self._formulas = _formulas_of(aggregate, log)
             self._formulas.pop(key or "", None)
             self._reduced = {name: self._reduce(f) for name, f in self._formulas.items()}
         own = {name: cells for name in log.names if name != key and (cells := self._own(name))}
@@ -82,7 +89,7 @@ class Humans:
 
     @cached_property
     def _arrays(self) -> dict[str, Any]:
-        return arrays_of(self._log)
+        return _arrays_of(self._log)
 
     def _reduce(self, formula: Formula) -> list[float]:
         values = self._log.numbers(formula.column, gaps=True)
@@ -184,3 +191,22 @@ def _is_identifier(name: str, cells: list[Any]) -> bool:
     """A column that only tells the participants apart says nothing of a cluster."""
     distinct = len(set(map(str, cells))) == len(cells)
     return distinct and (name.casefold() in _USUAL_IDS or not has_numbers(cells))
+
+
+def _formulas_of(aggregate: str | Mapping[str, str], log: UserTable) -> dict[str, Formula]:
+    """The formula of each feature. A statistic alone applies to every column of numbers."""
+    formulas, for_all = parse_aggregate(aggregate)
+    if for_all is None:
+        return formulas
+    names = [name for name in log.names if has_numbers(log.column(name))]
+    return {name: Formula(for_all, name) for name in names}
+
+
+def _arrays_of(log: UserTable) -> dict[str, Any]:
+    """The columns as a user's aggregation gets them. Among numbers an empty cell is NaN."""
+    return {
+        name: log.numbers(name, gaps=True)
+        if has_numbers(cells := log.column(name))
+        else np.fromiter(cells, dtype=object)
+        for name in log.names
+    }

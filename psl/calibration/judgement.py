@@ -1,4 +1,4 @@
-"""What one clustering says of each behaviour and each parameter set, and what to run next."""
+"""What one clustering says of each behaviour and each parameter set, and its scores."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from psl.calibration.clustering import NOISE
-from psl.calibration.kmeans import Floats, Labels, Mask
-from psl.calibration.matching import Matcher
-from psl.calibration.records import Kind
-from psl.calibration.scores import evenly, kind_of, set_weights
+from psl.calibration.distances import Floats, Labels, Mask
+from psl.calibration.records import Interval, Kind, Scores
+from psl.effects import inference
 
-_EVEN_PART = 0.01
-"""This much of the weight follows the paper's formula, so that every valid set keeps some."""
+_RESAMPLES = 1_000
 
 
 @attrs.frozen(eq=False)
@@ -139,50 +137,60 @@ def judge(
     return Judgement(placing, kinds, conduct, homes, withdrawn, valid, leads)
 
 
-class Weigher:
-    """Weighs the valid sets so that each mixed cluster gets its share of the humans.
+def kind_of(human_share: float, agent_share: float, tolerance: float) -> Kind:
+    """A side whose share of its own population is at most `tolerance` counts as absent."""
+    if human_share > tolerance:
+        return "mixed" if agent_share > tolerance else "lack"
+    return "error" if agent_share > tolerance or not human_share else "stray"
 
-    With `within`, the weights also match the humans inside each cluster. Without it they are equal
-    there, as in the paper. `draws` says how often each set was drawn from the space.
+
+def scores_of(
+    kinds: list[Kind], human_shares: Floats, agent_shares: Floats, behaviours: list[Kind]
+) -> Scores:
+    """Score the clusters. Capability counts `behaviours`, so that slices of one count once."""
+    mixed, lacks = behaviours.count("mixed"), behaviours.count("lack")
+    capability = mixed / (mixed + lacks) if mixed else 0.0
+    error = agent_shares[[kind == "error" for kind in kinds]].sum()
+    reproduction = np.minimum(human_shares, agent_shares).sum()
+    return Scores(capability, 1 - capability, min(float(error), 1), min(float(reproduction), 1))
+
+
+def score_intervals(
+    clusters: tuple[list[Kind], Floats, Floats],
+    behaviours: tuple[list[Kind], Floats],
+    sizes: tuple[int, int],
+    tolerance: float,
+    rng: Generator,
+) -> dict[str, Interval]:
+    """Give a 95% interval for each score, with the clusters held fixed.
+
+    `clusters` has their kinds and the two sides' shares, `behaviours` the kinds and the humans'
+    shares that capability counts, and `sizes` the numbers of humans and agents.
     """
+    (kinds, humans, agents), (own_kinds, own_humans) = clusters, behaviours
+    scores = scores_of(kinds, humans, agents, own_kinds)
 
-    def __init__(self, judged: Judgement, owners: Labels, draws: Floats, *, within: bool) -> None:
-        self._judged = judged
-        self._matcher: Matcher | None = None
-        if within and judged.valid.any():
-            kept = judged.valid[owners]
-            numbers = np.cumsum(judged.valid)[owners[kept]] - 1
-            self._matcher = Matcher(judged.placing.runs[kept], numbers, draws[judged.valid])
+    def resampled(shares: Floats, size: int) -> Floats:
+        # numpy gives the last entry whatever the others leave, here the humans in no cluster.
+        return rng.multinomial(size, [*shares * (1 - 1e-12), 0], _RESAMPLES)[:, :-1] / size
 
-    def weights(self, among: Mask | None = None) -> Floats:
-        """Give a weight for each set, from all humans or only those marked. All 0 if none fits."""
-        judged, placing = self._judged, self._judged.placing
-        served = judged.mixed & judged.conduct[judged.valid].any(axis=0)
-        humans = served[placing.of_humans] & (True if among is None else among)
-        weights = np.zeros(len(judged.valid))
-        if humans.any():
-            conduct = judged.conduct[judged.valid]
-            targets = np.bincount(placing.of_humans[humans], minlength=len(served)) / humans.sum()
-            found = set_weights(conduct, targets)
-            if self._matcher:
-                matched = self._matcher.weights(placing.humans[humans])
-                found = set_weights(conduct, targets, matched + _EVEN_PART * (found - matched))
-            weights[judged.valid] = found
-        return weights
+    def around(score: float, samples: Floats) -> Interval:
+        low, high = np.quantile(samples, [0.025, 0.975], method="nearest").tolist()
+        return Interval(min(low, score), max(high, score))
+
+    seen = resampled(own_humans, sizes[0]) > tolerance
+    mixed, lacks = (seen[:, np.array(own_kinds) == kind].sum(axis=1) for kind in ("mixed", "lack"))
+    capability = around(scores.capability, mixed / np.maximum(mixed + lacks, 1))
+    overlaps = np.minimum(resampled(humans, sizes[0]), resampled(agents, sizes[1])).sum(axis=1)
+    return {
+        "capability": capability,
+        "lack": Interval(1 - capability.high, 1 - capability.low),
+        "error": wilson(round(scores.error * sizes[1]), sizes[1]),
+        "reproduction": around(scores.reproduction, overlaps.clip(max=1)),
+    }
 
 
-def redraw(judged: Judgement, weights: Floats, count: int, fewest: float, rng: Generator) -> Labels:
-    """Draw the sets of `count` agents: the valid ones by their weights, and the leads.
-
-    The leads of a lack get its share of humans, which makes it mixed if they do it again. Each
-    behaviour gets `fewest` agents if there is room, so that none is lost to the explorers' share.
-    """
-    homes, shares = judged.homes, judged.placing.human_shares
-    chances = weights * shares[judged.mixed].sum()
-    for cluster in np.unique(homes[judged.leads]):
-        leads = judged.leads & (homes == cluster)
-        chances[leads] += shares[cluster] / leads.sum()
-    sets = np.flatnonzero(chances)
-    totals = np.bincount(homes[sets], chances[sets] / chances.sum())[homes[sets]]
-    chances[sets] *= np.maximum(1, min(fewest / count, 1) / totals)
-    return evenly(chances, homes, count, rng)  # independent draws would keep scores noisy
+def wilson(count: int, total: int) -> Interval:
+    """Give Wilson's 95% interval for the share `count / total`."""
+    low, high = inference.wilson(count / total, total)
+    return Interval(float(low) if count else 0.0, float(high) if count < total else 1.0)

@@ -9,15 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from psl.calibration import behaviours, cautions, clustering
-from psl.calibration.distances import Scale, constant, unrounded
-from psl.calibration.exploration import Explorer, Point
-from psl.calibration.features import Features
-from psl.calibration.judgement import Assignment, Judgement, Weigher, judge, redraw
-from psl.calibration.kmeans import Floats, Mask, k_means
+from psl.calibration.clustering import k_means
+from psl.calibration.distances import Floats, Mask, Scale, constant, unrounded
+from psl.calibration.exploration import Explorer, Point, vary
+from psl.calibration.judgement import Assignment, Judgement, judge, score_intervals, scores_of
 from psl.calibration.records import Cycle, Ending, Interval, Kind
-from psl.calibration.scores import score_intervals, scores_of
-from psl.calibration.tried_sets import TriedSets
-from psl.calibration.variation import vary
+from psl.calibration.runs import Features, TriedSets
+from psl.calibration.weights import Weigher, redraw
 from psl.errors import Error, RunError
 from psl.space import Space
 from psl.studies import Runner

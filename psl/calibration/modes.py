@@ -11,8 +11,8 @@ from itertools import combinations
 
 import numpy as np
 
-from psl.calibration.distances import thinned
-from psl.calibration.kmeans import Floats, Labels, Mask, centres_of, k_means
+from psl.calibration.clustering import centres_of, k_means
+from psl.calibration.distances import Floats, Labels, Mask, thinned
 
 _MOST_GROUPS = 16
 _LEVEL = 0.01

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from psl.calibration.kmeans import Floats
+from psl.calibration.distances import Floats
 from psl.calibration.result import OWN_COLUMNS, CalibrationResult
-from psl.calibration.scores import evenly
+from psl.calibration.weights import evenly
 from psl.errors import Error, LeafError, Place, suggest
 from psl.space import Space
 from psl.tables import TableFile, UserTable, read_table

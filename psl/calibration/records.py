@@ -23,6 +23,29 @@ class Interval(NamedTuple):
 
 
 @attrs.frozen
+class OutOfRange:
+    """The humans whose value of one feature lies beyond that of every run.
+
+    Attributes
+    ----------
+    feature : str
+        Its name.
+    humans : int
+        How many they are.
+    low, high : float
+        The least and the greatest value that any run gave.
+    significant : bool
+        Whether they are too many, and too far out, for a model that can reach them.
+    """
+
+    feature: str
+    humans: int
+    low: float
+    high: float
+    significant: bool
+
+
+@attrs.frozen
 class Verdict:
     """How well a fresh population, drawn from the calibrated distribution, matches the humans.
 
@@ -32,7 +55,8 @@ class Verdict:
     Attributes
     ----------
     misfit : bool
-        Whether the test rejects at 5%, or the model lacks the behaviour of over 5% of the humans.
+        Whether the test rejects at 5%, the model lacks the behaviour of over 5% of the humans, or
+        significantly many are out of its range.
     distance : float or None
         From fresh agents to humans who did not set their weights.
     interval : Interval or None
@@ -44,17 +68,21 @@ class Verdict:
     p_value : float or None
         Of the permutation test that fresh agents and the humans have one distribution.
     unmatched : float
-        The share of the humans that the model does not produce.
+        The share of the humans in a lack, or significantly out of range. It is a lower bound for
+        those that the model does not produce, since it misses any who overlap the runs.
     unmatched_interval : Interval
-        Of `unmatched`.
+        Of `unmatched`, for the sampling of the humans alone.
     humans, agents : int
         The number of humans, and of the fresh agents in the test.
     effective_sets : float
         How many equally weighted parameter sets the distribution is worth: 1 / sum(weight²).
     detectable_distance : float or None
-        About the least `distance` that the test rejects. A smaller one would probably go unseen.
+        About the `distance` that the test rejects half of the time.
     detectable_share : float
-        A behaviour that is rarer than this has over a 5% chance to be in none of the humans.
+        A behaviour that is rarer than this has over a 5% chance to be in none of the humans. A
+        commoner one can still go unseen, so this is no limit of detection.
+    out_of_range : tuple of OutOfRange
+        For each feature that has such humans. Empty if a release before 0.3.0 stored it.
     """
 
     misfit: bool
@@ -70,12 +98,14 @@ class Verdict:
     effective_sets: float
     detectable_distance: float | None
     detectable_share: float
+    out_of_range: tuple[OutOfRange, ...] = ()
 
     @classmethod
     def _from_plain(cls, plain: Mapping[str, Any]) -> Self:
         fields = dict(plain)
         for key in ("interval", "unmatched_interval"):
             fields[key] = plain[key] and Interval(*plain[key])
+        fields["out_of_range"] = tuple(OutOfRange(**one) for one in plain.get("out_of_range", ()))
         return cls(**fields)
 
 

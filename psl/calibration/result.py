@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from numbers import Integral
 
+from psl.blocks import Block
+from psl.calibration.judgement import wilson
 from psl.calibration.records import (
     Cluster,
     Comparison,
@@ -17,7 +19,6 @@ from psl.calibration.records import (
     Scores,
     Verdict,
 )
-from psl.calibration.scores import wilson
 from psl.errors import Error
 from psl.labels import Cell
 from psl.studies import Result
@@ -126,7 +127,7 @@ class CalibrationResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before trusting the result, as sentences."""
-        return tuple(self.findings["notes"])
+        return (*self.findings["notes"], *self._record.notes)
 
     @property
     def complete(self) -> bool:
@@ -159,6 +160,12 @@ class CalibrationResult(Result):
             raise Error("The size of a sample and its seed cannot be negative. Give 0 or more.")
         drawn = np.random.default_rng(seed).choice(len(valid), n, p=[one.weight for one in valid])
         return [dict(valid[position].point) for position in drawn]
+
+    def describe(self) -> Iterable[Block]:
+        """Give the verdict, the parameters before and after, the behaviours and the scores."""
+        from psl.calibration.description import describe
+
+        return describe(self)
 
     def columns(self) -> list[str]:
         """Give the names of the columns of `rows`."""

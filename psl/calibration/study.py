@@ -12,11 +12,11 @@ import attrs
 import numpy as np
 
 from psl.calibration import cautions, clustering, summary
-from psl.calibration.features import Features
 from psl.calibration.humans import Humans
 from psl.calibration.loop import CalibrationLoop, Method
 from psl.calibration.result import OWN_COLUMNS, CalibrationResult
-from psl.calibration.validation import validate
+from psl.calibration.runs import Features
+from psl.calibration.verdict import validate
 from psl.docstrings import inherit_parameters
 from psl.errors import Error
 from psl.studies import Runner, Study

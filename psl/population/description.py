@@ -55,13 +55,17 @@ def _population(bean: str, run: str, shown: Mapping[str, Any]) -> Iterator[Block
         miss = None if None in (wanted, drawn) else drawn - wanted
         pair = {"trait": names[a], "with": names[b], "target": wanted, "achieved": drawn}
         pairs.append(pair | {"difference": miss})
-    pairs.sort(key=lambda pair: -math.inf if pair["difference"] is None else -abs(pair["difference"]))
+    pairs.sort(
+        key=lambda pair: -math.inf if pair["difference"] is None else -abs(pair["difference"])
+    )
     known = [pair for pair in pairs if pair["difference"] is not None]
     what = "rank correlation" if shown.get("rank") else "correlation"
     title = f"{what.capitalize()}s"
     rounded = [{k: f"{v:z.3f}" if isinstance(v, float) else v for k, v in p.items()} for p in pairs]
     if len(known) < len(pairs):
-        yield Text(f"{len(pairs) - len(known):,} of {len(pairs):,} pairs have no {what}.", "warning")
+        yield Text(
+            f"{len(pairs) - len(known):,} of {len(pairs):,} pairs have no {what}.", "warning"
+        )
     if not known:
         yield Table(rounded, title)
         return

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from psl.calibration.distances import energy_distance, energy_test, nearest
-from psl.calibration.matching import Matcher
+from psl.calibration.weights import Matcher
 
 
 def test_the_neighbours_are_those_of_a_kd_tree():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.cluster import KMeans
 
-from psl.calibration.kmeans import centres_of, k_means
+from psl.calibration.clustering import centres_of, k_means
 
 
 def scatter(points, weights, labels):

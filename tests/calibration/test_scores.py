@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from psl.calibration.judgement import Assignment, judge
-from psl.calibration.scores import evenly, kind_of, scores_of, set_weights, wilson
+from psl.calibration.judgement import Assignment, judge, kind_of, scores_of, wilson
+from psl.calibration.weights import evenly, set_weights
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from psl.calibration.traits import traits_of
+from psl.calibration.summary import traits_of
 
 
 def test_what_goes_with_a_cluster_comes_first_and_chance_counts_for_little():

@@ -43,7 +43,8 @@ def describe(result: SobolResult) -> Iterator[Block]:
         yield Text(
             "Each index is a share of the output's variance. The first-order index is what a "
             "factor causes alone, and the total adds what it causes together with others."
-            + " A choice's total includes the parameters beneath it." * bool(result.branches),
+            + " A choice's total includes the parameters beneath it."
+            * bool(result.branches),
             "note",
         )
     yield from (Text(note, "warning") for note in result.notes)

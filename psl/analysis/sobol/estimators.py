@@ -94,7 +94,9 @@ def binned_means(cells: Sequence[Any], values: Floats, *, ordered: bool) -> list
             return []
         # Equal values stay in one bin.
         starts = np.cumsum([0, *map(len, bins[:-1])]) * _BINS // len(rows)
-        bins = [[row for n in np.flatnonzero(starts == k) for row in bins[n]] for k in np.unique(starts)]
+        bins = [
+            [row for n in np.flatnonzero(starts == k) for row in bins[n]] for k in np.unique(starts)
+        ]
         xs = [float(np.mean([cells[row] for row in group])) for group in bins]
     unit = float(np.abs(values[rows]).max(initial=0)) or 1  # so that squares cannot overflow
     points = []

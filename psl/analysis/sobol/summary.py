@@ -92,7 +92,9 @@ def summarise(design: Design, outputs: Outputs) -> dict[str, Any]:
     missing = [name for name in outputs.wanted if name not in outputs.values]
     return {
         "indices": found,
-        "curves": [curve for name in outputs.values for curve in _curves(design, outputs, name, found)],
+        "curves": [
+            curve for name in outputs.values for curve in _curves(design, outputs, name, found)
+        ],
         "notes": notes,
         "withheld": withheld or bool(missing) or not found,
     }
@@ -107,7 +109,9 @@ def _curves(
         for index in found
         if index["output"] == name and not index["branch"] and index["parameter"] != CHANCE
     }
-    main = sorted((axis for axis in totals if totals[axis] >= _LEAST_TOTAL), key=lambda a: -totals[a])
+    main = sorted(
+        (axis for axis in totals if totals[axis] >= _LEAST_TOTAL), key=lambda a: -totals[a]
+    )
     values = outputs.values[name][[outputs.a, outputs.b]].T.ravel()
     for leader in map(design.leader, main[:_MOST_CURVES]):
         cells = [point.get(leader.name) for point in outputs.points]
@@ -185,7 +189,8 @@ def _notes(design: Design, outputs: Outputs) -> Iterator[str]:
         yield (
             f"Other random numbers changed no output at {tried:,} points, so the model is taken "
             "to be deterministic, and chance has no index."
-            + " If it has rare random events, give it an <rng/>." * (tried < samples)
+            + " If it has rare random events, give it an <rng/>."
+            * (tried < samples)
         )
     if samples & (samples - 1):
         yield f"{samples:,} samples are no power of 2, at which the indices are more precise."
