@@ -190,7 +190,19 @@ class Group:
     in_terminal: bool = attrs.field(default=True, kw_only=True, validator=is_flag)
 
 
-Block: TypeAlias = Text | Table | Chart | Group
+@attrs.frozen
+class Widget:
+    """For psl's own results: what a terminal shows, and a page's own HTML in its place.
+
+    `html` takes the bytes that it may use, and whether `script` will run.
+    """
+
+    in_terminal: Iterable[Block]
+    html: Callable[[int, bool], str] = lambda room, interactive: ""
+    script: str = ""
+
+
+Block: TypeAlias = Text | Table | Chart | Group | Widget
 
 
 def checked(blocks: Iterable[object]) -> Iterator[Block]:

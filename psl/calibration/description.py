@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from psl.blocks import Block, Group, Interval, Percent, Table, Text
+from psl.blocks import Block, Group, Interval, Percent, Table, Text, Widget
 from psl.calibration import figures
 from psl.calibration.records import Cluster, OutOfRange, ParameterSet, Spread, Trait, Verdict
 from psl.formats import label, number, p_text, percent, with_margin
@@ -45,7 +45,7 @@ def describe(result: CalibrationResult) -> Iterator[Block]:
     yield Text(_headline(verdict), "answer")
     yield from figures.features(result)
     if verdict:
-        yield Table(list(_distances(verdict)))
+        yield Table(list(_distances(verdict)), "Distances to the humans")
         yield from map(Text, _details(verdict))
     yield Group("Parameters", figures.parameters(result), in_terminal=False)
     yield Group("Behaviours", _behaviours(result))
@@ -85,7 +85,7 @@ def _headline(verdict: Verdict | None) -> str:
 
 def _distances(verdict: Verdict) -> Iterator[dict[str, str]]:
     def row(population: str, distance: float, interval: str = "") -> dict[str, str]:
-        cells = {"population": population, "distance to the humans": f"{distance:.3f}"}
+        cells = {"population": population, "distance": f"{distance:.3f}"}
         return cells | {"95% interval": interval}
 
     if verdict.distance is not None and verdict.interval:
@@ -131,6 +131,11 @@ def _behaviours(result: CalibrationResult) -> Iterator[Block]:
     ]
     yield Table(rows, caption="The means are the humans', or in an error the agents'.")
     yield from (Text("\n  ".join(_account(cluster))) for cluster in clusters[:_MOST_ACCOUNTS])
+    for stray in (c for c in clusters if c.kind == "stray" and c.participants):
+        # A report is passed on, so only the terminal names participants.
+        yield Widget(
+            [Text(f"Participants in cluster {stray.number}: {listed(stray.participants, 10)}.")]
+        )
     yield Group("", figures.clusters(result), in_terminal=False)
     yield Group("Each cluster", (_cluster(c, result.features) for c in clusters), folded=True)
 

@@ -1,4 +1,4 @@
-"""Finding parameter sets to try: draws from the space, untried sets, and variations of good ones."""
+"""Parameter sets to try: draws from the space, untried sets, and variations of good ones."""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -127,7 +127,7 @@ def _shift(name: str, sides: Mapping[str, Sequence[tuple[Any, float]]]) -> _Shif
         if not log and all(type(cell) is int for cell in cells):  # as many integers in each bin
             step = -(-(high - low + 1) // _BINS)
             edges = np.arange(low, high + step + 1, step) - 0.5
-        options = [f"{number(a)} to {number(b)}" for a, b in zip(edges, edges[1:], strict=False)]
+        options = [f"{number(a)} to {number(b)}" for a, b in pairwise(edges)]
         masses = {
             side: np.histogram([c for c, _ in pairs], edges, weights=[w for _, w in pairs])[0]
             for side, pairs in used.items()

@@ -61,7 +61,7 @@ def test_runs_without_features_are_counted_and_kept_out(agents, calibrate, fault
     failed = [one for one in result.sets if one.point["agent.x"] > 0.9]
     assert {(one.status, one.weight, one.cluster) for one in failed} == {("failed", 0, None)}
     assert result.notes[0].startswith(f"{len(failed)} of 600 {message}")
-    assert result.scores.error == len(result.withdrawn) / (200 - len(failed))
+    assert result.scores.error == pytest.approx(len(result.withdrawn) / (200 - len(failed)))
     assert not result.complete
 
 
@@ -75,14 +75,16 @@ def test_a_cycle_whose_runs_all_fail_has_no_scores(agents, calibrate):
     space = agents("calm", (), f"<values><value>0</value>{crashing}</values>", fault="crash")
     result = calibrate(space, agents=40, exploration=1, cycles=2, fail_fast=False)
     assert ([cycle.number for cycle in result.cycles], result.runs) == ([1], 80 + 2 * 40)
-    assert [one.weight for one in result.distribution] == [1]
+    assert [one.weight for one in result.distribution] == pytest.approx([1])
 
 
 def test_without_a_mixed_cluster_there_is_no_distribution(agents, calibrate):
     space = agents("wild", ())
     result = calibrate(space, cycles=2)
     assert result.notes[0].startswith("No cluster is mixed")
-    assert dict(result.scores) == {"capability": 0, "lack": 1, "error": 1, "reproduction": 0}
+    assert dict(result.scores) == pytest.approx(
+        {"capability": 0, "lack": 1, "error": 1, "reproduction": 0}
+    )
     assert (result.distribution, result.complete) == ([], False)
     with pytest.raises(psl.Error, match="No cluster is mixed"):
         result.sample(1)

@@ -30,7 +30,7 @@ def test_the_scores_follow_their_definitions():
 
 def test_the_sets_of_a_behaviour_share_its_part_of_the_mixed_clusters_humans():
     weights = set_weights(np.eye(3)[[0, 0, 0, 1]], np.array([0.6, 0.3, 0]))
-    assert weights == pytest.approx([2 / 9, 2 / 9, 2 / 9, 1 / 3], abs=1e-15)
+    assert weights == pytest.approx([2 / 9, 2 / 9, 2 / 9, 1 / 3], abs=1e-12)
 
 
 def test_sets_whose_runs_vary_get_the_weights_that_solve_for_the_shares():

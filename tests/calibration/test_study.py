@@ -1,5 +1,6 @@
 from collections import Counter
 
+import attrs
 import numpy as np
 import pytest
 
@@ -9,20 +10,34 @@ from psl.executors.progress import Progress
 from psl.store.records import Record
 from psl.views import result_of
 
+SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 10))]
 
-@pytest.mark.parametrize("seed", range(10))
+
+def assert_alike(one, other):
+    """The last digits of a weight depend on the processor's matrix products."""
+    assert [attrs.evolve(s, weight=0) for s in one.sets] == [
+        attrs.evolve(s, weight=0) for s in other.sets
+    ]
+    weights = [s.weight for s in other.sets]
+    assert [s.weight for s in one.sets] == pytest.approx(weights, rel=1e-4, abs=1e-8)
+    for ours, theirs in zip(one.cycles, other.cycles, strict=True):
+        assert dict(ours.scores) == pytest.approx(dict(theirs.scores))
+        assert attrs.evolve(ours, scores=None) == attrs.evolve(theirs, scores=None)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_one_cycle_withdraws_the_invalid_and_restores_the_planted_shares(agents, people, seed):
     space = agents()
     result = Calibration(space, humans=people(seed), agents=1000, cycles=1, seed=seed).run()
     assert result.withdrawn == [one for one in result.sets if one.point["agent.x"] > 0.75]
-    assert result.scores.error == len(result.withdrawn) / 1000
+    assert result.scores.error == pytest.approx(len(result.withdrawn) / 1000)
     assert (result.scores.capability, result.scores.lack, result.notes) == (1, 0, ())
     fresh = CalibratedPopulation(space, distribution=result, size=2000, rng=seed)
     shares = {style: n / 2000 for style, n in Counter(agent.style for agent in fresh).items()}
     assert shares == pytest.approx({"calm": 0.6, "fast": 0.3, "distant": 0.1}, abs=0.04)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_behaviour_that_no_set_produces_is_a_lack(agents, people, seed):
     space = agents("calm fast wild", (0.3, 0.7))
     result = Calibration(space, humans=people(seed), agents=1000, cycles=1, seed=seed).run()
@@ -63,7 +78,7 @@ def test_rescaling_a_feature_changes_nothing(agents, people, unit):
         return Calibration(space, humans=humans, agents=100, cycles=3).run()
 
     plain, scaled = calibrate(1), calibrate(unit)
-    assert (scaled.cycles, scaled.sets) == (plain.cycles, plain.sets)
+    assert_alike(scaled, plain)
     for before, after in zip(plain.clusters, scaled.clusters, strict=True):
         assert after.features["gap"] / unit == pytest.approx(before.features["gap"])
 
@@ -117,14 +132,15 @@ def test_a_tree_is_calibrated_by_its_branches(load, people):
     assert {leaf: count / 3000 for leaf, count in drawn.items()} == pytest.approx(weights, abs=0.03)
 
 
+@pytest.mark.slow
 def test_workers_and_dask_give_the_same_result(agents, people):
     distributed = pytest.importorskip("distributed")
     options = {"humans": people(), "agents": 60, "cycles": 2}
     alone = Calibration(agents(), **options).run()
-    assert Calibration(agents(), workers=2, **options).run().sets == alone.sets
+    assert_alike(Calibration(agents(), workers=2, **options).run(), alone)
     local = {"n_workers": 1, "processes": False, "dashboard_address": None}
     with distributed.Client(**local) as client:
-        assert Calibration(agents(), scheduler=client, **options).run().sets == alone.sets
+        assert_alike(Calibration(agents(), scheduler=client, **options).run(), alone)
 
 
 def test_an_interrupted_study_resumes_to_the_same_result(agents, people, tmp_path):
@@ -142,8 +158,11 @@ def test_an_interrupted_study_resumes_to_the_same_result(agents, people, tmp_pat
     whole = Calibration(space, **options).run()
     assert progress.reused == 150
     for result in resumed, result_of(Record.open(store)):
-        assert (result.cycles, result.clusters) == (whole.cycles, whole.clusters)
-        assert (result.sets, result.members) == (whole.sets, whole.members)
+        assert_alike(result, whole)
+        assert result.members == whole.members
+        for ours, theirs in zip(result.clusters, whole.clusters, strict=True):
+            assert ours.calibrated_share == pytest.approx(theirs.calibrated_share)
+            assert attrs.evolve(ours, calibrated_share=theirs.calibrated_share) == theirs
 
 
 def test_other_humans_make_another_study_from_the_same_runs(agents, people, tmp_path):

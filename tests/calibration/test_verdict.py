@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_breast_cancer, load_iris
 
 import psl
 from psl.calibration import CalibratedPopulation, Calibration
@@ -17,6 +17,7 @@ FITS = [
     (own.mean(axis=0).tolist(), np.linalg.cholesky(np.cov(own.T)).tolist())
     for own in (ROWS[kind == SPECIES] for kind in range(3))
 ]
+UNIT = 'low="0" high="1"'
 MODEL = f"""
     import numpy as np
 
@@ -157,3 +158,41 @@ def test_chance_alone_does_not_wear_away_the_sets_of_a_noisy_model(load):
     result = Calibration(load(beans, model).space(), humans=humans, agents=200, cycles=4).run()
     assert result.verdict.misfit and result.verdict.effective_sets > 10
     assert sum(one.weight * abs(one.point["a.x"]) for one in result.distribution) < 1.5
+
+
+def cells(write, high):
+    """Four features of 100 rows of the Wisconsin breast cancer data, and a box around them."""
+    rows = np.random.default_rng(0).permutation(load_breast_cancer().data[:, [0, 1, 3, 4]])[:100]
+    np.savetxt(
+        write("").with_name("humans.csv"), rows, delimiter=",", header="f0,f1,f2,f3", comments=""
+    )
+    ranges = "".join(
+        randoms([f"f{n}"], f'low="{low}" high="{high if n == 1 else top}"')
+        for n, (low, top) in enumerate(zip(rows.min(0), rows.max(0), strict=True))
+    )
+    study = """<bean class="psl.calibration.Calibration"><property name="space"><space/></property>
+      <property name="humans" value="humans.csv"/><property name="cycles" value="2"/></bean>"""
+    return rows, write(f'<bean id="a" class="model.same">{ranges}</bean>{study}', MODEL)
+
+
+def test_humans_beyond_every_run_in_one_feature_are_counted_and_a_misfit(write, cli):
+    rows, file = cells(write, 22)
+    printed = cli("run", file, "--workers", 1).stdout
+    result = psl.read_store(file)
+    [beyond] = result.verdict.out_of_range
+    highest = max(run.outputs["f1"] for run in result.iter_runs())
+    count = (rows[:, 1] > highest).sum()
+    assert (beyond.feature, beyond.humans, beyond.high) == ("f1", count, highest) and count > 15
+    assert result.verdict.misfit and result.verdict.unmatched >= count / 100
+    assert printed.startswith("Misfit") and f"In f1, {count} humans lie beyond" in printed
+    assert "does not produce: at least" in printed
+
+
+def test_one_human_out_of_range_is_reported_as_chance_with_no_limit_of_detection(load):
+    space = load(f'<bean id="a" class="model.same">{randoms(["f0"], UNIT)}</bean>', MODEL).space()
+    humans = {"f0": [*np.linspace(0, 1, 40), *[0] * 3, 1.1]}  # the zeros are out by a trifle
+    result = Calibration(space, humans=humans, agents=200, cycles=1).run()
+    [beyond] = result.verdict.out_of_range
+    assert (beyond.humans, beyond.significant, result.verdict.misfit) == (2, False, False)
+    said = " ".join(block.text for block in result.describe() if isinstance(block, psl.blocks.Text))
+    assert "may be chance" in said and "no proof" in said and "%" not in said

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from psl import charts
 from psl.analysis.driver_charts import Response, driver_map, response_chart
-from psl.blocks import Block, Chart, Group, Table, Text
+from psl.blocks import Block, Chart, Group, Table, Text, Widget
 from psl.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def describe(result: SobolResult) -> Iterator[Block]:
         blocks = _output(result, output, labels, with_finding=place >= _ANSWERS)
         yield Group(output if len(outputs) > 1 else "", blocks, in_terminal=place < _IN_TERMINAL)
     if others := [*outputs[_IN_TERMINAL:], *result.branches[_IN_TERMINAL:]]:
-        yield Text(f"The report has the indices of {listed(others)} too.", "note")
+        yield Widget([Text(f"Not shown: {listed(others)}. --report has them.", "note")])
     if result.branches:
         yield Group("Within each branch", _branches(result), folded=True)
     if outputs:

@@ -13,7 +13,7 @@ from typing import Any, TypeGuard
 from markupsafe import Markup, escape
 
 from psl import charts
-from psl.blocks import Block, Chart, Group, Table, Text, checked
+from psl.blocks import Block, Chart, Group, Table, Text, Widget, checked
 from psl.views.cells import columns_of
 from psl.wording import counted, listed
 
@@ -71,6 +71,11 @@ class Html:
     def _block(self, block: Block, level: int) -> Markup:
         if isinstance(block, Group):
             return self._group(block, level)
+        if isinstance(block, Widget):
+            own = block.html(max(self._room * 3 // 4, 20_000), self._interactive)
+            self._room -= len(own)
+            self.scripts += [block.script] * self._interactive
+            return Markup(own)
         if _is_warning(block):
             warning = _paragraph(block.text, _CLASSES["warning"])
             self._warnings += [warning] * self._folded

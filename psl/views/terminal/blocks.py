@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rich.cells import cell_len
 from rich.console import Console
 
-from psl.blocks import Group, Table, Text, checked
+from psl.blocks import Group, Table, Text, Widget, checked
 from psl.views.cells import Column, columns_of
 from psl.views.terminal.text import new_table, say
 from psl.wording import listed
@@ -74,6 +74,8 @@ def _shown(blocks: Iterable[object], *, hidden: bool = False) -> Iterator[Text |
             if inner and block.title and not is_hidden:
                 yield _Heading(block.title)
             yield from inner
+        elif isinstance(block, Widget) and not hidden:
+            yield from _shown(block.in_terminal)
         elif isinstance(block, Text):
             yield from [block] if block.text and (block.role == "warning" or not hidden) else ()
         elif isinstance(block, Table) and any(block.rows) and not hidden:

@@ -27,6 +27,9 @@ MODEL = """
     def unseeded(x1, x2, x3):
         return {"y": x1 + np.random.default_rng().normal(0, 2)}
 
+    def hail(x1, x2, x3, rng=random, rate: float = 0.02, loss: float = 12):
+        return {"y": x1 - loss * (rng.random() < rate)}
+
     def huge(x1, x2, x3):
         return {"y": 1e200 * x1, "rare": math.exp(6 * (x1 + x2 + x3))}
 """
@@ -166,3 +169,49 @@ def test_the_notes_say_what_became_of_the_outputs_and_that_worlds_are_one_factor
     notes = " ".join(Sobol(space, samples=16).run().notes)
     assert "returns a tuple" in notes and "The indices of value are rough" in notes
     assert "W is one factor, whose values are its 9 worlds" in notes and "m.a and m.b" in notes
+
+
+@pytest.mark.parametrize(
+    "rng", ['<property name="rng"><rng/></property>', ""], ids=["rng", "global"]
+)
+def test_chance_is_found_where_it_acts_too_rarely_for_the_first_trials(load, rng):
+    space = load(flat("hail").replace("</bean>", f"{rng}</bean>"), MODEL).space()
+    share = 144 * 0.02 * 0.98 / (144 * 0.02 * 0.98 + np.pi**2 / 3)
+    for seed in range(20):
+        result = Sobol(space, seed=seed, samples=32).run()
+        if len({run.outputs["y"] - run.point["m.x1"] < -1 for run in result.iter_runs()}) == 1:
+            break  # the first trials of this seed meet no hail
+    else:
+        pytest.fail("every seed met hail")
+    result = Sobol(space, seed=seed, samples=512).run()
+    chance = by_name(result)["(chance)"]
+    assert chance.total_low <= share <= chance.total_high
+    assert "deterministic" not in " ".join(result.notes)
+
+
+def test_a_small_share_of_rare_chance_is_found_in_a_model_with_an_rng(load):
+    given = '<property name="rng"><rng/></property><property name="rate" value="0.005"/>'
+    beans = flat("hail").replace("</bean>", f'{given}<property name="loss" value="1"/></bean>')
+    assert 0 < by_name(Sobol(load(beans, MODEL).space()).run())["(chance)"].total < 0.01
+
+
+def test_the_figures_show_the_indices_and_the_true_response(load):
+    result = Sobol(load(flat("ishigami"), MODEL).space(), samples=512).run()
+    figures, indices = result.figures(), result.indices("y")
+    [axes] = figures["y-indices"].axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["x1", "x2", "x3"]
+    totals, firsts = ([bar.get_width() for bar in bars] for bars in axes.containers)
+    assert totals == pytest.approx([index.total for index in indices])
+    assert firsts == pytest.approx([index.first for index in indices])
+    mapped = figures["drivers"].axes[0].collections[0].get_array()
+    assert list(mapped[:, 0]) == pytest.approx(totals) and mapped[:, 1].mask.all()
+    [panel] = [axes for axes in figures["y-response"].axes if axes.get_xlabel() == "x2"]
+    x, means = panel.lines[0].get_data()
+    damping = np.sinc(0.2)  # the mean of cos(2x) over a tenth of the range
+    assert means == pytest.approx(3.5 * (1 - damping * np.cos(2 * np.array(x))), abs=0.4)
+
+
+def test_the_response_to_a_choice_has_the_mean_of_each_option(load):
+    figure = Sobol(load(TREE, MODEL).space(), samples=256).run().figures()["y-response"]
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["A", "B", "C"]
+    assert figure.axes[0].lines[0].get_ydata() == pytest.approx([0, 1, 2], abs=0.2)

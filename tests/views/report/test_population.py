@@ -42,7 +42,7 @@ def numbers(cells):
 
 def test_target_stands_beside_what_the_named_run_drew(load, report_of):
     space = load(BEANS, MODEL).space()
-    page = report_of(psl.Sweep(space).run())
+    page = report_of(result := psl.Sweep(space).run())
     drawn = np.array([(agent.a, agent.b) for agent in space.build(0).people])
     assert "40 agents, leaf 0, replication 0" in page.text
     a, b = (numbers(row[1:]) for row in page.table("Means and standard deviations"))
@@ -51,9 +51,14 @@ def test_target_stands_beside_what_the_named_run_drew(load, report_of):
     achieved = np.corrcoef(drawn.T)[0, 1]
     (row,) = page.table("Correlations")
     assert numbers(row[2:]) == pytest.approx([0.6, achieved, achieved - 0.6], abs=6e-4)
-    assert len(page.root.xpath("//*[@id = 'populations']/h3")) == 2
+    assert len(page.root.xpath("//*[@id = 'populations']//h3")) == 2
+    [[point]] = (
+        c.get_offsets() for c in result.figures()["people-correlations"].axes[0].collections
+    )
+    assert list(point) == pytest.approx([0.6, achieved])
 
 
 def test_a_correlation_that_does_not_exist_is_not_shown_as_met(load, report_of):
     page = report_of(psl.Sweep(load(BEANS, MODEL, properties={"size": "1"}).space()).run())
     assert page.table("Correlations") == [["a", "b", "0.600", "–", "–"]]
+    assert "1 of 1 pairs have no correlation" in page.text
