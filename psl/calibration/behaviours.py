@@ -7,17 +7,21 @@ their own. Each side is judged by its own spacing, so that a thin sample is not 
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
 from psl.calibration.distances import Floats, Labels, Mask, nearest, thinned
 from psl.calibration.modes import modes_of
+from psl.calibration.records import OutOfRange
+from psl.calibration.runs import TriedSets
 
 _NEIGHBOURS = 3
-NEGLIGIBLE = 0.2
+_NEGLIGIBLE = 0.2
 """In the humans' standard deviations: a distance that never makes a lack or an error."""
 _FALSE_DISCOVERIES = 0.1
-_LEVEL = 0.001
+_LEVEL, _RANGE_LEVEL = 0.001, 0.05
 _FEWEST_RUNS = 20
 _FEWEST_HUMANS = 10
 _MOST_REFERENCES = 500
@@ -48,8 +52,8 @@ class Humanity:
         self.modes = modes_of(points)
         self.members = [self.modes == mode for mode in range(self.modes.max() + 1)]
         within = sum(points[inside].var(axis=0) * inside.mean() for inside in self.members)
-        emphasis = 1 / np.sqrt(within).clip(min=NEGLIGIBLE)
-        emphasis[points.std(axis=0) < NEGLIGIBLE] = 1  # the humans all share one value
+        emphasis = 1 / np.sqrt(within).clip(min=_NEGLIGIBLE)
+        emphasis[points.std(axis=0) < _NEGLIGIBLE] = 1  # the humans all share one value
         self.emphasis: Floats = emphasis / np.sqrt((emphasis**2).mean())
         self.points = points = points * self.emphasis
         self.spacings = np.zeros((len(points), _NEIGHBOURS))
@@ -70,15 +74,21 @@ class Humanity:
         pool = np.sort(self.spacings[:, 1] if count < _FEWEST_HUMANS else self.spacings[inside, 1])
         rank = max(1, count // 20)
         usual = max(pool[-max(1, len(pool) // 20)], np.sort(self.spacings[inside, 1])[-rank])
-        return max(usual, NEGLIGIBLE), float(betaincinv(rank, count + 1 - rank, 1 - _LEVEL))
+        return max(usual, _NEGLIGIBLE), float(betaincinv(rank, count + 1 - rank, 1 - _LEVEL))
 
 
 def find(
-    humans: Humanity, runs: Floats, drawn: Mask, current: Mask, tolerance: float
+    humans: Humanity,
+    runs: Floats,
+    drawn: Mask,
+    current: Mask,
+    tolerance: float,
+    beyond: Mask | bool = False,
 ) -> Behaviours:
     """Cluster the humans and all runs so far.
 
     `drawn` marks the runs that are independent draws from the space, and `current` the last cycle.
+    The humans `beyond` the range of all runs join the lack of their mode, if it has one.
     """
     runs = runs * humans.emphasis
     clouds = np.empty(len(runs), np.intp)
@@ -87,7 +97,7 @@ def find(
     distances, rows = nearest(humans.points, runs)
     gaps, closest = distances[:, 0], rows[:, 0]
     unmatched = _outlying(humans, runs[drawn], clouds[drawn], clouds[closest], gaps)
-    remote = gaps > np.maximum(humans.spacings[:, -1], NEGLIGIBLE)
+    remote = gaps > np.maximum(humans.spacings[:, -1], _NEGLIGIBLE)
     for inside in humans.members:
         part = inside & unmatched
         if part.any() and _only_narrower(humans, inside, part, runs[closest]):
@@ -96,6 +106,8 @@ def find(
             unmatched[inside] = True
         elif part.sum() < min(_NEIGHBOURS, inside.sum()):
             unmatched[part] = False
+        else:
+            unmatched |= inside & beyond
     foreign = _foreign(humans, runs, drawn, clouds, ~unmatched)
 
     of_humans = 2 * _with_tails(humans, clouds[closest], ~unmatched) + unmatched
@@ -110,6 +122,29 @@ def find(
         if shares[np.unique(clouds[of_runs == label])].sum() <= tolerance:
             unmatched[of_humans == label] = True
     return Behaviours(of_humans, of_runs, unmatched, remote)
+
+
+def beyond_the_runs(trials: TriedSets) -> tuple[list[OutOfRange], Mask]:
+    """Find the humans beyond all runs in each feature, and mark those that chance cannot explain.
+
+    If humans and draws had one distribution, every order of them would be equally likely. That
+    gives the exact chance that the k most extreme are all humans. Bonferroni's correction allows
+    for both ends of all features. Only humans who are out by more than a negligible distance count.
+    """
+    humans, runs = trials.features.of_humans, np.vstack([trials.values, *trials.aside])
+    count, draws, names = len(humans), int(trials.drawn.sum()), trials.features.names
+    found, marked = [], np.zeros(count, bool)
+    for name, ours, low, high in zip(names, humans.T, runs.min(0), runs.max(0), strict=True):
+        unit = max(abs(ours).max(), 1e-300)
+        margin = max(_NEGLIGIBLE * (ours / unit).std(), 1e-9) * unit
+        clear = [int(side.sum()) for side in (ours < low - margin, ours > high + margin)]
+        if most := max(clear):
+            chance = math.prod((count - k) / (count + draws - k) for k in range(most))
+            significant = chance <= _RANGE_LEVEL / (2 * len(names))
+            outside = ((ours < low) & bool(clear[0])) | ((ours > high) & bool(clear[1]))
+            found.append(OutOfRange(name, int(outside.sum()), float(low), float(high), significant))
+            marked |= outside & significant
+    return found, marked
 
 
 def centred_sets(humans: Humanity, matched: Mask, runs: Floats, owners: Labels, sets: int) -> Mask:
@@ -161,7 +196,7 @@ def _outlying(humans: Humanity, draws: Floats, clouds: Labels, homes: Labels, ga
         chances[scores > 2 * usual[-1]] = 0
         # In the very corner of an even cloud, neighbours are twice as far away as in its middle.
         outside[own] = _discoveries(chances) & (scores > 2 * np.median(usual))
-    return np.asarray(outside & (gaps > np.maximum(humans.spacings[:, 0], NEGLIGIBLE)))
+    return np.asarray(outside & (gaps > np.maximum(humans.spacings[:, 0], _NEGLIGIBLE)))
 
 
 def _discoveries(chances: Floats) -> Mask:
@@ -176,7 +211,7 @@ def _only_narrower(humans: Humanity, inside: Mask, part: Mask, closest: Floats) 
     own, served = humans.points[part], closest[part]
     centre = humans.points[inside].mean(axis=0)
     radius = np.linalg.norm(humans.points[inside] - centre, axis=1).max()
-    if np.linalg.norm(closest[inside] - centre, axis=1).min() > max(radius, NEGLIGIBLE):
+    if np.linalg.norm(closest[inside] - centre, axis=1).min() > max(radius, _NEGLIGIBLE):
         return False
     offsets = own - served
     squared = (offsets**2).sum(axis=1).mean()

@@ -256,8 +256,10 @@ def _draw_members(
         axes.set_ylabel(charts.wrapped(titles[1], 36))
     axes.set_xlabel(charts.wrapped(titles[0], 60))
     blue, yellow = charts.COLOURS[:2]
-    axes.scatter(*places[~human].T, 14, "none", edgecolors=blue, linewidths=0.6, label="agents")
-    axes.scatter(*places[human].T, 14, yellow, "s", edgecolors="k", linewidths=0.4, label="humans")
+    axes.scatter(*places[~human].T, 14, c="none", edgecolors=blue, linewidths=0.6, label="agents")
+    axes.scatter(
+        *places[human].T, 14, yellow, marker="s", edgecolors="k", linewidths=0.4, label="humans"
+    )
     of_members = np.array([member.cluster for member in members])
     for cluster in np.unique(of_members):
         _outline(axes, places[of_members == cluster], str(cluster))

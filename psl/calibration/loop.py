@@ -121,7 +121,8 @@ class CalibrationLoop:
         scale, current = Scale(humans, trials.values), trials.cycles == last
         points = scale(values)
         humanity, runs = self._humanity_of(points[: len(humans)]), points[len(humans) :]
-        found = behaviours.find(humanity, runs, trials.drawn, current, method.tolerance)
+        beyond = behaviours.beyond_the_runs(trials)[1]
+        found = behaviours.find(humanity, runs, trials.drawn, current, method.tolerance, beyond)
         own = Assignment.of(points, np.concatenate([found.of_humans, found.of_runs]), current)
         placing, kinds = own, (own_kinds := own.kinds(method.tolerance, found.unmatched))
         rng = np.random.default_rng([method.seed, last, 1])

@@ -7,10 +7,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from psl.calibration.behaviours import NEGLIGIBLE
+from psl.calibration.behaviours import beyond_the_runs
 from psl.calibration.distances import (
     Floats,
-    Mask,
     between,
     energy_distance,
     energy_test,
@@ -19,7 +18,7 @@ from psl.calibration.distances import (
 )
 from psl.calibration.judgement import wilson
 from psl.calibration.loop import Standing
-from psl.calibration.records import Comparison, Interval, OutOfRange, Verdict
+from psl.calibration.records import Comparison, Interval, Verdict
 from psl.calibration.runs import TriedSets
 
 _LEVEL = 0.05
@@ -55,7 +54,7 @@ def validate(
         detectable = max(0.0, float(np.quantile(chance, 1 - _LEVEL))) + 2 * resampled
         distance, interval = _held_out(standing, trials, sample, size, rng)
     lacking = "lack" in standing.behaviours and standing.unmatched.mean() > _LEAST_LACK
-    out_of_range, beyond = _out_of_range(trials)
+    out_of_range, beyond = beyond_the_runs(trials)
     unmatched = int((standing.unmatched | beyond).sum())
     verdict = Verdict(
         misfit=p_value is None or p_value <= _LEVEL or bool(lacking or beyond.any()),
@@ -78,29 +77,6 @@ def validate(
         Comparison(name, *(_quantiles(side[:, column]) if len(side) else () for side in sides))
         for column, name in enumerate(trials.features.names)
     ]
-
-
-def _out_of_range(trials: TriedSets) -> tuple[list[OutOfRange], Mask]:
-    """Find the humans beyond all runs in each feature, and mark those that chance cannot explain.
-
-    If humans and draws had one distribution, every order of them would be equally likely. That
-    gives the exact chance that the k most extreme are all humans. Bonferroni's correction allows
-    for both ends of all features. Only humans who are out by more than a negligible distance count.
-    """
-    humans, runs = trials.features.of_humans, np.vstack([trials.values, *trials.aside])
-    count, draws, names = len(humans), int(trials.drawn.sum()), trials.features.names
-    found, marked = [], np.zeros(count, bool)
-    for name, ours, low, high in zip(names, humans.T, runs.min(0), runs.max(0), strict=True):
-        unit = max(abs(ours).max(), 1e-300)
-        margin = max(NEGLIGIBLE * (ours / unit).std(), 1e-9) * unit
-        clear = [int(side.sum()) for side in (ours < low - margin, ours > high + margin)]
-        if most := max(clear):
-            chance = math.prod((count - k) / (count + draws - k) for k in range(most))
-            significant = chance <= _LEVEL / (2 * len(names))
-            outside = ((ours < low) & bool(clear[0])) | ((ours > high) & bool(clear[1]))
-            found.append(OutOfRange(name, int(outside.sum()), float(low), float(high), significant))
-            marked |= outside & significant
-    return found, marked
 
 
 def _population(trials: TriedSets, weights: Floats, size: int, rng: Generator) -> Floats:

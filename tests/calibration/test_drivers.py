@@ -23,6 +23,7 @@ def test_the_shipped_logs_are_what_the_script_writes(drivers):
     assert (drivers / "logs.csv").read_text() == shipped
 
 
+@pytest.mark.slow
 def test_the_example_lacks_the_distracted_and_fills_a_road(drivers, cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "79")
     saved = drivers / "calibrated.csv"
