@@ -271,6 +271,10 @@ class Result:
         require("path", path, (str, os.PathLike), "the path of an .html file")
         display.write_report(self, Path(path))
 
+    def _study_tables(self) -> Mapping[str, Table]:
+        """Further tables of the study's own, by name, for `to_frame` and `export`."""
+        return {}
+
     def _repr_html_(self) -> str:
         return display.result_html(self)
 
@@ -300,6 +304,8 @@ def table_of(result: Result, *, runs: bool = False, name: str | None = None) -> 
     record = result._record
     if name is not None:
         require("table", name, str, 'the name of a table, such as "agents"')
+        if name not in record.table_names and name in (own := result._study_tables()):
+            return own[name]
     if runs or name is not None or exports_runs(result):
         return record.table(_labels_of(result), name)
     columns = result.columns()

@@ -27,7 +27,7 @@ class Report:
         return self._rows(self.figure(title, output))
 
     def table(self, title):
-        return self._rows(self.root.xpath("//*[@aria-label = $title]", title=title)[0])
+        return self._rows(self.root.xpath("//div[@aria-label = $title]", title=title)[0])
 
     def _rows(self, element):
         return [[words(cell) for cell in row] for row in element.xpath(".//tbody/tr")]
