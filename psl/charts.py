@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 COLOURS = ("#004488", "#DDAA33", "#BB5566", "#222222", "#6699CC", "#117733")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "*", "h")
 DASHES = ("-", "--", ":", "-.", (0, (7, 1.5, 1, 1.5, 1, 1.5)))
+FILLS = ("#6699CC", "#EECC66", "#cfd4d9")
+"""For bars, which have dark lines on them."""
 GREY = "#7d8690"
 SEQUENTIAL = "Blues"
 """A colour map whose lightness falls steadily."""
@@ -243,7 +245,7 @@ def bars(
     """
     values, lows, highs = zip(*estimates, strict=True)
     rows = [row + (place - (of - 1) / 2) * 0.76 / of for row in range(len(values))]
-    look.setdefault("color", (COLOURS[4], "#EECC66", "#dddddd")[place % 3])
+    look.setdefault("color", FILLS[place % len(FILLS)])
     axes.barh(rows, values, 0.76 / of, **look)
     axes.hlines(rows, lows, highs, color=COLOURS[3], linewidth=1)
 

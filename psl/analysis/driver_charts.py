@@ -53,8 +53,10 @@ def driver_map(
         )
 
 
-def response_chart(output: str, curves: Sequence[Response], meaning: str) -> Iterator[Chart]:
-    """An output's response to its main drivers. `meaning` says what each mean is."""
+def response_chart(
+    output: str, curves: Sequence[Response], meaning: str, of: str = ""
+) -> Iterator[Chart]:
+    """An output's response to its main drivers. `of` replaces its name on the axis."""
     numbers = [
         {"parameter": curve.parameter, "value": x, "mean": Interval(*mean)}
         for curve in curves
@@ -63,7 +65,7 @@ def response_chart(output: str, curves: Sequence[Response], meaning: str) -> Ite
     if curves:
         yield Chart(
             f"{output}-response",
-            partial(_draw_responses, output, curves),
+            partial(_draw_responses, of or output, curves),
             f"The response of {output} to its main drivers",
             f"Each panel has {meaning}, with 95% intervals.",
             Table(numbers),

@@ -30,7 +30,7 @@ _PENS: dict[str, dict[str, Any]] = {
     "prior": {"color": charts.GREY, "linestyle": ":"},
     "calibrated": {"color": charts.COLOURS[0], "linestyle": "--"},
 }
-_FILLS = {"prior": "#cfd4d9", "calibrated": charts.COLOURS[0]}
+_FILLS = {"prior": charts.FILLS[2], "calibrated": charts.COLOURS[0]}
 
 
 def features(result: CalibrationResult) -> Iterator[Chart]:
@@ -191,8 +191,8 @@ def _draw_shares(shown: Sequence[Cluster], figure: Figure) -> None:
     axes = figure.subplots()
     humans = [(c.human_share, *c.human_interval) for c in shown]
     agents = [(c.agent_share, *c.agent_interval) for c in shown]
-    charts.bars(axes, humans, 0, 2, label="humans", color="#EECC66")
-    charts.bars(axes, agents, 1, 2, label="agents of the last cycle", color=charts.COLOURS[4])
+    charts.bars(axes, humans, 0, 2, label="humans", color=charts.FILLS[1])
+    charts.bars(axes, agents, 1, 2, label="agents of the last cycle", color=charts.FILLS[0])
     charts.row_labels(axes, [f"{cluster.number} {cluster.kind}" for cluster in shown])
     charts.percent_axis(axes.xaxis)
     axes.set_xlabel("proportion of its own side")

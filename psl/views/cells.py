@@ -13,7 +13,7 @@ from psl.blocks import Interval, Percent, PValue, Table
 from psl.tables import is_array
 
 _MOST_LETTERS = 600
-_NUMBER = re.compile(r"$|-$|[-+<>]?\.?\d[\d.,]*(e[-+]?\d+)?\W?($| [±(]| to )|nan$|-?inf$")
+_NUMBER = re.compile(r"\W? ?$|[-+<>]?\.?\d[\d.,/]*(e[-+]?\d+)?\W?($| [±(]| to )|nan$|-?inf$")
 
 
 class Column(NamedTuple):

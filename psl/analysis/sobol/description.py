@@ -31,7 +31,7 @@ def describe(result: SobolResult) -> Iterator[Block]:
         yield Text(_finding(output, result.indices(output)), "answer")
     if len(outputs) > 1:
         totals = {o: {labels[i.parameter]: i.total for i in result.indices(o)} for o in outputs}
-        yield from driver_map(totals, "total index")
+        yield from driver_map(totals, "share of the variance", "Each is a total index.")
     for place, output in enumerate(outputs):
         blocks = _output(result, output, labels, with_finding=place >= _ANSWERS)
         yield Group(output if len(outputs) > 1 else "", blocks, in_terminal=place < _IN_TERMINAL)

@@ -41,17 +41,22 @@ class Html:
     def findings(self, described: Iterable[object]) -> tuple[Markup, list[str], Markup]:
         """Give a result's answers, the warnings that stand with them, and the rest.
 
-        Other warnings follow the first figure, if there is one, so that the page opens with it.
+        A note that precedes the answers stays there. Other warnings follow the first figure.
         """
-        blocks = list(_opened(described))
-        answers = [b.text for b in blocks if isinstance(b, Text) and b.role == "answer"]
-        blocks = [b for b in blocks if not (isinstance(b, Text) and b.role == "answer")]
+        blocks: list[Block] = []
+        lead = Markup()
+        for block in _opened(described):
+            if isinstance(block, Text) and (
+                block.role == "answer" or (block.role == "note" and not (lead or blocks))
+            ):
+                lead += Markup('<span class="{}">{}</span> ').format(block.role, block.text)
+            elif not isinstance(block, Text) or block.text:
+                blocks.append(block)
         rest = [b for b in blocks if not _is_warning(b)]
         first = next((n + 1 for n, block in enumerate(rest) if isinstance(block, Chart)), 0)
         warnings = [b for b in blocks if _is_warning(b)]
         leading = len(list(takewhile(_is_warning, blocks))) if first else len(warnings)
         rest[first:first] = warnings[leading:]
-        lead = Markup().join(Markup('<span class="answer">{}</span> ').format(a) for a in answers)
         return lead, [warning.text for warning in warnings[:leading]], self.body(rest)
 
     def body(self, blocks: Iterable[object]) -> Markup:

@@ -33,6 +33,7 @@ class _Parts(NamedTuple):
 
     parts: list[list[Column]]
     left_out: list[str]
+    caption: str
 
     @property
     def cost(self) -> tuple[int, int]:
@@ -85,14 +86,14 @@ def _shown(blocks: Iterable[object], *, hidden: bool = False) -> Iterator[Text |
 def _show_table(table: Table, console: Console, rows: int | None) -> None:
     def broken(most: int) -> _Parts:
         forms = (form for form in (table, table.narrow) if form)
-        ways = (_broken(columns_of(form, most), form.keys, console.width) for form in forms)
+        ways = (_broken(form, most, console.width) for form in forms)
         return min(ways, key=lambda way: way.cost)
 
     most = rows or _MOST_ROWS
-    parts, left_out = broken(most)
+    parts, left_out, caption = broken(most)
     if len(parts) > 1 and not rows:
         most = _FEWEST_ROWS
-        parts, left_out = broken(most)
+        parts, left_out, caption = broken(most)
     if table.title:
         say(console, table.title, "bold")
     for position, part in enumerate(parts):
@@ -103,12 +104,13 @@ def _show_table(table: Table, console: Console, rows: int | None) -> None:
     cuts = [f"Only {most:,} of {len(table.rows):,} rows are shown."] * (len(table.rows) > most)
     cuts += [f"Not shown: {listed(left_out, 3)}."] * bool(left_out)
     cuts += ["--report and --output have more."] * bool(cuts)
-    if caption := " ".join(filter(None, [table.caption, *cuts])):
+    if caption := " ".join(filter(None, [caption, *cuts])):
         _show_text(Text(caption, "note"), console)
 
 
-def _broken(columns: Sequence[Column], keys: int, width: int) -> _Parts:
+def _broken(table: Table, most: int, width: int) -> _Parts:
     """Columns that do not fit go into further parts, each of which repeats the first column."""
+    columns, keys = columns_of(table, most), table.keys
     names = [column.header for column in columns]
     is_tight = sum(map(_width, columns)) > width
     columns = [
@@ -123,7 +125,7 @@ def _broken(columns: Sequence[Column], keys: int, width: int) -> _Parts:
             parts.append([columns[0], column])
         else:
             left_out.append(names[place])
-    return _Parts(parts, left_out)
+    return _Parts(parts, left_out, table.caption)
 
 
 def _stacked(header: str) -> str:

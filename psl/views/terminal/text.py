@@ -50,18 +50,19 @@ def signed(difference: float, margin: float, digits: int = 6) -> str:
 
 def new_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     """Make a table in which the columns of numbers are aligned to the right."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    lines = [[printable(cell) for cell in row] for row in (headers, *rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for position, header in enumerate(headers):
-        column = Column(printable(header), [row[position] for row in cells])
-        table.add_column(
-            Text(column.header),
-            justify="right" if column.is_numeric else "left",
-            overflow="fold",
-            no_wrap=column.is_numeric and len(header) <= 40,
-        )
-    for row in cells:
-        table.add_row(*map(Text, row))
+    columns = []
+    for header, *cells in zip(*lines, strict=True):
+        if is_numeric := Column(header, cells).is_numeric and len(header) <= 40:
+            # Padded here, since rich would strip the space that stands in for a missing mark.
+            width = max(map(cell_len, (*header.split("\n"), *cells)))
+            header = "\n".join(" " * (width - cell_len(line)) + line for line in header.split("\n"))
+            cells = [cell.rjust(width) for cell in cells]
+        table.add_column(Text(header), overflow="fold", no_wrap=is_numeric)
+        columns.append(map(Text, cells))
+    for row in zip(*columns, strict=True):
+        table.add_row(*row)
     return table
 
 
