@@ -65,6 +65,8 @@ def drawing(figure: Any = None) -> Iterator[Figure]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": "medium",
+        "figure.constrained_layout.hspace": 0.06,
+        "figure.constrained_layout.wspace": 0.06,
         "figure.labelsize": "medium",
         "legend.frameon": False,
         "lines.markersize": 4.5,
@@ -231,9 +233,11 @@ def column_labels(axes: Axes, labels: Sequence[str], letters: int | None = None)
 
 def percent_axis(axis: Any) -> None:
     """Write an axis of proportions as percentages."""
-    from matplotlib.ticker import PercentFormatter
+    axis.set_major_formatter(_as_percent)
 
-    axis.set_major_formatter(PercentFormatter(1))
+
+def _as_percent(proportion: float, _: object) -> str:
+    return f"{round(100 * proportion, 9):zg}%"
 
 
 def bars(

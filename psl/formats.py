@@ -66,7 +66,7 @@ def percent(proportion: float, unit: float = math.inf) -> str:
     size = abs(proportion)
     if math.isnan(size):
         return "-"
-    if size in (0, 1) or size > 1.005:
+    if size == 0 or math.isclose(size, 1, rel_tol=1e-12) or size > 1.005:
         return f"{proportion:z,.0%}"
     if 0 < unit < 0.001:
         return f"{to_precision(100 * proportion, 100 * unit)}%"

@@ -47,7 +47,7 @@ def describe(result: CalibrationResult) -> Iterator[Block]:
     if verdict:
         yield Table(list(_distances(verdict)), "Distances to the humans")
         yield from map(Text, _details(verdict))
-    yield Group("Parameters", figures.parameters(result), in_terminal=False)
+    yield Group("Before and after", figures.parameters(result), in_terminal=False)
     yield Group("Behaviours", _behaviours(result))
     yield Group("Scores", _scores(result))
     tried = (

@@ -107,7 +107,7 @@ def parameters(result: CalibrationResult) -> Iterator[Chart]:
             "is in use. Those that moved most come first."
         )
         draw = partial(_draw_parameters, some, labels)
-        yield Chart("parameters", draw, "Each parameter before and after", caption, Table(rows))
+        yield Chart("parameters", draw, "The parameters' distributions", caption, Table(rows))
 
 
 def _shift(name: str, sides: Mapping[str, Sequence[tuple[Any, float]]]) -> _Shift | None:

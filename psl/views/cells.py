@@ -66,8 +66,8 @@ def _cell(value: Any, digits: int, spread: float) -> str:
             return formats.label(value)
         case Real():
             number = float(value) + 0.0
-            was_typed = float(f"{number:.6g}") == number  # so 0.12345 keeps its last digit
-            digits = max(digits, 6) if was_typed else digits
+            was_typed = float(f"{number:.5g}") == number  # so 0.12345 keeps its last digit
+            digits = max(digits, 5) if was_typed else digits
             return "-" if math.isnan(number) else formats.number(number, digits)
     if is_array(value):
         return f"{' × '.join(f'{length:,}' for length in value.shape)} {value.dtype.name}"

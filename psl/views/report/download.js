@@ -15,12 +15,12 @@ for (const figure of document.querySelectorAll("figure")) {
     title.textContent = drawing.getAttribute("aria-label") ?? "";
     svg.prepend(title);
     const text = `<?xml version="1.0" encoding="UTF-8"?>\n${new XMLSerializer().serializeToString(svg)}\n`;
-    const name = figure.dataset.name || figure.querySelector("figcaption")?.textContent || "figure";
+    const name = figure.dataset.name || figure.querySelector("figcaption b")?.textContent || "figure";
     const link = document.createElement("a");
     link.href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
     link.download = `${name.replace(/[^\p{L}\p{N}_.]+/gu, "-").slice(0, 100)}.svg`;
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
   });
-  (figure.querySelector(":scope > div:last-child:not(.scroll)") ?? figure).append(button);
+  (figure.querySelector("figcaption") ?? figure).append(button);
 }
