@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from psl.formats import percent, printable, shortened
+from psl.formats import percent, printable, shortened, to_precision
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,6 +137,14 @@ def wrapped(words: str, width: int = 24, lines: int = 3) -> str:
     return "\n".join(row.rstrip() for row in rows)
 
 
+def _kept_apart(labels: Sequence[str], width: int, lines: int) -> list[str]:
+    """Wrap labels, and widen them if cutting would make two look alike."""
+    written = [wrapped(label, width, lines) for label in labels]
+    if len(set(written)) < len(set(labels)) and width < 60:
+        return _kept_apart(labels, width + 6, lines)
+    return written
+
+
 def letters_in(inches: float) -> int:
     """About how many letters of the usual size fit into this width."""
     import matplotlib
@@ -190,7 +198,7 @@ def legend(where: Any, title: str = "") -> None:
                 found.setdefault(label, artist)
     if not found:
         return
-    labels = [wrapped(label, 36, 3) for label in found]
+    labels = _kept_apart(list(found), 36, 3)
     place: dict[str, Any] = {}
     if is_figure:
         longest = max(len(line) for label in labels for line in label.split("\n"))
@@ -207,7 +215,7 @@ def legend(where: Any, title: str = "") -> None:
 
 def row_labels(axes: Axes, labels: Sequence[str], width: int = 26) -> float:
     """Put the labels at 0, 1, 2 and so on, from the top. Gives the inches that the rows need."""
-    written = [wrapped(label, width) for label in labels]
+    written = _kept_apart(labels, width, 3)
     axes.set_yticks(range(len(labels)), written)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
@@ -226,9 +234,18 @@ def column_labels(axes: Axes, labels: Sequence[str], letters: int | None = None)
     if whole and (lines := max(label.count("\n") + 1 for label in level)) <= 3:
         axes.set_xticks(range(len(labels)), level)
         return 0.17 * lines
-    upright = [wrapped(label, 22, 2 if each >= 4 else 1) for label in labels]
+    upright = _kept_apart(labels, 22, 2 if each >= 4 else 1)
     axes.set_xticks(range(len(labels)), upright, rotation=90, size="small" if each < 2 else None)
     return max(len(line) for label in upright for line in label.split("\n")) / _LETTERS_PER_INCH
+
+
+def few_ticks(axes: Axes, *, integer: bool = False) -> None:
+    """Give a linear x axis only as many ticks as fit under a panel. Call it after drawing."""
+    low, high = axes.get_xlim()
+    letters = max(len(to_precision(end, (high - low) / 5)) for end in (low, high))
+    bins = min(max(panel_letters(axes) // (min(letters, 8) + 4), 2), 6)
+    if axes.get_xscale() == "linear":
+        axes.locator_params(axis="x", nbins=bins, integer=integer)
 
 
 def percent_axis(axis: Any) -> None:

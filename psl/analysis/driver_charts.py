@@ -83,8 +83,7 @@ def _draw_responses(output: str, curves: Sequence[Response], figure: Figure) -> 
             axes.plot(x, means, marker="o" if len(x) <= 12 else "None", color=charts.COLOURS[0])
             axes.fill_between(x, lows, highs, color=charts.COLOURS[0], alpha=0.2, linewidth=0)
             axes.set_xscale("log" if curve.log else "linear")
-            if not curve.log:
-                axes.locator_params(axis="x", nbins=4, integer=all(v == int(v) for v in x))
+            charts.few_ticks(axes, integer=all(v == int(v) for v in x))
         else:
             axes.plot(means, "o", color=charts.COLOURS[0])
             axes.vlines(range(len(x)), lows, highs, color=charts.COLOURS[0])

@@ -62,7 +62,7 @@ def _draw_features(comparisons: Sequence[Comparison], figure: Figure) -> None:
         if room := one.humans[-1] - one.humans[0]:
             low, high = axes.get_xlim()
             axes.set_xlim(max(low, one.humans[0] - room), min(high, one.humans[-1] + room))
-        axes.locator_params(axis="x", nbins=4)
+        charts.few_ticks(axes)
         axes.set_xlabel(charts.wrapped(one.feature, charts.panel_letters(axes)))
     charts.percent_axis(grid[0].yaxis)
     figure.supylabel("at or below")
@@ -114,7 +114,7 @@ def _shift(name: str, sides: Mapping[str, Sequence[tuple[Any, float]]]) -> _Shif
     used = {side: [(p[name], w) for p, w in each if name in p] for side, each in sides.items()}
     cells = [cell for pairs in used.values() for cell, _ in pairs]
     numeric = all(type(cell) in (int, float) and abs(cell) < 1e300 for cell in cells)
-    options = list(dict.fromkeys(map(label, sorted(cells) if numeric else cells)))
+    options = list(dict.fromkeys(map(label, sorted(cells, key=None if numeric else label))))
     if len(options) < 2:
         return None
     edges, log = None, False
@@ -160,10 +160,9 @@ def _draw_parameters(shifts: Sequence[_Shift], labels: Mapping[str, str], figure
                 axes.stairs(values, shift.edges, fill=side == "prior", linewidth=1.5, **look)
         if shift.edges is None:
             deepest = max(deepest, charts.column_labels(axes, shift.options))
-        elif shift.log:
-            axes.set_xscale("log")
         else:
-            axes.locator_params(axis="x", nbins=4)
+            axes.set_xscale("log" if shift.log else "linear")
+            charts.few_ticks(axes)
         axes.set_xlabel(charts.wrapped(labels[shift.name], charts.panel_letters(axes)))
         charts.percent_axis(axes.yaxis)
     charts.add_to_rows(figure, deepest)

@@ -69,6 +69,7 @@ def test_it_resumes_after_a_kill(search, lab, cli, launch):
     assert min(lab.take_calls()) >= 60  # the first two rounds are not made again
 
 
+@pytest.mark.slow
 def test_it_finds_the_same_on_dask(search):
     distributed = pytest.importorskip("distributed")
     study = psl.load(search).get("s")
@@ -172,15 +173,19 @@ def test_report_is_refused_and_not_ignored_where_a_study_gives_no_result(write, 
     assert done.exit_code == 2 and "my answer" in done.output and "--report needs" in done.output
 
 
+@pytest.mark.slow
 def test_the_fit_recovers_the_values_that_made_its_data(examples, tmp_path, cli):
     command = ["run", examples / "fit/experiment.xml", "--store", tmp_path / "fit.sqlite"]
     printed = cli(*command, "--output", tmp_path / "runs.csv").output
-    found = {line.split()[2]: line.split()[3] for line in printed.splitlines() if "best >" in line}
+    found = dict(line.split() for line in printed.splitlines() if line.startswith("epidemic."))
     assert float(found["epidemic.transmission"]) == pytest.approx(0.45, abs=0.005)
     assert float(found["epidemic.recovery"]) == pytest.approx(0.15, abs=0.005)
     with (tmp_path / "runs.csv").open(newline="", encoding="utf-8") as stream:
         assert "infected" in next(csv.reader(stream))
     assert " 0 new, " in cli(*command).output
+    observed, fitted = psl.read_store(tmp_path / "fit.sqlite").figures()["fit"].axes[0].lines
+    misses = observed.get_ydata() - np.array(fitted.get_ydata())
+    assert f"by {np.sqrt(np.mean(misses**2)):.3g} (RMSE)" in printed
 
 
 @pytest.mark.parametrize("package", ["analysis", "calibration"])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _ANSWERS = 2
 _IN_TERMINAL = 8
-"""The most outputs, and the most branches."""
+_FEW_BRANCHES = 4
 _MOST_BARS = 20
 
 
@@ -35,14 +35,19 @@ def describe(result: SobolResult) -> Iterator[Block]:
     for place, output in enumerate(outputs):
         blocks = _output(result, output, labels, with_finding=place >= _ANSWERS)
         yield Group(output if len(outputs) > 1 else "", blocks, in_terminal=place < _IN_TERMINAL)
-    if others := [*outputs[_IN_TERMINAL:], *result.branches[_IN_TERMINAL:]]:
+    many = len(result.branches) > _FEW_BRANCHES
+    if others := [
+        *outputs[_IN_TERMINAL:],
+        *[counted(len(result.branches), "branch", "branches")] * many,
+    ]:
         yield Widget([Text(f"Not shown: {listed(others)}. --report has them.", "note")])
     if result.branches:
         yield Group("Within each branch", _branches(result), folded=True)
     if outputs:
         yield Text(
-            "Each index is a share of the output's variance. The first-order index is what a "
-            "factor causes alone, and the total adds what it causes together with others."
+            "Each index is a share of the output's variance, with its 95% interval. The "
+            "first-order index is what a factor causes alone, and the total adds what it causes "
+            "together with others."
             + " A choice's total includes the parameters beneath it."
             * bool(result.branches),
             "note",
@@ -58,7 +63,7 @@ def _output(
         yield Text(_finding(output, indices))
     yield from _bars(f"{output}-indices", indices, labels)
     yield _table(indices)
-    for branch in result.branches[:_IN_TERMINAL]:
+    for branch in result.branches if len(result.branches) <= _FEW_BRANCHES else ():
         if within := result.indices(output, branch):
             yield Text(f"Where {branch}, {_finding(output, within)}")
     curves = [
@@ -100,8 +105,8 @@ def _table(indices: Sequence[SobolIndex], title: str = "") -> Table:
     rows = [
         {
             "parameter": index.parameter,
-            "first order (95% interval)": written(index.first, index.first_low, index.first_high),
-            "total (95% interval)": written(index.total, index.total_low, index.total_high),
+            "first order": written(index.first, index.first_low, index.first_high),
+            "total": written(index.total, index.total_low, index.total_high),
         }
         for index in indices
     ]

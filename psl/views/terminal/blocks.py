@@ -13,6 +13,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from psl.blocks import Group, Table, Text, Widget, checked
+from psl.charts import wrapped
 from psl.views.cells import Column, columns_of
 from psl.views.terminal.text import new_table, say
 from psl.wording import listed
@@ -130,11 +131,12 @@ def _broken(table: Table, most: int, width: int) -> _Parts:
 
 def _stacked(header: str) -> str:
     """Put each part of a name on its own line, which keeps the column narrow."""
-    return re.sub(r"(?<=\.)(?=[^\d\s])|(?<=.)(?=\[)", "\n", header)
+    parts = re.split(r"(?<=\.)(?=[^\d\s])|(?<=.)(?=\[)|\n", header)
+    return "\n".join(wrapped(p, _WRAPPED_TEXT, 9) if len(p) > _WRAPPED_TEXT else p for p in parts)
 
 
 def _width(column: Column) -> int:
     width = max(map(cell_len, column.cells))
     if not column.is_numeric:
         width = min(width, _WRAPPED_TEXT)
-    return 2 + max(width, *(min(cell_len(line), 40) for line in column.header.split("\n")))
+    return 2 + max(width, *map(cell_len, column.header.split("\n")))

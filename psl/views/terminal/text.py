@@ -54,7 +54,7 @@ def new_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     columns = []
     for header, *cells in zip(*lines, strict=True):
-        if is_numeric := Column(header, cells).is_numeric and len(header) <= 40:
+        if is_numeric := Column(header, cells).is_numeric:
             # Padded here, since rich would strip the space that stands in for a missing mark.
             width = max(map(cell_len, (*header.split("\n"), *cells)))
             header = "\n".join(" " * (width - cell_len(line)) + line for line in header.split("\n"))
