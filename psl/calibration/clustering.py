@@ -81,7 +81,7 @@ def _takes_weights(clusterer: Any) -> bool:
     def parameters(method: str) -> Any:
         try:
             return inspect.signature(getattr(clusterer, method)).parameters
-        except (AttributeError, TypeError, ValueError):
+        except (AttributeError, NameError, TypeError, ValueError):
             return {}
 
     own = parameters("fit_predict")

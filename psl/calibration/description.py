@@ -156,9 +156,9 @@ def _account(cluster: Cluster) -> Iterator[str]:
 
 def _cluster(cluster: Cluster, features: Sequence[str]) -> Group:
     def written(spread: Spread | None) -> str | None:
-        return spread and (
-            with_margin(spread.mean, spread.sd) if spread.sd else number(spread.mean)
-        )
+        if spread is None:
+            return None
+        return with_margin(spread.mean, spread.sd) if spread.sd else number(spread.mean)
 
     agents = "agents" if cluster.agents or not cluster.agent_features else "earlier agents"
     rows = [

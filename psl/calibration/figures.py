@@ -87,7 +87,7 @@ def parameters(result: CalibrationResult) -> Iterator[Chart]:
     if not (valid := result.distribution):
         return
     first_cycle = islice(result.iter_runs(), result.settings["agents"])
-    sides = {
+    sides: dict[str, list[tuple[Any, float]]] = {
         "prior": [(run.point, 1.0) for run in first_cycle],
         "calibrated": [(one.point, one.weight) for one in valid],
     }
@@ -255,10 +255,9 @@ def _draw_members(
         axes.set_ylabel(charts.wrapped(titles[1], 36))
     axes.set_xlabel(charts.wrapped(titles[0], 60))
     blue, yellow = charts.COLOURS[:2]
-    axes.scatter(*places[~human].T, 14, c="none", edgecolors=blue, linewidths=0.6, label="agents")
-    axes.scatter(
-        *places[human].T, 14, yellow, marker="s", edgecolors="k", linewidths=0.4, label="humans"
-    )
+    x, y = places.T
+    axes.scatter(x[~human], y[~human], 14, "none", edgecolors=blue, lw=0.6, label="agents")
+    axes.scatter(x[human], y[human], 14, yellow, marker="s", edgecolors="k", lw=0.4, label="humans")
     of_members = np.array([member.cluster for member in members])
     for cluster in np.unique(of_members):
         _outline(axes, places[of_members == cluster], str(cluster))

@@ -22,6 +22,7 @@ from psl.tables import (
     has_numbers,
     parse_aggregate,
     read_table,
+    spelled_alike,
 )
 
 _FEWEST = 5
@@ -173,6 +174,8 @@ class Humans:
                     f"The humans' {column} is empty in {empty:,} of {len(log):,} rows. "
                     "The aggregation skipped those cells."
                 )
+        for name, cells in self._descriptions.items():
+            found += spelled_alike(name, cells)
         used = {*self.table.names, *(log.find(f.column) for f in self._formulas.values())}
         for name, changes in self._changes.items():
             # What changes for only a few participants is an answer with a slip, not a measurement.

@@ -49,7 +49,7 @@ def _population(bean: str, run: str, shown: Mapping[str, Any]) -> Iterator[Block
         for n, name in enumerate(names)
     ]
     yield Table(moments, "Means and standard deviations")
-    pairs = []
+    pairs: list[dict[str, Any]] = []
     for a, b in combinations(range(len(names)), 2):
         wanted, drawn = target["correlation"][a][b], achieved["correlation"][a][b]
         miss = None if None in (wanted, drawn) else drawn - wanted

@@ -11,6 +11,7 @@ from typing import Any
 from psl.blocks import Block, Group, Table, Text, checked
 from psl.errors import Error
 from psl.formats import label, named_values
+from psl.signatures import parameters_of
 from psl.store import EXHIBITS
 from psl.studies import Result, record_of
 from psl.studies.result import USERS_CLASSES
@@ -66,7 +67,7 @@ def _described(result: Result) -> list[Block]:
 
 def _takes_nothing(method: Any) -> bool:
     try:
-        inspect.signature(method).bind()
+        inspect.Signature(parameters_of(method)).bind()
     except TypeError:
         return False
     return True
