@@ -4,7 +4,9 @@ from psl.analysis.chi_square.existing_runs import analyse
 from psl.analysis.chi_square.result import ChiSquareResult
 from psl.analysis.chi_square.result import Step as Step
 from psl.analysis.chi_square.study import ChiSquare
+from psl.analysis.discovery import Discover, DiscoverResult, Proportion, Region, discover
 from psl.analysis.fit import Fit, FitResult
+from psl.analysis.optimise import Optimise, OptimiseResult
 from psl.analysis.sobol.result import SobolIndex, SobolResult
 from psl.analysis.sobol.study import Sobol
 from psl.effects.contingency import independence
@@ -23,12 +25,19 @@ from psl.formats import percent as percent
 __all__ = [
     "ChiSquare",
     "ChiSquareResult",
+    "Discover",
+    "DiscoverResult",
     "Fit",
     "FitResult",
+    "Optimise",
+    "OptimiseResult",
+    "Proportion",
+    "Region",
     "Sobol",
     "SobolIndex",
     "SobolResult",
     "Variable",
     "analyse",
+    "discover",
     "independence",
 ]

@@ -26,6 +26,7 @@ _COMMANDS = {
     "export": "psl.cli.export:export",
     "merge": "psl.cli.merge:merge",
     "analyse": "psl.cli.analyse:analyse",
+    "discover": "psl.cli.discover:discover",
     "report": "psl.cli.report:report",
     "edit": "psl.cli.edit:edit",
     "import": "psl.cli.importing:import_experiment",

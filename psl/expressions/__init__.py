@@ -2,7 +2,7 @@
 
 from psl.expressions.arithmetic import Undefined, Value, exact, shown
 from psl.expressions.evaluation import evaluate
-from psl.expressions.parser import parse
+from psl.expressions.parser import parse, separate_tests
 from psl.expressions.terms import (
     Kind,
     Term,
@@ -35,6 +35,7 @@ __all__ = [
     "literal",
     "parse",
     "possible_texts",
+    "separate_tests",
     "shown",
     "subterms",
     "truth_table",

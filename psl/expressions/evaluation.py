@@ -10,24 +10,7 @@ from psl.expressions.terms import Term
 
 
 def evaluate(term: Term, value_of: Callable[[Any], Value]) -> Value:
-    """Compute a term, looking up only the variables that it needs.
-
-    Parameters
-    ----------
-    term : Term
-        What to compute.
-    value_of : callable
-        Gives the value of a variable, by its key.
-
-    Returns
-    -------
-    bool, int, Fraction, str or None
-
-    Raises
-    ------
-    Undefined
-        If there is no value, as after a division by zero.
-    """
+    """Compute a term, looking up only the variables that it needs. Raises `Undefined`."""
     result: Value = _value(term, value_of, {})
     return result
 

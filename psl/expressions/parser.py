@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from psl.errors import Error, suggest
@@ -61,23 +62,7 @@ class _Token(NamedTuple):
 
 
 def parse(text: str) -> Term:
-    """Parse an expression, without its `#{` and `}`.
-
-    Parameters
-    ----------
-    text : str
-        Such as ``round(density * market.width ** 2)``.
-
-    Returns
-    -------
-    Term
-        Its variables have the names in the text as their keys.
-
-    Examples
-    --------
-    >>> parse("round(density * market.width ** 2)").variables
-    ('density', 'market.width')
-    """
+    """Parse an expression, without its `#{` and `}`. Its variables have their names as keys."""
     if len(text) > MAX_LENGTH:
         raise Error(
             f"The expression has more than {MAX_LENGTH:,} characters, the limit. "
@@ -89,6 +74,22 @@ def parse(text: str) -> Term:
     term = parser.expression(0, 0)
     parser.expect("", "an operator")
     return term
+
+
+def separate_tests(text: str) -> list[str]:
+    """Give the tests of a constraint that is written `all(a, b, …)`, or else the whole of it."""
+    tokens = [_token(found) for found in _TOKEN.finditer(text)]
+    if [token[:2] for token in tokens[:2]] != [("word", "all"), ("sign", "(")]:
+        return [text]
+    depth, cuts = 0, [tokens[1].start]
+    for token in tokens[1:]:
+        depth += {"(": 1, ")": -1}.get(token.text, 0) * (token.kind == "sign")
+        if not depth or (depth == 1 and token[:2] == ("sign", ",")):
+            cuts.append(token.start)
+        if not depth:
+            parts = [text[start + 1 : end].strip() for start, end in pairwise(cuts)]
+            return parts if token is tokens[-1] else [text]
+    return [text]
 
 
 class _Parser:
@@ -163,6 +164,8 @@ class _Parser:
         )
 
     def _call(self, name: str, depth: int) -> Term:
+        if name == "all":
+            raise Error("all(a, b) can only be the whole of a constraint. Write a and b here.")
         if name not in _FUNCTIONS:
             raise Error(
                 f"An expression cannot call {name}. {suggest(name, _FUNCTIONS, 'functions')} "

@@ -124,7 +124,8 @@ class Formulas:
             self._unused.difference_update(node.named)
         for written in self._experiment.constraints:
             try:
-                self._constrain(written)
+                for test in expressions.separate_tests(written.test):
+                    self._constrain(d.Constraint(test, written.place))
             except Error as problem:
                 self._faults.add(problem.message, written.place, ["constraint"])
             except _Reported:

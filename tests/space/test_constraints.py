@@ -205,3 +205,13 @@ def test_a_constraint_on_a_space_that_a_model_draws_from_is_part_of_its_hash(loa
         return layout.identify(layout.leaf(0))[0]
 
     assert len({identity(), identity("m.a lt m.b"), identity("m.a le m.b")}) == 3
+
+
+def test_each_test_of_all_applies_by_itself_where_its_names_are_in_use(load):
+    beans = """<bean id="m" class="dict"><property name="rule"><values>
+      <value>none</value><bean id="b" class="dict"><property name="x" values="1, 2, 3"/></bean>
+    </values></property></bean><constraint test="{}"/>"""
+    assert load(beans.format("m.rule eq 'b' and b.x gt 1")).space().size == 1 + 2
+    assert load(beans.format("all(m.rule eq 'b', min(b.x, 5) gt 1)")).space().size == 2
+    with pytest.raises(psl.Error, match="can only be the whole of a constraint"):
+        load(beans.format("all(b.x gt 1) or b.x eq 1"))
