@@ -47,11 +47,13 @@ def is_flag(_: object, field: attrs.Attribute[Any], value: Any) -> None:
 
 def require_flag(name: str, value: Any) -> None:
     """Refuse what Python could take for the wrong truth value, such as the text "false"."""
-    is_true = isinstance(value, str) and value.strip().lower() in ("true", "yes", "on", "1")
-    is_empty = isinstance(value, str | list | tuple | dict) and not value
-    is_number = isinstance(value, Integral) or (isinstance(value, float) and value in (0, 1))
-    is_numpys = type(value).__name__ == "bool"
-    if not (value is None or is_true or is_empty or is_number or is_numpys):
+    if isinstance(value, str):
+        is_plain = value.lower() in ("", "true", "yes", "on", "1")
+    elif isinstance(value, float):
+        is_plain = value in (0, 1)
+    else:
+        is_plain = isinstance(value, Integral | None) or type(value).__name__ == "bool"  # numpy's
+    if not is_plain:
         raise Error(f"{name} is {reprlib.repr(value)}. Give True or False.")
 
 

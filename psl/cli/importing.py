@@ -56,14 +56,14 @@ def _summarise(imported: Imported, output: Path | None, console: Console) -> Non
     for note in imported.notes:
         say(console, f"{note.place}: note: {note.message}", "yellow")
     if len(parts) > 1:
-        rows = [(part.sweep, f"{part.batch.runs.count:,}") for part in parts]
+        rows = [(part.sweep, f"{part.design.runs.count:,}") for part in parts]
         console.print(new_table(("study", "runs"), rows))
     tested = [part for part in parts if part.chi_square]
     if tested:
         console.print(new_table(("observed", "in the log"), tested[0].observed.items()))
-    runs = counted(sum(part.batch.runs.count for part in parts), "run")
+    runs = counted(sum(part.design.runs.count for part in parts), "run")
     wrote = f"Wrote {output}:" if output else "Imported"
-    say(console, f"{wrote} {runs} of {parts[0].batch.tool.title}.")
+    say(console, f"{wrote} {runs} of {parts[0].design.tool.title}.")
     if imported.unknowns:
         say(console, "Fill these in, or give them with --set KEY=VALUE:")
         for unknown in imported.unknowns:

@@ -11,8 +11,7 @@ from typing import Any, ClassVar
 import attrs
 
 from psl.errors import Error, Place
-from psl.external.command_lines import program_path, split_words
-from psl.external.launch import require_file
+from psl.external.launch import program_path, require_file, split_words
 from psl.external.parameters import refusal, text_of
 from psl.external.program import as_paths, is_program
 from psl.external.simulator import Simulator

@@ -266,7 +266,7 @@ def _fitter(
                 return int(value)
             fits = False
         else:
-            fits = int in members or float in members or (type(plain) is bool and bool in members)
+            fits = int in members or float in members or type(plain) in members
         if not fits:
             warn(value)
         return value

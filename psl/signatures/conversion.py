@@ -146,7 +146,7 @@ def mapping_types(annotation: Any, key: str | None = None) -> tuple[Any, Any] | 
     for one in alternatives(annotation):
         cls, arguments = typing.get_origin(one) or one, typing.get_args(one)
         if typing.is_typeddict(cls):
-            return str, evaluated(annotations_of(cls).get(key, Any), cls)
+            return str, evaluated(annotations_of(cls).get(key or "", Any), cls)
         if isinstance(cls, type) and issubclass(cls, abc.Mapping):
             return (arguments[0], arguments[1]) if len(arguments) == 2 else (Any, Any)
     return None

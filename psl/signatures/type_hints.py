@@ -24,7 +24,7 @@ _USUAL_NAMES = {
 # exists only for type checkers is left as a ForwardRef, where it would raise NameError.
 _FORMAT: Any = None
 if sys.version_info >= (3, 14):
-    from annotationlib import Format
+    from annotationlib import Format, call_evaluate_function
 
     _FORMAT = Format.FORWARDREF
 
@@ -49,11 +49,9 @@ def aliased(alias: Any) -> Any:
     try:
         return alias.__value__
     except NameError:
-        if sys.version_info < (3, 14):
-            return Any
-        from annotationlib import call_evaluate_function
-
-        return evaluated(call_evaluate_function(alias.evaluate_value, _FORMAT), alias)
+        if sys.version_info >= (3, 14):
+            return evaluated(call_evaluate_function(alias.evaluate_value, _FORMAT), alias)
+        return Any
 
 
 def evaluated(annotation: Any, owner: Any, within: type | None = None) -> Any:

@@ -199,6 +199,7 @@ def test_editing_the_program_runs_the_sweep_again(load, tmp_path):
         assert list(frame["y"]) == [factor, 2 * factor]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("perl"), reason="there is no perl")
 def test_the_example_agrees_with_the_pollaczek_khinchine_formula(examples):
     frame = psl.load(examples / "external/command/experiment.xml").get("sweep").run().to_frame()

@@ -4,14 +4,14 @@ import sys
 import pytest
 
 import psl
-from psl.external import Command, NetLogo, Repast3, Simphony, command_lines
-from psl.external.command_lines import find_program, to_start
+from psl.external import Command, NetLogo, Repast3, Simphony, launch
+from psl.external.launch import find_program, to_start
 
 
 @pytest.fixture
 def windows(monkeypatch, tmp_path):
     """Applies Windows' rules, with the folders `first` and `second` on the PATH."""
-    monkeypatch.setattr(command_lines, "_on_windows", lambda: True)
+    monkeypatch.setattr(launch, "_on_windows", lambda: True)
     for name in ("first/sim", "first/sim.cmd", "first/sim.vbs", "second/sim.exe", "run/own.bat"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()

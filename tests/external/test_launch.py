@@ -64,6 +64,7 @@ def test_what_a_program_leaves_running_ends_with_it(family, tmp_path, gone):
     assert not folder.exists()
 
 
+@pytest.mark.slow
 @ends_orphans
 def test_a_timeout_ends_the_whole_tree_and_says_what_was_running(family, tmp_path, gone):
     [failure] = psl.Sweep(psl.load(family).space(), timeout=5).run().failures()
@@ -86,6 +87,7 @@ def kill_all(study):
         process.kill()
 
 
+@pytest.mark.slow
 @ends_orphans
 @pytest.mark.parametrize(
     "stop",

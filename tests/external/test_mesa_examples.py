@@ -86,6 +86,8 @@ def test_an_example_gives_the_data_of_mesas_own_loop(load, kind):
     for _ in range(STEPS):
         if twin.running:
             step()
+    if hasattr(getattr(twin, "recorder", None), "finalise"):
+        twin.recorder.finalise()
     space = load(
         f"""<bean id="seeded" class="model.Seeded"/>
         <bean id="m" class="{dotted(kind)}" depends-on="seeded">{properties}</bean>

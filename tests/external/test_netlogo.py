@@ -190,6 +190,7 @@ def test_a_file_that_the_model_writes_is_not_lost_in_silence(netlogo_of, tmp_pat
         netlogo().run()
 
 
+@pytest.mark.slow
 def test_a_study_stops_when_a_file_beside_the_model_has_changed(netlogo_of, write, cli, tmp_path):
     netlogo = netlogo_of("7.0.4", 'to setup random-seed 1 file-open "in.txt" end')
     file = write(f"""
@@ -206,3 +207,17 @@ def test_a_study_stops_when_a_file_beside_the_model_has_changed(netlogo_of, writ
     (tmp_path / "models/in.txt").write_text("2222")
     second = cli("run", file, "--workers", 1)
     assert (second.exit_code, "in.txt" in second.output) == (2, True)
+
+
+def test_a_semicolon_in_a_metrics_string_is_refused_only_for_netlogo_7(netlogo_of):
+    options = {"metrics": {"pair": 'word a ";" b', "draw": "draw ; a comment"}}
+    assert "pair" in netlogo_of("6.4.0")(options=options).run()
+    newer = netlogo_of("7.0.4")
+    with pytest.raises(psl.Error, match="metric 'pair' has a ; in a string.*to-report"):
+        newer(options=options).run()
+
+
+def test_a_model_that_needs_netlogo_7_shows_such_a_metric_without_a_launch(tmp_path):
+    (tmp_path / "m.nlogox").write_text("<model><code></code></model>")
+    with pytest.raises(psl.Error, match="has a ; in a string"):
+        NetLogo(model=tmp_path / "m.nlogox", seed=1, metrics=['word a ";"']).check()

@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 import psl
-from psl.external.classfiles import setters
+from psl.external.repast3.classfiles import setters
 
 both = pytest.mark.parametrize("probe", ["repast3", "real_repast3"], indirect=True)
 

@@ -65,6 +65,7 @@ def test_a_run_that_breaks_off_fails_and_harms_no_other(probe, mode, words):
     assert "\ncommand: " in str(results[1])
 
 
+@pytest.mark.slow
 @on_all
 def test_a_run_that_cannot_start_is_not_blamed_on_the_one_before(probe):
     results = probe.run_many([{"Count": 12}, {"Count": 13}, {"Count": 14}])
@@ -73,6 +74,7 @@ def test_a_run_that_cannot_start_is_not_blamed_on_the_one_before(probe):
     assert re.search("13 is unlucky|could not set a parameter", str(results[1]))
 
 
+@pytest.mark.slow
 @on_all
 def test_a_run_that_hangs_is_ended_at_the_time_limit(probe, limit, request, gone):
     is_real = "real" in request.node.name
@@ -141,6 +143,7 @@ def test_a_subclass_that_works_on_the_outputs_is_not_bypassed(repast3):
     assert list(Doubling.run_many(models)) == [{"twice": 2}, {"twice": 4}]
 
 
+@pytest.mark.slow
 def test_a_sweep_on_workers_keeps_the_runs_beside_one_that_hangs(load, repast3, gone):
     container = load(f"""
         <bean id="repast" class="psl.external.Repast3">

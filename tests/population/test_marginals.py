@@ -15,6 +15,7 @@ from psl.population.shapes import NORMAL
 LATENT = [-1, -0.9995, -0.997, -0.99, -0.6, 0.1, 0.8, 0.99, 0.997, 0.9995, 1]
 
 
+@pytest.mark.slow
 def test_the_first_nine_variables_keep_their_correlations_when_none_is_normal(oreg):
     table = published.published_targets(oreg, list(map(str, range(1, 10))), None)
     marginals = dict.fromkeys(table.names, Bounded(1, 7))

@@ -82,6 +82,7 @@ def test_the_size_a_mean_a_correlation_and_an_agents_field_are_swept_alike(firm)
     np.testing.assert_allclose(frame[["n", "mean", "r", "pay"]], frame[swept], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_workers_draw_the_same_populations(firm):
     space = psl.load(
         firm(size='values="10, 30"', traits='<property name="strength" values="0, 1"/>')
@@ -90,6 +91,7 @@ def test_workers_draw_the_same_populations(firm):
     pd.testing.assert_frame_equal(here, there, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_chi_square_study_on_workers_finds_what_a_drawn_correlation_drives(firm):
     pair = SWEPT_PAIR.format('<random distribution="uniform" low="-0.9" high="0.9"/>')
     space = psl.load(firm(size='values="10, 30"', traits=pair)).space()

@@ -7,29 +7,29 @@ import re
 from collections.abc import Sequence
 
 from psl.errors import Error, Place
-from psl.external.importing.batches import NETLOGO, Batch, shown
+from psl.external.designs import Design, shown
 from psl.tables import Log
 
 _SHOWN_VALUES = 5
 
 
-def batches_behind(log: Log, batches: Sequence[Batch]) -> list[Batch]:
-    """Return the batches that could have written the log."""
-    tool = batches[0].tool
+def designs_behind(log: Log, designs: Sequence[Design]) -> list[Design]:
+    """Return the designs that could have written the log."""
+    tool = designs[0].tool
     if log.simulator != tool.title:
         raise Error(
             f"This is a log of {log.simulator}, but the parameters are for {tool.title}. "
             "Give the log of the same model.",
             Place(log.file),
         )
-    if len(batches) == 1:
-        return list(batches)
+    if len(designs) == 1:
+        return list(designs)
     parameters, outputs = set(map(_plain, log.parameters)), set(map(_plain, log.outputs))
     fitting = [
-        batch
-        for batch in batches
-        if _parameters(batch) == parameters
-        and set(map(_plain, batch.settings["metrics"])) == outputs
+        design
+        for design in designs
+        if _parameters(design) == parameters
+        and set(map(_plain, design.settings["metrics"])) == outputs
     ]
     if not fitting:
         raise Error(
@@ -40,13 +40,13 @@ def batches_behind(log: Log, batches: Sequence[Batch]) -> list[Batch]:
     return fitting
 
 
-def observed_in(log: Log, batch: Batch) -> dict[str, str]:
+def observed_in(log: Log, design: Design) -> dict[str, str]:
     """Return each output's name in psl, with a summary of its values in the runs' last rows."""
     table = log.table(last=True)
     place = Place(log.file)
-    parameters = _parameters(batch) | set(map(_plain, log.parameters))
-    if batch.tool is NETLOGO:
-        metrics = {_plain(metric): metric for metric in batch.settings["metrics"]}
+    parameters = _parameters(design) | set(map(_plain, log.parameters))
+    if "metrics" in design.settings:
+        metrics = {_plain(metric): metric for metric in design.settings["metrics"]}
         names = {column: metrics.get(_plain(column)) for column in log.outputs}
     else:
         names = {column: column for column in log.outputs if _plain(column) not in parameters}
@@ -55,7 +55,7 @@ def observed_in(log: Log, batch: Batch) -> dict[str, str]:
         observed[log.clock] = _described(table.column(log.clock))
     for column, name in names.items():
         if name is None:
-            batch.notes.add(f"{column!r} is no metric of the experiment: it is not tested.", place)
+            design.notes.add(f"{column!r} is no metric of the experiment: it is not tested.", place)
         else:
             observed[name] = _described(table.column(column))
     if not observed:
@@ -63,32 +63,32 @@ def observed_in(log: Log, batch: Batch) -> dict[str, str]:
             "The log has no output to test. Record one, or leave --results out.",
             place,
         )
-    _note_doubts(log, batch)
+    _note_doubts(log, design)
     return observed
 
 
-def _note_doubts(log: Log, batch: Batch) -> None:
+def _note_doubts(log: Log, design: Design) -> None:
     logged = set(map(_plain, log.columns))
-    swept = [s.name for grid in batch.runs.grids for s in grid.series if s.count > 1]
+    swept = [s.name for grid in design.runs.grids for s in grid.series if s.count > 1]
     missing = [name for name in dict.fromkeys(swept) if _plain(name) not in logged]
     if missing:
         message = f"The log has no column for {', '.join(missing)}. Is it the log of this file?"
-        batch.notes.add(message, Place(log.file))
-    for axis in (axis for grid in batch.runs.grids for axis in grid.axes):
-        together = [series for series in axis if not batch.tool.is_seed(series.name)]
+        design.notes.add(message, Place(log.file))
+    for axis in (axis for grid in design.runs.grids for axis in grid.axes):
+        together = [series for series in axis if not design.tool.is_seed(series.name)]
         if len(together) > 1:
-            batch.notes.add(
+            design.notes.add(
                 f"{' and '.join(series.name for series in together)} move in step, so no test can "
                 "tell their effects apart. Remove their dimension to vary each on its own.",
                 together[0].place,
             )
-    if batch.runs.points is not None:
+    if design.runs.points is not None:
         message = "The chi-square study draws from the whole grid, not from the sweep's points."
-        batch.notes.add(message, Place(batch.runs.grids[0].series[0].place.file))
+        design.notes.add(message, Place(design.runs.grids[0].series[0].place.file))
 
 
-def _parameters(batch: Batch) -> set[str]:
-    return {_plain(series.name) for grid in batch.runs.grids for series in grid.series}
+def _parameters(design: Design) -> set[str]:
+    return {_plain(series.name) for grid in design.runs.grids for series in grid.series}
 
 
 def _plain(name: str) -> str:

@@ -97,6 +97,7 @@ def test_strings_arrive_as_they_are_written(imported):
     assert list(fixed.runs[0].values()) == AWKWARD
 
 
+@pytest.mark.slow
 def test_any_strings_arrive_as_they_are_written(imported):
     @settings(max_examples=30)
     @given(st.lists(st.text("a1 ,;.#$\\{}e-\"'", max_size=4), min_size=1, max_size=4))

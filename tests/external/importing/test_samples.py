@@ -69,6 +69,7 @@ def test_netlogos_examples(sample):
     assert [len(both.runs_of(name)) for name in ("experiment", "experiment-1")] == [3600, 1800]
 
 
+@pytest.mark.slow
 def test_netlogos_own_protocols(sample, shared):
     lists = shared / "samples" / "netlogo-table" / "noheader-testSimpleLists-table.csv"
     result = sample("netlogo-experiments/protocols-v6.4.0.xml", "--results", lists)

@@ -74,7 +74,7 @@ metrics = [metric.text for metric in experiment.iter("metric")]
 exit_condition = experiment.findtext("exitCondition", "")
 if version >= (7,):
     exit_condition = exit_condition.partition("\n")[0]
-    metrics = [metric for metric in metrics if not metric.strip().startswith(";")]
+    metrics = [metric.partition(";")[0] for metric in metrics if not metric.strip().startswith(";")]
 world = {"Count": -1, "Rate": -1, "Flag": False, "Mode": "fine"}
 
 

@@ -1,4 +1,4 @@
-"""RePast 3's text parameter file."""
+"""Reading RePast 3's parameter files, as text or as XML."""
 
 from __future__ import annotations
 
@@ -6,12 +6,21 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from psl.dialect import MAX_DEPTH
-from psl.errors import Error, LimitError, Place
-from psl.external.importing import attributes
-from psl.external.importing.batches import Notes, Series, Value, plain
-from psl.external.importing.repast3_loops import Loop, range_loop
+from psl.dialect import MAX_DEPTH, Document, Element
+from psl.errors import Error, LimitError, Place, suggest
+from psl.external import attributes
+from psl.external.designs import Design, Notes, Series, Tool, Unknown, Value, plain
+from psl.external.repast3 import Repast3, is_word
+from psl.external.repast3.loops import Loop, range_loop, runs_of
 
+REPAST3 = Tool("RePast 3", Repast3)
+
+_SETTINGS = {
+    "model": Unknown("model", "my.Model", "the model's Java class"),
+    "class_path": Unknown("class_path", "lib", "the jars and folders of RePast and the model"),
+    "java": Unknown("java", "java", "the java command, of version 11 or older"),
+    "series": True,
+}
 _NUMBER = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 # RePast reads a brace as part of a word, unless white space or a number comes before it.
 _TOKEN = re.compile(
@@ -26,6 +35,14 @@ _RESERVED = (
 )
 _DEFAULT_READER = "uchicago.src.sim.parameter.DefaultParameterSetter"
 
+# RePast 3.0 and later builds have different names for the constants' types.
+_XML_CONSTANTS = {
+    **dict.fromkeys(("const", "set"), "number"),
+    **dict.fromkeys(("boolean_const", "set_boolean"), "boolean"),
+    **dict.fromkeys(("string_const", "set_string"), "string"),
+}
+_XML_LISTS = {"list": "number", "boolean_list": "boolean", "string_list": "string"}
+
 
 class _Token(NamedTuple):
     text: str
@@ -33,8 +50,29 @@ class _Token(NamedTuple):
     place: Place
 
 
-def read_loops(text: str, file: Path, notes: Notes) -> list[Loop]:
-    return _Parser(_tokens(_without_reader(text, file), file), notes).file()
+def read_text(text: str, file: Path) -> Design:
+    notes = Notes()
+    return _design(_Parser(_tokens(_without_reader(text, file), file), notes).file(), notes)
+
+
+def read_xml(document: Document) -> Design:
+    notes = Notes()
+    if loops := _loops_in(document, document.root, notes):
+        return _design(loops, notes)
+    raise Error("The file sets no parameter. Add one.", document.place(document.root))
+
+
+def _design(loops: list[Loop], notes: Notes) -> Design:
+    runs = runs_of(loops, notes)
+    for series in runs.grids[0].series:
+        for text in series.values if isinstance(series.values, tuple) else ():
+            if isinstance(text, str) and not is_word(text):
+                notes.add(
+                    f"Not every RePast 3 can read {text!r}, so psl will refuse to run it. "
+                    'If it names a file, give it type="path". Otherwise make it a plain word.',
+                    series.place,
+                )
+    return Design(REPAST3, runs, _SETTINGS, notes)
 
 
 def _without_reader(text: str, file: Path) -> str:
@@ -175,7 +213,7 @@ class _Parser:
         if not re.fullmatch(_NUMBER, text):
             raise self._unexpected("a plain number, such as 12 or 0.001")
         self._ahead.pop()
-        return double(text, place, self._notes)
+        return _double(text, place, self._notes)
 
     def _runs(self) -> int:
         text, place = self._ahead[-1]
@@ -204,7 +242,7 @@ class _Parser:
         return Error(f"RePast expects {wanted} here, not {text[:40]!r}. {remedy}.", place)
 
 
-def double(text: str, place: Place, notes: Notes) -> float:
+def _double(text: str, place: Place, notes: Notes) -> float:
     """Read a number as a double, as RePast does whatever the model's type, and note lost digits."""
     number = attributes.number(text, place)
     if re.fullmatch(r"\s*[+-]?[0-9]+\s*", text) and int(text) != number:
@@ -214,3 +252,59 @@ def double(text: str, place: Place, notes: Notes) -> float:
             place,
         )
     return number
+
+
+def _loops_in(document: Document, holder: Element, notes: Notes) -> list[Loop]:
+    loops = []
+    for block in attributes.children(document, holder, ("ParamBlock", "Param")):
+        place = document.place(block)
+        if attributes.tag_of(block) == "Param":
+            if not _is_output(document, block, notes):
+                raise Error("This <Param> is in no <ParamBlock>. Move it into one.", place)
+            continue
+        runs = attributes.count(attributes.needed(document, block, "runs"), "runs", place)
+        for element in attributes.children(document, block, ("Param",)):
+            if not _is_output(document, element, notes):
+                loop = _loop(document, element, runs, notes)
+                loop.nested = _loops_in(document, element, notes)
+                if loop.constant and loop.nested:
+                    message = "A constant takes no block in RePast. Make it a list of one value."
+                    raise Error(message, loop.series.place)
+                loops.append(loop)
+    return loops
+
+
+def _is_output(document: Document, element: Element, notes: Notes) -> bool:
+    """Whether a `<Param>` only names an output to record, as RePast's wizard writes it."""
+    output = element.get("io", "").strip().lower() == "output" and element.get("type") is None
+    if output:
+        name = attributes.name_in(document, element, "name")
+        notes.add(
+            f"{name} is an output. psl reads it only if the model's DataRecorder logs it.",
+            document.place(element),
+        )
+    return output
+
+
+def _loop(document: Document, element: Element, runs: int, notes: Notes) -> Loop:
+    place = document.place(element)
+    name = attributes.name_in(document, element, "name")
+    form = attributes.needed(document, element, "type").strip().lower()
+    if form == "incr":
+        texts = [attributes.needed(document, element, key) for key in ("start", "end", "incr")]
+        return range_loop(name, [_double(text, place, notes) for text in texts], runs, place, notes)
+    kind = (_XML_CONSTANTS | _XML_LISTS).get(form)
+    if kind is None:
+        remedy = suggest(form, ["incr", *_XML_CONSTANTS, *_XML_LISTS], "types")
+        raise Error(f"RePast has no type {form!r}. {remedy}", place)
+
+    def value(text: str) -> Value:
+        if kind == "number":
+            return plain(_double(text, place, notes))
+        return attributes.truth(text, place) if kind == "boolean" else text
+
+    written = attributes.needed(document, element, "value")
+    values = tuple(map(value, written.split() if form in _XML_LISTS else [written]))
+    if not values:
+        raise Error(f"The list of {name} is empty. Give it a value.", place)
+    return Loop(Series(name, values, place), runs, constant=form in _XML_CONSTANTS)

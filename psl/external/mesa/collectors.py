@@ -1,8 +1,9 @@
-"""Finding a Mesa model's collectors, and reading their rows and tables."""
+"""Finding a Mesa model's collectors, and reading their rows and tables as storable values."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+import copy
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from itertools import chain
@@ -11,8 +12,8 @@ from typing import Any
 
 import attrs
 
-from psl.external.mesa_values import Values
-from psl.outputs import OWN_COLUMNS
+from psl.errors import Error
+from psl.outputs import OWN_COLUMNS, check_storable, is_frame, number_array
 
 STEP = "step"
 AGENT_ID = "AgentID"
@@ -21,6 +22,8 @@ Moment = tuple[int, int]
 """A step, and how often the collector had already collected during it."""
 
 _LONGEST_SEARCHED = 50
+
+_PLAIN = frozenset((float, int, str, bool, type(None)))
 
 
 @attrs.define(eq=False)
@@ -134,10 +137,28 @@ class Collectors:
         for one in self:
             for name, columns in getattr(one.source, "tables", {}).items():
                 yield one.name, name, columns.copy
-        for owner, recorder in held_by(self._model, deep=False):
-            if hasattr(type(recorder), "get_all_dataframes"):
-                for name in recorder.configs:
-                    yield owner, name, partial(_recorded, recorder, name)
+        for recorder, owner in self._recorders().items():
+            for name in recorder.configs:
+                yield owner, name, partial(_recorded, recorder, name)
+
+    def _recorders(self) -> dict[Any, str]:
+        """Each data recorder, with the model's name for it."""
+        held = held_by(self._model, deep=False)
+        return {one: name for name, one in held if hasattr(type(one), "get_all_dataframes")}
+
+    def finish_recording(self) -> None:
+        """Record the final state. A recorder stores a moment only when the clock leaves it."""
+        model = self._model
+        for recorder in self._recorders():
+            if not hasattr(recorder, "finalise"):  # Mesa 4 has a signal for this
+                from mesa.experimental.mesa_signals import ModelSignals
+
+                model.notify("model", ModelSignals.RUN_ENDED)
+                return
+            # If the model has seen to it already, a second call would repeat the last rows.
+            frames = recorder.get_all_dataframes().values()
+            if not any("time" in frame and (frame["time"] == model.time).any() for frame in frames):
+                recorder.finalise()
 
 
 def tables_of(collectors: Collectors, values: Values, *taken: Container[str]) -> dict[str, Any]:
@@ -182,3 +203,85 @@ def _recorded(recorder: Any, name: str) -> dict[str, Any]:
 def _free(name: str, owner: str, *taken: Container[str]) -> str:
     """The name, with its owner's in front if it is taken."""
     return f"{owner}.{name}" if any(name in names for names in taken) else name
+
+
+class Values:
+    """Converts the values of one run, and remembers the names of those that cannot be stored."""
+
+    def __init__(self, *, keeps_frames: bool) -> None:
+        self._keeps_frames = keeps_frames
+        self.unstorable: dict[str, str] = {}
+        """The type of each such value, by its reporter's name."""
+
+    def row(self, row: Mapping[str, Any], *, copied: bool = False) -> dict[str, Any]:
+        """With `copied`, the cells stay as they are when the model goes on."""
+        cells = {
+            name: value if self._keeps_frames and is_frame(value) else self._cell(name, value)
+            for name, value in row.items()
+        }
+        is_safe = not copied or _PLAIN.issuperset(map(type, cells.values()))
+        return cells if is_safe else copy.deepcopy(cells)
+
+    def table(self, names: Sequence[str], columns: Iterable[list[Any]]) -> Any:
+        """A DataFrame with these columns."""
+        import pandas
+
+        series = {}
+        for name, cells in zip(names, columns, strict=True):
+            if (array := number_array(cells)) is not None:
+                series[name] = array
+                continue
+            kinds = set(map(type, cells))
+            if not kinds <= _PLAIN:
+                cells = [self._cell(name, cell) for cell in cells]
+            array = number_array(cells)
+            # pandas would turn whole numbers with gaps into floats.
+            dtype = object if type(None) in kinds else None
+            series[name] = pandas.Series(cells, dtype=dtype) if array is None else array
+        return pandas.DataFrame(series, copy=False)
+
+    def _cell(self, name: str, value: Any) -> Any:
+        if type(value) in _PLAIN:
+            return value
+        try:
+            cell = _converted(value)
+            check_storable(cell)
+        except (Error, RecursionError, TypeError):
+            self.unstorable.setdefault(name, type(value).__name__)
+            return None
+        return cell
+
+
+def _converted(value: Any) -> Any:
+    """An agent becomes its id, a cell its coordinates, and a set a sorted list."""
+    kind = type(value)
+    if kind in _PLAIN:
+        return value
+    bases = {base.__name__ for base in kind.__mro__ if base.__module__.startswith("mesa.")}
+    if "Agent" in bases:
+        return value.unique_id
+    if "Cell" in bases:
+        return value.coordinate
+    if hasattr(kind, "is_multigraph"):
+        return _network(value)
+    if isinstance(value, Mapping):
+        return {_converted(key): _converted(item) for key, item in value.items()}
+    if kind in (list, tuple) or bases & {"AgentSet", "AbstractAgentSet", "CellCollection"}:
+        return (tuple if kind is tuple else list)(map(_converted, value))
+    if isinstance(value, Set):
+        items = list(map(_converted, value))
+        try:
+            return sorted(items)
+        except TypeError:
+            return sorted(items, key=repr)
+    return value
+
+
+def _network(graph: Any) -> dict[str, Any]:
+    """A networkx graph as its nodes and edges, with a list for each of their attributes."""
+    nodes, edges = list(graph.nodes(data=True)), list(graph.edges(data=True))
+    network = {"nodes": [node for node, _ in nodes], "edges": [[a, b] for a, b, _ in edges]}
+    for part, items in (("node", nodes), ("edge", edges)):
+        for name in dict.fromkeys(name for *_, data in items for name in data):
+            network[f"{part}.{name}"] = [data.get(name) for *_, data in items]
+    return {name: _converted(cells) for name, cells in network.items()}

@@ -12,16 +12,16 @@ from typing import Any, Literal
 import attrs
 
 from psl.errors import Error, suggest
-from psl.external.mesa_collectors import (
+from psl.external.mesa.collectors import (
     STEP,
     Collectors,
     Moment,
+    Values,
     agent_table,
     held_by,
     tables_of,
 )
-from psl.external.mesa_memory import garbage, let_go_of
-from psl.external.mesa_values import Values
+from psl.external.mesa.memory import garbage, let_go_of
 from psl.fields import RECORDS_ONLY
 from psl.outputs import RowWithNotes, SeriesWithTables
 from psl.signatures import annotations_of
@@ -159,6 +159,8 @@ class _Run:
                 collectors.find()
                 self._after_step()
         self._collect_what_is_behind()
+        if options.tables:
+            collectors.finish_recording()
         if options.agent_metrics and options.agents == "last":
             self._measure_agents()
 
@@ -344,5 +346,8 @@ def _is_unseeded(model: Any) -> bool:
         return False
     if not hasattr(model, "run_for"):
         return getattr(model, "_seed", 0) is None
-    given = getattr(getattr(model, "scenario", None), "rng", None)
+    scenario = getattr(model, "scenario", None)
+    if hasattr(scenario, "seed_sequence"):  # Mesa 4 keeps a generator, whatever it was given
+        return True
+    given = getattr(scenario, "rng", None)
     return given is None or (isinstance(given, int) and given != entropy)

@@ -13,11 +13,11 @@ from lxml import etree
 from psl.dialect import NOT_IN_XML, documents
 from psl.docstrings import inherit_parameters
 from psl.errors import Error, suggest
-from psl.external.batch import Batch, Point, root_cause, whole_lines
 from psl.external.java import JavaSimulator, java_text, java_type
 from psl.external.launch import Launch, ProgramError, require_file
 from psl.external.parameters import refusal
 from psl.external.program import as_path
+from psl.external.simulator import Batch, Point, root_cause, whole_lines
 from psl.tables import Log
 from psl.tables import simphony as log_format
 from psl.validators import instance_of

@@ -8,16 +8,19 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from psl.errors import Error, Place
-from psl.external.importing.batches import (
+from psl.external.designs import (
+    MAX_LISTED,
     Notes,
+    Positions,
     Runs,
     Series,
     Steps,
     as_written,
     check_distinct,
     plain,
+    product_of,
+    shape_of,
 )
-from psl.external.importing.grid_detection import MAX_LISTED, Positions, product_of, shape_of
 
 _MAX_ADDITIONS = 10**6
 

@@ -11,12 +11,12 @@ import attrs
 
 from psl.docstrings import inherit_parameters
 from psl.errors import Error, suggest
-from psl.external.batch import Batch, Point, root_cause, whole_lines
-from psl.external.classfiles import setters
 from psl.external.java import JavaSimulator, java_text
 from psl.external.launch import Launch, ProgramError, require_file
 from psl.external.parameters import refusal
 from psl.external.program import is_text
+from psl.external.repast3.classfiles import setters
+from psl.external.simulator import Batch, Point, root_cause, whole_lines
 from psl.tables import Log, is_log
 from psl.tables import repast3 as log_format
 

@@ -12,16 +12,22 @@ from psl.dialect import NOT_IN_XML
 from psl.docstrings import inherit_parameters
 from psl.errors import Error, Place
 from psl.executors import warn_about_input
-from psl.external.batch import Batch, Point
 from psl.external.launch import Launch
-from psl.external.netlogo_batch import NetLogoBatch
-from psl.external.netlogo_code import tokens_of, uncommented
-from psl.external.netlogo_installation import DEFAULT_PROGRAM, installation_of
-from psl.external.netlogo_model import Model
-from psl.external.netlogo_setup import NEW_FORM, SEED, SUB_EXPERIMENTS, Protocol, literal
+from psl.external.netlogo.code import tokens_of, uncommented
+from psl.external.netlogo.headless import (
+    DEFAULT_PROGRAM,
+    NEW_FORM,
+    SEED,
+    SUB_EXPERIMENTS,
+    NetLogoBatch,
+    Protocol,
+    installation_of,
+    literal,
+)
+from psl.external.netlogo.model import Model
 from psl.external.parameters import refusal
 from psl.external.program import as_path, is_program
-from psl.external.simulator import Simulator
+from psl.external.simulator import Batch, Point, Simulator
 from psl.tables import distinct
 from psl.validators import at_least, instance_of, require
 from psl.watch import note_file
@@ -103,6 +109,8 @@ class NetLogo(Simulator):
                 raise Error(f"The metric {name!r} is empty, or named like the step. Change it.")
         for code in filter(NOT_IN_XML.search, protocol.code):
             raise Error(f"The code {code!r} has a control character. Remove it.")
+        if self._needs_7():
+            self._refuse_semicolons()
         for message, place, certain in declared.seeding():
             if certain:
                 raise Error(message, place)
@@ -113,6 +121,17 @@ class NetLogo(Simulator):
                 "in a new folder, with the files that its code and parameters name in full or in "
                 "part. List all that it reads in the property files, to be sure that it finds them."
             )
+
+    def _needs_7(self) -> bool:
+        return self.model.suffix.lower().startswith(".nlogox")
+
+    def _refuse_semicolons(self) -> None:
+        for name, code in self._protocol().metrics.items():
+            if ";" in uncommented(code):
+                raise Error(
+                    f"The metric {name!r} has a ; in a string, and NetLogo 7 cuts a metric there. "
+                    "Move the code into a to-report procedure of the model, and give its name."
+                )
 
     def _point(self, declared: Model) -> Point:
         varied: dict[str, str] = {}
@@ -129,10 +148,11 @@ class NetLogo(Simulator):
         version = "This is NetLogo {}.{}".format(*installation.version)
         if installation.version < SUB_EXPERIMENTS and self.metrics_condition:
             raise Error(f"{version}, and metrics_condition needs 6.4. Remove it, or upgrade.")
-        is_xml = self.model.suffix.lower().startswith(".nlogox")
-        if is_xml and installation.is_known and installation.version < NEW_FORM:
+        if self._needs_7() and installation.is_known and installation.version < NEW_FORM:
             message = f"{version}, and only NetLogo 7 opens this model. Give that as program."
             raise Error(message, Place(self.model))
+        if installation.version >= NEW_FORM:
+            self._refuse_semicolons()
         if installation.version < SUB_EXPERIMENTS:
             return frozenset(point.varied.items())
         return point.shape

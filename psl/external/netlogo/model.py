@@ -20,7 +20,7 @@ from typing import NamedTuple
 from psl.dialect import documents
 from psl.errors import Error, Place
 from psl.external.launch import Launch, require_file
-from psl.external.netlogo_code import Token, declared, procedures_in, sections_of, tokens_of
+from psl.external.netlogo.code import Token, declared, procedures_in, sections_of, tokens_of
 from psl.watch import note_file
 
 OVERRIDES_SEED = (

@@ -1,21 +1,49 @@
-"""One launch of NetLogo: following its runs by what it prints, and reading its table."""
+"""Headless BehaviorSpace: asking its version, writing its setup file, and following its runs.
+
+| Version | Form of the setup file | Runs that can share a launch |
+|---|---|---|
+| up to 6.3 | checked against a DTD | those that differ only in their seeds |
+| 6.4 | the same, with more elements | any, as sub-experiments |
+| 7 | metrics, constants and sub-experiments in groups | any, as sub-experiments |
+"""
 
 from __future__ import annotations
 
+import math
 import re
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import attrs
+from lxml import etree
+
+from psl.dialect import NOT_IN_XML, Element
 from psl.executors import warn_about_input
-from psl.external.batch import Batch, Point, whole_lines
-from psl.external.launch import Launch, ProgramError
-from psl.external.netlogo_installation import Installation
-from psl.external.netlogo_setup import NAME, SEED, Protocol, setup_file
+from psl.external.launch import Launch, ProgramError, find_program, program_path
+from psl.external.netlogo.code import on_one_line
+from psl.external.parameters import refusal, text_of
+from psl.external.simulator import Batch, Point, whole_lines
 from psl.tables import Log
 from psl.tables import netlogo as log_format
 from psl.wording import listed
+
+Version = tuple[int, int]
+
+DEFAULT_PROGRAM = "NetLogo_Console"
+_SCRIPTS = ("netlogo-headless.sh", "netlogo-headless.bat")
+_ASSUMED = (6, 4)
+_VERSION = re.compile(r"^NetLogo (?:3D )?(\d+)\.(\d+)", re.MULTILINE)
+_ANSWER_SECONDS = 60
+
+NAME, SEED = "psl", "random-seed"
+SUB_EXPERIMENTS, NEW_FORM = (6, 4), (7, 0)
+"""The versions that brought them. runMetricsCondition came with sub-experiments."""
+
+_DOCTYPE = '<!DOCTYPE experiments SYSTEM "behaviorspace.dtd">'
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n", "\r": r"\r", "\t": r"\t"})
 
 _MARK = re.compile(r"\{psl:(setup|go|post_run|done|end)(?: (\d+))?\}")
 _STOP = re.compile(r"(?<![^\s\[])stop(?![^\s\];])", re.IGNORECASE)
@@ -28,6 +56,147 @@ _NOT_STARTED = (
     "did not start the run. Check that each parameter is a global of the model and may have this "
     "value, and that the code of setup, go and the metrics compiles."
 )
+
+
+@attrs.frozen
+class Installation:
+    command: tuple[str, ...]
+    """The program, with --headless if it takes that."""
+    version: Version
+    is_known: bool = True
+    """False if the program did not say its version."""
+
+    @property
+    def jars(self) -> list[Path]:
+        """NetLogo itself, since an upgrade need not change the program that starts it."""
+        program = find_program(self.command[0], Path.cwd())
+        if program is None:
+            return []
+        folder = program.resolve().parent
+        return [jar for place in ("app", "lib/app") for jar in folder.glob(f"{place}/netlogo*.jar")]
+
+
+def installation_of(program: str) -> Installation:
+    """Return what the program says of itself. Each process asks it once."""
+    program = program_path(program)
+    found = find_program(program, Path.cwd())
+    if found is None and program == DEFAULT_PROGRAM:  # it came with NetLogo 6.3
+        found = next(filter(None, (find_program(name, Path.cwd()) for name in _SCRIPTS)), None)
+    if found is None:
+        return Installation((program, "--headless"), _ASSUMED, is_known=False)
+    return _ask(str(found), found.stat().st_mtime_ns)
+
+
+@cache
+def _ask(program: str, changed: int) -> Installation:
+    # The scripts are headless anyway, and refuse the flag before 6.3. Without the flag,
+    # NetLogo_Console opens a window.
+    command = (program,) if Path(program).name.lower() in _SCRIPTS else (program, "--headless")
+    answer = _answer(command)
+    if "unknown argument: --headless" in answer:
+        command = (program,)
+        answer = _answer(command)
+    if found := _VERSION.search(answer):
+        return Installation(command, (int(found[1]), int(found[2])))
+    return Installation(command, _ASSUMED, is_known=False)
+
+
+def _answer(command: tuple[str, ...]) -> str:
+    with Launch() as launch:
+        launch.start([*command, "--version"])
+        launch.wait(_ANSWER_SECONDS)
+        return launch.tail()
+
+
+@attrs.frozen
+class Protocol:
+    """What an experiment does in each run, as the bean's properties say."""
+
+    setup: str
+    go: str
+    post_run: str
+    steps: int
+    exit_condition: str
+    metrics: Mapping[str, str]
+    metrics_condition: str
+    series: bool
+
+    @property
+    def code(self) -> list[str]:
+        conditions = (self.exit_condition, self.metrics_condition)
+        return [self.setup, self.go, self.post_run, *conditions, *self.metrics.values()]
+
+
+def literal(value: Any, name: str) -> str:
+    """Return a parameter's value as NetLogo code, or refuse one that NetLogo cannot hold."""
+    if isinstance(value, list):
+        return f"[{' '.join(literal(item, name) for item in value)}]"
+    if isinstance(value, str | Path):
+        if NOT_IN_XML.search(str(value)):
+            raise refusal(name, value, "XML cannot hold a control character. Remove it.")
+        return f'"{str(value).translate(_ESCAPES)}"'
+    if abs(value) > 2**53 if isinstance(value, int) else not math.isfinite(value):
+        raise refusal(name, value, "NetLogo has no such number. Give a finite one, up to 2^53.")
+    return text_of(value)
+
+
+def setup_file(protocol: Protocol, points: Sequence[Point], version: Version) -> bytes:
+    """Return the XML of an experiment whose runs are these points, in order."""
+    is_new = version >= NEW_FORM
+    root = etree.Element("experiments")
+    every_step = text_of(protocol.series and not protocol.metrics_condition)
+    experiment = etree.SubElement(
+        root, "experiment", name=NAME, repetitions="1", runMetricsEveryStep=every_step
+    )
+
+    def add(tag: str, code: str, parent: Element = experiment) -> None:
+        if code:
+            etree.SubElement(parent, tag).text = code
+
+    def group(tag: str) -> Element:
+        return etree.SubElement(experiment, tag) if is_new else experiment
+
+    add("setup", _marked("setup", protocol.setup, "done"))
+    add("go", _marked("go", protocol.go, "done"))
+    add("postRun" if is_new else "final", _marked("post_run", protocol.post_run, "end"))
+    if is_new:
+        experiment.set("sequentialRunOrder", "true")
+        experiment.set("timeLimit", str(protocol.steps))
+    else:
+        etree.SubElement(experiment, "timeLimit", steps=str(protocol.steps))
+    # NetLogo 7 compiles only the first line of this, and drops a metric that starts with a comment.
+    add("exitCondition", on_one_line(protocol.exit_condition))
+    metrics = group("metrics")
+    for code in protocol.metrics.values():
+        add("metric", on_one_line(code), metrics)
+    add("runMetricsCondition", on_one_line(protocol.metrics_condition))
+    if version < SUB_EXPERIMENTS or len(points) == 1:
+        _add_values(group("constants"), [point.seed for point in points], points[0].varied)
+    else:
+        holder = group("subExperiments")
+        for point in points:
+            varied = {name: point.varied[name] for name in points[0].varied}
+            _add_values(etree.SubElement(holder, "subExperiment"), [point.seed], varied)
+    # In ASCII, because NetLogo reads the file in the system's own encoding.
+    return etree.tostring(root, pretty_print=True, doctype="" if is_new else _DOCTYPE).lstrip()
+
+
+def _add_values(holder: Element, seeds: Sequence[int], varied: Mapping[str, str]) -> None:
+    for name, texts in [(SEED, list(map(str, seeds))), *((n, [t]) for n, t in varied.items())]:
+        values = etree.SubElement(holder, "enumeratedValueSet", variable=name)
+        for text in texts:
+            etree.SubElement(values, "value", value=text)
+
+
+def _marked(first: str, code: str, last: str) -> str:
+    """Put code between two printed marks. If the second is missing, the code broke off.
+
+    After a runtime error BehaviorSpace goes on with the next step, and logs the run like any other.
+    NetLogo 7 does not even print the error.
+    """
+    numbered = '(word "{psl:setup " behaviorspace-run-number "}")'
+    opening = numbered if first == "setup" else f'"{{psl:{first}}}"'
+    return f'print {opening}\n{code}\nprint "{{psl:{last}}}"'
 
 
 class NetLogoBatch(Batch):
