@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from psl.dialect import snake_case
@@ -35,15 +34,14 @@ def check_entry_point(root: Bean) -> None:
     )
 
 
-def run_method(root: Bean, made: Any) -> Callable[[], Any] | None:
+def run_method(root: Bean, made: Any) -> Any:
     """The method that makes the run. None if `made` is a function's result, and so the run's."""
-    # A DataFrame may have a column that is called run.
-    if not root.run_method and is_function(root) and not callable(getattr(made, "run", None)):
-        return None
-    written = root.run_method.name if root.run_method else "run"
+    if not root.run_method:  # a DataFrame may have a column that is called run
+        return None if is_function(root) and not callable(getattr(made, "run", None)) else made.run
+    written = root.run_method.name
     for name in (written, snake_case(written)):
         if hasattr(made, name):
-            return getattr(made, name)  # type: ignore[no-any-return]
+            return getattr(made, name)
     # For a function's product, this is the first chance to check the name.
     remedy = suggest(written, [name for name in dir(made) if name[0] != "_"], "methods")
     raise Error(f"{type(made).__name__} has no method {written!r}. {remedy}", root.place, root.path)

@@ -44,21 +44,11 @@ class Reduced(NamedTuple):
 
 @attrs.frozen
 class Aggregation:
-    """The aggregates of a study. It is false if there are none.
-
-    Parameters
-    ----------
-    formulas : mapping
-        The formula for each name.
-    for_all : str or callable, optional
-        In place of formulas: one statistic for every column of numbers, or a function from the
-        columns to the aggregates.
-    warmup : int
-        How many steps to drop first.
-    """
+    """The aggregates of a study. It is false if there are none."""
 
     formulas: Mapping[str, Formula] = attrs.Factory(dict)
     for_all: Any = None
+    """In place of formulas: one statistic for every column, or a function of the columns."""
     warmup: int = 0
 
     @classmethod

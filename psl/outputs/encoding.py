@@ -24,6 +24,7 @@ OWN_COLUMNS = ("leaf", "replication", "status")
 _PLAIN = frozenset((float, int, str, bool, type(None)))
 _NUMPY_TYPES = {float: "float64", int: "int64", bool: "bool"}
 _WRITTEN_AS_TEXT = ("Interval", "Period", "Timedelta", "timedelta")
+_NUMBERS = frozenset(_NUMPY_TYPES.values())
 _LONG = 64
 """A list or a time series with at least this many items is stored as binary."""
 
@@ -217,7 +218,9 @@ class _Encoder:
         for key, value in record.items():
             name = prefix + (key if type(key) is str else str(as_cell(key, Path())))
             coordinates = {}
-            if type(value) not in _PLAIN:
+            if (kind := type(value)).__module__ == "numpy":  # the usual case, which is kept quick
+                value = value.item() if kind.__name__ in _NUMBERS else self._cell(value, name)
+            elif kind not in _PLAIN:
                 if tables and (frames.is_frame(value) or type(value) is Records):
                     self._add_table(name, value)
                     continue
@@ -272,7 +275,7 @@ class _Encoder:
 
     def _note_dropped(self, value: Any, name: str) -> None:
         """Say what is lost when only the bare numbers of this value are stored."""
-        if type(value).__module__ == "numpy":  # the usual case, which should be quick
+        if type(value).__module__ == "numpy":
             return
         if unit := frames.unit_of(value):
             self._note(f"The output {name} is stored without its unit, {unit}.")
