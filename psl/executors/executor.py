@@ -48,7 +48,7 @@ class Executor:
                     if failures and (earlier := failures.pop(run.position, None)):
                         used = "\t".join(filter(None, (earlier.used, outcome.used)))
                         outcome = outcome._replace(retries=earlier.retries + 1, used=used)
-                    if outcome.ok or outcome.retries == job.retries:
+                    if outcome.ok or outcome.retries >= job.retries:
                         yield run, outcome
                     else:
                         failures[run.position] = outcome

@@ -105,7 +105,7 @@ def spawn(folder: Path, variables: Variables, wakeup: WakeupPipe) -> subprocess.
     command = [sys.executable, "-P", "-u", "-c", _START, str(folder), str(os.getpid())]
     with (folder / "stderr").open("ab") as errors, _interrupts_blocked():
         return subprocess.Popen(
-            [*command, *map(str, sys.path)],
+            [*command, *(str(entry or Path.cwd()) for entry in sys.path)],  # a run may chdir
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=wakeup.descriptor,

@@ -35,11 +35,14 @@ def select_outputs(
         return {name: returned[name] for name in names}
     values = _unnamed_values(names, returned, model, run)
     if values is not None and len(values) == len(names):
-        return _named(names, values, model)
+        return _named(names, values, returned, model)
     # A key that a mapping lacks is a mistake, even if the model has such an attribute.
     sources = [returned] if isinstance(returned, Mapping) else [returned, model]
     sources = list({id(source): source for source in sources if source is not None}.values())
-    if values is not None and not any(_starts_in(s, n) for s in sources for n in names):
+    sources.sort(key=lambda source: isinstance(source, int | float | str | list))
+    if values is not None and (
+        type(returned) is tuple or not any(_starts_in(s, n) for s in sources for n in names)
+    ):
         raise Error(
             f"outputs has {counted(len(names), 'name')}, but the model returned "
             f"{counted(len(values), 'value')}. Give a name for each."
@@ -58,9 +61,11 @@ def _unnamed_values(names: Sequence[str], returned: Any, model: Any, run: Any) -
         return [None] if len(names) == 1 and _is_none_a_value(run, model, names[0]) else None
     if hasattr(returned, "_fields") and set(names) <= set(returned._fields):
         return None
-    if not (isinstance(returned, _VALUES) or hasattr(type(returned), "__array__")):
-        is_storable = is_frame(returned) or row_of(returned) or isinstance(returned, Iterable)
-        has_paths = not is_frame(returned) and any(_starts_in(returned, name) for name in names)
+    is_array = hasattr(type(returned), "__array__") or is_frame(returned)
+    if not (isinstance(returned, _VALUES) or is_array):
+        # An object that can be stored as it is may still be given a name that is no path.
+        is_storable = returned is not model and (row_of(returned) or isinstance(returned, Iterable))
+        has_paths = any("." in n or _starts_in(returned, n) or _starts_in(model, n) for n in names)
         if has_paths or not is_storable:
             return None
     whole = is_frame(returned) or isinstance(returned, str | bytes | Set)
@@ -90,19 +95,27 @@ def _returns(code: CodeType) -> tuple[bool, bool]:
     return any(nones), not all(nones)
 
 
-def _named(names: Sequence[str], values: list[Any], model: Any) -> Mapping[str, Any]:
+def _named(names: Sequence[str], values: list[Any], returned: Any, model: Any) -> Mapping[str, Any]:
+    """Name the values in order, with a note where a path may have been meant."""
+    name, note = names[0], ""
+    if isinstance(returned, tuple):
+        pass
+    elif fields := row_of(returned):
+        note = f"To keep single fields, name some of {listed(fields, 40)}."
+    elif _is_another_attribute(model, name, values[0]):
+        note = f'For its attribute of that name, write outputs="{_MODEL}.{name}".'
+    if not note:
+        return dict(zip(names, values, strict=True))
     outputs = RowWithNotes(zip(names, values, strict=True))
-    own = inspect.getattr_static(model, names[0], _NOTHING) if len(names) == 1 else _NOTHING
-    is_other = own is not _NOTHING and own is not values[0]
-    if not is_other or (
-        isinstance(own, Number) and isinstance(values[0], Number) and own == values[0]
-    ):
-        return dict(outputs)
-    outputs.notes = [
-        f"The output {names[0]} is what the model returned. For its attribute of that name, "
-        f'write outputs="{_MODEL}.{names[0]}".'
-    ]
+    outputs.notes = [f"The output {name} is what the model returned. {note}"]
     return outputs
+
+
+def _is_another_attribute(model: Any, name: str, value: Any) -> bool:
+    own = inspect.getattr_static(model, name, value)
+    if isinstance(value, Number):  # a method or a property of that name has probably given it
+        return isinstance(own, Number) and own != value and own == own
+    return own is not value
 
 
 def _steps(path: str) -> list[str]:

@@ -63,6 +63,7 @@ def outputs(result):
         ("return Report()", "mean(), by_year['deep'].peak", {"mean": 0.5, "peak": 3}),
         ("return Report()", "by_year.2030, by_year.a.b", {"by_year.2030": 1.5, "b": 2}),
         ("return Totals(1, 2)", "gain", {"gain": 2}),
+        ("return Totals(1, 2)", "total", {"total": 1}),
         ("return Visit('cy', 3)", "wait, who", {"wait": 3, "who": "cy"}),
         ("return {'a': {'b': 1}, 'c.d': 2}", "a.b, c.d", {"b": 1, "c.d": 2}),
         ("return {'t': pd.DataFrame({'v': [1, 3]})}", "t.v.mean", {"mean": 2}),
@@ -97,6 +98,10 @@ def test_a_name_that_could_also_be_a_path_gets_a_note(sweep):
     assert any('outputs="self.total"' in note for note in result.notes)
 
 
+def test_a_name_for_a_whole_record_gets_a_note_with_its_fields(sweep):
+    assert "name some of cost and gain" in " ".join(sweep("return Totals(1, 2)", "gian").notes)
+
+
 def test_returning_the_attribute_itself_needs_no_note(sweep):
     assert not any("self." in note for note in sweep("return float(self.total)", "total").notes)
 
@@ -106,6 +111,8 @@ def test_returning_the_attribute_itself_needs_no_note(sweep):
     [
         ("pass", "totl", "the M has no 'totl'. Did you mean 'total'? It has total, status, stock"),
         ("pass", "stock.size", "the SimpleNamespace has no 'size'. It has total and x."),
+        ("return Totals(1, 2)", "gian.x", "Did you mean 'gain'?"),
+        ("return 1, 2, 3", "total, scores", "outputs has 2 names, but the model returned 3"),
         ("pass", "scores.3", "the list has no '3'"),
         ("return Report()", "nothing", "the Report or M has no 'nothing'"),
         ("return Report()", "quantile", "missing a required argument: 'q'"),
