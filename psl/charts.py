@@ -8,6 +8,7 @@ from __future__ import annotations
 import io
 import math
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -237,6 +238,12 @@ def column_labels(axes: Axes, labels: Sequence[str], letters: int | None = None)
     upright = _kept_apart(labels, 22, 2 if each >= 4 else 1)
     axes.set_xticks(range(len(labels)), upright, rotation=90, size="small" if each < 2 else None)
     return max(len(line) for label in upright for line in label.split("\n")) / _LETTERS_PER_INCH
+
+
+def suits_log(values: Sequence[float]) -> bool:
+    """Whether these values crowd at the low end of a linear axis, and not of a logarithmic one."""
+    low, high = min(values, default=0), max(values, default=0)
+    return 0 < 50 * low < high and statistics.median(values) < high / 6
 
 
 def few_ticks(axes: Axes, *, integer: bool = False) -> None:

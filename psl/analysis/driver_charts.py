@@ -22,7 +22,6 @@ class Response(NamedTuple):
     parameter: str
     points: Sequence[Sequence[Any]]
     ordered: bool
-    log: bool = False
 
 
 def driver_map(
@@ -82,7 +81,7 @@ def _draw_responses(output: str, curves: Sequence[Response], figure: Figure) -> 
         if curve.ordered:
             axes.plot(x, means, marker="o" if len(x) <= 12 else "None", color=charts.COLOURS[0])
             axes.fill_between(x, lows, highs, color=charts.COLOURS[0], alpha=0.2, linewidth=0)
-            axes.set_xscale("log" if curve.log else "linear")
+            axes.set_xscale("log" if charts.suits_log(x) else "linear")
             charts.few_ticks(axes, integer=all(v == int(v) for v in x))
         else:
             axes.plot(means, "o", color=charts.COLOURS[0])

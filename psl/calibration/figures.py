@@ -120,9 +120,7 @@ def _shift(name: str, sides: Mapping[str, Sequence[tuple[Any, float]]]) -> _Shif
     edges, log = None, False
     if numeric and len(options) > _MOST_OPTIONS:
         low, high = min(cells), max(cells)
-        log = bool(
-            0 < 50 * low < high and np.median([c for c, _ in used["prior"]] or high) < high / 6
-        )
+        log = low > 0 and charts.suits_log([cell for cell, _ in used["prior"]])
         edges = (np.geomspace if log else np.linspace)(low, high, _BINS + 1)
         if not log and all(type(cell) is int for cell in cells):  # as many integers in each bin
             step = -(-(high - low + 1) // _BINS)

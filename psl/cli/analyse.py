@@ -14,7 +14,7 @@ from psl.cli.table_options import stated_source, table_options
 from psl.errors import Error, Place
 from psl.store import Record
 from psl.tables import check_format
-from psl.views import new_console, say
+from psl.views import new_console, say, show_result
 from psl.wording import names_in
 
 
@@ -54,7 +54,6 @@ def analyse(
 ) -> None:
     """Test what drives what in SOURCE: a store, a table or a simulator's log. Nothing is run."""
     from psl import analysis
-    from psl.views.terminal.chi_square import show, show_account, show_pair, show_trend
 
     source = store_path(source)
     if output:
@@ -69,15 +68,10 @@ def analyse(
         raise Error("--study is for a store, and the other options for a table. Leave one out.")
     result = analysis.analyse(given if study is None else Record.open(source, study), **options)
     console = new_console()
-    chosen = result.pair(*pair) if pair else None
+    blocks = result.describe(pair=pair, one_minus_p=one_minus_p)
     if output:
         result.export(output)
-    if chosen:
-        show_pair(chosen, console)
-        show_trend(result, chosen, console)
-        show_account(result, console)
-    else:
-        show(result, console, as_paper=one_minus_p)
+    show_result(result, console, blocks)
     if output:
         say(console, f"Wrote {output}")
     if report:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,7 @@ import attrs
 
 from psl.analysis.chi_square.bias import Bias
 from psl.analysis.chi_square.weights import count_axes, replayed_shares, study_weights
+from psl.blocks import Block
 from psl.effects.design import Design
 from psl.effects.findings import METHOD, Effects
 from psl.effects.pairs import PairSurvey
@@ -141,6 +142,24 @@ class ChiSquareResult(Result, Effects):
             return dict(self.findings["effects"])
         survey = PairSurvey(stored_table(self), Options(**stored_options(self.settings)))
         return search(survey, self.findings["pairs"])
+
+    def describe(
+        self, *, pair: tuple[str, str] | None = None, one_minus_p: bool = False
+    ) -> Iterable[Block]:
+        """Give each output's drivers, the matrix of all pairs, and the verdict.
+
+        Parameters
+        ----------
+        pair : tuple of str, optional
+            Two variables, to get only their observed and expected runs and their tests.
+        one_minus_p : bool, default False
+            Give the terminal's matrix as the paper does: 1 − p, with a star at the plain 5% level.
+        """
+        from psl.analysis.chi_square import description
+
+        if pair:
+            return description.describe_pair(self, self.pair(*pair))
+        return description.describe(self, as_paper=one_minus_p)
 
     def run_labels(self, run: Run) -> Mapping[str, Any]:
         """Give a run's `stratum`, if batches may have been biased.

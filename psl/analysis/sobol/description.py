@@ -67,7 +67,7 @@ def _output(
         if within := result.indices(output, branch):
             yield Text(f"Where {branch}, {_finding(output, within)}")
     curves = [
-        Response(labels.get(c["parameter"], c["parameter"]), c["points"], c["ordered"], c["log"])
+        Response(labels.get(c["parameter"], c["parameter"]), c["points"], c["ordered"])
         for c in result.findings.get("curves", ())  # earlier releases stored none
         if c["output"] == output
     ]

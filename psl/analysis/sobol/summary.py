@@ -116,8 +116,12 @@ def _curves(
     for leader in map(design.leader, main[:_MOST_CURVES]):
         cells = [point.get(leader.name) for point in outputs.points]
         if points := binned_means(cells, values, ordered=leader.ordered):
-            about = {"output": name, "parameter": leader.name, "ordered": leader.ordered}
-            yield {**about, "log": leader.log, "points": points}
+            yield {
+                "output": name,
+                "parameter": leader.name,
+                "ordered": leader.ordered,
+                "points": points,
+            }
 
 
 def _indices(

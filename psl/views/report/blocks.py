@@ -187,8 +187,9 @@ def _details(summary: str, inner: Markup) -> Markup:
 
 def _cell(text: str, is_numeric: bool) -> str:
     if is_numeric:
-        return f'<td class="number">{escape("–" if text == "-" else text.replace("-", "−"))}'
-    return f"<td>{escape(text)}"
+        typeset = "–" if text == "-" else re.sub(r"(?<![^\s(e])-(?=\d|inf)", "−", text)
+        return f'<td class="number">{escape(typeset)}'
+    return f'<td class="long">{escape(text)}' if len(text) > 24 else f"<td>{escape(text)}"
 
 
 def _svg(figure: Any, description: str, salt: str) -> Markup:

@@ -100,7 +100,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def style() -> str:
-    return "".join(map(asset, ("look.css", "report/report.css", "report/matrix.css")))
+    return "".join(map(asset, ("look.css", "report/report.css")))
 
 
 def asset(name: str) -> str:

@@ -21,8 +21,8 @@ from psl.wording import listed
 _STYLES = {"answer": "bold", "body": None, "warning": "yellow", "note": "dim"}
 _MOST_ROWS, _FEWEST_ROWS = 40, 16
 _MOST_PARTS = 3
-_WRAPPED_TEXT = 28
-"""The width to which a column of sentences may be wrapped."""
+_WRAPPED_TEXT, _SQUEEZED_TEXT = 28, 14
+"""The widths to which a column of text is wrapped: usually, and if that keeps a table whole."""
 
 
 class _Heading(NamedTuple):
@@ -118,6 +118,8 @@ def _broken(table: Table, most: int, width: int) -> _Parts:
         Column(_stacked(header) if is_tight or 0 < place < keys else header, cells)
         for place, (header, cells) in enumerate(columns)
     ]
+    if not table.narrow and sum(_width(column, _SQUEEZED_TEXT) for column in columns) <= width:
+        return _Parts([columns], [], table.caption)
     parts, left_out = [[columns[0]]], []
     for place, column in enumerate(columns[1:], 1):
         if len(parts[-1]) == 1 or sum(map(_width, (*parts[-1], column))) <= width:
@@ -135,8 +137,8 @@ def _stacked(header: str) -> str:
     return "\n".join(wrapped(p, _WRAPPED_TEXT, 9) if len(p) > _WRAPPED_TEXT else p for p in parts)
 
 
-def _width(column: Column) -> int:
+def _width(column: Column, text: int = _WRAPPED_TEXT) -> int:
     width = max(map(cell_len, column.cells))
     if not column.is_numeric:
-        width = min(width, _WRAPPED_TEXT)
+        width = min(width, text)
     return 2 + max(width, *map(cell_len, column.header.split("\n")))

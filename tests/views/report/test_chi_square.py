@@ -1,12 +1,14 @@
 import json
 
+import lxml.html
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from psl.analysis import ChiSquare, analyse
-from psl.views.report import chi_square
-from psl.views.report.pairs import p_text
+from psl.blocks import Widget, leaves_of
+from psl.formats import p_text
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -78,7 +80,7 @@ def test_the_mirrored_cell_turns_the_table_with_its_labels(page, known):
 
 def test_the_matrix_works_by_keyboard_alone(page, known):
     page.goto(known.path.as_uri())
-    page.get_by_role("region", name="The drivers of size").focus()
+    page.get_by_text("The shares as bars").last.focus()
     for key in ("Tab", "ArrowDown", "ArrowDown", "ArrowLeft", "ArrowLeft"):
         page.keyboard.press(key)
     expect(cell(page, "rare", "rule")).to_be_focused()
@@ -105,16 +107,17 @@ def test_a_test_that_is_not_valid_shows_no_figure(page, known):
 
 
 def test_significance_is_a_star_as_well_as_a_colour(known):
-    rows = {row[0]: row[1:] for row in known.table("Cramér's V for each pair of variables")}
+    matrix = known.root.xpath("//table[@class = 'matrix']/tbody/tr")
+    rows = {row[0].text_content(): [c.text_content() for c in row[1:]] for row in matrix}
     assert rows["size"][:3] == [f"{stats.contingency.association(COUNTS):.2f}*"[1:], ".00", ""]
-    assert [row[0] for row in known.table("The drivers of size")] == ["rule"]
+    assert [row[0] for row in known.table("size")] == ["rule"]
     assert "No valid test with rule and coin." in known.text
 
 
 def test_a_study_shows_its_way_to_validity_and_all_its_notes(load, report_of):
     result = ChiSquare(load(BEANS, MODEL).space(), classes=5, batch=30).run()
     page = report_of(result)
-    batches = page.table("The batches")
+    batches = page.numbers("Batch by batch")
     assert len(batches) > 1
     assert [row[0] for row in batches] == [str(step.runs) for step in result.history]
     assert batches[-1][1] == "3 of 3"
@@ -131,13 +134,38 @@ def test_a_study_that_ran_out_of_runs_warns_at_the_top(load, report_of):
 def test_a_large_matrix_keeps_its_strongest_links_and_says_what_it_cut():
     rng = np.random.default_rng(0)
     table = {f"v{n}": rng.integers(8, size=1500).tolist() for n in range(14)}
-    view = chi_square.view(analyse(table | {"twin": table["v13"]}), 35_000)
-    assert [v.name for v in view["variables"]][-2:] == ["v13", "twin"]
-    assert "tables" in view["details"]["pairs"][-1]
-    assert len(json.dumps(view["details"], separators=(",", ":"))) < 35_000
-    assert "10 of 15 variables" in view["cuts"][0]
-    assert "without a table" in view["cuts"][1]
+    blocks = leaves_of(analyse(table | {"twin": table["v13"]}).describe())
+    [html] = filter(None, (b.html(35_000, True) for b in blocks if isinstance(b, Widget)))
+    page = lxml.html.fromstring(html)
+    assert page.xpath("//thead//span/text()")[-2:] == ["v13", "twin"]
+    details = page.get_element_by_id("pairs").text
+    assert "tables" in json.loads(details)["pairs"][-1] and len(details) < 35_000
+    assert "10 of 15 variables" in html and "without a table" in html
+
+
+def test_the_figures_show_the_shares_and_the_mean_response():
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"m.x": rng.random(2000), "m.rule": rng.choice(["$5 to $9", "_a"], 2000)})
+    runs["y"] = 2 * runs["m.x"] + (runs["m.rule"] == "_a") + rng.normal(0, 0.1, 2000)
+    result = analyse(runs, parameters=["m.x", "m.rule"])
+    figures, shares = result.figures(), [driver.share for driver in result.drivers("y")]
+    mapped = figures["drivers"].axes[0]
+    assert [label.get_text() for label in mapped.get_yticklabels()] == ["x", "rule"]
+    assert list(mapped.collections[0].get_array().ravel()) == pytest.approx(shares)
+    bars = [bar.get_width() for bar in figures["y-shares"].axes[0].patches]
+    assert bars == pytest.approx([*shares, 1 - sum(shares)])
+    line, options = figures["y-response"].axes
+    x, means = line.lines[0].get_data()
+    assert means == pytest.approx(2 * np.array(x) + 0.5, abs=0.06)
+    drawn = dict(
+        zip(
+            (t.get_text() for t in options.get_xticklabels()),
+            options.lines[0].get_ydata(),
+            strict=True,
+        )
+    )
+    assert drawn == pytest.approx(runs.groupby("m.rule")["y"].mean().to_dict(), abs=0.04)
 
 
 def test_rounding_never_moves_a_p_value_onto_the_threshold():
-    assert [p_text(p) for p in (0.04996, 0.0503, 0.5, 0)] == ["0.04996", "0.0503", "0.5", "<1e−99"]
+    assert [p_text(p) for p in (0.04996, 0.0503, 0.5, 0)] == ["0.04996", "0.0503", "0.5", "<1e-99"]

@@ -6,6 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 import lxml.html
 import pytest
+from lxml import etree
 
 import psl
 from psl.analysis import ChiSquare, analyse
@@ -74,13 +75,16 @@ def test_markup_stays_text_nothing_is_loaded_and_a_phone_needs_no_sideways_scrol
 
 def test_a_downloaded_figure_is_named_after_its_own_output(page, load, report_of):
     model = SMALL_MODEL.replace('{"y": 2 * self.x}', '{"y": 2 * self.x, "z": -self.x}')
-    page.goto(report_of(ChiSquare(load(SMALL, model).space(), max_runs=100).run()).path.as_uri())
+    result = ChiSquare(load(SMALL, model).space(), max_runs=100).run()
+    page.goto(report_of(result).path.as_uri())
     names = []
+    page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
     for button in page.get_by_role("button", name="Download SVG").all():
         with page.expect_download() as download:
             button.click()
-        names.append(download.value.suggested_filename.partition("-")[0])
-    assert (names[:2], names.count("y"), names.count("z")) == (["y", "z"], 1, 1)
+        names.append(download.value.suggested_filename)
+        assert etree.parse(download.value.path()).getroot().get("width").endswith("pt")
+    assert names == [f"{name}.svg" for name in result.figures()] and "z-shares.svg" in names
 
 
 def test_the_command_needs_only_the_store_and_no_extra(write, cli, tmp_path):
@@ -165,5 +169,5 @@ def test_failures_that_differ_only_in_numbers_are_counted_as_one_cause(load, rep
 
 def test_an_analysis_of_a_table_has_a_report_without_a_tree(report_of):
     page = report_of(analyse({"a": [0, 1] * 30, "b": [0, 1] * 30}))
-    assert page.table("Significant pairs")[0][:3] == ["a", "b", "1.00"]
+    assert page.table("Links")[0][:3] == ["a", "b", "1.00"]
     assert not page.root.xpath("//*[@id = 'tree']")

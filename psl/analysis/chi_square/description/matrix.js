@@ -79,7 +79,7 @@ function open(button) {
 let current = matrix.querySelector("button");
 for (const button of matrix.querySelectorAll("button")) {
   const [side, top] = placeOf(button);
-  button.title = `${names[side]} and ${names[top]}: ${pairs[button.dataset.pair].brief}`;
+  button.title = `${names[side]} and ${names[top]}: ${button.textContent}, ${pairs[button.dataset.pair].brief}`;
   button.setAttribute("aria-label", button.title);
   button.tabIndex = button === current ? 0 : -1;
 }
