@@ -60,7 +60,8 @@ class Command(Program):
     ----------
     command : str or sequence of str
         The program and its arguments. Text is split at the spaces outside quotes. `{{name}}` stands
-        for a parameter's value, and `{{*}}` for `--name=value` of all the others.
+        for a parameter's value, and `{{*}}` for `--name=value` of all the others. Numbers have no
+        exponent, truth values are true and false, and a list is joined by commas.
     seed : int, optional
         Passed on as the parameter `seed`. In an experiment, give `<seed/>`.
     template : path, optional
@@ -70,6 +71,8 @@ class Command(Program):
         The file in the run's folder that holds the outputs. By default, what the program prints.
     format : {"json", "csv", "lines"}, optional
         How the outputs are written. By default the file's extension decides, or else its text.
+        JSON is a number, objects or a list of them. In `name=value` lines, a repeated name starts
+        the next row of a series. Other printed lines are skipped, except in CSV.
 
     Examples
     --------

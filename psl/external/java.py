@@ -44,7 +44,8 @@ class JavaSimulator(Simulator):
         The jars and folders of the simulator and the model. A folder stands for its classes and
         for the jars in it.
     log : str, optional
-        The name of the file that the model records to. It is needed if there are several.
+        The name of the file that the model records to. It is needed if there are several. For
+        RePast 3, `*` matches any text. For Simphony, leave out the time stamp.
     java : str, default "java"
         The Java program, by name or by path.
     java_options : str or sequence of str, optional

@@ -61,7 +61,8 @@ class NetLogo(Simulator):
     exit_condition : str, optional
         A reporter that ends the run once it is true.
     metrics_condition : str, optional
-        With `series`, a reporter that says at which steps to record. It needs NetLogo 6.4.
+        With `series`, a reporter that says at which steps to record. It needs NetLogo 6.4,
+        and NetLogo 7 also records the last step.
     program : str, default "NetLogo_Console"
         That program or netlogo-headless.sh (on Windows, .bat), by name or by path.
     """

@@ -41,6 +41,8 @@ class Repast3(JavaSimulator):
     """A RePast 3 model, run in batch mode. RePast 3 needs Java 11 or older.
 
     The model must stop itself, and its DataRecorder write to a relative path at each run's end.
+    A parameter's text starts with a letter, and holds only letters, digits, `_` and `.`. A path
+    arrives as a copy of the file. RePast may change the last digits of a 17-digit number.
 
     Parameters
     ----------

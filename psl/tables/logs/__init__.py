@@ -83,6 +83,7 @@ def read_log(path: str | os.PathLike[str] | TableFile, *, last: bool = False) ->
     -------
     UserTable
         A row for each row of the log, with its run's number, its time and its run's parameters.
+        A name that comes twice becomes ``name (2)``.
     """
     require_flag("last", last)
     return open_log(path).table(last=last)
