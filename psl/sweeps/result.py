@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from psl.blocks import Block
 from psl.effects.design import SweepDesign
 from psl.errors import Error
 from psl.store import Record, Run
@@ -15,6 +16,14 @@ from psl.sweeps.summaries import LeafSummary, best_lines, lines_of, summarise
 from psl.sweeps.survey import Survey
 from psl.validators import require
 from psl.wording import counted, listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from psl.effects.findings import Effects
+    from psl.effects.records import Driver, Interaction
+    from psl.effects.runs import RunTable
 
 _MOST_NAMED = 10
 _WHY_IMPRECISE = {
@@ -68,7 +77,7 @@ class SweepResult(Result):
     @property
     def notes(self) -> list[str]:
         """Sentences on what could mislead in this result or is left out, each with its remedy."""
-        return [*warnings_of(self, self._survey), *self._survey.note_on_texts()]
+        return [*warnings_of(self), *note_on_texts(self)]
 
     def summary(
         self, leaves: int | None = None, *, sort: str | None = None, by_world: bool = False
@@ -106,6 +115,112 @@ class SweepResult(Result):
             lines = best_lines(lines_of(self._runs(), design), design, *sort_order(sort), leaves)
         return summarise(lines, design, self._survey.is_share)
 
+    def drivers(self, output: str) -> list[Driver]:
+        """Give the parameters that move an output, the one with the largest `share` first.
+
+        They are found as in a chi-square study, and the chance that any is false is about 5%.
+
+        Parameters
+        ----------
+        output : str
+            The output's name.
+
+        Returns
+        -------
+        list of Driver
+            Each has the parameter as `a`, its `share` of the variance, `share_low`, `share_high`,
+            `direction` and `branch`.
+        """
+        return self._effects.drivers(output)
+
+    def interactions(self, output: str) -> list[Interaction]:
+        """Give the pairs of parameters that act together on an output, the largest `share` first.
+
+        Parameters
+        ----------
+        output : str
+            The output's name.
+
+        Returns
+        -------
+        list of Interaction
+            Each has the parameters as `a` and `b`, and the `share` that they explain beyond the sum
+            of their own effects.
+        """
+        return self._effects.interactions(output)
+
+    def describe(self, *, sort: str | None = None, top: int | None = None) -> Iterator[Block]:
+        """Say what the sweep found: its answer, each output's figures, and the table of leaves.
+
+        Parameters
+        ----------
+        sort : str, optional
+            An output by which to order the table, as for `summary`.
+        top : int, optional
+            How many lines the table has.
+        """
+        from psl.sweeps.description import describe
+
+        return describe(self, sort, top)
+
+    def plot(
+        self,
+        output: str,
+        x: str | None = None,
+        by: str | None = None,
+        panels: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        ax: Axes | None = None,
+        *,
+        runs: bool = False,
+    ) -> Figure:
+        """Draw an output's means, with their 95% confidence intervals.
+
+        A parameter may be named without its bean, if that is unambiguous. Runs that do not use
+        `x`, `by` and `panels` are left out, and the other parameters are averaged over. Where a
+        constraint or failed runs leave gaps, only the settings of the other parameters that have
+        a value at every mark are used, and a warning says so.
+
+        Parameters
+        ----------
+        output : str
+            An output or an aggregate. For a text, name a proportion, as in "state is dead".
+        x : str, optional
+            The parameter on the horizontal axis. Without it, a time series or a one-dimensional
+            array is drawn step by step, and any other output against each parameter in turn.
+        by : str, optional
+            Draw a line for each value of this parameter.
+        panels : str, optional
+            Draw a panel for each value of this parameter.
+        where : mapping, optional
+            Use only the runs in which each named parameter has this value, or one of this list.
+        ax : matplotlib.axes.Axes, optional
+            Draw on these axes, in place of a new figure.
+        runs : bool, default False
+            Also draw each run, as a dot or a thin line.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            pyplot does not know a new one, so save it with its `savefig`.
+        """
+        from psl.sweeps.plot import plot
+
+        asked: dict[str, Any] = {"x": x, "by": by, "panels": panels, "where": where}
+        return plot(self._record, self._table, output, **asked, ax=ax, runs=runs)
+
+    @cached_property
+    def _table(self) -> RunTable:
+        from psl.effects.runs import RunTable
+
+        return RunTable.of_record(self._record)
+
+    @cached_property
+    def _effects(self) -> Effects:
+        from psl.effects.findings import find_effects
+
+        return find_effects(self._table)
+
     def _runs(self) -> Iterator[Run]:
         return self._record.runs(series=False)
 
@@ -130,11 +245,15 @@ def imprecise_lines(result: SweepResult) -> Sequence[Mapping[str, Any]]:
     return lines
 
 
-def warnings_of(result: SweepResult, survey: Survey) -> Iterator[str]:
-    """Give the notes that every view of a sweep shows."""
+def note_on_texts(result: SweepResult) -> list[str]:
+    """The one of a sweep's notes that is only about its summary."""
+    return list(result._survey.note_on_texts())
+
+
+def warnings_of(result: SweepResult) -> Iterator[str]:
     design = result._design
     yield from notes_on_outputs(result)
-    yield from survey.notes()
+    yield from result._survey.notes()
     if design.precision and not result.finished:
         yield "The sweep stopped before it reached its precision. Run it again to finish it."
     asked = listed(f"{name} ± {width}" for name, width in design.precision.items())

@@ -10,26 +10,6 @@ from psl.studies import Result
 from psl.views.view import Section, View
 
 
-class SweepView(View, kind="sweep"):
-    title = "Sweep"
-
-    def result_class(self) -> type[Result]:
-        from psl.sweeps import SweepResult
-
-        return SweepResult
-
-    def show(self, result: Any, console: Console) -> None:
-        from psl.views.terminal import sweep
-
-        sweep.show(result, console)
-
-    def section(self, result: Any, room: int, interactive: bool) -> Section:
-        from psl.views.report import section_from, sweep
-
-        study = sweep.view(result, room)
-        return section_from("sweep.html", result, study, interactive)
-
-
 class ChiSquareView(View, kind="chi-square"):
     title = "Chi-square study"
 

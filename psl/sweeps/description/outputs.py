@@ -1,0 +1,201 @@
+"""What a sweep found: its answer, and a section for each of its first outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from psl.blocks import Block, Chart, Group, Text
+from psl.effects.columns import Measure
+from psl.effects.findings import find_effects
+from psl.effects.runs import RunTable
+from psl.formats import label
+from psl.store import Record
+from psl.sweeps import captions
+from psl.sweeps.description.policies import PolicyFindings
+from psl.sweeps.description.ranking import Ranking, ranked_effects, tornado
+from psl.sweeps.panels import Panels, drawable
+from psl.sweeps.series import Series
+from psl.tables import time_columns
+from psl.wording import counted, listed
+
+_MOST_OUTPUTS = 8
+_MOST_PANELS = 9
+_MOST_PANELS_OF_CURVES = 4
+_MOST_HEAT_MAPS = 2
+_MOST_STEPS = 250
+
+
+class Findings:
+    """Reads a sweep's runs once, and describes them."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._series = series = Series(record.counts[0], _MOST_STEPS)
+        self._table = table = RunTable.of_record(record, series.gather(record.runs(series=False)))
+        self._panels = panels = Panels(table)
+        time = time_columns(series.names)[:1] if series.names[1:] else []
+        steps = (series.steps(name) for name in series.names if name not in time)
+        self._steps = {one.name: drawable(one) for one in steps if one.moves}
+        aggregates = record.aggregation.formulas
+        self._measures = [
+            measure._replace(name=f"{measure.name} at the last step")
+            if measure.output in self._steps and measure.output not in aggregates
+            else measure
+            for measure in sorted(table.measures(), key=lambda one: one.output not in aggregates)
+            if measure.output not in time and not self._is_complement(measure)
+        ]
+        varying = list(filter(_varies, self._measures)) if panels.varied else []
+        self._outputs = list(dict.fromkeys([*(one.output for one in varying), *self._steps]))
+        first = self._outputs[:_MOST_OUTPUTS]
+        shown = [drawable(measure) for measure in varying if measure.output in first]
+        # Under ceteris paribus, a share of variance would tell more of the design than the model.
+        self._is_one_at_a_time = all(map(panels.sweep.is_ceteris_paribus, panels.varied))
+        found = None
+        if shown and not self._is_one_at_a_time:
+            found = find_effects(table, None if first == self._outputs else first)
+        self._rankings = [Ranking(panels, measure, found) for measure in shown]
+
+    def _is_complement(self, measure: Measure) -> bool:
+        """Of a text with two values, the proportion of the second says nothing new."""
+        labels = list(self._table.columns[measure.output].labels.values())
+        is_text = measure.condition and all(isinstance(one, str) for one in labels)
+        return is_text and len(labels) == 2 and measure.name == f"{measure.output} is {labels[1]}"
+
+    def blocks(self) -> Iterator[Block]:
+        panels, sweep = self._panels, self._panels.sweep
+        ranked: list[Chart] = []
+        if panels.varied[1:] and not self._is_one_at_a_time:
+            ranked += ranked_effects(panels, self._rankings)
+        by_policy = sweep.by_policy and self._rankings and any(map(sweep.is_chosen, panels.varied))
+        if by_policy:
+            policies = PolicyFindings(panels, [ranking.measure for ranking in self._rankings])
+            answers = list(policies.answers())
+            yield from (Text(answer, "answer") for answer in answers[:2])
+            yield from policies.charts()
+            yield from map(Text, answers[2:])
+            yield Group("What the outputs depend on", ranked)
+        else:
+            yield Text(" ".join(self._answer()), "answer")
+            yield from ranked
+        yield from (Text(warning, "warning") for warning in self._warnings())
+        answered = None if by_policy or not self._rankings else self._rankings[0]
+        for output in self._outputs[:_MOST_OUTPUTS]:
+            yield Group(output, self._section(output, answered))
+        yield Group("Other outputs" * bool(self._outputs), list(map(Text, self._others())))
+        if self._outputs:
+            drawn = any(map(sweep.is_random, panels.varied))
+            proportions = any(ranking.measure.proportion for ranking in self._rankings)
+            method = captions.method(sweep, drawn=drawn, proportions=proportions)
+            yield Group("How the means were made", list(map(Text, method)), folded=True)
+
+    def _answer(self) -> Iterator[str]:
+        if self._rankings:
+            first = self._rankings[0]
+            yield first.answer()
+            outputs: dict[str, list[str]] = {}
+            for other in self._rankings:
+                if other.strongest and other.measure.output != first.measure.output:
+                    outputs.setdefault(other.strongest, []).append(other.subject)
+            if parts := [f"{name} for {listed(own, 3)}" for name, own in outputs.items()]:
+                yield f"What matters most otherwise is {', and '.join(parts[:3])}."
+        elif self._steps:
+            output, steps = next(iter(self._steps.items()))
+            _, found = self._panels.course(steps, self._for_curves(output)[:1])
+            yield captions.highest_step(steps, *found[0])
+        elif not any(np.isfinite(measure.values).any() for measure in self._measures):
+            yield "No run has given a number."
+        elif self._panels.varied:
+            yield "No output changes from one run to another."
+        else:
+            yield "No parameter varies, so there is nothing to compare."
+
+    def _section(self, output: str, answered: Ranking | None) -> Iterator[Block]:
+        if steps := self._steps.get(output):
+            yield self._panels.course(steps, self._for_curves(output))[0]
+        for ranking in (one for one in self._rankings if one.measure.output == output):
+            measure, varied = ranking.measure, self._panels.varied
+            order = list(dict.fromkeys([*ranking.names, *varied]))
+            rest = order[_MOST_PANELS:]
+            chart, effects = self._panels.against(measure, [n for n in varied if n not in rest])
+            yield from tornado(self._panels, measure)
+            yield chart
+            again = [ranking.answer()] * (ranking is not answered or bool(ranking.shares[1:]))
+            yield Text(" ".join([*again, *ranking.details()]))
+            if rest:
+                how = f"result.plot({output!r}, x={rest[0]!r})"
+                yield Text(f"Not drawn: {listed(rest)}. In Python, {how} draws one.", "note")
+            doubts = [doubt for effect in effects for doubt in captions.unfair(effect)]
+            if lacking := int((np.isnan(measure.values) & ~self._table.failed).sum()):
+                doubts.append(
+                    f"{lacking:,} of {counted(len(self._table), 'run')} gave no finite value of "
+                    f"{output}. The means are of the others."
+                )
+            yield from (Text(doubt, "warning") for doubt in doubts)
+            yield from self._heat_maps(ranking)
+
+    def _for_curves(self, output: str) -> list[str]:
+        """The parameters that matter most to this output, or if it is an array, to the first."""
+        rankings = [one for one in self._rankings if one.measure.output == output] + self._rankings
+        names = [*(rankings[0].names if rankings else ()), *self._panels.varied]
+        return list(dict.fromkeys(names))[:_MOST_PANELS_OF_CURVES]
+
+    def _heat_maps(self, ranking: Ranking) -> Iterator[Chart]:
+        """Draw the pairs that act together, or if none does, the two strongest numbers."""
+        panels, measure = self._panels, ranking.measure
+        pairs = [(one.a, one.b) for one in ranking.interactions]
+        pairs = [pair for pair in pairs if panels.choice not in pair]  # which its lines show
+        for x, y in pairs[:_MOST_HEAT_MAPS]:
+            yield from panels.heat_map(measure, x, y, fewest=2)
+        numbers = [name for name in ranking.names if self._table.columns[name].numeric]
+        if not pairs and numbers[1:]:
+            yield from panels.heat_map(measure, numbers[0], numbers[1], fewest=3)
+
+    def _warnings(self) -> Iterator[str]:
+        runs, planned, lengths = len(self._table), self._record.planned or 0, self._series.lengths
+        if runs < planned:
+            yield (
+                f"The sweep has only {runs:,} of its {planned:,} runs, and the figures show only "
+                "those. Run it again to finish it, or merge its other shards."
+            )
+        if self._panels.sweep.method == "given" and self._panels.varied[1:]:
+            yield (
+                "The points were given, so the parameters need not vary independently: what a "
+                "figure shows against one of them may be due to another."
+            )
+        if len(lengths) > 1:
+            yield (
+                f"The series have {min(lengths):,} to {max(lengths):,} rows, so their last rows "
+                "are from different steps."
+            )
+
+    def _others(self) -> Iterator[str]:
+        """Account for the outputs that have no chart."""
+        valued = [one for one in self._measures if np.isfinite(one.values).any()]
+        if constant := [_constant(one) for one in valued if not _varies(one)]:
+            yield f"In every run that has it, {listed(constant, 10)}."
+        if empty := [one.name for one in self._measures if not np.isfinite(one.values).any()]:
+            yield f"No run gave a finite value of {listed(empty, 10, 'or')}."
+        if further := list(dict.fromkeys([*self._outputs[_MOST_OUTPUTS:], *self._series.left_out])):
+            yield (
+                f"To keep this short, there are no figures of {listed(further)}. In Python, "
+                f"psl.read_store(STORE).plot({further[0]!r}) draws one."
+            )
+        known = {*(one.output for one in self._table.measures()), *self._steps, *further}
+        known.update(time_columns(self._series.names))
+        if rest := [name for name in self._table.outputs if name not in known]:
+            yield f"Not drawn, being many texts or arrays with no curve: {listed(rest, 10)}."
+
+
+def _varies(measure: Measure) -> bool:
+    lowest = np.fmin.reduce(measure.values, initial=math.inf)
+    return bool((measure.values > lowest).any())
+
+
+def _constant(measure: Measure) -> str:
+    value = float(np.nanmax(measure.values))
+    if measure.condition:
+        return measure.name if value else f"{measure.output} is false"
+    return f"{measure.name} is {label(value)}"
