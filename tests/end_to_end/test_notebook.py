@@ -65,7 +65,7 @@ def test_a_model_is_defined_swept_edited_and_plotted(cell, tmp_path):
     cell(MODEL.replace("(1 + self.margin)", "(2 + self.margin)"))
     cell(SPACE)
     *lines, message = cell(SWEEP.format(""))["traceback"]
-    assert lines == ["Cell In[7], line 2\n    " + SWEEP.format("").splitlines()[1]]
+    assert lines == ["Cell In[7], line 1\n    " + SWEEP.format("").splitlines()[1]]
     assert "Shop" in message
     assert cell(SWEEP.format(', on_change="fresh"'))["text"].split()[-1] == "30.0"
 
