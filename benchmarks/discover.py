@@ -60,7 +60,7 @@ def by_prim(x: Frame, y: np.ndarray, further: Frame, boxes: int) -> Found:
 
     risk, (x, further) = further.attrs["risk"], (one.fillna(0.5) for one in (x, further))
     x = x.astype({"rule": "category"}) if "rule" in x else x
-    search, rows, errors = prim.Prim(x, y, 0), np.zeros(len(further), bool), []
+    search, rows, errors = prim.Prim(x, y, 0.5), np.zeros(len(further), bool), []
     for _ in range(boxes):
         box = search.find_box()
         path = box.peeling_trajectory
