@@ -59,7 +59,8 @@ def describe(result: OptimiseResult) -> Iterator[Block]:
             partial(_draw_profiles, result),
             "Around the winner",
             f"The search's prediction of {output}, with two standard errors, as one value moves "
-            "and the others stay. It is left out where runs failed or were far worse."
+            "and the others stay. It is rough far from the winner, and is left out where runs "
+            "failed or were much worse."
             + f" These are the first {_MOST_PROFILES} values."
             * (len(profiles) > _MOST_PROFILES),
         )
@@ -93,8 +94,8 @@ def _answer(result: OptimiseResult) -> str:
     if worlds > 1:
         where = f" in {'all' if runs >= worlds else f'{runs:,} of the'} {worlds:,} worlds"
     settings = listed(_settings(result, result.best), 40) or "the only configuration"
-    goal = "lowest" if "minimise" in result.settings else "highest"
-    found = f"The {goal} mean {result.output} was found with {settings}."
+    goal = "minimise" if "minimise" in result.settings else "maximise"
+    found = f"To {goal} {result.output}, the best found is {settings}."
     if low == high:
         return f"{found} It gave {formats.number(mean, 6)} in each of {runs:,} fresh runs{where}."
     mean_text, low_text, high_text = (
@@ -246,8 +247,8 @@ def _draw_candidates(result: OptimiseResult, others: list[Candidate], figure: Fi
         axes.errorbar(mean, row, xerr=[[mean - low], [high - mean]], fmt="o", color=colour)
     axes.axvline(0, color=charts.COLOURS[3], linewidth=0.8)
     axes.set_xlabel(charts.wrapped(f"{result.output}, less the winner's", 44))
-    depth = charts.row_labels(axes, [_name(result, one) for one in others], 34)
-    charts.set_height(figure, depth + 0.7)
+    names = [_name(result, one).replace(" = ", "=") for one in others]
+    charts.set_height(figure, charts.row_labels(axes, names, 38) + 0.8)
 
 
 def _draw_profiles(result: OptimiseResult, figure: Figure) -> None:

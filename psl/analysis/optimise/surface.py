@@ -99,7 +99,7 @@ class Surface:
                         continue
                     doubtful.append(self._policies[rows[row]])
                 losses[rows[row]] = median + reach * (1 + math.log(excess[row]) / 3)
-            self._ceilings[box], self.rare_losses[box] = median + reach, rare / len(rows)
+            self._ceilings[box], self.rare_losses[box] = median + reach / 2, rare / len(rows)
         self.doubtful = [p for p in dict.fromkeys(doubtful) if p not in self._objective.failures]
         return losses
 
