@@ -16,7 +16,7 @@ from optimise_problems import PROBLEMS, Problem
 from scipy import optimize, stats
 
 import psl
-from psl.analysis.optimise import Optimise
+from psl.analysis import Optimise
 
 RUNS, SEEDS, TRIALS = 300, range(30), range(200)
 DECEPTIVE = ("bowls", "Hartmann")

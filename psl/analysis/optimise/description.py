@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from psl.analysis.optimise.result import Candidate, OptimiseResult
 
 _MOST_DRAWN = 20
-_MOST_PROFILES = 12
 
 
 def describe(result: OptimiseResult) -> Iterator[Block]:
@@ -28,6 +27,8 @@ def describe(result: OptimiseResult) -> Iterator[Block]:
     if verdict := _verdict(result):
         yield Text(verdict, "answer")
     yield from (Text(warning, "warning") for warning in (*warnings_of(result), *result.notes))
+    if held := findings["held_by_the_worlds"]:
+        yield Text(f"Held at one value by the worlds, and so not searched: {listed(held)}.", "note")
     if "history" in findings:
         yield Chart(
             "search",
@@ -52,17 +53,6 @@ def describe(result: OptimiseResult) -> Iterator[Block]:
             "The race",
             f"A difference is the candidate's {output} less the winner's, on the same random "
             "numbers. The intervals hold together with 95% confidence.",
-        )
-    if profiles := findings.get("profiles"):
-        yield Chart(
-            "profiles",
-            partial(_draw_profiles, result),
-            "Around the winner",
-            f"The search's prediction of {output}, with two standard errors, as one value moves "
-            "and the others stay. It is rough far from the winner, and is left out where runs "
-            "failed or were much worse."
-            + f" These are the first {_MOST_PROFILES} values."
-            * (len(profiles) > _MOST_PROFILES),
         )
     yield Group("Method", [Text(_method(result))], folded=True)
 
@@ -221,8 +211,8 @@ def _draw_search(result: OptimiseResult, figure: Figure) -> None:
                 y[chosen].clip(bottom, top),
                 marker,
                 color=colour,
-                alpha=0.35,
-                ms=3,
+                alpha=0.45,
+                ms=3.5,
                 mew=0,
             )
         if label is not None and (steps := findings["history"].get(label)):
@@ -249,20 +239,3 @@ def _draw_candidates(result: OptimiseResult, others: list[Candidate], figure: Fi
     axes.set_xlabel(charts.wrapped(f"{result.output}, less the winner's", 44))
     names = [_name(result, one).replace(" = ", "=") for one in others]
     charts.set_height(figure, charts.row_labels(axes, names, 38) + 0.8)
-
-
-def _draw_profiles(result: OptimiseResult, figure: Figure) -> None:
-    profiles = dict(list(result.findings["profiles"].items())[:_MOST_PROFILES])
-    labels = charts.short_labels(profiles)
-    grid = charts.panels(figure, len(profiles), height=2, sharey=True)
-    for axes, (name, steps) in zip(grid, profiles.items(), strict=True):
-        x, mean, error = np.array(steps, float).reshape(-1, 3).T
-        axes.plot(x, mean, color=charts.COLOURS[0], marker="o" if len(x) < 20 else "")
-        axes.fill_between(
-            x, mean - 2 * error, mean + 2 * error, color=charts.COLOURS[4], alpha=0.3, lw=0
-        )
-        axes.axvline(result.best.get(name, math.nan), color=charts.COLOURS[3], lw=0.8, ls="--")
-        axes.set_xlabel(charts.wrapped(labels[name], charts.panel_letters(axes)))
-        if name in result.findings["logarithmic"]:
-            axes.set_xscale("log")
-    figure.supylabel(charts.wrapped(result.output, 30))

@@ -41,8 +41,10 @@ class GaussianProcess:
     def __init__(self, data: Data, groups: NDArray[np.int64], settings: Floats) -> None:
         self._lengths = np.exp(settings[groups])
         self._signal, noise, level, shape = np.exp(settings[-4:])
-        self._centre, self._scale = float(data.y.mean()), float(data.y.std()) or 1.0
-        self._x, self._y = data.x / self._lengths, (data.y - self._centre) / self._scale
+        self._centre = float(data.y.mean())
+        self.scale = math.hypot(*data.y - self._centre) / math.sqrt(len(data.y)) or 1.0
+        """The standard deviation of the observations."""
+        self._x, self._y = data.x / self._lengths, (data.y - self._centre) / self.scale
         self._distances = math.sqrt(5) * cdist(self._x, self._x)
         self._correlations = _matern(self._distances)
         self._pairs = np.nonzero(data.blocks[:, None] == data.blocks)
@@ -62,7 +64,7 @@ class GaussianProcess:
     def mean(self, x: Floats) -> Floats:
         """Predict the mean at each row."""
         scaled = self._mean + self._with_data(x) @ self._weights
-        return np.asarray(self._centre + self._scale * scaled)
+        return np.asarray(self._centre + self.scale * scaled)
 
     def _with_data(self, x: Floats) -> Floats:
         return np.asarray(self._signal * _matern(math.sqrt(5) * cdist(x / self._lengths, self._x)))
@@ -70,7 +72,7 @@ class GaussianProcess:
     def sd(self, x: Floats) -> Floats:
         """Give the standard deviation of the predicted mean at each row."""
         known = linalg.solve_triangular(self._factor, self._with_data(x).T, lower=True)
-        return np.asarray(self._scale * np.sqrt(np.abs(self._signal - (known**2).sum(axis=0))))
+        return np.asarray(self.scale * np.sqrt(np.abs(self._signal - (known**2).sum(axis=0))))
 
     def joint(self, x: Floats) -> tuple[Floats, Floats]:
         """Predict the means, and give a lower triangular root of their covariance."""
@@ -78,7 +80,7 @@ class GaussianProcess:
         known = linalg.solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
         prior = self._signal * _matern(math.sqrt(5) * cdist(scaled, scaled))
         root = _cholesky(prior - known.T @ known, 0.0, self._signal)
-        return self._centre + self._scale * (self._mean + cross @ self._weights), self._scale * root
+        return self._centre + self.scale * (self._mean + cross @ self._weights), self.scale * root
 
     def misfit(self, groups: NDArray[np.int64]) -> tuple[float, Floats]:
         """Give the negative log likelihood, and its gradient by the settings."""

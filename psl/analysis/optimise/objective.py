@@ -18,6 +18,8 @@ from psl.studies import Run, Runner
 Floats = NDArray[np.float64]
 
 _RUNS_BEFORE_CHECKING = 8
+_LARGEST = 1e150
+"""Larger values count as infinite, since their squares would be."""
 
 
 class Objective:
@@ -64,7 +66,7 @@ class Objective:
                 f"{self.output} is {reprlib.repr(value)}, and only a number can be optimised. "
                 "Name another output, or reduce this one with aggregate."
             )
-        if value is None or not math.isfinite(value):
+        if value is None or not abs(value) < _LARGEST:
             cause = f"{self.output} is {'missing' if value is None else value}"
             self.failures.setdefault(policy, run.failure.cause if run.failure else cause)
             return math.nan

@@ -70,6 +70,11 @@ class Worlds:
         named = {name for point in given for name in point}
         self.names = named | {p.name for p in space.parameters if p.world}
         """The parameters that the worlds decide."""
+        self.constant = [
+            name
+            for name, value in self.given[0].items()
+            if len(given) > 1 and all(point.get(name) == value for point in given)
+        ]
         self._sampled = {
             p.name: p.count for p in space.parameters if p.name == p.world and p.name not in named
         }
@@ -185,6 +190,11 @@ def boxes_of(space: Space, worlds: Worlds) -> tuple[list[Box], list[str]]:
             boxes.append(box)
         else:
             left_out.append(box.label)
+    if worlds.names and len(boxes) == 1 and not (left_out or boxes[0].axes or boxes[0].choices):
+        raise Error(
+            f"There is nothing to choose, since the worlds decide {listed(sorted(worlds.names))}. "
+            "Take the values that are to be chosen out of the worlds."
+        )
     if not boxes:
         raise Error(
             "No configuration is possible in every world, so none can be averaged over them. "

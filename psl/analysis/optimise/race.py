@@ -27,8 +27,8 @@ class Race:
         self, policies: Sequence[Policy], objective: Objective, within: float | None, worlds: int
     ) -> None:
         self._objective, self._within, self._worlds = objective, within, worlds
-        self._replications: list[int] = []
-        self._limit = 0
+        self._replications = range(0)
+        self._limit = self._first = 0
         self.losses: dict[Policy, list[float]] = {policy: [] for policy in policies}
         self.survivors = list(policies)
         self.is_skewed = False
@@ -37,21 +37,42 @@ class Race:
     def run(self, budget: int) -> None:
         """Race until one policy is left, or `budget` runs are made."""
         self._limit = self._objective.spent + budget
-        each = budget // len(self.losses)
-        first = min(_USUAL_FIRST, max(each // 2, min(ENOUGH_FIRST, each)))
+        if not self._first:
+            each = budget // max(len(self.losses), 1)
+            self._first = min(_USUAL_FIRST, max(each // 2, min(ENOUGH_FIRST, each), 1))
+            self._replications = self._objective.runner.fresh_replications(budget)
         while entrants := self._sound():
-            self._eliminate(entrants, first)
-            if self._sound() != entrants:  # those that a failed policy had beaten come back
-                continue
-            needed = self._first_runs_needed()
-            self.is_skewed = needed > 1.5 * first
-            more = min(
-                needed, self._affordable(entrants, (self._limit - self._objective.spent) // 2)
-            )
-            if not self.is_skewed or more < 1.5 * first:
+            self._eliminate(entrants, self._first)
+            # If a policy has failed, those that it had beaten come back.
+            if self._sound() == entrants and not self._lengthen(self.ranking()[0], np.zeros(0)):
                 return
-            first = more
         self.survivors = []
+
+    def reconsider(self, winner: Policy, fresh: Floats, budget: int) -> bool:
+        """Race again if fresh runs show a rare event that voids the guarantee. Say if it did."""
+        self._limit = self._objective.spent + budget
+        if again := bool(self._within and self._lengthen(winner, fresh)):
+            self.run(budget)
+        return again
+
+    def _lengthen(self, leader: Policy, fresh: Floats) -> bool:
+        """Raise the number of first runs if skewed losses call for that, and say if it was done.
+
+        The method assumes normal means, which takes many runs if single runs are skewed.
+        """
+        own = np.append(self.losses[leader], fresh)
+        others = [self.differences(p, leader) for p in self._sound() if p != leader]
+        skew = max(skewness(values, np.abs(own).max(initial=0)) for values in (own, *others))
+        needed = math.ceil(8 * skew**2) if others and skew > 2.2 else 0
+        self.is_skewed = needed > 1.5 * self._first
+        more = min(needed, self._affordable(self._sound(), self._left // 2))
+        if is_raised := more > 1.5 * self._first:
+            self._first = more
+        return is_raised
+
+    @property
+    def _left(self) -> int:
+        return self._limit - self._objective.spent
 
     def _sound(self) -> list[Policy]:
         return [policy for policy in self.losses if policy not in self._objective.failures]
@@ -86,13 +107,9 @@ class Race:
         objective, worlds = self._objective, self._worlds
         if wanted > worlds:  # so that every world counts alike
             wanted = math.ceil(wanted / worlds) * worlds
-        count = min(wanted, self._affordable(policies, self._limit - objective.spent))
+        count = min(wanted, self._affordable(policies, self._left))
         if count > worlds:
             count -= count % worlds
-        if count > len(self._replications):
-            self._replications += objective.runner.fresh_replications(
-                count - len(self._replications)
-            )
         requests = [
             (policy, self._replications[place])
             for place in range(min(len(self.losses[policy]) for policy in policies), count)
@@ -102,14 +119,6 @@ class Race:
         for (policy, _), loss in zip(requests, objective.losses(requests, "race"), strict=True):
             self.losses[policy].append(loss)
         return count
-
-    def _first_runs_needed(self) -> int:
-        """The method assumes normal means, which takes many runs if single runs are skewed."""
-        leader, *others = self.ranking()
-        own = np.array(self.losses[leader])
-        size = np.abs(own).max(initial=0)
-        skew = max(skewness(v, size) for v in (own, *(self.differences(p, leader) for p in others)))
-        return math.ceil(8 * skew**2) if others and skew > 2.2 else 0
 
     def differences(self, policy: Policy, other: Policy) -> Floats:
         """Give one policy's losses less another's, in the replications that both have."""

@@ -19,7 +19,8 @@ from psl.space import Space
 from psl.wording import counted
 
 _CONFIRMATIONS, _LEAST_CONFIRMATIONS = 30, 5
-_RACE_SHARE, _RACE_SHARE_WITH_A_GUARANTEE = 0.15, 0.3
+_RACE_SHARES = 0.15, 0.3
+"""The least and the most of the runs that a search leaves for the race."""
 _COCHRAN = 25
 """A t interval needs about so many runs, times the square of their skewness."""
 
@@ -34,6 +35,7 @@ class Stages:
         self._seed = seed
         self._boxes, self._left_out = boxes_of(space, worlds)
         self._search: Search | None = None
+        self._leaves: list[Policy] | None = None
         spare = runs - self._confirmations(runs)
         design = sum(first_points(self._boxes))
         # Racing every leaf is better if each can have enough runs, or a search would try them all.
@@ -55,7 +57,8 @@ class Stages:
     def _confirmations(self, spent: int, runs: int | None = None) -> int:
         """How many fresh runs the winner gets. They meet all the worlds alike, if those are few."""
         quarter, worlds = (runs or self._runs) // 4, self._worlds.count
-        count = max(min(_CONFIRMATIONS, quarter), spent // 10, _LEAST_CONFIRMATIONS)
+        tenth = 0 if self._leaves and self._within else spent // 10
+        count = max(min(_CONFIRMATIONS, quarter), tenth, _LEAST_CONFIRMATIONS)
         return math.ceil(count / worlds) * worlds if worlds <= quarter else count
 
     def run(self, objective: Objective) -> dict[str, Any]:
@@ -64,20 +67,22 @@ class Stages:
         finalists = self._leaves or self._search_boxes()
         searched = objective.spent
         race = self._race = Race(finalists, objective, self._within, self._worlds.count)
-        if finalists:
-            race.run(self._left_before_confirming())
-        raced = objective.spent - searched
-        ranking = self._ranking()
-        for winner in ranking:
-            if (losses := self._confirm(winner)) is not None:
+        race.run(self._left_before_confirming())
+        while True:
+            ranking = self._ranking()
+            for winner in ranking:
+                if (losses := self._confirm(winner)) is not None:
+                    break
+            else:
+                raise RunError(_no_winner(objective, finalists))
+            if not race.reconsider(winner, losses, self._left_before_confirming()):
                 break
-        else:
-            raise RunError(_no_winner(objective, finalists))
         objective.runner.progress.note = ""
-        is_settled = race.survivors == [winner] == ranking[:1] and not race.is_skewed
+        is_settled = race.survivors == [winner] and len(ranking) > 1 and not race.is_skewed
+        raced = sum(map(len, race.losses.values()))
         return self._findings(winner, losses, ranking) | {
             "runs": {"search": searched, "race": raced, "confirmation": len(losses)},
-            "guaranteed": bool(self._within and is_settled and len(ranking) > 1),
+            "guaranteed": bool(self._within and is_settled),
         }
 
     def _left_before_confirming(self) -> int:
@@ -87,9 +92,10 @@ class Stages:
         return max(self._runs - self._objective.spent - kept, 0)
 
     def _search_boxes(self) -> list[Policy]:
-        share = _RACE_SHARE_WITH_A_GUARANTEE if self._within else _RACE_SHARE
+        least, most = (int(share * self._runs) for share in _RACE_SHARES)
+        wanted = most if self._within else max(least, ENOUGH_FIRST * (len(self._boxes) + 1))
         room = self._left_before_confirming() - sum(first_points(self._boxes))
-        for_race = max(min(int(share * self._runs), room), LEAST_FIRST * (len(self._boxes) + 2))
+        for_race = max(min(wanted, most, room), LEAST_FIRST * (len(self._boxes) + 2))
         search = self._search = Search(self._boxes, self._objective, self._seed)
         self._objective.runner.progress.note = "searching"
         while search.step(self._left_before_confirming() - for_race):
@@ -102,7 +108,7 @@ class Stages:
         count = min((len(self._race.losses[policy]) for policy in survivors), default=0)
         if self._search and count and len(survivors) > 1:
             means = np.array([np.mean(self._race.losses[policy][:count]) for policy in survivors])
-            self._search.surface.learn(survivors, means, count, [-1] * len(survivors))
+            self._search.surface.learn(survivors, means, count, [-count] * len(survivors))
             ranking[: len(survivors)] = sorted(survivors, key=self._search.surface.mean)
         return ranking
 
@@ -190,6 +196,7 @@ class Stages:
                 p.name: p.bounds[1] - p.bounds[0] for p in self._space.parameters if p.bounds
             },
             "worlds": worlds,
+            "held_by_the_worlds": self._worlds.constant,
             "at_bounds": winner.box.bounds_met(winner.shares),
             "runs_for_the_skew": needed if needed > units else None,
             "race_was_skewed": self._race.is_skewed,
@@ -200,28 +207,16 @@ class Stages:
             "last_step": objective.is_last_step,
         }
         if self._search:
-            findings |= self._of_the_search(
-                self._search, winner, estimate["high"] - estimate["mean"]
-            )
+            findings |= self._of_the_search(self._search, estimate["high"] - estimate["mean"])
         return findings
 
-    def _of_the_search(self, search: Search, winner: Policy, margin: float) -> dict[str, Any]:
+    def _of_the_search(self, search: Search, margin: float) -> dict[str, Any]:
         sign = self._objective.sign
         history: dict[str, list[tuple[int, float]]] = {}
         for runs, champions in search.history:
             for policy, loss in champions.items():
                 history.setdefault(policy.box.label, []).append((runs, sign * loss))
-        profiles = {
-            leader.name: [(x, sign * loss, sd) for x, loss, sd in search.surface.profile(winner, n)]
-            for n, leader in enumerate(winner.box.leaders)
-            if winner.box.counts[n] > 1
-        }
-        return {
-            "improving": search.was_improving(self._within or margin / 2),
-            "history": history,
-            "profiles": profiles,
-            "logarithmic": [leader.name for leader in winner.box.leaders if leader.log],
-        }
+        return {"improving": search.was_improving(self._within or margin / 2), "history": history}
 
 
 def _commonest_failure(objective: Objective) -> str | None:

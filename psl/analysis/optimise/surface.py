@@ -32,12 +32,9 @@ class Surface:
         self._data = Data(np.zeros((0, len(columns))), np.zeros(0), np.zeros(0), np.zeros(0, int))
         self._settings: Floats | None = None
         self._fitted_at = 0
-        self._ceilings = dict.fromkeys(boxes, math.inf)
         self._ranked: dict[Box, list[Policy]] = {}
         self.tried: dict[Box, dict[Policy, None]] = {box: {} for box in boxes}
         self.model: GaussianProcess | None = None
-        self.spread = 0.0
-        """The standard deviation of the losses, as the model sees them."""
         self.doubtful: list[Policy] = []
         """Policies with an extreme loss, which a repeat must show to be usual there or rare."""
         self.rare_losses = dict.fromkeys(boxes, 0.0)
@@ -69,7 +66,6 @@ class Surface:
             some = data.rows(numbers % math.ceil(len(data.y) / _MOST_FITTED) == 0)
             self._settings, self._fitted_at = fit(some, self._groups, self._settings), len(data.y)
         self.model = GaussianProcess(data, self._groups, self._settings)
-        self.spread = float(data.y.std())
 
     def _compressed(self) -> Floats:
         """Give the losses, with those of hopeless places on a logarithmic scale.
@@ -99,7 +95,7 @@ class Surface:
                         continue
                     doubtful.append(self._policies[rows[row]])
                 losses[rows[row]] = median + reach * (1 + math.log(excess[row]) / 3)
-            self._ceilings[box], self.rare_losses[box] = median + reach / 2, rare / len(rows)
+            self.rare_losses[box] = rare / len(rows)
         self.doubtful = [p for p in dict.fromkeys(doubtful) if p not in self._objective.failures]
         return losses
 
@@ -135,23 +131,3 @@ class Surface:
             return None
         rows = self.coded(box, [own[row].shares for row in safe])
         return own[int(safe[np.argmin(self.model.mean(rows) + self.model.sd(rows))])]
-
-    def profile(self, policy: Policy, axis: int) -> list[tuple[Any, float, float]]:
-        """Give a value, its predicted loss and that one's error, at steps along one axis.
-
-        The loss is NaN where the value is hopeless, forbidden or near policies that failed.
-        """
-        assert self.model
-        box, name = policy.box, policy.box.leaders[axis].name
-        line = np.tile(policy.shares, (41, 1))
-        line[:, axis] = np.linspace(0, 1, len(line))
-        line = np.unique(box.snapped(line), axis=0)
-        rows, safe = self.coded(box, line), self.is_safe(box, line, 1)
-        means = self.model.mean(rows)
-        means[~safe | (means > self._ceilings[box])] = math.nan
-        steps = zip(map(tuple, line.tolist()), means, self.model.sd(rows), strict=True)
-        return [
-            (box.point(shares, 0).get(name), mean, sd)
-            for shares, mean, sd in steps
-            if box.allows(shares)
-        ]
