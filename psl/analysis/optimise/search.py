@@ -136,7 +136,7 @@ class Search:
         rows = np.vstack([self.surface.coded(policy.box, [policy.shares]) for policy in pair])
         (old, new), root = self.surface.model.joint(rows)
         error = np.linalg.norm(root[0] - root[1])
-        return bool(old - new > max(1.5 * error, negligible, self.surface.model.scale / 200))
+        return bool(old - new > max(1.5 * error, negligible, self.surface.model.scale / 50))
 
 
 def _blocks(policies: Sequence[Policy]) -> list[list[Policy]]:

@@ -12,7 +12,6 @@ from scipy import stats
 import psl
 from psl.analysis import Fit, Optimise, OptimiseResult
 
-
 UNIT = '<random low="0" high="1"/>'
 MODEL = """
 import math, os, zlib
@@ -210,7 +209,7 @@ def test_a_penalty_does_not_hide_the_detail_beside_it(space_of):
 
 
 def test_a_search_that_is_cut_short_says_that_it_was_still_improving(space_of):
-    fields = {name: UNIT for name in ("x", "y", "z", "a", "b", "c")}
+    fields = dict.fromkeys(("x", "y", "z", "a", "b", "c"), UNIT)
     space = space_of("sum((v - 0.2)**2 for v in (x, y, z, *_.values()))", **fields)
     assert "still improving" in said(minimised(space, runs=90))
 
