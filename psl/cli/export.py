@@ -14,6 +14,7 @@ from psl.store import EXHIBITS, Record, Store
 from psl.studies import exports_runs, table_of
 from psl.tables import Table, check_format
 from psl.views import new_console, new_table, result_of
+from psl.watch import note_export
 from psl.wording import counted
 
 
@@ -91,9 +92,12 @@ def export(
     result = result_of(record)
     rows = table_of(result, runs=runs, name=table)
     if output:
+        note_export(record.path, output)
         rows.write(output)
     else:
         _print(rows)
+    for note in record.notes:
+        click.echo(f"note: {note}", err=True)
     if table is None and (runs or exports_runs(result)):
         for note in record.output_notes.for_export():
             click.echo(f"note: {note}", err=True)
@@ -119,7 +123,13 @@ def _list_studies(path: Path) -> None:
     with Store(path, writing=False) as store:
         records = Record.all_in(store)
     rows = [
-        [str(r.number), r.kind, str(r.model), r.started[:19].replace("T", " "), *map(str, r.counts)]
+        [
+            str(r.number),
+            r.kind,
+            str(r.version),
+            r.started[:19].replace("T", " "),
+            *map(str, r.counts),
+        ]
         for r in records
     ]
     headers = ["study", "kind", "code version", "started (UTC)", "runs", "failed"]

@@ -12,7 +12,7 @@ import click
 from psl.cli.export import shortfall_of
 from psl.cli.options import FILE, output_option
 from psl.errors import Error
-from psl.store import merge_stores
+from psl.watch import merge_stores
 from psl.wording import counted
 
 _BESIDE_A_STORE = (".lock", "-wal", "-shm", "-journal")

@@ -23,15 +23,37 @@ from psl.cli.single_run import Row, repeat_command, run_row
 from psl.cli.study_flags import study_flags
 from psl.errors import Error, Place, RunError
 from psl.space import Container, layout_of
-from psl.studies import Result, Study
+from psl.studies import RepeatsNote, Result, Study, forecast, option, record_of
 from psl.sweeps import Sweep, study_to_run
 from psl.tables import check_format
-from psl.views import TerminalProgress, new_console, say, show_best, view_of
-from psl.wording import counted
+from psl.views import TerminalProgress, new_console, say, show_result
+from psl.watch import ResultNote
+from psl.wording import counted, listed
 
 _INTERRUPTED = 130
 _OF_ONE_RUN = ("leaf", "replication", "value", "around", "pdb")
 _OF_THE_RESULT = ("output", "report", "sort", "top")
+_ON_CHANGE = {"keep": "keep", "fresh": "fresh", "keep-if-same": "verify"}
+
+
+class _Progress(TerminalProgress):
+    """Holds back the notes that belong with the result."""
+
+    with_result: Sequence[str] = ()
+    repeats = ""
+
+    def notify(self, message: str) -> None:
+        if isinstance(message, ResultNote):
+            self.with_result = [*self.with_result, message]
+        elif isinstance(message, RepeatsNote):
+            self.repeats = message
+        else:
+            super().notify(message)
+
+    def release(self, shown: Sequence[str] = ()) -> None:
+        for message in self.with_result:
+            if message not in shown:
+                super().notify(message)
 
 
 @contextmanager
@@ -57,6 +79,12 @@ def _stoppable() -> Iterator[None]:
 )
 @click.option(
     "--fresh", is_flag=True, help="If the model or its inputs changed, do not reuse old results."
+)
+@click.option(
+    "--keep-if-same", is_flag=True, help="As --keep, but only if repeated runs agree with them."
+)
+@click.option(
+    "--dry-run", is_flag=True, help="Say what has changed, and what is left to run. Write nothing."
 )
 @click.option(
     "--sort",
@@ -113,8 +141,9 @@ def run(
         flags[name] = flags[name] and flags[name].expanduser().absolute()
     one = _given({name: flags.pop(name) for name in _OF_ONE_RUN})
     shown = _given({name: flags.pop(name) for name in _OF_THE_RESULT})
+    is_dry = flags.pop("dry_run")
     options = _study_options(flags)
-    _check_flags(one, shown)
+    _check_flags(one, shown | _given({"dry-run": is_dry}))
     console = new_console()
     with load_experiment(file, settings, profiles) as container:
         if one:
@@ -122,8 +151,10 @@ def run(
             return
         chosen = study_to_run(container, study, space, options)
         _check_shown(chosen, shown)
-        repeat = partial(repeat_command, command)
-        progress = TerminalProgress(new_console(stderr=True), repeat=repeat)
+        if is_dry:
+            _dry_run(chosen, console)
+            return
+        progress = _Progress(new_console(stderr=True), partial(repeat_command, command))
         if isinstance(chosen, Study):
             chosen.progress = progress
         result = _run(chosen, progress)
@@ -135,10 +166,11 @@ def _given(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _study_options(flags: dict[str, Any]) -> dict[str, Any]:
-    keep, fresh = flags.pop("keep"), flags.pop("fresh")
-    if keep and fresh:
-        raise Error("--keep reuses the old results, and --fresh does not. Give only one.")
-    flags["on_change"] = "keep" if keep else "fresh" if fresh else None
+    ways = {flag: way for flag, way in _ON_CHANGE.items() if flags.pop(flag.replace("-", "_"))}
+    if len(ways) > 1:
+        given = listed(f"--{flag}" for flag in ways)
+        raise Error(f"{given} each say what becomes of the old results. Give only one.")
+    flags["on_change"] = next(iter(ways.values()), None)
     flags["aggregate"] = parse_pairs("--aggregate", "NAME=FORMULA", flags["aggregate"]) or None
     flags["precision"] = parse_pairs("--precision", "OUTPUT=WIDTH", flags["precision"]) or None
     return {name: value for name, value in flags.items() if value is not None}
@@ -186,13 +218,14 @@ def _run_one(
         )
     common = common or (isinstance(study, Sweep) and study.common_random_numbers)
     row = Row(leaf, replication, parse_pairs("--value", "NAME=VALUE", value), study.seed, common)
-    run_row(study.space if around is None else study.space.around(around), row, console, debug=pdb)
+    space = study.space if around is None else study.space.around(around)
+    run_row(space, row, console, debug=pdb, chdir=option(study, "chdir"))
 
 
 def _show(
     study: Any,
     result: Any,
-    progress: TerminalProgress,
+    progress: _Progress,
     file: Path,
     console: Console,
     *,
@@ -203,15 +236,19 @@ def _show(
 ) -> None:
     store = study.store if isinstance(study, Study) else None
     page = Path(store or file).with_suffix(".html") if report else None
+    progress.release(record_of(result).notes if isinstance(result, Result) else ())
+    if progress.repeats:
+        click.echo(progress.repeats, err=True)
     if not isinstance(result, Result):
         _show_other_result(study, result, output, page, console)
         return
     if output:
         result.export(output)
     if sort or top:
-        show_best(result, console, sort, top)
+        ranked: Any = result  # a sweep's, as was checked
+        show_result(result, console, ranked.describe(sort=sort, top=top), top)
     else:
-        view_of(result).show(result, console)
+        show_result(result, console)
     # A study that is no psl.Study may still return the result of one, whose counts are unknown.
     made = f"{progress.ran:,} new, {progress.reused:,} from the store, "
     counts = f"{made if isinstance(study, Study) else ''}{result.failed:,} failed"
@@ -235,13 +272,65 @@ def _check_output(output: Path, study: Study) -> None:
             raise Error(f"This is {what}. Give another --output.", Place(output))
 
 
-def _run(study: Any, progress: TerminalProgress) -> Any:
+def _run(study: Any, progress: _Progress) -> Any:
     try:
         return study.run()
-    except RunError as stopped:
-        for shown in progress.tracebacks:
-            stopped.message = stopped.message.replace(f":\n{shown}", " as shown above.")
+    except BaseException as stopped:
+        progress.release()
+        for shown in progress.tracebacks if isinstance(stopped, RunError) else ():
+            stopped.message = stopped.message.replace(f":\n{shown}", " as shown above.")  # type: ignore[attr-defined]
         raise
+
+
+def _dry_run(study: Any, console: Console) -> None:
+    if not isinstance(study, Study):
+        raise Error(
+            f"--dry-run needs a psl.Study, and {type(study).__name__} is none. Name a <space>."
+        )
+    study.progress = None
+    found = forecast(study)
+
+    def runs(new: int, reused: int) -> str:
+        counts = f"{new:,} new, {reused:,} from the store."
+        if found.planned is None:
+            counts = f"At least {counts} The study decides on further runs as it goes."
+        else:
+            counts = f"{counted(found.planned, 'run')}: {counts}"
+        if new and found.seconds is None:
+            return f"{counts} No stored run shows how long they will take."
+        return (
+            f"{counts} The new ones take {_time(study, new, found.seconds or 0)}."
+            if new
+            else counts
+        )
+
+    new = found.new if found.planned is None else found.planned - found.reused
+    if found.changes and study.on_change != "keep":
+        say(console, found.changes)
+        say(
+            console,
+            "The study would stop here, unless repeats agree."
+            if study.on_change == "verify"
+            else "The study would stop here.",
+        )
+        say(console, f"With --keep: {runs(new, found.reused)}")
+        say(console, f"With --fresh: {runs(new + found.reused, 0)}")
+    else:
+        if found.changes or found.reused:
+            say(console, found.changes or "psl sees no change in what the stored runs used.")
+        say(console, runs(new, found.reused))
+    say(console, "This was a dry run. Nothing was run or written.", "dim")
+
+
+def _time(study: Study, runs: int, seconds_each: float) -> str:
+    import joblib
+
+    workers = min(study.workers or joblib.cpu_count(), runs) if study.scheduler is None else 1
+    seconds = -(-runs // workers) * seconds_each
+    units = (("day", 86_400), ("hour", 3600), ("minute", 60))
+    unit, size = next((pair for pair in units if seconds >= 2 * pair[1]), ("second", 1))
+    time = f"about {counted(round(seconds / size), unit)}" if seconds >= 1 else "under a second"
+    return f"{time} {'in all' if study.scheduler else 'on ' + counted(workers, 'worker')}"
 
 
 def _show_other_result(

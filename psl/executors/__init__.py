@@ -5,23 +5,17 @@ from psl.executors.entry_point import check_entry_point, is_function
 from psl.executors.executor import Executor
 from psl.executors.job import Job, build_model, time_limit, users_frames
 from psl.executors.progress import Progress, warn_about_input
-from psl.executors.watching import Watcher
-
-Order, start_executor = PendingRun, Executor
 
 __all__ = [
     "Backlog",
     "Executor",
     "Job",
-    "Order",
     "Pace",
     "PendingRun",
     "Progress",
-    "Watcher",
     "build_model",
     "check_entry_point",
     "is_function",
-    "start_executor",
     "time_limit",
     "users_frames",
     "warn_about_input",

@@ -29,10 +29,8 @@ from psl.errors import Error
 from psl.executors import logs
 from psl.executors.entry_point import has_run_many, run_method
 from psl.executors.printed import flush_output
-from psl.executors.watching import Watcher
 from psl.hooks import Batched
-from psl.injection import Build, Streams, seed_global_generators
-from psl.injection.run_folders import folder_name, runs_folder
+from psl.injection import Build, Streams, folder_name, runs_folder, seed_global_generators
 from psl.labels import portable_path
 from psl.outputs import (
     OWN_COLUMNS,
@@ -44,6 +42,7 @@ from psl.outputs import (
 )
 from psl.plan import Choices
 from psl.space import Layout, make_root
+from psl.watch import Refusal, Watcher
 
 Task = tuple[Choices, int, bytes, bytes]
 """The drawn choices, the replication, the hash that its streams derive from, and the run's key."""
@@ -104,6 +103,8 @@ class Job:
     log: bool = False
     repeats: bool = False
     """Whether these runs repeat stored ones. The user sees nothing of them."""
+    refuses: Refusal = ""
+    """What such a run is stopped at, before it can do harm."""
     _token: str = attrs.Factory(lambda: uuid.uuid4().hex[:8])
 
     @cached_property
@@ -187,7 +188,7 @@ class Job:
 
     @cached_property
     def _watcher(self) -> Watcher:
-        return Watcher(self.layout, self.folders, batched=self.batched)
+        return Watcher(self)
 
     def _begin(self, task: Task) -> Build:
         choices, replication, configuration, key = task

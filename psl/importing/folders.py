@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import builtins
 import importlib
+import linecache
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,33 +28,35 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-from psl.importing.interception import leave_traceback
 from psl.importing.module_files import (
     edited_files,
     file_of,
     forget_source,
+    from_source,
     home_of,
+    import_record,
     imported_from,
     imported_source,
     is_library,
+    is_users,
+    leave_traceback,
     was_edited,
 )
-from psl.importing.name_usage import names_defined, names_used
-from psl.importing.usage import Usage, is_users, outdated, reached, usage_of
+from psl.importing.name_usage import modules_imported, names_defined, names_used
 
 lock = threading.RLock()
-_folders: dict[Path, Folder] = {}
-_active: Folder | None = None
+_folders: dict[Path, ModuleFolder] = {}
+_active: ModuleFolder | None = None
 _contested: set[str] = set()
-_entered: list[Folder | None] = []
+_entered: list[ModuleFolder | None] = []
 """Whose private modules are wanted, innermost last. None stands for nobody's."""
-_shown: Folder | None = None
+_shown: ModuleFolder | None = None
 _displaced: dict[str, ModuleType] = {}
 """The modules whose place in `sys.modules` the private ones of `_shown` have taken."""
 _python_import = builtins.__import__
 
 
-class Folder:
+class ModuleFolder:
     """The modules beside an experiment. In a `with` block its private ones are in `sys.modules`."""
 
     def __init__(self, path: Path) -> None:
@@ -68,8 +71,10 @@ class Folder:
         """Folders that the model put in `sys.path`. Their code counts as the model's."""
         self.set_aside: dict[str, ModuleType] = {}
         self.private_modules: dict[str, ModuleType] = {}
-        self.usage = Usage()
-        """Holds the modules that the experiments here name."""
+        self.used: set[str] = set()
+        """The modules of the user's that the experiments here have imported, from any folder."""
+        self.import_seconds: dict[str, float] = {}
+        """How long it took to import each thing that they name."""
         self.given: Path | None = None
         self._shipped: dict[Path, str] = {}
         self._shipped_names: set[str] = set()
@@ -214,38 +219,37 @@ class Folder:
             return None
         return "driver" if home else "library"
 
-    def _forget_edited(self) -> None:
+    def _forget_outdated(self) -> None:
         """Let a new load import the model again if a module, or what one has read, has changed."""
         edited = edited_files(self.path, self.imported_files())
-        modules = {
-            name: module
-            for name, module in reached(self.usage).items()
-            if name != "__main__" and is_users(module) and sys.modules.get(name) is module
-        }
-        stale = {name for name, module in modules.items() if _is_stale(module)}
+        modules = {name: sys.modules[name] for name in self.used if is_users(sys.modules.get(name))}
+        stale = {name.partition(".")[0] for name, module in modules.items() if _is_stale(module)}
         if not edited and not stale:
             return
-        for name, module in modules.items():
-            if name in stale or not stale.isdisjoint(reached(usage_of(module))):
-                edited |= {file for file in [file_of(module)] if file and was_edited(file)}
-                _take_out(name.partition(".")[0])
+        files = {name: file for name, module in modules.items() if (file := file_of(module))}
+        while stale:
+            for name in stale:
+                _take_out(name)
+            stale = {
+                name.partition(".")[0]
+                for name, file in files.items()
+                if name in sys.modules and not stale.isdisjoint(modules_imported(self.source(file)))
+            }
         for name in self.names:
             if imported_from(name) == self.path:
                 _take_out(name)
-        self.usage = Usage()
+        edited |= set(filter(was_edited, files.values()))
         for file in edited - {file_of(module) for module in list(sys.modules.values())}:
             forget_source(file)
+        linecache.checkcache()
 
 
 def _is_stale(module: ModuleType) -> bool:
-    usage, file = usage_of(module), file_of(module)
-    # The driver may have set up a module that it imported, which a second import would undo.
-    is_drivers = usage.is_drivers or not usage.is_complete
-    kept = {} if is_drivers else {t: s for t, s in usage.cached.items() if t in usage.in_variables}
-    return bool((file and was_edited(file)) or outdated(usage.things | kept))
+    record, file = import_record(module), file_of(module)
+    return bool(file and was_edited(file)) or record.was_reloaded(module) or record.is_outdated()
 
 
-def activate(path: Path, *, rescan: bool = False) -> Folder:
+def activate(path: Path, *, rescan: bool = False) -> ModuleFolder:
     """Make `import` find this folder's modules before any other experiment's.
 
     Parameters
@@ -257,7 +261,7 @@ def activate(path: Path, *, rescan: bool = False) -> Folder:
 
     Returns
     -------
-    Folder
+    ModuleFolder
         Use it in a `with` block around work that looks up the model's modules by name, as pickle
         and `typing.get_type_hints` do.
     """
@@ -267,7 +271,7 @@ def activate(path: Path, *, rescan: bool = False) -> Folder:
         folder.given = path  # comparing paths is slow, and every build comes here
         return folder
     with lock, _showing(None):
-        folder = _folders.get(path) or _folders.setdefault(path, Folder(path))
+        folder = _folders.get(path) or _folders.setdefault(path, ModuleFolder(path))
         ours = {id(other.entry) for other in _folders.values() if other is not folder}
         others = [entry for entry in sys.path if id(entry) in ours]
         sys.path[:] = [*_drivers_path(), folder.entry, *others]
@@ -286,13 +290,8 @@ def activate(path: Path, *, rescan: bool = False) -> Folder:
         _active = folder
         if rescan:
             with _showing(folder):
-                folder._forget_edited()
+                folder._forget_outdated()
     return folder
-
-
-def is_contested(name: str) -> bool:
-    """Whether this module's name means different modules to different importers."""
-    return name.partition(".")[0] in _contested
 
 
 def other_experiment(name: str, folder: Path, file: Path | None = None) -> Path | None:
@@ -330,7 +329,7 @@ def _take_out(name: str) -> dict[str, ModuleType]:
     return {key: sys.modules.pop(key) for key in (name, *members) if key in sys.modules}
 
 
-def _show(folder: Folder | None) -> None:
+def _show(folder: ModuleFolder | None) -> None:
     """Put a folder's private modules in `sys.modules`, after undoing that for any other."""
     global _shown
     if folder is _shown:
@@ -348,13 +347,13 @@ def _show(folder: Folder | None) -> None:
     _shown = folder
 
 
-def _enter(folder: Folder | None) -> None:
+def _enter(folder: ModuleFolder | None) -> None:
     with lock:
         _entered.append(folder)
         _show(folder)
 
 
-def _leave(folder: Folder | None) -> None:
+def _leave(folder: ModuleFolder | None) -> None:
     with lock:
         if folder in _entered:  # blocks in several threads end in any order
             del _entered[-1 - _entered[::-1].index(folder)]
@@ -362,7 +361,7 @@ def _leave(folder: Folder | None) -> None:
 
 
 @contextmanager
-def _showing(folder: Folder | None) -> Iterator[None]:
+def _showing(folder: ModuleFolder | None) -> Iterator[None]:
     _enter(folder)
     try:
         yield
@@ -416,4 +415,4 @@ class _PrivateFinder:
         if spec and spec.origin is None:  # a folder with no __init__.py, which others may add to
             portions = (Path(entry, name) for entry in (_shown.entry, *_drivers_path()))
             spec.submodule_search_locations = [str(p) for p in portions if not is_library(p)]
-        return spec
+        return from_source(spec)

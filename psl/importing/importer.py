@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import importlib
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from psl.errors import Error, Place, suggest
 from psl.importing.folders import activate, lock, other_experiment
-from psl.importing.module_files import file_of, imported_source, is_library
+from psl.importing.module_files import (
+    import_record,
+    imported_source,
+    is_users,
+    set_by_model,
+    users_environment,
+    users_modules_from_source,
+)
 from psl.importing.name_usage import names_used
-from psl.importing.observer import model_packages, observing
-from psl.importing.sections import Section
-
-__all__ = ["Importer", "activate", "file_of", "imported_source", "is_library"]
 
 
 class Importer:
@@ -31,16 +35,16 @@ class Importer:
     def find(self, dotted: str) -> Any:
         """The object that a name such as `model.Firm` stands for."""
         if dotted not in self.found:
-            model_packages.update({dotted.partition(".")[0]} - {"psl", *sys.stdlib_module_names})
-            with lock, activate(self.folder), observing(), Section():
-                before, path = len(sys.modules), list(sys.path)
+            with lock, activate(self.folder), users_modules_from_source():
+                modules, path, started = set(sys.modules), list(sys.path), time.monotonic()
+                variables = users_environment()
                 try:
                     self.found[dotted] = self._find(dotted)
-                finally:
+                finally:  # a load that fails is followed by an edit, which must be seen too
                     self._note_added_paths(path)
-                    # Now, since a load that fails is followed by an edit.
-                    for file in self._beside.imported_files() if len(sys.modules) != before else ():
-                        imported_source(file)
+                    if new := sys.modules.keys() - modules:
+                        self._beside.import_seconds.setdefault(dotted, time.monotonic() - started)
+                        self._note_imports(new, variables)
         return self.found[dotted]
 
     def check_meaning(self, name: str, file: Path) -> None:
@@ -59,6 +63,16 @@ class Importer:
                 f"{name}.py, and if you mean that one, the import too.",
                 Place(file),
             )
+
+    def _note_imports(self, names: Iterable[str], variables: Mapping[str, str]) -> None:
+        for name, value in users_environment().items() - variables.items():
+            set_by_model[name] = variables.get(name), value
+        for name in names:
+            if is_users(module := sys.modules.get(name)) and module and name[:2] != "__":
+                self._beside.used.add(name)
+                import_record(module)
+        for file in self._beside.imported_files():
+            imported_source(file)
 
     def _note_added_paths(self, before: list[str]) -> None:
         """Many models put their own folder first in `sys.path`, which would hide the driver's."""

@@ -9,10 +9,23 @@ import site
 import struct
 import sys
 import sysconfig
+import time
 import tokenize
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from weakref import WeakKeyDictionary
+
+import attrs
+
+CLOCK_TICK = (16 if sys.platform == "win32" else 10) * 10**6
+"""By how many nanoseconds a file's times may lag behind the clock."""
+
+set_by_model: dict[str, tuple[str | None, str]] = {}
+"""For each environment variable that the model has set, its value before and after."""
 
 _PSL = Path(__file__).parent.parent
 _imported_sources: dict[Path, bytes] = {}
@@ -54,6 +67,18 @@ def _is_library_folder(folder: Path) -> bool:
     return any(folder.is_relative_to(library) for library in _library_folders())
 
 
+def is_users(module: ModuleType | None) -> bool:
+    """Whether a module is the user's own: not Python's, not psl's and not installed."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return isinstance(file, str) and is_users_file(file)
+
+
+@cache
+def is_users_file(file: str) -> bool:
+    """Whether code from this file is the user's own."""
+    return not is_library(Path(file))
+
+
 @cache
 def is_pythons(file: Path) -> bool:
     """Whether a file is part of Python itself or of psl, whose versions no run depends on."""
@@ -88,10 +113,108 @@ def imported_source(file: Path) -> bytes:
     return _imported_sources[file]
 
 
-def assume_source(file: Path, text: str) -> None:
-    """In a worker, take a module's source from the study instead of from the file."""
-    encoding = tokenize.detect_encoding(io.BytesIO(text.encode()).readline)[0]
-    _imported_sources[file] = text.encode(encoding)
+def users_environment() -> dict[str, str]:
+    """The environment variables, without the changes that the model has made."""
+    variables: dict[str, str | None] = dict(os.environ)
+    for name, (before, after) in set_by_model.items():
+        if variables.get(name) == after:
+            variables[name] = before
+    return {name: value for name, value in variables.items() if value is not None}
+
+
+@attrs.define
+class ImportRecord:
+    """How things stood when psl imported one of the user's modules, or else first met it."""
+
+    spec: ModuleSpec | None
+    file_times: tuple[int, int] | None
+    time: int = attrs.Factory(time.time_ns)
+    environment: dict[str, str] = attrs.Factory(users_environment)
+    is_outdated: Callable[[], bool] = bool
+    """Whether what the module has read has changed. `psl.watch` sets it, once it knows."""
+
+    @property
+    def by_psl(self) -> bool:
+        """Whether psl imported the module. One that the driver imported, it may have set up."""
+        return isinstance(getattr(self.spec, "loader", None), SourceLoader)
+
+    def was_reloaded(self, module: ModuleType) -> bool:
+        """Whether `importlib.reload` may have put other code into the module."""
+        return module.__spec__ is not self.spec and _times(module) != self.file_times
+
+
+_records: WeakKeyDictionary[ModuleType, ImportRecord] = WeakKeyDictionary()
+
+
+def import_record(module: ModuleType) -> ImportRecord:
+    """The record of a module, which is made at the first call."""
+    if module not in _records:
+        _records[module] = ImportRecord(getattr(module, "__spec__", None), _times(module))
+    return _records[module]
+
+
+def _times(module: ModuleType) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = (file_of(module) or Path()).stat()
+        return status.st_mtime_ns, status.st_ctime_ns
+    return None
+
+
+class SourceLoader(SourceFileLoader):
+    """Compiles a module from its file or a given text, and remembers that source.
+
+    Bytecode is neither read nor written. It is dated to the second, so after a quick edit it could
+    pass for the new code.
+    """
+
+    def __init__(self, name: str, path: str, text: str | None = None) -> None:
+        super().__init__(name, path)
+        self._text = text
+
+    def get_source(self, fullname: str) -> str | None:
+        return super().get_source(fullname) if self._text is None else self._text
+
+    def get_code(self, fullname: str) -> CodeType:
+        file, text = Path(self.path), self._text
+        if text is None:
+            source = file.read_bytes()
+        else:
+            source = text.encode(tokenize.detect_encoding(io.BytesIO(text.encode()).readline)[0])
+        _imported_sources[file] = source
+        return self.source_to_code(source, self.path)
+
+
+def from_source(spec: ModuleSpec | None) -> ModuleSpec | None:
+    """Give one of the user's modules a `SourceLoader`. Libraries keep their bytecode."""
+    if spec and type(spec.loader) is SourceFileLoader and is_users_file(spec.loader.path):
+        spec.loader = SourceLoader(spec.name, spec.loader.path)
+    return spec
+
+
+class _SourceFinder:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        later = sys.meta_path[sys.meta_path.index(self) + 1 :] if self in sys.meta_path else []
+        specs = (f.find_spec(name, path, target) for f in later if hasattr(f, "find_spec"))
+        return from_source(next(filter(None, specs), None))
+
+
+@contextmanager
+def users_modules_from_source() -> Iterator[None]:
+    """In this block, the user's modules are imported by a `SourceLoader`."""
+    finder, finders = _SourceFinder(), sys.meta_path
+    finders.insert(finders.index(PathFinder) if PathFinder in finders else 0, finder)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            sys.meta_path.remove(finder)
+
+
+def leave_traceback(problem: BaseException) -> None:
+    """Take a wrapper's own line out of the traceback that the user will see."""
+    problem.__traceback__ = problem.__traceback__ and problem.__traceback__.tb_next
 
 
 def was_edited(file: Path) -> bool:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import symtable
+from collections.abc import Iterator
 from functools import lru_cache
 
 
@@ -45,3 +46,29 @@ def names_used(source: str, module: str) -> frozenset[str]:
             case ast.Attribute(value=ast.Name(id=name), ctx=ast.Load()) if name in aliases:
                 used.add(node.attr)
     return frozenset(name for name in used if not name.startswith("__"))
+
+
+def modules_imported(
+    source: str | ast.AST, package: str = "", *, in_functions: bool = True
+) -> frozenset[str]:
+    """The names in a source's import statements that may be modules, with their packages."""
+    try:
+        tree = ast.parse(source) if isinstance(source, str) else source
+    except (SyntaxError, ValueError):
+        return frozenset()
+    dotted: list[str] = []
+    for node in _statements(tree, in_functions=in_functions):
+        if isinstance(node, ast.Import):
+            dotted += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            above = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            dotted += [".".join(filter(None, (above, node.module, a.name))) for a in node.names]
+    return frozenset(name.rsplit(".", n)[0] for name in dotted for n in range(name.count(".") + 1))
+
+
+def _statements(node: ast.AST, *, in_functions: bool) -> Iterator[ast.AST]:
+    yield node
+    if in_functions or not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+        for child in ast.iter_child_nodes(node):
+            if not isinstance(child, ast.expr):
+                yield from _statements(child, in_functions=in_functions)

@@ -19,7 +19,7 @@ from typing import Any
 
 from dependency_injector import providers
 
-from psl.importing.importer import file_of, is_library
+from psl.importing.module_files import is_users
 from psl.signatures import pydantic_fields
 
 _SHOWN_BY_REPR = (
@@ -32,12 +32,15 @@ _PROVIDER_SETTINGS = (
 )
 
 
-def describe_code(thing: Any, modules: list[str]) -> Iterator[str]:
+def describe_code(
+    thing: Any, modules: list[str], seen: dict[int, Any] | None = None
+) -> Iterator[str]:
     """The code of a class or function from a script or notebook, and the constants it reads.
 
     The script's text would not do: a notebook has none, and a script's also holds the driver.
+    The names of the modules that it refers to are added to `modules`, and the objects to `seen`.
     """
-    seen: dict[int, Any] = {}
+    seen = {} if seen is None else seen
     waiting = [thing]
     while waiting:
         thing = waiting.pop()
@@ -111,15 +114,15 @@ def _provider_parts(provider: Any) -> tuple[Any, ...]:
 
 
 def _is_users(cls: type) -> bool:
-    file = file_of(sys.modules.get(cls.__module__))
-    return cls.__module__ == "__main__" or (file is not None and not is_library(file))
+    return cls.__module__ == "__main__" or is_users(sys.modules.get(cls.__module__))
 
 
 def _matters(name: str, member: Any) -> bool:
     """Of the special methods that libraries write, only constructors hold the user's defaults."""
     if name[:2] != "__" or name in ("__init__", "__new__"):
         return True
-    if not isinstance(member, FunctionType) or name == "__hash__":  # attrs' differs by process
+    # attrs' __hash__ differs by process, and from Python 3.14 on annotations lead to line numbers.
+    if not isinstance(member, FunctionType) or name.startswith(("__hash__", "__annotate")):
         return False
     return getattr(inspect.unwrap(member), "__globals__", {}).get("__name__") == "__main__"
 

@@ -6,19 +6,30 @@ import importlib.util
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
 import attrs
 
-from psl.importing.folders import Folder, activate
+from psl.importing.folders import ModuleFolder, activate
 from psl.importing.importer import Importer
-from psl.importing.module_files import file_of, imported_source, is_library, is_pythons
+from psl.importing.module_files import (
+    CLOCK_TICK,
+    SourceLoader,
+    file_of,
+    import_record,
+    imported_source,
+    is_library,
+    is_pythons,
+    is_users,
+)
+from psl.importing.name_usage import modules_imported
 from psl.importing.scripts import describe_code
-from psl.importing.usage import Usage, is_users, reached, usages
 
 _MOST_SPARE_BYTES = 2**23
 
@@ -31,7 +42,16 @@ class Source:
     file: Path | None
     """Where one of the user's own modules lies. None for code that workers get by other means."""
     role: Literal["imported", "mentioned", "nearby"] = "imported"
-    """All but imported ones are spares, which workers are sent in case a run imports them."""
+    """Modules not imported yet are sent to workers too, in case a run imports them."""
+    module: ModuleType | None = attrs.field(default=None, eq=False, repr=False)
+    """The module that holds this code, in the process that loaded the experiment."""
+
+    def package(self, name: str) -> str:
+        """The package that the relative imports of this module start from."""
+        return name if self.file and self.file.stem == "__init__" else name.rpartition(".")[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, (self.text, self.file, self.role)
 
 
 def model_sources(importer: Importer) -> dict[str, Source]:
@@ -42,23 +62,35 @@ def model_sources(importer: Importer) -> dict[str, Source]:
             lines = list(describe_code(found, []))
             sources[dotted] = Source("\n".join(map(repr, ["script", *lines])), None)
     folder = activate(importer.folder)
-    named = named_modules(importer.found)
-    folder.usage.modules |= named
-    used = reached(Usage(modules=named))
-    for name, module in used.items():
-        file = file_of(module)
-        if name == "__main__" or not file or file.suffix != ".py" or is_pythons(file):
+    waiting = list(named_modules(importer.found))
+    for name in waiting:  # it grows by what each module imports
+        file = file_of(module := sys.modules.get(name))
+        if (
+            name in sources
+            or name == "__main__"
+            or not file
+            or file.suffix != ".py"
+            or is_pythons(file)
+        ):
             continue
         own = not is_library(file)
         if own or name in importer.modules:
             with suppress(OSError):  # a module in a zip file is known by the file's digest
                 text = importlib.util.decode_source(imported_source(file))
-                sources[name] = Source(text, file if own else None)
+                sources[name] = Source(text, file, module=module) if own else Source(text, None)
+                package = sources[name].package(name)
+                waiting += sorted(modules_imported(text, package, in_functions=False)) * own
     for source in list(sources.values()):
         for name in list(folder.library_names):
             if source.file and re.search(rf"\b(import|from)\b[^\n#]*\b{name}\b", source.text):
                 importer.check_meaning(name, source.file)
-    return sources | _spares(sources, folder)
+    loaded = {name: source.module for name, source in sources.items() if source.module}
+    folder.used.update(loaded)
+    last = max((import_record(module).time for module in loaded.values()), default=0)
+    sources |= _spares(sources, folder)
+    # So that a file which is edited after the load has a later time than the imports.
+    time.sleep(min(max(0, last + CLOCK_TICK - time.time_ns()), CLOCK_TICK) / 1e9)
+    return sources
 
 
 def is_scripts(dotted: str, found: Any) -> bool:
@@ -89,32 +121,35 @@ def named_modules(imported: Mapping[str, Any]) -> dict[str, ModuleType]:
     return modules
 
 
-def _spares(sources: Mapping[str, Source], folder: Folder) -> dict[str, Source]:
+def _spares(sources: Mapping[str, Source], folder: ModuleFolder) -> dict[str, Source]:
     """The user's other modules that a run may import, which only running it will show.
 
     They are the modules beside the experiment, and any package or module of the user's whose name
     occurs in the model. No run depends on a spare until it imports it.
     """
-    places = _top_level_modules(folder, sources)
+    places = _top_level_modules(folder)
     spares: dict[str, Source] = {}
     room = _MOST_SPARE_BYTES
     waiting = [f"{name} {source.text}" for name, source in sources.items() if source.file]
+    waiting.append(
+        " ".join(name for name in folder.used if name in sys.modules and name not in sources)
+    )
     while waiting:
         for top in sorted(places.keys() & set(re.findall(r"\w+", waiting.pop()))):
             for name, file in _modules_in(top, places.pop(top)):
-                if room > 0 and name not in sources and (text := _text(name, file)) is not None:
-                    spares[name] = Source(text, file, "mentioned")
-                    waiting.append(text)
-                    room -= len(text)
+                if room > 0 and name not in sources and (spare := _spare(name, file, folder)):
+                    spares[name] = spare
+                    waiting.append(spare.text)
+                    room -= len(spare.text)
     for name, file in places.items():
         beside = file.parent == folder.path and file.suffix == ".py"
-        if beside and room > 0 and name not in sources and (text := _text(name, file)) is not None:
-            spares[name] = Source(text, file, "nearby")
-            room -= len(text)
+        if beside and room > 0 and name not in sources and (spare := _spare(name, file, folder)):
+            spares[name] = attrs.evolve(spare, role="nearby")
+            room -= len(spare.text)
     return spares
 
 
-def _top_level_modules(folder: Folder, used: Mapping[str, Source]) -> dict[str, Path]:
+def _top_level_modules(folder: ModuleFolder) -> dict[str, Path]:
     """The file or the folder of each top-level module of the user's that could be imported."""
     places: dict[str, Path] = {}
     for home in reversed(folder.users_path):
@@ -125,7 +160,7 @@ def _top_level_modules(folder: Folder, used: Mapping[str, Source]) -> dict[str, 
                 if name.isidentifier() and name[:2] != "__" and is_module:
                     places[name] = home / entry
     for name, module in list(sys.modules.items()):
-        if "." not in name and name[:2] != "__" and (name in places or name in used):
+        if "." not in name and name[:2] != "__" and (name in places or name in folder.used):
             file = file_of(module)
             if file and is_users(module):
                 places[name] = file.parent if file.stem == "__init__" else file
@@ -151,10 +186,55 @@ def _modules_in(name: str, place: Path, depth: int = 0) -> Iterator[tuple[str, P
                     yield from _modules_in(f"{name}.{path.stem}", path, depth + 1)
 
 
-def _text(name: str, file: Path) -> str | None:
-    is_imported = file_of(module := sys.modules.get(name)) == file and module in usages
+def _spare(name: str, file: Path, folder: ModuleFolder) -> Source | None:
+    module = sys.modules.get(name)
+    if file_of(module) != file or name not in folder.used:
+        module = None
     with suppress(OSError, SyntaxError, UnicodeError):
         if file.stat().st_size < _MOST_SPARE_BYTES:
-            source = imported_source(file) if is_imported else file.read_bytes()
-            return importlib.util.decode_source(source)
+            source = imported_source(file) if module else file.read_bytes()
+            return Source(importlib.util.decode_source(source), file, "mentioned", module)
     return None
+
+
+def receive_sources(
+    path: Path, sources: Mapping[str, Source], was_written: Callable[[Path], bool]
+) -> None:
+    """In a worker, let `import` give the user's modules as they were when the file was loaded.
+
+    A worker on another machine has no copy of them, and one that starts late must not see an edit.
+    `was_written` says whether a run has generated a module's file since.
+    """
+    folder = activate(path)
+    folder.receive({name: (s.file, s.text) for name, s in sources.items() if s.file})
+    sys.meta_path.insert(0, _SentModules(sources, folder, was_written))
+
+
+@attrs.frozen(eq=False)
+class _SentModules:
+    sources: Mapping[str, Source]
+    folder: ModuleFolder
+    was_written: Callable[[Path], bool]
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if self.folder.hides(name.partition(".")[0]):
+            return None
+        if (source := self.sources.get(name)) and source.file:
+            if source.role != "imported" and self._is_superseded(name, path, source.file):
+                return None
+            loader = SourceLoader(name, str(source.file), source.text)
+            return importlib.util.spec_from_file_location(name, source.file, loader=loader)
+        holds_sent = any(sent.startswith(name + ".") for sent in self.sources)
+        if holds_sent and not PathFinder.find_spec(name, path):
+            return ModuleSpec(name, None, is_package=True)
+        return None
+
+    def _is_superseded(self, name: str, path: Sequence[str] | None, file: Path) -> bool:
+        """Whether the model has written this module since the load, or put another ahead of it."""
+        if not file.is_file():
+            return False
+        found = PathFinder.find_spec(name, path)
+        is_other = found and found.origin and Path(found.origin).resolve() != file.resolve()
+        return bool(is_other) or self.was_written(file)

@@ -4,7 +4,13 @@ from psl.injection.build import Build, Streams, Supplier
 from psl.injection.global_generators import global_generators_kept, seed_global_generators
 from psl.injection.hashing import digest, entropy, share
 from psl.injection.injector import Injector
-from psl.injection.run_folders import runs_folder
+from psl.injection.run_folders import (
+    folder_name,
+    mark_finished,
+    runs_folder,
+    set_aside,
+    tidy_folders,
+)
 from psl.injection.suppliers import Provider, field_of, is_swept
 
 __all__ = [
@@ -16,9 +22,13 @@ __all__ = [
     "digest",
     "entropy",
     "field_of",
+    "folder_name",
     "global_generators_kept",
     "is_swept",
+    "mark_finished",
     "runs_folder",
     "seed_global_generators",
+    "set_aside",
     "share",
+    "tidy_folders",
 ]

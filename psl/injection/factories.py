@@ -16,7 +16,6 @@ from dependency_injector import providers
 
 from psl.dialect import snake_case
 from psl.errors import Error, suggest
-from psl.importing import make_observed
 from psl.injection.build import Build, Streams, Supplier, Unfinished
 from psl.injection.global_generators import global_generators_kept, seed_global_generators
 from psl.plan import (
@@ -161,7 +160,7 @@ class BeanFactory:
         with global_generators_kept() if seeds_globals else nullcontext():
             if seeds_globals:
                 seed_global_generators(own.streams, self.bean.name)
-            make_observed(self.bean, lambda: self.make(own, remember=True))
+            self.make(own, remember=True)
         return own
 
     def _has_stub(self, build: Build) -> bool:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import io
 import pickle
+import re
 import threading
+import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import MethodType
 from typing import Any
@@ -30,6 +34,7 @@ class Injector:
 
     def __init__(self, plan: nodes.Plan, make_space: SpaceMaker) -> None:
         self.plan = plan
+        self.created = time.time_ns()
         self.describer = Describer(plan.experiment.dimensions)
         self.stream_describer = self.describer
         """Leaves out what affects only the outputs, too. Random streams derive from its text."""
@@ -38,6 +43,10 @@ class Injector:
             self.stream_describer = Describer(plan.experiment.dimensions, frozenset(AFFECTS))
         self.overrides: Mapping[nodes.Bean, Any] = {}
         """Replaced whole and never changed, so a build under way keeps the ones it began with."""
+        texts = (source.text for source in plan.sources.values() if source.role != "nearby")
+        self._imports_numba = any(
+            re.search(r"(?m)^\s*(import|from) numba\b", text) for text in texts
+        )
         self._make_space = make_space
         self._spaces: dict[nodes.SpaceNode, Any] = {}
         self._quantiles: dict[nodes.Bean, Callable[[float], Any]] = {}
@@ -60,6 +69,10 @@ class Injector:
     def begin(self, choices: Choices, streams: Streams) -> Build:
         build = Build(choices, streams)
         build.modules = activate(self.plan.folder)
+        if self._imports_numba:
+            self._imports_numba = False
+            with suppress(ImportError):  # now, or the run that imports it would not be seeded
+                importlib.import_module("numba")
         build.experiment = self.plan.experiment.file
         if self.overrides:
             build.overrides, build.watched = self.overrides, True

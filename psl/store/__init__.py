@@ -1,59 +1,72 @@
 """The store: the database, the journal that writes to it, and the records read from it."""
 
-from psl.store.code_versions import CodeChanged, OnChange, choose_version, has_results
 from psl.store.database import Store
-from psl.store.dependencies import Change, Present, describe_changes, is_foreign, same_state
-from psl.store.dependency_log import DependencyLog, load_digests, save_digests
-from psl.store.input_files import Inputs
-from psl.store.journal import Journal, begin_study, finish_study, finished_keys, finished_runs
-from psl.store.merge import merge_stores
+from psl.store.journal import Journal, begin_study, drop_rows, finish_study, last_description
+from psl.store.merge import copy_runs
 from psl.store.provenance import describe_study, keep_versions
-from psl.store.records import EXHIBITS, Failure, Origin, Record, Run, runs_in
-from psl.store.reuse_notes import (
-    corrected_since,
-    lacking_outputs,
-    summarise_configuration,
-    why_none_reused,
-)
+from psl.store.records import EXHIBITS, Origin, Record
 from psl.store.run_tables import Labels
-from psl.store.runs import returned_in, stored_outputs
+from psl.store.runs import (
+    Failure,
+    Run,
+    StoredRow,
+    finished_keys,
+    finished_run,
+    lacking_outputs,
+    returned_in,
+    run_times,
+    runs_in,
+    sample_rows,
+    stored_outputs,
+)
 from psl.store.snapshots import snapshot_results
+from psl.store.versions import (
+    SOURCE,
+    CodeChanged,
+    Version,
+    WrittenFile,
+    add_digests,
+    names_in_state,
+    now,
+    set_written,
+    stored_digests,
+    written_files,
+)
 
 __all__ = [
     "EXHIBITS",
-    "Change",
+    "SOURCE",
     "CodeChanged",
-    "DependencyLog",
     "Failure",
-    "Inputs",
     "Journal",
     "Labels",
-    "OnChange",
     "Origin",
-    "Present",
     "Record",
     "Run",
     "Store",
+    "StoredRow",
+    "Version",
+    "WrittenFile",
+    "add_digests",
     "begin_study",
-    "choose_version",
-    "corrected_since",
-    "describe_changes",
+    "copy_runs",
     "describe_study",
+    "drop_rows",
     "finish_study",
     "finished_keys",
-    "finished_runs",
-    "has_results",
-    "is_foreign",
+    "finished_run",
     "keep_versions",
     "lacking_outputs",
-    "load_digests",
-    "merge_stores",
+    "last_description",
+    "names_in_state",
+    "now",
     "returned_in",
+    "run_times",
     "runs_in",
-    "same_state",
-    "save_digests",
+    "sample_rows",
+    "set_written",
     "snapshot_results",
+    "stored_digests",
     "stored_outputs",
-    "summarise_configuration",
-    "why_none_reused",
+    "written_files",
 ]

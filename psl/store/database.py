@@ -1,10 +1,12 @@
-"""The store: one SQLite file, with one writer at a time. docs/store.md describes the format."""
+"""The store: one SQLite file, with one writer at a time. See docs/store-format.md."""
 
 from __future__ import annotations
 
+import errno
 import os
 import sqlite3
 import threading
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
@@ -57,16 +59,29 @@ _FORMAT_2 = (
 _FORMAT_3 = (
     "ALTER TABLE rows ADD COLUMN stage TEXT",
     "ALTER TABLE runs ADD COLUMN retries INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE runs ADD COLUMN keeps INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE written ADD COLUMN kind TEXT NOT NULL DEFAULT 'written'",
+    "ALTER TABLE written ADD COLUMN model INTEGER",
+    "ALTER TABLE written ADD COLUMN state TEXT",
+    """CREATE TABLE keeps (
+        model INTEGER NOT NULL, root TEXT NOT NULL, number INTEGER NOT NULL, time TEXT NOT NULL,
+        change TEXT NOT NULL, repeats TEXT NOT NULL, agreed INTEGER NOT NULL,
+        UNIQUE (model, root, number)
+    )""",
+    """CREATE TABLE notes (
+        model INTEGER NOT NULL, root TEXT NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL,
+        UNIQUE (model, root, kind, text)
+    )""",
 )
 _MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 """For each format, the statements that make it from the one before."""
-_LATER_COLUMNS = {"data": (2, "NULL"), "stage": (3, "NULL"), "retries": (3, "0")}
+_LATER_COLUMNS = {"data": (2, "NULL"), "stage": (3, "NULL"), "retries": (3, "0"), "keeps": (3, "0")}
 """The format that added each column, and what stands for it in an older store."""
 
 KEEP_FINISHED = (
     "ON CONFLICT (model, key) DO UPDATE SET ok = excluded.ok, outcome = excluded.outcome, "
-    "seconds = excluded.seconds, data = excluded.data, retries = excluded.retries "
-    "WHERE NOT runs.ok"
+    "seconds = excluded.seconds, data = excluded.data, retries = excluded.retries, "
+    "keeps = excluded.keeps WHERE NOT runs.ok"
 )
 _ROWS_PER_STATEMENT = 500
 
@@ -86,15 +101,10 @@ def sqlite_uri(path: PurePath, mode: str) -> str:
 
 
 class Store:
-    """An open store.
+    """An open store, or with no path a temporary one, which goes when it is closed.
 
-    Parameters
-    ----------
-    path : Path or None
-        Its file. With None it is a temporary store, which goes when it is closed.
-    writing : bool
-        Whether to lock it for writing, and create it if need be. A store of an older format is
-        migrated by the first `transaction`.
+    `writing` locks it, and creates it if need be. An older format is migrated by the first
+    `transaction`.
     """
 
     def __init__(self, path: Path | None, *, writing: bool) -> None:
@@ -111,6 +121,18 @@ class Store:
         except BaseException:
             self.close()
             raise
+
+    @classmethod
+    def copy_of(cls, path: Path) -> Store:
+        """A temporary store with all that this one holds, if it exists."""
+        copy = cls(None, writing=True)
+        if path.expanduser().is_file():
+            with cls(path, writing=False) as original:
+                assert original._connection and copy._connection
+                original._connection.backup(copy._connection)
+            copy.format = original.format
+            copy._begin_writing()
+        return copy
 
     def _open(self) -> None:
         if self.path and self._writing:
@@ -152,13 +174,24 @@ class Store:
         since, default = _LATER_COLUMNS[name]
         return name if self.format >= since else default
 
+    @property
+    def run_columns(self) -> str:
+        """The SQL that reads all of a run but its version, as the current format has it."""
+        later = map(self.column, ("data", "retries", "keeps"))
+        return ", ".join(["key", "ok", "outcome", "seconds", *later])
+
     def _take_file_lock(self, path: Path) -> None:
         import filelock
 
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(f"{path.resolve()}.lock", thread_local=False)
         try:
-            lock.acquire(timeout=0.5)
+            # Where there are no locks, filelock warns and goes on with a kind that SQLite lacks.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "flock not supported")
+                lock.acquire(timeout=0.5)
+        except NotImplementedError:
+            raise self.error(_NO_LOCKS) from None
         except filelock.Timeout:
             raise self.error(
                 "This store is in use by another process. Wait for that to end, or give this "
@@ -246,16 +279,25 @@ class Store:
         try:
             yield
         except OSError as problem:
+            if problem.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                raise self.error(_NO_LOCKS) from None
             raise self.error(
                 f"Cannot write here: {problem.strerror}. Give another --store."
             ) from None
         except sqlite3.DatabaseError as problem:
-            family = "_".join(getattr(problem, "sqlite_errorname", "").split("_")[:2])
+            code = getattr(problem, "sqlite_errorname", "")
+            if code.startswith("SQLITE_IOERR") and code.endswith("LOCK"):
+                raise self.error(_NO_LOCKS) from None
+            family = "_".join(code.split("_")[:2])
             if family not in _TROUBLES:
                 raise
             raise self.error(_TROUBLES[family]) from None
 
 
+_NO_LOCKS = (
+    "This file system has no file locks, which a store needs. Give a --store on a local disk, and "
+    "copy it here afterwards, or have the file system mounted with locks (flock, on Lustre)."
+)
 _TROUBLES = {
     "SQLITE_FULL": "The disk is full. Stored runs are safe: free some space and run again.",
     "SQLITE_IOERR": "The disk is full or failing. Stored runs are safe: free space and run again.",

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 from psl.outputs import Outcome, encode_json
-from psl.store.code_versions import Statement, now
 from psl.store.database import KEEP_FINISHED, Store
+from psl.store.versions import now
 
 _COMMIT_SECONDS = 0.3
 # Beyond this the study waits for the disk, or memory and what a kill loses would grow without end.
@@ -24,27 +26,9 @@ _UNLESS_SAME = """ON CONFLICT (study, position) DO UPDATE SET
         (excluded.leaf, excluded.key, excluded.point, excluded.stage)"""
 
 
-def finished_keys(store: Store, model: int, keys: Sequence[bytes]) -> set[bytes]:
-    """Those of `keys` whose runs are stored, and succeeded."""
-    marks = ",".join("?" * len(keys))
-    query = f"SELECT key FROM runs WHERE model = ? AND key IN ({marks}) AND ok"
-    return {key for (key,) in store.fetch(query, [model, *keys])}
-
-
-def finished_runs(
-    store: Store, model: int, keys: Sequence[bytes]
-) -> Iterator[tuple[bytes, Outcome]]:
-    """The runs among `keys` that succeeded. They are read one at a time, as each may be large."""
-    query = f"SELECT outcome, seconds, {store.column('data')} FROM runs WHERE model = ? AND key = ?"
-    found = finished_keys(store, model, keys)
-    for key in (key for key in keys if key in found):
-        text, seconds, data = store.fetch(query, [model, key])[0]
-        yield key, Outcome(True, text, seconds, data or b"")
-
-
 def begin_study(
     store: Store,
-    model: int,
+    version: int,
     signature: bytes,
     kind: str,
     description: Mapping[str, Any],
@@ -56,10 +40,17 @@ def begin_study(
         """INSERT INTO studies (model, signature, kind, description, planned, started, resumed)
         VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (model, signature) DO UPDATE
         SET description = excluded.description, resumed = excluded.resumed""",
-        [model, signature, kind, encode_json(description), planned and str(planned), time, time],
+        [version, signature, kind, encode_json(description), planned and str(planned), time, time],
     )
     query = "SELECT id FROM studies WHERE model = ? AND signature = ?"
-    return int(store.fetch(query, [model, signature])[0][0])
+    return int(store.fetch(query, [version, signature])[0][0])
+
+
+def last_description(store: Store, version: int, signature: bytes | None = None) -> Any:
+    """That of the study with this signature, or of the version's latest. None if there is none."""
+    query = """SELECT description FROM studies
+        WHERE model = ? AND signature = coalesce(?, signature) ORDER BY resumed DESC LIMIT 1"""
+    return next((json.loads(text) for (text,) in store.fetch(query, [version, signature])), None)
 
 
 def finish_study(store: Store, study: int, summary: Mapping[str, Any]) -> None:
@@ -70,6 +61,13 @@ def finish_study(store: Store, study: int, summary: Mapping[str, Any]) -> None:
     )
 
 
+def drop_rows(store: Store, study: int, ranges: Iterable[range]) -> None:
+    """Forget a study's rows at these positions. Their runs stay stored."""
+    query = "DELETE FROM rows WHERE study = ? AND position >= ? AND position < ?"
+    for positions in ranges:
+        store.fetch(query, [study, positions.start, positions.stop])
+
+
 def _is_large(run: tuple[Any, ...]) -> bool:
     return len(run[3]) + len(run[5] or b"") > 4096
 
@@ -77,24 +75,23 @@ def _is_large(run: tuple[Any, ...]) -> bool:
 class Journal:
     """Queues a study's rows and runs. A thread commits them, even while a run takes an hour.
 
-    Parameters
-    ----------
-    store : Store
-        Where they go.
-    model, study : int
-        The numbers that the code version and the study have there.
-    check : callable
-        Is called before each commit, and raises if the runs must not be stored.
+    `check` is called before each commit, and raises if the runs must not be stored. `stored` is
+    called after it, with the keys of the runs that succeeded.
     """
 
-    def __init__(self, store: Store, model: int, study: int, check: Callable[[], None]) -> None:
-        self._store = store
-        self._model = model
-        self._study = study
-        self._check = check
+    def __init__(
+        self,
+        store: Store,
+        version: int,
+        study: int,
+        check: Callable[[], None],
+        stored: Callable[[Iterable[bytes]], None],
+    ) -> None:
+        self._store, self._version, self._study = store, version, study
+        self._check, self._stored = check, stored
         self._rows: deque[tuple[Any, ...]] = deque()
         self._runs: deque[tuple[Any, ...]] = deque()
-        self._statements: deque[Statement] = deque()
+        self._writes: deque[Callable[[], object]] = deque()
         self._waiting_bytes = 0
         self._trouble: Exception | None = None
         self._committing = threading.Lock()
@@ -111,17 +108,18 @@ class Journal:
         if len(self._rows) >= _MOST_WAITING:
             self.commit()
 
-    def add_statement(self, statement: str, values: Sequence[Any]) -> None:
-        """Queue a statement. It is committed no later than any run that is added after it."""
-        self._statements.append((statement, values))
+    def add_write(self, write: Callable[..., object], *arguments: Any) -> None:
+        """Queue `write(store, *arguments)`. It is committed no later than the runs that follow."""
+        self._writes.append(partial(write, self._store, *arguments))
 
-    def add_run(self, key: bytes, outcome: Outcome) -> None:
+    def add_run(self, key: bytes, outcome: Outcome, keeps: int) -> None:
         """Queue a run. Raises the error that an earlier commit met, if any."""
         if self._trouble:
             raise self._trouble
         ok, text, seconds, data = outcome[:4]
-        retries = getattr(outcome, "retries", 0)
-        self._runs.append((self._model, key, ok, text, seconds, data or None, retries))
+        self._runs.append(
+            (self._version, key, ok, text, seconds, data or None, outcome.retries, keeps)
+        )
         self._waiting_bytes += len(text) + len(data)
         if len(self._runs) >= _MOST_WAITING or self._waiting_bytes >= _MOST_WAITING_BYTES:
             self.commit()
@@ -133,23 +131,24 @@ class Journal:
                 raise self._trouble
             self._waiting_bytes = 0
             runs, rows = self._runs.copy(), self._rows.copy()
-            statements = self._statements.copy()
-            if not (runs or rows or statements):
+            writes = self._writes.copy()
+            if not (runs or rows or writes):
                 return
             self._check()
             with self._store.transaction():
-                for statement in statements:
-                    self._store.fetch(*statement)
+                for write in writes:
+                    write()
                 self._store.insert("INSERT INTO rows", list(rows), _UNLESS_SAME)
                 # sqlite3 caches a statement of each length with its last values, so large runs
                 # go one at a time: otherwise a hundred commits' worth would stay in memory.
                 for is_large, group in groupby(runs, _is_large):
                     for part in ([run] for run in group) if is_large else [list(group)]:
                         self._store.insert("INSERT INTO runs", part, KEEP_FINISHED)
-            queues: list[deque[Any]] = [self._rows, self._runs, self._statements]
-            for queue, count in zip(queues, map(len, (rows, runs, statements)), strict=True):
+            queues: list[deque[Any]] = [self._rows, self._runs, self._writes]
+            for queue, count in zip(queues, (len(rows), len(runs), len(writes)), strict=True):
                 for _ in range(count):
                     queue.popleft()
+            self._stored(run[1] for run in runs if run[2])
 
     def close(self) -> None:
         """End the thread, and commit what is left."""

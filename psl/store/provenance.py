@@ -21,6 +21,7 @@ def describe_study(layout: Layout, settings: Mapping[str, Any]) -> dict[str, Any
     experiment = layout.plan.experiment
     folder = experiment.file.parent
     return {
+        "root": layout.root.maker,
         "settings": dict(settings),
         "provenance": {
             "experiment": experiment.file.name,

@@ -18,12 +18,11 @@ from psl.space import Outline, Space
 from psl.store.database import Store
 from psl.store.journal import begin_study, finish_study
 from psl.store.run_tables import Labels, run_parts, table_parts
-from psl.store.runs import JOINED, Failure, Run, returned_in, runs_in
+from psl.store.runs import JOINED, Run, returned_in, runs_in
 from psl.store.snapshots import Snapshot
+from psl.store.versions import Version
 from psl.tables import Part, Row, Table, rows_of
 from psl.wording import counted
-
-__all__ = ["EXHIBITS", "SERIES", "Failure", "Origin", "Record", "Run", "runs_in"]
 
 EXHIBITS = "exhibits"
 """The key in a study's summary under which the runner keeps what beans show in a report."""
@@ -54,12 +53,13 @@ class Record:
 
     _snapshot: Snapshot
     number: int
-    model: int
+    version: int
     kind: str
     description: Mapping[str, Any]
-    """`settings`, `provenance`, `parameters` and `tree`, as docs/store.md lists them."""
+    """`settings`, `provenance`, `parameters` and `tree`, as docs/store-format.md lists them."""
     planned: int | None
     started: str
+    resumed: str
     finished: str | None
     summary: Mapping[str, Any] | None
     """What the study concluded. None until it has once run to its end."""
@@ -72,16 +72,28 @@ class Record:
     def all_in(cls, store: Store) -> list[Record]:
         """The studies in a store, the one that ran most recently last."""
         found = store.fetch(
-            "SELECT id, signature, model, kind, description, planned, started, finished, summary "
-            "FROM studies ORDER BY resumed, id"
+            "SELECT id, signature, model, kind, description, planned, started, resumed, finished, "
+            "summary FROM studies ORDER BY resumed, id"
         )
         records = []
-        for number, signature, model, kind, about, planned, started, finished, summary in found:
+        for number, signature, version, kind, about, planned, *rest in found:
+            started, resumed, finished, summary = rest
             snapshot = Snapshot(store, number, signature, started)
             about, summary = json.loads(about), json.loads(summary or "null")
             runs = planned and int(planned)
             records.append(
-                cls(snapshot, number, model, kind, about, runs, started, finished, summary)
+                cls(
+                    snapshot,
+                    number,
+                    version,
+                    kind,
+                    about,
+                    runs,
+                    started,
+                    resumed,
+                    finished,
+                    summary,
+                )
             )
         return records
 
@@ -135,15 +147,33 @@ class Record:
         """How many rows have a run, and how many of those failed."""
         with self._snapshot.reading() as store:
             query = f"SELECT count(*), coalesce(sum(NOT ok), 0) {JOINED}"
-            total, failed = store.fetch(query, [self.model, self.number])[0]
+            total, failed = store.fetch(query, [self.version, self.number])[0]
         return total, failed
 
     @cached_property
     def notes(self) -> list[str]:
         """What every view of the study must say about where its runs came from."""
-        if retried := self._count("ok AND {retries}"):
-            return [f"{counted(retried, 'run')} failed at first, and succeeded on a retry."]
-        return []
+        retried = self._count("ok AND {retries}")
+        retries = f"{counted(retried, 'run')} failed at first, and succeeded on a retry."
+        return self.warnings + [retries] * bool(retried)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those of the `notes` that cast doubt on the runs: kept ones, and troubles with files."""
+        version, root = Version(self.version), self.description.get("root", "")
+        with self._snapshot.reading() as store:
+            keeps, warnings = version.keeps(store, root), version.notes(store, root, "warning")
+        kept = (
+            (keep, self._count(f"ok AND keeps < {keep.number}"))
+            for keep in keeps
+            if keep.time <= self.resumed
+        )
+        return [
+            f"Kept {counted(count, 'stored run')} from before a change, with the outputs of that "
+            f"time. {keep.change} {keep.repeats}"
+            for keep, count in kept
+            if count
+        ] + warnings
 
     @cached_property
     def stage_column(self) -> str | None:
@@ -157,7 +187,7 @@ class Record:
         with self._snapshot.reading() as store:
             where = where.format(stage=store.column("stage"), retries=store.column("retries"))
             query = f"SELECT count(*) {JOINED} AND {where}"
-            return int(store.fetch(query, [self.model, self.number])[0][0])
+            return int(store.fetch(query, [self.version, self.number])[0][0])
 
     def hold(self) -> None:
         """Freeze this record: later runs in the same store will not appear in it."""
@@ -253,10 +283,10 @@ class Record:
         values: Sequence[Any] = (),
     ) -> Iterator[Run]:
         with self._snapshot.reading() as store:
-            study = (store, self.model, self.number)
+            study = (store, self.version, self.number)
             yield from runs_in(*study, 0, aggregation, series=series, where=where, values=values)
 
     def _returned(self, where: str = "1") -> Generator[Returned, None, None]:
         with self._snapshot.reading() as store:
             condition = where.replace("{data}", store.column("data"))
-            yield from returned_in(store, self.model, self.number, condition)
+            yield from returned_in(store, self.version, self.number, condition)

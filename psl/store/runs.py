@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import random
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -10,7 +11,7 @@ import attrs
 
 from psl.errors import RunError
 from psl.labels import Cell
-from psl.outputs import Aggregation, Columns, Returned, encode_json
+from psl.outputs import Aggregation, Columns, Outcome, Returned, encode_json
 from psl.store.database import Store
 
 JOINED = "FROM rows CROSS JOIN runs ON runs.model = ? AND runs.key = rows.key WHERE rows.study = ?"
@@ -162,7 +163,7 @@ class _NoOutputs(dict[str, Any]):
 
 def runs_in(
     store: Store,
-    model: int,
+    version: int,
     study: int,
     start: int,
     aggregation: Aggregation | None = None,
@@ -178,7 +179,7 @@ def runs_in(
     """
     aggregation = aggregation or None
     for position, leaf, replication, point, ok, text, stage, data in _pages(
-        store, [model, study, *values], start, where
+        store, [version, study, *values], start, where
     ):
         head = (position, int(leaf), replication, json.loads(point))
         if not ok:
@@ -199,10 +200,76 @@ def runs_in(
         yield run
 
 
-def returned_in(store: Store, model: int, study: int, where: str = "1") -> Iterator[Returned]:
+def returned_in(store: Store, version: int, study: int, where: str = "1") -> Iterator[Returned]:
     """What each of a study's successful runs returned."""
-    for *_, text, _, data in _pages(store, [model, study], 0, f"ok AND ({where})"):
+    for *_, text, _, data in _pages(store, [version, study], 0, f"ok AND ({where})"):
         yield Returned(text, data)
+
+
+def finished_keys(store: Store, version: int, keys: Sequence[bytes]) -> set[bytes]:
+    """Those of `keys` whose runs are stored, and succeeded."""
+    marks = ",".join("?" * len(keys))
+    query = f"SELECT key FROM runs WHERE model = ? AND key IN ({marks}) AND ok"
+    return {key for (key,) in store.fetch(query, [version, *keys])}
+
+
+def finished_run(store: Store, version: int, key: bytes) -> tuple[Outcome, int] | None:
+    """A run that succeeded, and how many keeps there had been when it was made."""
+    query = f"SELECT {store.run_columns} FROM runs WHERE model = ? AND key = ? AND ok"
+    for _, _, text, seconds, data, retries, keeps in store.fetch(query, [version, key]):
+        return Outcome(True, text, seconds, data or b"", retries=retries), keeps
+    return None
+
+
+def run_times(store: Store, version: int) -> tuple[int, list[float]]:
+    """How many runs a version has, and the seconds of its first run and of up to 200 others."""
+    count, first = store.fetch("SELECT count(*), min(rowid) FROM runs WHERE model = ?", [version])[
+        0
+    ]
+    # Keys are hashes, so their order is as good as a random one.
+    query = "SELECT seconds FROM runs WHERE model = ? AND ok ORDER BY key LIMIT 200"
+    rows = store.fetch("SELECT seconds FROM runs WHERE rowid = ?", [first])
+    return count, [seconds for (seconds,) in rows + store.fetch(query, [version])]
+
+
+class StoredRow(NamedTuple):
+    """A run that a study asked for, and that has succeeded."""
+
+    leaf: int
+    replication: int
+    point: dict[str, Cell]
+    key: bytes
+    seconds: float
+    keeps: int
+
+
+def sample_rows(store: Store, version: int, study: int, count: int) -> list[StoredRow]:
+    """About so many of a study's rows: the first, the last, and a fixed draw of the others."""
+    ends = [f"(SELECT {end}(position) FROM rows WHERE study = :study)" for end in ("min", "max")]
+    first, last = store.fetch(f"SELECT {', '.join(ends)}", {"study": study})[0]
+    span = range(0) if first is None else range(first, last + 1)
+    drawn = random.Random(0).sample(span, min(count, len(span)))
+    query = f"""SELECT leaf, replication, point, key, seconds, {store.column("keeps")} FROM (
+            SELECT * FROM rows WHERE study = ? AND position >= ? ORDER BY position LIMIT 1
+        ) CROSS JOIN runs USING (key) WHERE model = ? AND ok"""
+    rows = (store.fetch(query, [study, at, version]) for at in (*span[:1], *span[-1:], *drawn))
+    found = {row[3]: row for one in rows for row in one}.values()
+    return [StoredRow(int(leaf), n, json.loads(point), *rest) for leaf, n, point, *rest in found]
+
+
+def lacking_outputs(store: Store, version: int, study: int) -> tuple[list[str], int]:
+    """The outputs that a study's newest runs have and its oldest lacks, and how many lack them."""
+    ordered, values = f"{JOINED} AND ok ORDER BY runs.rowid", [version, study]
+    names: dict[str, None] = {}
+    for row in store.fetch(f"SELECT runs.rowid {ordered} DESC LIMIT 100", values):
+        outcome = json.loads(store.fetch("SELECT outcome FROM runs WHERE rowid = ?", row)[0][0])
+        for step in outcome[-1:] if isinstance(outcome, list) else [outcome]:
+            names |= dict.fromkeys(step)
+    oldest = "".join(text for (text,) in store.fetch(f"SELECT outcome {ordered} LIMIT 1", values))
+    if not (new := [name for name in names if f"{json.dumps(name)}:" not in oldest]):
+        return [], 0
+    query = f"SELECT count(*) {JOINED} AND ok AND NOT instr(outcome, ?)"
+    return new, store.fetch(query, [*values, f"{json.dumps(new[0])}:"])[0][0]
 
 
 def _pages(store: Store, values: list[Any], start: int, where: str) -> Iterator[tuple[Any, ...]]:

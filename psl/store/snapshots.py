@@ -52,13 +52,13 @@ class Snapshot:
                     self._study,
                 )
                 copy.fetch(
-                    f"""INSERT INTO main.runs
-                    SELECT model, key, ok, outcome, seconds, {store.column("data")},
-                    {store.column("retries")} FROM source.runs
+                    f"""INSERT INTO main.runs SELECT model, {store.run_columns} FROM source.runs
                     WHERE model = (SELECT model FROM source.studies WHERE id = :study)
                     AND key IN (SELECT key FROM main.rows)""",
                     self._study,
                 )
+                for table in ("keeps", "notes") if store.format > 2 else ():
+                    copy.fetch(f"INSERT INTO main.{table} SELECT * FROM source.{table}")
         self._own = copy
 
 

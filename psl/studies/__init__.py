@@ -2,34 +2,50 @@
 
 from psl.executors import Progress
 from psl.store import Failure, Run
+from psl.studies.checks import Forecast, forecast, verify_store
 from psl.studies.model_checks import check_model, model_faults
-from psl.studies.result import Result, exports_runs, notes_on_outputs, record_of, table_of
-from psl.studies.runner import Request, Runner, drop_rows, next_replication, stored_runs, stream
+from psl.studies.replay import USUAL_CAUSES
+from psl.studies.requests import Request, next_replication
+from psl.studies.result import (
+    USERS_CLASSES,
+    Result,
+    exports_runs,
+    notes_on_outputs,
+    record_of,
+    table_of,
+)
+from psl.studies.runner import Runner, StreamingRunner
 from psl.studies.space_checks import distinct, doubts_about, faults_in
 from psl.studies.stop_rule import likeness
-from psl.studies.study import Study, declares
+from psl.studies.study import Study, declares, option
+from psl.studies.study_store import RepeatsNote
 
 __all__ = [
+    "USERS_CLASSES",
+    "USUAL_CAUSES",
     "Failure",
+    "Forecast",
     "Progress",
+    "RepeatsNote",
     "Request",
     "Result",
     "Run",
     "Runner",
+    "StreamingRunner",
     "Study",
     "check_model",
     "declares",
     "distinct",
     "doubts_about",
-    "drop_rows",
     "exports_runs",
     "faults_in",
+    "forecast",
     "likeness",
     "model_faults",
     "next_replication",
     "notes_on_outputs",
+    "option",
     "record_of",
-    "stored_runs",
-    "stream",
     "table_of",
+    "verify_store",
 ]

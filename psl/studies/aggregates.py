@@ -39,12 +39,12 @@ class FormulaCheck:
         self._runs_to_wait -= 1
         return not (self._runs_to_wait or self._is_settled or self._keeps_going)
 
-    def check(self, store: Store, model: int, study: int, *, at_end: bool = False) -> None:
+    def check(self, store: Store, version: int, study: int, *, at_end: bool = False) -> None:
         """Check the formulas against the study's stored runs."""
         if self._is_settled or (self._keeps_going and not at_end):
             return
         try:
-            self._is_settled = self._aggregation.check_against(returned_in(store, model, study))
+            self._is_settled = self._aggregation.check_against(returned_in(store, version, study))
         except Error as problem:
             if store.path:
                 problem.message += " The runs so far are stored, and will not be made again."

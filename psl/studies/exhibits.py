@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from psl.executors import Job, Order
+from psl.executors import Job, PendingRun
 from psl.hooks import Reportable
 from psl.plan import Choices, graph, nodes
 from psl.studies.findings import as_json
@@ -20,26 +20,26 @@ class Exhibits:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._beans = [node for node in graph.reachable([job.layout.root]) if _exhibits(node)]
-        self._first: dict[nodes.Node, dict[str, Order]] = {bean: {} for bean in self._beans}
+        self._first: dict[nodes.Node, dict[str, PendingRun]] = {bean: {} for bean in self._beans}
         self._searched = 0
 
     @property
     def searching(self) -> bool:
         return bool(self._beans) and self._searched < _RUNS_SEARCHED
 
-    def notice(self, order: Order) -> None:
+    def notice(self, run: PendingRun) -> None:
         self._searched += 1
-        for bean in _in_use(self._job.layout.root, order.choices):
+        for bean in _in_use(self._job.layout.root, run.choices):
             if bean in self._first and len(self._first[bean]) < _MOST:
-                text = self._job.layout.injector.describer.describe(bean, order.choices)[0]
-                self._first[bean].setdefault(text, order)
+                text = self._job.layout.injector.describer.describe(bean, run.choices)[0]
+                self._first[bean].setdefault(text, run)
 
     def collect(self) -> Iterator[dict[str, Any]]:
         job, layout = self._job, self._job.layout
-        for bean, orders in self._first.items():
-            for order in orders.values():
+        for bean, runs in self._first.items():
+            for run in runs.values():
                 common = job.common_random_numbers
-                build = layout.begin(order.choices, job.seed, order.replication, common)
+                build = layout.begin(run.choices, job.seed, run.replication, common)
                 try:
                     shown = _exhibit_of(layout.injector.suppliers.of(bean)(build))
                 except Exception:  # its run failed in the same way, which the report already shows
@@ -49,9 +49,9 @@ class Exhibits:
                 yield {
                     **shown,
                     "bean": getattr(bean, "name", ""),
-                    "leaf": str(order.leaf),
-                    "replication": order.replication,
-                    "point": layout.cells(order.choices),
+                    "leaf": str(run.leaf),
+                    "replication": run.replication,
+                    "point": layout.cells(run.choices),
                 }
 
 

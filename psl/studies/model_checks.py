@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 import difflib
-import sys
 from collections.abc import Iterator
-from contextlib import suppress
-from importlib.util import decode_source
-from operator import attrgetter
 
 from psl.errors import Error, suggest
 from psl.executors import check_entry_point, is_function
-from psl.importing import describe_code, same_code
 from psl.outputs import OWN_COLUMNS
-from psl.plan import Plan, graph, nodes
+from psl.plan import graph, nodes
 from psl.space import Layout
-from psl.wording import listed
 
 
 def check_model(layout: Layout) -> None:
@@ -37,28 +31,6 @@ def model_faults(layout: Layout) -> list[Error]:
     except Error as fault:
         return [fault]
     return []
-
-
-def outdated_code_note(plan: Plan) -> str:
-    """Say so if the model was edited after the load. A space keeps the code that it loaded."""
-    edited = []
-    for name, loaded in plan.imported.items():
-        if name.startswith("__main__."):
-            with suppress(AttributeError, KeyError):
-                now = attrgetter(name.removeprefix("__main__."))(sys.modules["__main__"])
-                if now is not loaded and [*describe_code(now, [])] != [*describe_code(loaded, [])]:
-                    edited.append(name)
-    for source in plan.sources.values():
-        if source.file and source.role == "imported":
-            with suppress(OSError, SyntaxError, UnicodeError):
-                if not same_code(source.text, decode_source(source.file.read_bytes())):
-                    edited.append(source.file.name)
-    if not edited:
-        return ""
-    return (
-        f"This study uses the old code of {listed(edited)}, from before your edit. To use the new "
-        "code, load the experiment again and take its space anew."
-    )
 
 
 def unknown_arguments(layout: Layout) -> Iterator[tuple[Error, bool]]:

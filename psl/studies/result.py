@@ -19,6 +19,7 @@ from psl.store import EXHIBITS, Failure, Labels, Record, Run
 from psl.studies.rebuilding import build_run, run_for
 from psl.tables import Kind, Table, check_format
 from psl.validators import require
+from psl.watch import note_export
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -233,6 +234,7 @@ class Result:
         """
         require("path", path, (str, os.PathLike), "the path of a .csv, .jsonl or .parquet file")
         check_format(Path(path))
+        note_export(self._record.path, Path(path))
         table_of(self, name=table).write(Path(path))
 
     def describe(self) -> Iterable[blocks.Block]:
@@ -269,6 +271,7 @@ class Result:
             A file that ends in .html.
         """
         require("path", path, (str, os.PathLike), "the path of an .html file")
+        note_export(self._record.path, Path(path))
         display.write_report(self, Path(path))
 
     def _study_tables(self) -> Mapping[str, Table]:

@@ -3,53 +3,43 @@
 from __future__ import annotations
 
 import json
-import operator
+import pickle
 import reprlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from numbers import Integral
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NoReturn, Self, TypeVar
 
 import attrs
 
 from psl import display
 from psl.errors import Error
-from psl.executors import (
-    Backlog,
-    Executor,
-    Job,
-    Order,
-    Pace,
-    Progress,
-    Watcher,
-    start_executor,
-)
+from psl.executors import Backlog, Executor, Job, Pace, PendingRun, Progress
 from psl.hooks import Checkable
-from psl.injection import digest
-from psl.outputs import encode_json
-from psl.plan import Bean, Choices, graph
-from psl.space import Layout, Leaf, layout_of, preflight_errors
+from psl.plan import Bean, graph
+from psl.space import Leaf, layout_of, preflight_errors
 from psl.store import EXHIBITS, Failure, Origin, Run, Store, runs_in
 from psl.studies.aggregates import FormulaCheck, aggregation_of
+from psl.studies.checks import Forecast, describe_with_diff, is_dry_run, mean_seconds
 from psl.studies.exhibits import Exhibits
 from psl.studies.findings import as_json, own_options
-from psl.studies.model_checks import check_model, outdated_code_note
+from psl.studies.model_checks import check_model
+from psl.studies.requests import Request, next_replication, pending_runs
 from psl.studies.result import Result
 from psl.studies.stop_rule import StopRule
-from psl.studies.study import Study
+from psl.studies.study import Study, job_of
 from psl.studies.study_store import StudyStore
 from psl.validators import require, require_flag
+from psl.watch import LoadedModel, Watcher, outdated_code_note
 from psl.wording import counted
-
-Request = tuple[int, int, int, Choices]
-"""A row's position in the study, its leaf, its replication, and its choices, drawn or not."""
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 _LOOKUP = 500
+_MOST_COUNTED = 200_000
 # At the fastest that psl stores runs, this many take a night and over 100 GB.
 _TOO_MANY_RUNS = 10**9
 
@@ -95,25 +85,13 @@ class Runner(Generic[AnyResult]):
         require_flag("common_random_numbers", common_random_numbers)
         if not (isinstance(result, type) and issubclass(result, Result)):
             raise Error(f"result is {result!r}. Give psl.Result or a subclass of it.")
-        self.progress: Progress = (
-            study.progress
-            if isinstance(study.progress, Progress)
-            else display.new_progress()
-            if study.progress
-            else Progress()
-        )
+        self.progress = _progress_for(study.progress)
         self._layout = layout_of(study.space)
         self._study = study
         self._result = result
         self._kind = result.kind or type(study).__name__
         self._planned = planned
-        self._job = Job(
-            self._layout,
-            operator.index(study.seed),
-            common_random_numbers,
-            study.timeout,
-            watch=study.watch,
-        )
+        self._job = job_of(study, common_random_numbers)
         own = own_options(study) if settings is None else as_json(settings, "the settings")
         self._settings = {"seed": self._job.seed, **own}
         self._aggregation = aggregation_of(study)
@@ -121,7 +99,7 @@ class Runner(Generic[AnyResult]):
         self._is_open = False
         self._rule = StopRule(study.fail_fast)
         self._pace = Pace(batched=self._job.batched)
-        self._executor: Executor | None = None
+        self._said: set[str] = set()
         self._draws: Counter[bytes] = Counter()
         self._position = self._unused_replication = 0
         self._exhibits = Exhibits(self._job)
@@ -140,22 +118,24 @@ class Runner(Generic[AnyResult]):
         first_fault: Callable[[], Error | None] = partial(next, preflight_errors(layout), None)
         beans = (node for node in graph.reachable([layout.root]) if isinstance(node, Bean))
         if self._study.watch and any(bean.signature.makes(Checkable) for bean in beans):
-            return Watcher(layout, None, batched=False).call(first_fault)
+            return Watcher(self._job).call(first_fault)
         return first_fault()
 
     def __enter__(self) -> Self:
-        notify = self.progress.notify
-        if (self._planned or 0) >= _TOO_MANY_RUNS:
+        notify = self._notify
+        if (self._planned or 0) >= _TOO_MANY_RUNS and not is_dry_run.get():
             notify(_size_warning(self._planned or 0))
         if outdated := outdated_code_note(self._layout.plan):
             notify(outdated)
         with ExitStack() as stack:
-            stored = self._stored = StudyStore(self._study, self._layout, notify, stack)
-            self._job = attrs.evolve(self._job, folders=stored.folders)
+            stored = self._stored = StudyStore(
+                self._study, self._job, notify, stack, is_dry=is_dry_run.get()
+            )
+            self._job = stored.job
             aggregation = self._aggregation.described()
             stored.begin(self._kind, self._settings, self._planned, aggregation)
-            stack.callback(self._stop_workers)
             progress = self.progress
+            stack.callback(self._stop_workers)
             progress.planned = self._planned
             progress.ran = progress.reused = progress.failed = 0
             progress.started()
@@ -212,8 +192,9 @@ class Runner(Generic[AnyResult]):
             for position, (choices, number) in enumerate(zip(batch, numbers, strict=True), start)
         ]
         self._position += len(requests)
-        self._execute(_each_once(self._orders(requests, stage)))
-        return list(islice(stored_runs(self, start, series=True), len(requests)))
+        # Rows that ask for the same run share it.
+        self._execute(iter({run.key: run for run in self._pending(requests, stage)}.values()))
+        return list(islice(self._stored_runs(start, series=True), len(requests)))
 
     def fresh_replications(self, count: int) -> range:
         """Reserve replication numbers that this study has not used for any point.
@@ -262,6 +243,8 @@ class Runner(Generic[AnyResult]):
             Its `findings` are these.
         """
         self._check_open()
+        if is_dry_run.get():
+            self._end_dry_run(0, self.progress.reused)
         self._stored.check()
         self._formulas.check(*self._place, at_end=True)
         summary = as_json({} if findings is None else findings, "the findings")
@@ -269,7 +252,8 @@ class Runner(Generic[AnyResult]):
             raise Error(f"psl keeps the name {EXHIBITS!r} for itself. Rename that finding.")
         summary[EXHIBITS] = list(self._exhibits.collect())
         record = self._stored.finish(summary, self._position if self._planned is None else None)
-        self._stored.explain(self.progress.ran, self.progress.reused)
+        self._stored.explain(record, self.progress.ran, self.progress.reused)
+        self._stored.repeat_new_runs(self._stop_workers)
         origin = Origin(self._study.space, self._job.seed, self._job.common_random_numbers)
         record = attrs.evolve(record, origin=origin, chosen_aggregation=self._aggregation)
         record.hold()
@@ -278,89 +262,136 @@ class Runner(Generic[AnyResult]):
     @property
     def _place(self) -> tuple[Store, int, int]:
         """The store, and the numbers that the model's version and the study have in it."""
-        return self._stored.store, self._stored.model, self._stored.number
+        return self._stored.store, self._stored.version.number, self._stored.number
 
     def _check_open(self) -> None:
         if not self._is_open:
             raise Error("This Runner is not open. Use it inside `with psl.Runner(self) as runner`.")
 
-    def _execute(self, orders: Iterator[Order]) -> None:
+    def _notify(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self.progress.notify(message)
+
+    @cached_property
+    def _executor(self) -> Executor:
+        options: Any = _Placement(self._study, self._job, self._notify)
+        return Executor(self._job, options, self.progress)
+
+    def _stop_workers(self) -> None:
+        if executor := vars(self).pop("_executor", None):
+            executor.close()
+
+    def _execute(self, runs: Iterator[PendingRun]) -> None:
         progress, stored = self.progress, self._stored
-        self._executor = self._executor or start_executor(self._job, self._study, progress)
-        backlog = Backlog(self._missing(orders), self._pace)
-        with closing(self._executor.run(backlog)) as outcomes:
-            for order, outcome in outcomes:
-                stored.add_run(order.key, outcome)
+        if is_dry_run.get():
+            if new := sum(1 for _ in islice(self._missing(runs), _MOST_COUNTED)):
+                self._end_dry_run(new, progress.planned)
+            return
+        with closing(self._executor.run(Backlog(self._missing(runs), self._pace))) as outcomes:
+            for run, outcome in outcomes:
+                stored.add_run(run, outcome)
                 progress.ran += 1
                 if outcome.ok and self._formulas.is_due():
                     stored.journal.commit()
                     self._formulas.check(*self._place)
                 if not outcome.ok:
                     progress.failed += 1
-                    point = self._layout.cells(order.choices)
-                    failure = Failure(
-                        order.leaf, order.replication, point, *json.loads(outcome.text)
-                    )
+                    point = self._layout.cells(run.choices)
+                    failure = Failure(run.leaf, run.replication, point, *json.loads(outcome.text))
                     progress.run_failed(failure)
                     self._rule.check(failure, progress)
 
-    def _missing(self, orders: Iterator[Order]) -> Iterator[Order]:
-        while group := list(islice(orders, _LOOKUP)):
-            keys = self._stored.missing([order.key for order in group])
-            missing = [order for order in group if order.key in keys]
+    def _end_dry_run(self, new: int, planned: int | None) -> NoReturn:
+        stored = self._stored
+        seconds = mean_seconds([*(c.store for c in stored.candidates), stored.store])
+        raise Forecast(
+            describe_with_diff(stored.changes), self.progress.reused, new, planned, seconds
+        )
+
+    def _missing(self, runs: Iterator[PendingRun]) -> Iterator[PendingRun]:
+        given: set[bytes] = set()
+        while group := list(islice(runs, _LOOKUP)):
+            keys = self._stored.missing([run.key for run in group])
+            missing = [run for run in group if run.key in keys]
+            if self._job.has_folders:  # two leaves may be one run, whose folder only one can have
+                missing = list({run.key: run for run in missing if run.key not in given}.values())
+                given.update(run.key for run in missing)
             self.progress.reused += len(group) - len(missing)
             yield from missing
 
-    def _orders(self, requests: Iterable[Request], stage: str | None = None) -> Iterator[Order]:
-        layout, seed, common = self._layout, self._job.seed, self._job.common_random_numbers
-        inputs, add_row = self._stored.inputs, self._stored.journal.add_row
-        last: Choices | None = None
-        identity, point, streams = "", "", b""
-        for position, leaf, replication, choices in requests:
-            drawn = layout.draw(choices, seed, replication, common)
-            if drawn is not last:  # replications of one leaf share this work
-                configuration, paths = layout.identify(drawn)
-                identity = f"{configuration.hex()}|{inputs.digest(paths) if paths else ''}"
-                streams = b"" if common else layout.stream_hash(drawn, configuration)
-                last, point = drawn, encode_json(layout.cells(drawn))
-            key = digest(f"{identity}|{seed}|{replication}|{common:d}")
+    def _pending(
+        self, requests: Iterable[Request], stage: str | None = None
+    ) -> Iterator[PendingRun]:
+        """Add a row to the study for each request, and give its run."""
+        add_row = self._stored.journal.add_row
+        for run, point in pending_runs(self._job, self._stored.inputs, requests):
+            position, leaf, replication, _, key, _ = run
             add_row(position, leaf, replication, key, point, stage)
             if replication >= self._unused_replication:
                 self._unused_replication = replication + 1
             if position >= self._position:
                 self._position = position + 1
-            order = Order(position, leaf, replication, drawn, key, streams)
             if self._exhibits.searching:
-                self._exhibits.notice(order)
-            yield order
+                self._exhibits.notice(run)
+            yield run
 
-    def _stop_workers(self) -> None:
-        if self._executor:
-            self._executor.close()
-
-
-def stream(runner: Runner[Any], requests: Iterable[Request]) -> None:
-    """Run any number of requests in bounded memory. The outcomes go only to the store."""
-    runner._execute(runner._orders(requests))
+    def _stored_runs(self, start: int, *, series: bool) -> Iterator[Run]:
+        self._stored.journal.commit()
+        self._formulas.check(*self._place)
+        return runs_in(*self._place, start, self._aggregation, series=series)
 
 
-def stored_runs(runner: Runner[Any], start: int, *, series: bool = False) -> Iterator[Run]:
-    """The runs so far from a position on, with their aggregates, and with `series` their steps."""
-    runner._stored.journal.commit()
-    runner._formulas.check(*runner._place)
-    return runs_in(*runner._place, start, runner._aggregation, series=series)
+class StreamingRunner(Runner[AnyResult]):
+    """A runner for any number of runs, whose study gives each its position."""
+
+    def stream(self, requests: Iterable[Request]) -> None:
+        """Run the requests in bounded memory. The outcomes go only to the store."""
+        self._execute(self._pending(requests))
+
+    def stored_runs(self, start: int, *, series: bool = False) -> Iterator[Run]:
+        """The runs from a position on, with their aggregates, and with `series` their steps."""
+        return self._stored_runs(start, series=series)
+
+    def drop_rows(self, ranges: Iterable[range]) -> None:
+        """Forget the rows that an earlier attempt asked for at these positions. Their runs stay."""
+        self._stored.drop_rows(ranges)
 
 
-def drop_rows(runner: Runner[Any], ranges: Iterable[range]) -> None:
-    """Forget the rows that an earlier attempt asked for at these positions. Their runs are kept."""
-    runner._stored.drop_rows(ranges)
+class _Placement:
+    """Where the runs are made: as the study says, unless this process can no longer be trusted."""
 
+    def __init__(self, study: Study, job: Job, notify: Callable[[str], None]) -> None:
+        self.workers, self.scheduler = study.workers, study.scheduler
+        self.runs_per_worker = study.runs_per_worker
+        self._study, self._job, self._notify = study, job, notify
 
-def next_replication(draws: Counter[bytes], layout: Layout, choices: Choices) -> int:
-    """0 for the first draw of a configuration, 1 for the second, and so on."""
-    configuration = layout.identify(choices)[0]
-    draws[configuration] += 1
-    return draws[configuration] - 1
+    @cached_property
+    def isolate(self) -> bool:
+        """The executor asks only when it has a run to make, and could make that here."""
+        job = self._job
+        is_stored = job.watch and job.folders is not None
+        if self._study.isolate or not (
+            reason := LoadedModel(job.layout).reason_to_distrust(is_stored=is_stored)
+        ):
+            return self._study.isolate
+        try:
+            pickle.dumps(job)
+        except (pickle.PicklingError, TypeError, AttributeError) as problem:
+            message = (
+                f"This process may hold old code or data, since {reason}. The model cannot be "
+                f"sent to a fresh one ({problem}). Load the experiment again, or restart Python."
+            )
+            if job.folders:
+                raise Error(message) from None
+            self._notify(message)
+            return False
+        self._notify(
+            f"The runs are made in a fresh worker, since {reason}. Breakpoints, and values that "
+            "you set in the model's modules, do not reach it. To run in this process, load the "
+            "experiment again, or if that is not enough, restart Python."
+        )
+        return True
 
 
 def _size_warning(runs: int) -> str:
@@ -382,6 +413,25 @@ def _replications(given: Any, count: int) -> list[int]:
     return list(map(int, numbers))
 
 
-def _each_once(orders: Iterator[Order]) -> Iterator[Order]:
-    """Leave out repeated orders, since rows that ask for the same run share it."""
-    return iter({order.key: order for order in orders}.values())
+def _progress_for(given: Any) -> Progress:
+    if isinstance(given, Progress):
+        return given
+    if hasattr(given, "started"):
+        return _Forwarding(given)
+    shown: Progress = display.new_progress() if given else Progress()
+    return shown
+
+
+class _Forwarding(Progress):
+    """Passes counts and calls on to an object that has the methods, but is no `Progress`."""
+
+    def __init__(self, target: Any) -> None:
+        methods = ("started", "run_failed", "notify", "stopped")
+        vars(self).update({n: getattr(target, n) for n in methods if hasattr(target, n)})
+        vars(self)["_target"] = target
+        super().__init__()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if not name.startswith("_"):
+            setattr(vars(self)["_target"], name, value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Callable, Mapping
 from numbers import Real
@@ -12,12 +13,12 @@ from typing import Any, get_args
 import attrs
 
 from psl.errors import Error, suggest
-from psl.executors import Progress
+from psl.executors import Job, Progress
 from psl.outputs import Aggregation
-from psl.space import Space
-from psl.store import OnChange
+from psl.space import Space, layout_of
 from psl.studies.result import Result
-from psl.validators import at_least, instance_of, is_flag, is_path
+from psl.validators import at_least, is_flag, is_path, require
+from psl.watch import OnChange
 
 LATER_OPTIONS = (
     *("aggregate", "warmup", "rerun", "watch", "runs_per_worker"),
@@ -70,8 +71,9 @@ class Study:
         The SQLite file that keeps the runs. Runs that it already holds are not made again.
     reuse : path, optional
         Another store, from which finished runs are copied. It is not changed.
-    on_change : {"stop", "keep", "fresh"}, default "stop"
-        What to do if the model has changed since its runs were stored.
+    on_change : {"stop", "keep", "fresh", "verify"}, default "stop"
+        What to do if the model has changed since its runs were stored. "verify" keeps them if
+        repeated runs agree with them, and otherwise stops.
     fail_fast : bool, optional
         Whether to stop at the first failed run, or never. By default the study stops only if its
         first runs all fail alike.
@@ -125,12 +127,7 @@ class Study:
     on_change: OnChange = attrs.field(default="stop", kw_only=True)
     fail_fast: bool | None = attrs.field(default=None, kw_only=True, validator=is_flag)
     isolate: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
-    progress: Progress | bool | None = attrs.field(
-        default=None,
-        kw_only=True,
-        repr=False,
-        validator=instance_of((Progress, bool), "True, or a psl.Progress"),
-    )
+    progress: Progress | bool | None = attrs.field(default=None, kw_only=True, repr=False)
     rerun: bool = attrs.field(default=False, kw_only=True, validator=is_flag)
     watch: bool = attrs.field(default=True, kw_only=True, validator=is_flag)
     runs_per_worker: int | None = attrs.field(default=None, kw_only=True, validator=at_least(1))
@@ -162,6 +159,11 @@ class Study:
         is_cluster = hasattr(scheduler, "submit") or hasattr(scheduler, "scheduler_address")
         if not (is_cluster or isinstance(scheduler, str | os.PathLike | tuple | None)):
             raise Error(f"scheduler is {scheduler!r}. Give a Dask client, cluster or address.")
+
+    @progress.validator
+    def _check_progress(self, _: object, progress: Any) -> None:
+        if not hasattr(progress, "started"):
+            require("progress", progress, int | None, "True, or a psl.Progress")
 
     @aggregate.validator
     def _check_aggregate(self, _: object, aggregate: Any) -> None:
@@ -195,3 +197,10 @@ def declares(study: Study, name: str) -> bool:
 def option(study: Study, name: str) -> Any:
     """One of the `LATER_OPTIONS`, or its default if the study gives the name another meaning."""
     return attrs.fields_dict(Study)[name].default if declares(study, name) else getattr(study, name)
+
+
+def job_of(study: Study, common_random_numbers: bool) -> Job:
+    """What all the study's runs share."""
+    later = {name: option(study, name) for name in ("retries", "chdir", "log")}
+    layout, seed = layout_of(study.space), operator.index(study.seed)
+    return Job(layout, seed, common_random_numbers, study.timeout, watch=study.watch, **later)

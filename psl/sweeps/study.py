@@ -20,13 +20,10 @@ from psl.space import Layout, Method, check_can_sample, describe_parameters, lay
 from psl.store import Run
 from psl.studies import (
     Request,
-    Runner,
+    StreamingRunner,
     Study,
-    drop_rows,
     next_replication,
     record_of,
-    stored_runs,
-    stream,
 )
 from psl.sweeps.points import check_points, choices_at
 from psl.sweeps.precision import DEFAULT_MAX_REPLICATIONS, rounds, targets_of, verdicts
@@ -156,14 +153,14 @@ class Sweep(Study):
             )
         planned = None if design.precision else units.count * design.stride
         common = design.common_random_numbers
-        with Runner(
+        with StreamingRunner(
             self, SweepResult, settings, planned=planned, common_random_numbers=common
         ) as runner:
             if planned is None:
                 return runner.finish({"imprecise": _replicate(runner, units, design)})
             shard, shards = parse_shard(self.shard or "1/1")
             runner.progress.planned = share = (planned - shard + shards) // shards
-            stream(runner, units.requests(range(shard - 1, planned, shards)))
+            runner.stream(units.requests(range(shard - 1, planned, shards)))
             return SweepResult(record_of(runner.finish()), expected=share)
 
     def _chosen(self, layout: Layout) -> list[Choices] | None:
@@ -215,7 +212,9 @@ class _Units:
             yield position, leaf, offset + replication, choices
 
 
-def _replicate(runner: Runner[Any], units: _Units, design: SweepDesign) -> list[dict[str, Any]]:
+def _replicate(
+    runner: StreamingRunner[Any], units: _Units, design: SweepDesign
+) -> list[dict[str, Any]]:
     """Run rounds until each line is precise or must stop. Give the lines that are not precise."""
     targets = targets_of(design.precision)
     imprecise: list[dict[str, Any]] = []
@@ -224,7 +223,7 @@ def _replicate(runner: Runner[Any], units: _Units, design: SweepDesign) -> list[
     for count in rounds(design):
         runner.progress.note = f"replicating {counted(len(pending), 'leaf', 'leaves')} to {count:,}"
         positions = (p for unit in pending for p in units.positions(unit, made, count))
-        stream(runner, units.requests(positions))
+        runner.stream(units.requests(positions))
         runs = _runs_at(runner, (units.positions(unit, 0, count) for unit in pending))
         going_on: list[int] = []
         ended: list[int] = []
@@ -235,20 +234,20 @@ def _replicate(runner: Runner[Any], units: _Units, design: SweepDesign) -> list[
                     where = {"number": line.units[0], "leaf": line.leaf, "point": line.point}
                     imprecise.append(where | {"reason": verdict})
         # An earlier attempt, in which other runs failed, may have taken these units further.
-        drop_rows(runner, (units.positions(unit, count, design.stride) for unit in ended))
+        runner.drop_rows(units.positions(unit, count, design.stride) for unit in ended)
         pending, made = sorted(going_on), count
         if not pending:
             break
     return sorted(imprecise, key=lambda line: line["number"])
 
 
-def _runs_at(runner: Runner[Any], stretches: Iterable[range]) -> Iterator[Run]:
+def _runs_at(runner: StreamingRunner[Any], stretches: Iterable[range]) -> Iterator[Run]:
     """Read the runs at these positions, with a new query only where others lie between."""
     runs: Iterator[Run] = iter(())
     for stretch in stretches:
         first = next(runs, None)
         if first is None or first.position != stretch.start:
-            runs = stored_runs(runner, stretch.start)
+            runs = runner.stored_runs(stretch.start)
             first = next(runs)
         yield first
         yield from islice(runs, len(stretch) - 1)

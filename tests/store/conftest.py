@@ -84,9 +84,9 @@ class Project:
         for name, module in list(sys.modules.items()):
             if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(self.root)):
                 del sys.modules[name]
-        psl.importing.libraries.library_of.cache_clear()
-        psl.importing.libraries._owner.cache_clear()
-        psl.importing.usage._first_binary_state.cache_clear()
+        psl.watch.libraries.library_of.cache_clear()
+        psl.watch.libraries._owner.cache_clear()
+        psl.watch.states._first_binary_state.cache_clear()
         psl.importing.module_files._imported_sources.clear()
 
 

@@ -12,7 +12,7 @@ from contextlib import closing
 import pytest
 
 import psl
-from psl.importing import digests
+from psl.watch import states as digests
 
 READ = "k = (HERE / 'k.txt').read_text()"
 DATA = ("k.txt", "{}", "The file k.txt has changed")
@@ -134,15 +134,14 @@ def test_a_cache_that_was_filled_by_hand_is_seen_and_renewed(project, using, use
 
 
 @pytest.mark.parametrize("use", ["own cache", "file at import"])
-def test_a_process_that_remembers_an_old_file_gives_no_result_for_the_new_one(project, using, use):
+def test_a_process_that_remembers_an_old_file_leaves_the_runs_to_a_worker(project, using, use):
     change = using(use)
     space = project.space()
     project.run(space)
     change(20)
-    with pytest.raises(psl.Error, match="k.txt (has )?changed .* Load the experiment"):
-        project.run(space, on_change="fresh")
-    stops(project, "k.txt changed while")
-    assert project.run(on_change="fresh") == [20, 40]
+    assert project.run(space, on_change="fresh") == [20, 40]
+    assert "in a fresh worker, since k.txt has changed" in project.said
+    assert (project.run(replications=2), project.said) == ([20, 20, 40, 40], "")
 
 
 def test_a_model_that_the_driver_imported_first_is_watched_too(project):
@@ -488,7 +487,10 @@ def test_a_models_own_files_never_stop_it(project, run):
         project.run(replications=replications)
         assert project.progress.ran == 2
         project.restart()
-    project.write("own", "10  \n")
+    if run.startswith(("try", "k =")):  # a cache is an input, so only deleting it is no change
+        (project.folder / "own").unlink()
+    else:
+        project.write("own", "10  \n")
     project.write("out/stray", "")
     assert reuses(project)
 
@@ -636,6 +638,7 @@ def test_a_large_file_is_hashed_once_however_many_processes_check_it(project, la
     monkeypatch.setattr(digests, "_hash", lambda path: hashed.append(path) or real(path))
     project.run()
     digests.known_digests.clear()
+    project.restart()
     assert reuses(project)
     assert hashed == [file]
     times = file.stat()

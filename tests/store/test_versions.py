@@ -8,15 +8,17 @@ from pathlib import PurePosixPath, PureWindowsPath
 import pytest
 
 import psl
-from psl.store import Inputs, Record
+from psl.store import Record
 from psl.store.database import sqlite_uri
+from psl.watch import Inputs
 
 READ = "k = (HERE / 'k.txt').read_text()"
 RNG = '<property name="rng"><rng/></property>'
 
 
 def test_the_functions_that_differ_are_named(project):
-    project.model("k = K", "K = 10\ndef plot(): return 'a'\ndef idle(): pass\ndef old(): pass")
+    top = "K = 10\ndef plot(): return 'a'\ndef idle(): pass\ndef old(): pass\nALL = globals()"
+    project.model("k = K", top)
     project.run()
     for old, new in (("'a'", "'b'"), ("k = K", "k = K + 0"), ("def old", "def young")):
         project.edit("model.py", old, new)

@@ -3,10 +3,10 @@ from rich.console import Console
 
 import psl
 from psl.analysis import ChiSquareResult
-from psl.store.merge import merge_stores
 from psl.store.records import Record
 from psl.studies import table_of
 from psl.views import view_of
+from psl.watch import merge_stores
 
 NOISE = '<property name="noise"><random low="0" high="1"/></property>'
 

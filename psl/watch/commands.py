@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from psl.importing.digests import status_of
+from psl.watch.states import status_of
 
 _SHELLS = frozenset({"sh", "bash", "dash", "zsh", "cmd", "powershell", "pwsh"})
 # A backslash stays, as paths have it. Only some shells know single quotes, as in O'Brien.

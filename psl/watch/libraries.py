@@ -10,13 +10,13 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from psl.importing.digests import ABSENT, text_digest
+from psl.watch.states import ABSENT, text_digest
 
 
 class Library(NamedTuple):
@@ -47,14 +47,14 @@ def installed_version(name: str) -> str:
     return _version(metadata) if metadata else ABSENT
 
 
-def imported_requirements(libraries: Iterable[Library]) -> set[Library]:
-    """What these libraries require on every system and have imported, at any depth."""
+def imported_requirements(libraries: Iterable[Library], imported: Set[str]) -> set[Library]:
+    """What these libraries require on every system, at any depth, among the imported packages."""
     found: set[Library] = set()
     waiting = list(libraries)
     while waiting:
         for metadata in _requirements(waiting.pop().metadata):
-            for package in _packages(metadata) & sys.modules.keys():
-                file = getattr(sys.modules[package], "__dict__", {}).get("__file__")
+            for package in _packages(metadata) & imported:
+                file = getattr(sys.modules.get(package), "__dict__", {}).get("__file__")
                 library = library_of(package, Path(file)) if isinstance(file, str) else None
                 if library and library not in found:
                     found.add(library)
