@@ -1,6 +1,6 @@
 """Learning which runs are near the observation, and a few summaries that say what the rest do.
 
-The summaries are regression estimates of the parameters (Fearnhead and Prangle 2012), so the user
+The summaries are regression estimates of the parameters (semi-automatic ABC), so the user
 writes no distance. The observation is at the origin of the statistics and of the summaries.
 """
 
