@@ -56,8 +56,9 @@ def two_modes(a: float, b: float, rng: np.random.Generator) -> dict:
     return {"y": np.array([a * a, b + abs(a) / 2]) + 0.2 * rng.standard_normal(2)}
 
 
-def poisson(mean: float, rng: np.random.Generator) -> np.ndarray:
-    return rng.poisson(mean, COUNTS)
+def poisson(none: float, rng: np.random.Generator) -> np.ndarray:
+    """`none` is the chance of a zero, so a uniform prior makes the mean exponential."""
+    return rng.poisson(-math.log(none), COUNTS)
 
 
 def geometric(chance: float, rng: np.random.Generator) -> np.ndarray:
@@ -122,8 +123,9 @@ def exact_rules(y: np.ndarray) -> dict:
     total, factorials = y
     of_poisson = gammaln(total + 1) - factorials - (total + 1) * math.log(COUNTS + 1)
     of_geometric = gammaln(COUNTS + 1) + gammaln(total + 1) - gammaln(COUNTS + total + 2)
+    means = gamma(total + 1, scale=1 / (COUNTS + 1)).ppf((np.arange(2000) + 0.5) / 2000)
     return {
-        "poisson.mean": summary_of(gamma(total + 1, scale=1 / (COUNTS + 1))),
+        "poisson.none": summary(np.exp(-means), np.ones(2000)),
         "geometric.chance": summary_of(beta(COUNTS + 1, total + 1)),
         "probability": expit(of_poisson - of_geometric),
     }
@@ -142,7 +144,7 @@ def space_of(model: Callable, priors: dict[str, tuple[float, float] | None]) -> 
 
 def space_of_rules() -> psl.Space:
     rule = values(
-        bean(poisson, "poisson", mean=random(distribution="exponential", mean=1), rng=rng()),
+        bean(poisson, "poisson", none=random(low=0, high=1), rng=rng()),
         bean(geometric, "geometric", chance=random(low=0, high=1), rng=rng()),
     )
     return experiment(bean(two_rules, "m", rule=rule)).space()
@@ -224,7 +226,7 @@ def measure(name: str, count: int, first: int) -> None:
 def second_waves(name: str, count: int, first: int) -> None:
     """A second epidemic, in a population a third as large, starts on the seventh day."""
     flagged = 0
-    for seed, (truth, y) in enumerate(PROBLEMS[name].data_sets(count, first)):
+    for seed, (_, y) in enumerate(PROBLEMS[name].data_sets(count, first)):
         wave = np.pad(course(1.5, 0.5, days=9) / 3, (6, 0))
         wave = np.random.default_rng([first, seed]).poisson(wave)
         flagged += PROBLEMS[name].fit(y + wave, seed).misfit

@@ -59,9 +59,6 @@ class Statistics(NamedTuple):
     variance: Array
     """That of the observation error."""
 
-    def rows(self, chosen: Array) -> Statistics:
-        return Statistics(*(part[chosen] for part in self))
-
 
 @attrs.frozen(eq=False)
 class Data:

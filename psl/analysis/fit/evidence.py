@@ -45,6 +45,7 @@ def _log_density_ratio(one: Sampler, other: Sampler) -> float:
     z = block_diag(*(sampler.z - np.median(sampler.z, axis=0) for sampler in pair))
     counts = [math.ceil(part * len(z)) for part in _NEAREST]
     near, summaries = nearest(statistics, np.column_stack([is_one, z]), counts)
+    summaries = whitened(summaries[near])
     distance = (summaries**2).sum(axis=1)
     local = distance <= np.quantile(distance, _LOCAL) * (1 + 1e-9)
     odds = _log_odds_at_origin(whitened(summaries[local]), is_one[near][local])

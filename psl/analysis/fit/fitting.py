@@ -54,8 +54,7 @@ class Fitting:
     ) -> None:
         self._runner, self._space, self._seed = runner, space, seed
         self._observed, self._stated_errors = observed, errors
-        constrained = any(parameter.constrained for parameter in space.parameters)
-        self._priors = [Prior(branch, seed, constrained=constrained) for branch in space.branches]
+        self._priors = [Prior(space, branch, seed) for branch in space.branches]
         self._made = 0
         self._unusable: Counter[str] = Counter()
         self._warnings: list[str] = []
@@ -128,7 +127,7 @@ class Fitting:
             parts = self._data.split(values).items()
             stochastic = [name for name, part in parts if _by_chance(part) or not len(part)]
             seed = (self._seed, number)
-            sampler = Sampler(self._data, len(prior.branch.axes), prior.allowed, stochastic, seed)
+            sampler = Sampler(self._data, prior.bounded, prior.allowed, stochastic, seed)
             branches.append(_BranchRuns(prior, sampler))
         return branches
 

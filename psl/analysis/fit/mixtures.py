@@ -76,6 +76,10 @@ class Mixture:
         means = self.means[:, known:] + (self.factors[:, known:, :known] @ offsets)[..., 0]
         return Mixture(weights[kept], means[kept], self.factors[kept, known:, known:])
 
+    def first(self, count: int) -> Mixture:
+        """The marginal distribution of the first coordinates."""
+        return Mixture(self.weights, self.means[:, :count], self.factors[:, :count, :count])
+
     def log_density(self, rows: Array) -> Array:
         dimensions = rows.shape[1]
         offsets = np.linalg.inv(self.factors) @ (rows.T - self.means[..., None])

@@ -13,13 +13,14 @@ import numpy as np
 
 from psl.analysis.fit.data import Array, Data, Statistics
 from psl.analysis.fit.mixtures import Mixture, effective_size, log_sum, normalised, resample
-from psl.analysis.fit.regression import nearest
+from psl.analysis.fit.regression import nearest, whitened
 
 _GROWTH = 1.25
 _NEAREST = (0.7, 0.53, 0.4)
-_MOST_ROWS = 4000
+_MOST_ROWS = 6000
+_NEGLIGIBLE = 30
 _DRAWS = 400
-_SIZES, _FINAL_SIZES = (2, 3, 4), (2, 2, 3, 4, 4, 6, 8)
+_SIZES, _FINAL_SIZES = (2, 3, 4), (2, 4, 6, 8, 12)
 _WIDER = 1.1  # with the t's tails, this doubles the variance
 _FROM_PRIOR = 0.05
 _FARTHEST_MEAN = 5.0
@@ -48,17 +49,18 @@ class Sampler:
     def __init__(
         self,
         data: Data,
-        axes: int,
+        bounded: Sequence[bool],
         allowed: float,
         stochastic: Collection[str],
         seed: tuple[int, ...],
     ) -> None:
-        self.data, self.axes, self._allowed, self._seed = data, axes, allowed, seed
+        self.data, self._bounded, self._allowed, self._seed = data, bounded, allowed, seed
+        self.axes = len(bounded)
         self.stochastic = stochastic
         """The outputs that vary by chance."""
-        self.z = np.empty((0, axes))
+        self.z = np.empty((0, self.axes))
         self.values = np.empty((0, len(data.vector)))
-        self._prior = Mixture.standard(axes)
+        self._prior = Mixture.standard(self.axes)
         self._proposals: list[tuple[Mixture, float]] = []
 
     @property
@@ -82,7 +84,7 @@ class Sampler:
         chosen = np.flatnonzero(kept)[:count]
         # Forbidden draws cost no run, but they count towards the proposal's density.
         self._proposals += [(mixture, weight * (chosen[-1] + 1)) for mixture, weight in parts]
-        return np.asarray(z[chosen])
+        return z.take(chosen, axis=0)
 
     def add(self, z: Array, values: Array) -> None:
         """Pool the usable runs of a round. The others have weight zero."""
@@ -106,10 +108,7 @@ class Sampler:
         if self.exact:
             likelihood = self.data.log_likelihood(self.values)
         elif self.axes and len(self.z) >= self._least_effective:
-            # The runs' own density times the likelihood is what the mixture estimates.
-            likelihood = self._given_data(_FINAL_SIZES).log_density(self.z) - self._log_intensity(
-                self.z
-            )
+            likelihood = self._estimated_likelihood()
         else:
             likelihood = np.zeros(len(self.z))
         effective = effective_size(normalised(log_weights + likelihood))
@@ -125,18 +124,41 @@ class Sampler:
     def _log_intensity(self, z: Array) -> Array:
         return log_sum(np.array([m.log_density(z) + np.log(n) for m, n in self._proposals]))
 
-    def _given_data(self, sizes: Sequence[int]) -> Mixture:
-        """The distribution of z among runs like these, given that they made the observation."""
-        statistics = self.statistics(self.stochastic)
+    def _smooth(self) -> Array:
+        """The coordinates in which a model is likely to be smooth: shares, on a bounded axis."""
+        from scipy.special import ndtr
+
+        return np.where(self._bounded, ndtr(self.z), self.z)
+
+    def _near_the_data(self) -> tuple[Mixture, Array, Array]:
+        """Estimate the distribution of z among those runs that make the observation.
+
+        Also gives the numbers of the nearest runs, from which it comes, and every run's summaries.
+        """
         size = min(len(self.z), _MOST_ROWS)
         counts = [max(round(part * size), self._least_effective) for part in _NEAREST]
-        near, known = nearest(statistics, self.z, counts)
-        # If the observation lies beyond all runs, go towards it only as far as they do.
-        centre = known.mean(axis=0)
-        reach = np.linalg.norm(known - centre, axis=1).max() / (np.linalg.norm(centre) or 1)
-        return Mixture.fitted(np.hstack([known, self.z[near]]), sizes).given(
-            centre * max(0, 1 - reach)
-        )
+        near, summaries = nearest(self.statistics(self.stochastic), self._smooth(), counts)
+        known = whitened(summaries[near])
+        joint = Mixture.fitted(np.hstack([known, self.z[near]]), _SIZES)
+        return joint.given(_goal(known)), near, summaries
+
+    def _estimated_likelihood(self) -> Array:
+        """The logarithm of the summaries' density at the observation, given each run's point.
+
+        This is a ratio of a mixture to its own marginal, so the edges that constraints and failed
+        runs leave cancel. The runs are chosen by their points, since choosing them by their
+        summaries would cut off that density.
+        """
+        given_data, near, summaries = self._near_the_data()
+        rough = given_data.log_density(self.z) - self._log_intensity(self.z)
+        region = np.flatnonzero(rough > np.median(rough[near]) - _NEGLIGIBLE)
+        points, known = whitened(self._smooth()[region]), whitened(summaries[region])
+        every = -(-len(region) // _MOST_ROWS)
+        joint = Mixture.fitted(np.hstack([points, known])[::every], _FINAL_SIZES)
+        at_goal = joint.log_density(np.hstack([points, np.tile(_goal(known), (len(points), 1))]))
+        likelihood = np.full(len(self.z), -np.inf)
+        likelihood[region] = at_goal - joint.first(points.shape[1]).log_density(points)
+        return likelihood
 
     def _next_proposal(self, rng: np.random.Generator) -> list[tuple[Mixture, float]]:
         """Mixtures that cover the posterior as it is known so far, with their weights."""
@@ -148,7 +170,7 @@ class Sampler:
             estimates.append(_covering(self.z, posterior.weights))
             is_settled = posterior.effective > 2 * self._least_effective
         if not is_settled:
-            z = self._given_data(_SIZES).draw(4 * _DRAWS, rng)
+            z = self._near_the_data()[0].draw(4 * _DRAWS, rng)
             flat = np.zeros(len(z))
             weights = _tempered(flat, self.log_prior_weights(z), 4 * self._least_effective)
             estimates.append(_covering(z, weights))
@@ -179,3 +201,10 @@ def _covering(z: Array, weights: Array) -> Mixture:
     factors = np.round(_WIDER * fitted.factors / unit[..., None]) * unit[..., None]
     parts = np.ceil(fitted.weights * 50 + 1.37)
     return Mixture(parts / parts.sum(), means, factors, student=True)
+
+
+def _goal(known: Array) -> Array:
+    """The observation, or if that lies beyond all runs, as far towards it as they go."""
+    centre = known.mean(axis=0)
+    reach = np.linalg.norm(known - centre, axis=1).max() / (np.linalg.norm(centre) or 1)
+    return np.asarray(centre * max(0, 1 - reach))

@@ -8,7 +8,7 @@ import numpy as np
 
 from psl.analysis.fit.data import Array
 from psl.errors import Error
-from psl.space import Branch
+from psl.space import Branch, Space
 
 _FARTHEST = 5.5
 _DIGITS = 9
@@ -19,11 +19,14 @@ _BATCH, _MOST_DRAWS = 4096, 2**17
 class Prior:
     """Turns z into a branch's points, and holds an even sample of those that are allowed."""
 
-    def __init__(self, branch: Branch, seed: int, *, constrained: bool) -> None:
+    def __init__(self, space: Space, branch: Branch, seed: int) -> None:
         from scipy.special import ndtri
         from scipy.stats import qmc
 
-        self.branch, self._constrained = branch, constrained
+        self.branch, parameters = branch, space.parameters
+        self._constrained = any(parameter.constrained for parameter in parameters)
+        endless = {p.axis for p in parameters if p.distribution and not p.bounds}
+        self.bounded = [axis not in endless for axis in branch.axes]
         engine = qmc.Sobol(max(len(branch.axes), 1), rng=seed)
         z, drawn = np.empty((0, len(branch.axes))), 0
         while len(z) < _POINTS and drawn < _MOST_DRAWS:

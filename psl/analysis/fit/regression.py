@@ -22,12 +22,12 @@ def whitened(rows: Array) -> Array:
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-12 * abs(rows).max(0))
     centred = (rows - rows.mean(axis=0)) * scale
     variances, directions = np.linalg.eigh(centred.T @ centred / len(rows))
-    kept = variances > 1e-10
+    kept = variances > 1e-12
     return np.asarray(rows * scale @ directions[:, kept] / np.sqrt(variances[kept]))
 
 
 def nearest(statistics: Statistics, z: Array, counts: Sequence[int]) -> tuple[Array, Array]:
-    """Narrow the runs down to each count in turn. Give the numbers and summaries of those left.
+    """Narrow the runs to each count in turn. Give the numbers of those left, and all summaries.
 
     The first step scales each statistic by its spread. The later ones measure the distance between
     predictions of `z`, each over its residual SD, so that mere noise counts for little.
@@ -36,23 +36,22 @@ def nearest(statistics: Statistics, z: Array, counts: Sequence[int]) -> tuple[Ar
     chosen = _least(distance, counts[0])
     candidates = []
     for count in [*counts[1:], counts[-1]]:
-        predicted, unexplained = _predictions(statistics.rows(chosen), z[chosen])
-        kept = _least((predicted**2 / unexplained).sum(axis=1), count)
-        candidates.append(_principal(predicted))
-        chosen, candidates = chosen[kept], [candidate[kept] for candidate in candidates]
+        predicted, unexplained = _predictions(statistics, z, chosen)
+        candidates.append(_principal(predicted, chosen))
+        chosen = chosen[_least((predicted[chosen] ** 2 / unexplained).sum(axis=1), count)]
     if statistics.noisy.shape[1] <= 2 * z.shape[1]:
-        return chosen, whitened(statistics.noisy[chosen])
+        return chosen, statistics.noisy
     # An earlier step's regression has more runs behind it, and a later one's is more local.
     targets = _targets(z[chosen])
-    return chosen, whitened(min(candidates, key=lambda known: _information_lost(known, targets)))
+    return chosen, min(candidates, key=lambda known: _information_lost(known[chosen], targets))
 
 
-def _principal(predicted: Array) -> Array:
+def _principal(predicted: Array, chosen: Array) -> Array:
     """The combinations of the predictions that vary enough to tell something."""
-    centred = predicted - predicted.mean(axis=0)
+    centred = predicted[chosen] - predicted[chosen].mean(axis=0)
     variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
     informative = directions[:, variances > _LEAST_EXPLAINED]
-    return np.asarray(predicted @ informative @ informative.T)
+    return np.asarray(predicted @ informative)
 
 
 def _information_lost(known: Array, targets: Array) -> float:
@@ -86,33 +85,38 @@ def _spread(rows: Array) -> Array:
     return np.where(spread > 1e-12 * np.median(abs(rows), axis=0), spread, np.inf)
 
 
-def _predictions(statistics: Statistics, z: Array) -> tuple[Array, Array]:
-    """Leave-one-out ridge predictions of `z` and its square, less those at the observation.
+def _predictions(statistics: Statistics, z: Array, chosen: Array) -> tuple[Array, Array]:
+    """Ridge-regress `z` and its square on the chosen runs, and predict them for every run.
 
-    Also gives the proportion of each one's variance that is left. The observation error enters by
-    its variance, which is the same as regressing on endless draws of it.
+    A run is left out of its own prediction, and that at the observation is subtracted. Also gives
+    the proportion of each target's variance that is left. The observation error enters by its
+    variance, which is the same as regressing on endless draws of it.
     """
-    targets = _targets(z)
-    count = len(targets)
-    scale = statistics.noisy.std(axis=0)
-    scale[np.isinf(_spread(statistics.noisy))] = np.inf
-    centre = statistics.clean.mean(axis=0) / scale
-    clean, noisy = statistics.clean / scale - centre, statistics.noisy / scale - centre
-    gram = clean.T @ clean + np.diag(statistics.variance.sum(axis=0) / scale**2)
-    eigenvalues, basis = np.linalg.eigh(gram)
-    clean, noisy, centre = clean @ basis, noisy @ basis, centre @ basis
+    targets, count = _targets(z[chosen]), len(chosen)
+    clean, noisy, variance = (part[chosen] for part in statistics)
+    scale = np.where(np.isinf(_spread(noisy)), np.inf, noisy.std(axis=0))
+    centre = clean.mean(axis=0) / scale
+    clean, noisy = clean / scale - centre, noisy / scale - centre
+    eigenvalues, basis = np.linalg.eigh(clean.T @ clean + np.diag(variance.sum(axis=0) / scale**2))
+    clean, noisy = clean @ basis, noisy @ basis
     moments, squares, products = clean.T @ targets, clean**2, clean * noisy
 
-    best = np.zeros_like(targets)
+    best_slopes, best_own = np.zeros_like(moments), np.zeros_like(targets)
     unexplained = np.full(targets.shape[1], 1 - _LEAST_EXPLAINED)
     for penalty in _PENALTIES:
         inverse = 1 / (eigenvalues + penalty * count)
         slopes = inverse[:, None] * moments
         influence = products @ inverse / np.maximum(1 - squares @ inverse - 1 / count, 1e-9)
-        predicted = noisy @ slopes - influence[:, None] * (targets - clean @ slopes)
-        error = ((targets - predicted) ** 2).mean(axis=0)
+        own = influence[:, None] * (targets - clean @ slopes)
+        error = ((targets - noisy @ slopes + own) ** 2).mean(axis=0)
         better = error < unexplained
-        best[:, better] = (predicted + centre @ slopes)[:, better]
+        best_slopes[:, better], best_own[:, better] = slopes[:, better], own[:, better]
         unexplained[better] = error[better]
-    useful = best.any(axis=0)
-    return best[:, useful], np.maximum(unexplained[useful], 1e-12)
+    # Among runs with equal statistics, leaving each out would order them by their own z.
+    key = (statistics.noisy[chosen] / scale * np.sqrt(np.arange(len(scale)) + np.pi)).sum(axis=1)
+    _, group, sizes = np.unique(key, return_inverse=True, return_counts=True)
+    best_own[sizes[group] > 1] = 0
+    predicted = statistics.noisy / scale @ (basis @ best_slopes)
+    predicted[chosen] -= best_own
+    useful = best_slopes.any(axis=0)
+    return predicted[:, useful], np.maximum(unexplained[useful], 1e-12)

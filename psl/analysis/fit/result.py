@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -44,12 +45,14 @@ class FitResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What is in doubt, as sentences. A misfit comes first."""
-        return (*warnings_of(self.findings), *super().notes)
+        return (*warnings_of(self.findings), *self._record.notes)
 
     def sample(self, n: int, seed: int = 0) -> list[dict[str, Any]]:
         """Draw points of equal weight from the posterior, over all branches.
 
         Each is the point of a run that succeeded, so in a large sample some occur more than once.
+        If the space holds a value at its default, such as a policy, that and all derived values
+        are left out, so that a wider space can vary it.
 
         Parameters
         ----------
@@ -67,13 +70,13 @@ class FitResult(Result):
             if not isinstance(number, Integral) or number < 0:
                 raise Error(f"{name} is {number!r}. Give a whole number, 0 or more.")
         branches = [branch for branch in self.findings["branches"] if branch["probability"]]
-        kept = [(b["points"], row) for b in branches for row in range(len(b["counts"]))]
+        kept = [(b, row) for b in branches for row in range(len(b["counts"]))]
         weights = np.hstack([np.multiply(b["counts"], b["probability"]) for b in branches])
         rng = np.random.default_rng(seed)
         drawn = (kept[i] for i in rng.permutation(resample(weights, n, rng.random())))
         return [
-            {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
-            for columns, row in drawn
+            {name: cell for name in b["sampled"] if (cell := b["points"][name][row]) is not None}
+            for b, row in drawn
         ]
 
     def columns(self) -> Mapping[str, Kind]:
@@ -95,5 +98,6 @@ class FitResult(Result):
         return describe(self.findings)
 
     def _study_tables(self) -> Mapping[str, Table]:
-        names = self._record.names
-        return {"sample": Table.of(lambda: self.sample(_EXPORTED_POINTS), names, parameters=names)}
+        points = partial(self.sample, _EXPORTED_POINTS)
+        names = dict.fromkeys(n for b in self.findings["branches"] for n in b.get("sampled", ()))
+        return {"sample": Table.of(points, list(names), parameters=names)}

@@ -40,7 +40,7 @@ def summarise_posterior(
         if info.axis in axes:
             z = sampler.z[:, axes.index(info.axis)]
             named[axes.index(info.axis)] = info.name
-            bounded = info.bounds is not None or not info.distribution
+            bounded = prior.bounded[axes.index(info.axis)]
             found["modes"] = _has_gap(z, weights)
             found["presses"] = [
                 "upper" if values[(side * z).argmax()] > np.median(prior_values) else "lower"
@@ -49,14 +49,17 @@ def summarise_posterior(
             ]
         parameters.insert(0, found)
     rows, counts = np.unique(resample(weights, _KEPT_POINTS), return_counts=True)
-    names = [name for name in space.names if any(name in points[row] for row in rows)]
+    # In a wider space, what this one holds may vary, and with it whatever is derived.
+    holds = any(not (info.axis or info.derived) for info in space.parameters)
+    used = [info for info in space.parameters if any(info.name in points[row] for row in rows)]
     return {
         "exact": sampler.exact,
         "effective": posterior.effective,
         "tempered": posterior.tempered,
         "parameters": parameters,
         **_dependence(sampler.z, weights, named),
-        "points": {name: [points[row].get(name) for row in rows] for name in names},
+        "points": {info.name: [points[row].get(info.name) for row in rows] for info in used},
+        "sampled": [info.name for info in used if info.axis or not holds],
         "counts": counts,
     }
 
