@@ -44,12 +44,14 @@ def course(transmission: Any, recovery: Any, days: int = 15) -> np.ndarray:
     return np.array(history)
 
 
-def sir(transmission: float, recovery: float, rng: np.random.Generator) -> dict:
-    return {"y": rng.poisson(course(transmission, recovery))}
+def sir(transmission: float, recovery: float, rng: np.random.Generator, days: int = 15) -> dict:
+    return {"y": rng.poisson(course(transmission, recovery, days))}
 
 
-def sir_mean(transmission: float, recovery: float, rng: np.random.Generator) -> dict:
-    return {"y": course(transmission, recovery)}
+def sir_mean(
+    transmission: float, recovery: float, rng: np.random.Generator, days: int = 15
+) -> dict:
+    return {"y": course(transmission, recovery, days)}
 
 
 def two_modes(a: float, b: float, rng: np.random.Generator) -> dict:
@@ -131,7 +133,7 @@ def exact_rules(y: np.ndarray) -> dict:
     }
 
 
-def space_of(model: Callable, priors: dict[str, tuple[float, float] | None]) -> psl.Space:
+def space_of(model: Callable, priors: dict[str, Any], **fixed: Any) -> psl.Space:
     """A prior is uniform over its range, and without one standard normal."""
     fields = {
         name: random(low=ends[0], high=ends[1])
@@ -139,7 +141,7 @@ def space_of(model: Callable, priors: dict[str, tuple[float, float] | None]) -> 
         else random(distribution="normal", mean=0, sd=1)
         for name, ends in priors.items()
     }
-    return experiment(bean(model, "m", rng=rng(), **fields)).space()
+    return experiment(bean(model, "m", rng=rng(), **fields, **fixed)).space()
 
 
 def space_of_rules() -> psl.Space:
@@ -209,6 +211,9 @@ def measure(name: str, count: int, first: int) -> None:
         flagged.append(result.misfit)
         if "probability" in exact:
             gaps.append(abs(result.probabilities["m.rule = poisson"] - exact["probability"]))
+        if not len(seconds) % 20:
+            so_far = np.round([*np.mean(rows, axis=0), np.mean(gaps or 0)], 3)
+            print(f"  {name} after {len(seconds)}: error, width, coverage, probability {so_far}")
     error, width, covered = np.mean(rows, axis=0)
     print(f"\n{name}: {count} data sets; the exact intervals cover {np.mean(best, axis=0)[2]:.3f}")
     verdict("coverage of the 95% intervals", covered, least=0.92)
@@ -223,14 +228,24 @@ def measure(name: str, count: int, first: int) -> None:
     verdict("median seconds, with the model's runs", np.median(seconds), most=10)
 
 
-def second_waves(name: str, count: int, first: int) -> None:
-    """A second epidemic, in a population a third as large, starts on the seventh day."""
-    flagged = 0
-    for seed, (_, y) in enumerate(PROBLEMS[name].data_sets(count, first)):
-        wave = np.pad(course(1.5, 0.5, days=9) / 3, (6, 0))
-        wave = np.random.default_rng([first, seed]).poisson(wave)
-        flagged += PROBLEMS[name].fit(y + wave, seed).misfit
-    verdict(f"{name}: second waves flagged ({flagged} of {count})", flagged / count, least=18 / 20)
+def second_waves(count: int, first: int) -> None:
+    """30 days of counts, with and without a second wave that starts halfway and peaks at 100."""
+    wave, alarms = np.pad(course(1.5, 0.5) / 3, (15, 0)), 0
+    truths = space_of(sir, SIR_RANGES).sample(2 * count, first)
+    print()
+    for model, error, own in ((sir, None, truths[:count]), (sir_mean, "poisson", truths[count:])):
+        space, found = space_of(model, SIR_RANGES, days=30), 0
+        for seed, truth in enumerate(own):
+            means, noise = course(*truth.values(), days=30), np.random.default_rng([first, seed])
+            right, wrong = (
+                Fit(space, observed={"y": y}, error=error, runs=RUNS, seed=seed).run().misfit
+                for y in noise.poisson([means, means + wave])
+            )
+            found, alarms = found + wrong, alarms + right
+        verdict(
+            f"second waves flagged, error={error} ({found} of {count})", found / count, least=0.9
+        )
+    verdict(f"right models flagged ({alarms} of {2 * count})", alarms / 2 / count, most=2 / 40)
 
 
 def with_pyabc(problem: Problem, y: np.ndarray, distance: Any, seed: int) -> tuple[dict, int]:
@@ -295,18 +310,19 @@ def beside_pyabc(name: str, count: int, first: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), metavar="PROBLEM")
+    parser.add_argument("problems", nargs="*", default=[*PROBLEMS, "waves"], metavar="PROBLEM")
     parser.add_argument("--sets", type=int, default=100, help="data sets for each problem")
     parser.add_argument("--first", type=int, default=0, help="the seed of the first data set")
     parser.add_argument("--pyabc", type=int, default=0, help="only compare, on so many data sets")
     options = parser.parse_args()
     for name in options.problems:
-        if not options.pyabc:
+        if options.pyabc:
+            if name in ("linear", "sir", "modes"):
+                beside_pyabc(name, options.pyabc, options.first)
+        elif name == "waves":
+            second_waves(min(20, options.sets), options.first)
+        else:
             measure(name, options.sets, options.first)
-            if PROBLEMS[name].model is sir:
-                second_waves(name, min(20, options.sets), options.first)
-        elif name in ("linear", "sir", "modes"):
-            beside_pyabc(name, options.pyabc, options.first)
 
 
 if __name__ == "__main__":

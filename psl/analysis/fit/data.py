@@ -42,6 +42,8 @@ class ObservationError:
 
     def log_likelihood(self, observed: Array, values: Array) -> Array:
         """That of each row of `values`, up to a constant that depends on `observed` alone."""
+        if not self:
+            return np.where(np.isclose(values, observed, 1e-9, 0).all(axis=1), 0, -np.inf)
         # The floors keep a simulated zero comparable with other values.
         if self.poisson:
             means = np.maximum(values, 1e-12)
@@ -81,7 +83,7 @@ class Data:
         return np.hstack([self.errors[n].added_to(v, rng) for n, v in self.split(values).items()])
 
     def log_likelihood(self, values: Array) -> Array:
-        """The exact one of each run. Every output must have an error."""
+        """That of the observations, given each run. Without an error, a value must be equal."""
         parts = self.split(values).items()
         return np.asarray(sum(self.errors[n].log_likelihood(self.observed[n], v) for n, v in parts))
 

@@ -210,7 +210,7 @@ def _observation_rows(output: Found) -> Iterator[dict[str, Any]]:
 
 def _method(findings: Found, branches: Sequence[Found]) -> Iterator[Block]:
     likelihood = (
-        "The model is deterministic, so the observation error gives each run's likelihood."
+        "Each run is weighted by the exact likelihood of the data, given its outputs."
         if all(branch["exact"] for branch in branches)
         else "Each run's likelihood is estimated from the runs that came near the data "
         "(approximate Bayesian computation)."

@@ -18,18 +18,21 @@ _DECISIVE = 700.0
 
 
 def log_evidences(samplers: Sequence[Sampler], posteriors: Sequence[Posterior]) -> Array:
-    """One for each branch, up to a constant.
+    """One for each branch, less that of the best.
 
     Without an exact likelihood, it is how densely the branch's runs lie at the observation, times
     the prior weight that such runs have. Each branch is compared with the best one before it.
     """
-    if all(sampler.exact for sampler in samplers):
-        return np.array([sampler.log_evidence() for sampler in samplers])
     logs = np.zeros(len(samplers))
-    for one in range(1, len(samplers)):
-        best = int(logs[:one].argmax())
-        weight = posteriors[one].log_prior_weight - posteriors[best].log_prior_weight
-        logs[one] = logs[best] + weight + _log_density_ratio(samplers[one], samplers[best])
+    for number in range(1, len(samplers)):
+        best = int(logs[:number].argmax())
+        one, other = posteriors[number], posteriors[best]
+        if one.log_evidence is not None and other.log_evidence is not None:
+            ratio = one.log_evidence - other.log_evidence
+        else:
+            ratio = _log_density_ratio(samplers[number], samplers[best])
+            ratio += one.log_prior_weight - other.log_prior_weight
+        logs[: number + 1] = np.append(logs[:number] - max(ratio, 0), min(ratio, 0))
     return logs
 
 

@@ -19,6 +19,7 @@ _GROWTH = 1.25
 _NEAREST = (0.7, 0.53, 0.4)
 _MOST_ROWS = 6000
 _NEGLIGIBLE = 30
+_ENOUGH = 250
 _DRAWS = 400
 _SIZES, _FINAL_SIZES = (2, 3, 4), (2, 4, 6, 8, 12)
 _WIDER = 1.1  # with the t's tails, this doubles the variance
@@ -34,6 +35,8 @@ class Posterior(NamedTuple):
     """The effective sample size, before any tempering."""
     tempered: bool
     """Whether so few runs had weight that the likelihood was flattened, which widens it."""
+    log_evidence: float | None
+    """The logarithm of the marginal likelihood. None if the likelihood had to be estimated."""
     log_prior_weight: float
     """The logarithm of the mean prior weight of a run that makes the observation."""
 
@@ -63,11 +66,6 @@ class Sampler:
         self._prior = Mixture.standard(self.axes)
         self._proposals: list[tuple[Mixture, float]] = []
 
-    @property
-    def exact(self) -> bool:
-        """Whether the observation error alone gives the likelihood."""
-        return not self.stochastic and all(self.data.errors.values())
-
     def propose(self, number: int, count: int, allows: Callable[[Array], Array]) -> Array:
         """The first `count` points of a round. `allows` says which of some rows the prior holds."""
         if not count:
@@ -94,28 +92,36 @@ class Sampler:
         """The prior's density over that of all rounds. Over all runs, these add up to about 1."""
         return self._prior.log_density(z) - np.log(self._allowed) - self._log_intensity(z)
 
-    def log_evidence(self) -> float:
-        """The logarithm of the marginal likelihood, where that is `exact`."""
-        return float(
-            log_sum(self.log_prior_weights(self.z) + self.data.log_likelihood(self.values))
-        )
-
     def statistics(self, stochastic: Collection[str]) -> Statistics:
         return self.data.statistics(self.values, stochastic, np.random.default_rng(self._seed))
 
     def posterior(self) -> Posterior:
-        log_weights = self.log_prior_weights(self.z)
-        if self.exact:
-            likelihood = self.data.log_likelihood(self.values)
-        elif self.axes and len(self.z) >= self._least_effective:
-            likelihood = self._estimated_likelihood()
-        else:
-            likelihood = np.zeros(len(self.z))
+        """Weigh the runs by their own likelihood, or if too few then count, by an estimated one."""
+        log_weights, likelihood = (
+            self.log_prior_weights(self.z),
+            self.data.log_likelihood(self.values),
+        )
+        exact = self._is_deterministic or (
+            likelihood.max() > -np.inf
+            and effective_size(normalised(log_weights + likelihood)) >= _ENOUGH
+        )
+        if not exact:
+            can_estimate = self.axes and len(self.z) >= self._least_effective
+            likelihood = self._estimated_likelihood() if can_estimate else np.zeros(len(self.z))
         effective = effective_size(normalised(log_weights + likelihood))
-        weights = _tempered(log_weights, likelihood, self._least_effective)
-        tempered = bool(self.axes) and effective < self._least_effective
-        prior_weight = float(log_sum(log_weights + likelihood) - log_sum(likelihood))
-        return Posterior(weights, effective, tempered, prior_weight)
+        log_evidence = float(log_sum(log_weights + likelihood))
+        return Posterior(
+            _tempered(log_weights, likelihood, self._least_effective),
+            effective,
+            tempered=bool(self.axes) and effective < self._least_effective,
+            log_evidence=log_evidence if exact else None,
+            log_prior_weight=log_evidence - float(log_sum(likelihood)),
+        )
+
+    @property
+    def _is_deterministic(self) -> bool:
+        """Whether the observation error is all the noise that there is."""
+        return not self.stochastic and all(self.data.errors.values())
 
     @property
     def _least_effective(self) -> int:
@@ -165,7 +171,7 @@ class Sampler:
         if not self.axes or len(self.z) < 2 * self._least_effective:
             return [(self._prior, 1.0)]
         estimates, is_settled = [], False
-        if self.exact:
+        if self._is_deterministic:
             posterior = self.posterior()
             estimates.append(_covering(self.z, posterior.weights))
             is_settled = posterior.effective > 2 * self._least_effective

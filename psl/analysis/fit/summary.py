@@ -53,7 +53,7 @@ def summarise_posterior(
     holds = any(not (info.axis or info.derived) for info in space.parameters)
     used = [info for info in space.parameters if any(info.name in points[row] for row in rows)]
     return {
-        "exact": sampler.exact,
+        "exact": posterior.log_evidence is not None,
         "effective": posterior.effective,
         "tempered": posterior.tempered,
         "parameters": parameters,
