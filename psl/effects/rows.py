@@ -28,7 +28,8 @@ _AGENT = re.compile(rf"id|who|(agent|unique){_NUMBER}", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d")
 _FLAGS = (
     "If a run has several rows, name the columns that tell runs apart in run (--run), and that of "
-    "the time in time (--time). If each row is a run, give --run row."
+    "the time in time (--time). If each row is a run, give --run row, or name all the parameters in "
+    "parameters (--parameters)."
 )
 
 
@@ -139,10 +140,7 @@ class Rows:
             if self._carries_on(found) or self._are_sampled(found):
                 if is_time or ids or self._parameters:
                     return found
-                raise Error(
-                    f"The rows may be runs, or steps of time series along {name}. {_FLAGS} "
-                    f"If {name} is a parameter, name it in parameters (--parameters)."
-                )
+                raise Error(f"The rows may be runs, or steps of series along {name}. {_FLAGS}")
         for name in [time] if time else time_columns(self._clocks, steps_only=True):
             counts = np.bincount(renumbered(self._columns[name].codes))
             if time or (

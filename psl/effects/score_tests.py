@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from psl.effects.additive import Blocks
-from psl.effects.codes import Codes, Floats
+from psl.effects.codes import Codes, Floats, distinct
 from psl.effects.inference import LEVEL, chi_square_p, quadratic_form
 
 _POWER = 0.8
@@ -69,6 +69,13 @@ class Contrasts:
     @cached_property
     def _squares(self) -> Floats:
         return self.blocks.sums(self._columns[0] ** 2)
+
+    @cached_property
+    def observations(self) -> float:
+        """How many independent observations the test rests on."""
+        worlds = math.inf if self._worlds is None else distinct(self._worlds)
+        streams = math.inf if self._streams is None else distinct(self._streams) * len(self)
+        return min(self.freedom, worlds, streams)
 
     def explained(self, scores: Scores) -> float:
         """Give the sum of squares that the contrasts explain."""

@@ -69,8 +69,7 @@ class _Joint:
     b: str
     p: float
     dof: int
-    freedom: float
-    """The number of runs, less what their blocks use up."""
+    observations: float
     variance: float
     """Of the residuals in those runs, as a share of the output's."""
     p_adjusted: float = 1.0
@@ -137,7 +136,7 @@ def _test_together(survey: PairSurvey, outputs: Sequence[_Output]) -> None:
             if {a, b} <= names:
                 scores = ready.scores(contrasts.blocks, rows)
                 share = np.mean([one.total for one in scores]) / ready.whole + FIT_ERROR
-                size = len(contrasts), contrasts.freedom, float(share)
+                size = len(contrasts), contrasts.observations, float(share)
                 output.joints.append(_Joint(a, b, _p(contrasts, scores), *size))
 
 
@@ -359,11 +358,13 @@ class _Output:
             variance = sum(tests.observed(rest).var() for rest in ranked.residuals)
             left = variance * len(ranked.weights[tests.rows]) / whole + FIT_ERROR
             for test, contrasts in tests.contrasts.items():
-                size = len(contrasts), contrasts.freedom
+                size = len(contrasts), contrasts.observations
                 share = detectable(*size, level * one.part(test)) * left if one.by_rank else 1
                 found[test].append(min(float(share), 1.0))
         others = (joint for joint in self.joints if joint.p_adjusted >= LEVEL)
-        joints = [min(detectable(j.dof, j.freedom, joint_level) * j.variance, 1.0) for j in others]
+        joints = [
+            min(detectable(j.dof, j.observations, joint_level) * j.variance, 1.0) for j in others
+        ]
         has_trend = self.response.factor.numbers is not None or self.response.count == 2
         return {
             "detectable_trend": max(found["trend"], default=None) if has_trend else None,
