@@ -14,7 +14,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import loky
+from joblib.externals import loky
 from measuring import verdict
 
 import psl

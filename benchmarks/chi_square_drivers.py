@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import loky
+from joblib.externals import loky
 from measuring import verdict
 
 import psl

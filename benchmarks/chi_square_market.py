@@ -14,7 +14,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import loky
+from joblib.externals import loky
 from measuring import verdict
 
 import psl

@@ -14,22 +14,22 @@ import numpy as np
 
 from psl.effects.codes import Codes, combined, distinct, first_of_each, renumbered
 from psl.effects.columns import Column
-from psl.effects.recognition import follows_on, is_counter, is_sorted, is_steady, shares_noise
+from psl.effects.recognition import SEED, follows_on, is_counter, is_sorted, is_steady, shares_noise
 from psl.errors import Error
 from psl.tables import time_columns
 from psl.wording import listed
 
 _NUMBER = r"([ _.-]?(id|no|nr|num|number))?"
 RUN_NAME = re.compile(rf"\[?(run|sim|simulation){_NUMBER}\]?", re.IGNORECASE)
-_REPLICATION = re.compile(
-    rf"(rep|repl|replicate|replication|repeat|repetition|trial){_NUMBER}", re.IGNORECASE
+REPLICATION = re.compile(
+    rf"(rep|repl|replicate|replication|repeat|repetition){_NUMBER}", re.IGNORECASE
 )
 _AGENT = re.compile(rf"id|who|(agent|unique){_NUMBER}", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d")
 _FLAGS = (
     "If a run has several rows, name the columns that tell runs apart in run (--run), and that of "
-    "the time in time (--time). If each row is a run, give --run row, or name all the parameters in "
-    "parameters (--parameters)."
+    "the time in time (--time). If each row is a run, give --run row, or name all the parameters "
+    "in parameters (--parameters)."
 )
 
 
@@ -58,9 +58,13 @@ class Rows:
         runs = self._key(ids)
         if ids and distinct(runs) == self._size:
             return Reading(runs, ids)
-        if certain or (ids and self._holds_settings(runs)):
-            more = [] if certain else list(filter(_REPLICATION.fullmatch, self._varying))
-            if distinct(runs := self._key(ids := [*ids, *more])) == self._size:
+        settled = certain or (ids and self._holds_settings(runs))
+        more = (n for n in self._columns if REPLICATION.fullmatch(n) or SEED.fullmatch(n))
+        for name in () if certain else more:
+            if distinct(finer := combined([runs, self._columns[name].codes])) > distinct(runs):
+                runs, ids = finer, [*ids, name]
+        if settled:
+            if distinct(runs) == self._size:
                 return Reading(runs, ids)
             return Reading(runs, ids, time or self._clock_of(runs, ids, certain))
         return self.read_by_clock(ids, time) or self._each_row(ids)
@@ -71,7 +75,7 @@ class Rows:
     def _may_be_clock(self, name: str) -> bool:
         column = self._columns[name]
         ordered = column.numeric or all(map(_DATE.match, column.labels))
-        return ordered and not (_REPLICATION.fullmatch(name) or _AGENT.fullmatch(name))
+        return ordered and not (REPLICATION.fullmatch(name) or _AGENT.fullmatch(name))
 
     def _is_constant(self, name: str, runs: Codes) -> bool:
         codes = self._columns[name].codes
