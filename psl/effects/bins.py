@@ -81,6 +81,9 @@ class Grid:
 def _label(low: float, high: float, discrete: bool) -> str:
     if low == high:
         return as_label(low)
+    if not discrete and high - low < math.inf:  # a third is written 0.3333
+        places = 3 - math.floor(math.log10(high - low))
+        low, high = (round(end, places) if len(as_label(end)) > 12 else end for end in (low, high))
     if low == -math.inf:
         return f"{as_label(high)} or less" if discrete else f"under {as_label(high)}"
     return f"{as_label(low)} " + ("or more" if high == math.inf else f"to {as_label(high)}")

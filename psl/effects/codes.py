@@ -15,7 +15,8 @@ Mask = NDArray[np.bool_]
 
 def renumbered(values: NDArray[Any]) -> Codes:
     """Number the distinct values from 0, in rising order."""
-    if values.dtype.kind == "i" and len(values) and 0 <= values.min() <= values.max() < 2**20:
+    whole = values.dtype.kind == "i" and len(values)
+    if whole and 0 <= values.min() <= values.max() < 8 * len(values):
         codes: Codes = (np.cumsum(np.bincount(values) > 0) - 1)[values]  # quicker than sorting
         return codes
     return np.unique(values, return_inverse=True)[1]
@@ -25,6 +26,8 @@ def combined(columns: Sequence[Codes], runs: int | None = None) -> Codes:
     """Number the combinations of codes, a gap being one. With no column, all `runs` have 0."""
     numbers = np.zeros(len(columns[0]) if runs is None else runs, np.int64)
     for column in columns:
+        if numbers.max(initial=0) == len(numbers) - 1:  # each run is told apart already
+            break
         numbers = renumbered(numbers * (int(column.max(initial=0)) + 2) + column + 1)
     return numbers
 

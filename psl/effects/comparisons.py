@@ -139,13 +139,13 @@ class Comparison:
     name : str or None
         The parameter. With None, there is one level.
     by : sequence of str, optional
-        Make a line for each combination of these. By default, one for each branch of the tree.
+        Make a line for each combination of these.
     where : mapping or array of bool, optional
         Keep these runs, or those in which each named parameter has this value, or one of these.
     binned : bool, default True
         Whether a number with many values is put into bins.
     most_lines : int, default 6
-        The most lines that branches make, and the most levels of a number in `by`.
+        The most levels of a number in `by`.
     most_levels : int, default 30
         A number with more values than this is put into bins.
 
@@ -171,7 +171,7 @@ class Comparison:
         table: RunTable,
         name: str | None,
         *,
-        by: Sequence[str] | None = None,
+        by: Sequence[str] = (),
         where: Mapping[str, Any] | Mask | None = None,
         binned: bool = True,
         most_lines: int = 6,
@@ -180,7 +180,7 @@ class Comparison:
         assert table.sweep
         self.table, self.sweep, self.name = table, table.sweep, name
         sweep, self._point = table.sweep, table.point
-        own = [*filter(None, [name]), *(by or ())]
+        own = [*filter(None, [name]), *by]
         kept = np.logical_and.reduce([self._kept(where), *(table.columns[n].present for n in own)])
         self._by_run = any(map(self._varies_within_points, own))
         self._by_run |= bool((kept != kept[first_of_each(self._point)][self._point]).any())
@@ -202,19 +202,15 @@ class Comparison:
         free = [other for other in varying if self._is_free(other, beneath)]
 
         draws = self._draws(own)
-        if by is None:
-            splits = self._splits(list(filter(sweep.branches, free)), most_lines)
-        else:
-            splits = list(by)
         cell_bins = math.isqrt(draws // _DRAWS_IN_A_CELL)
-        line = self._make_lines(splits, draws, cell_bins if by else None, most_lines)
+        line = self._make_lines(by, draws, cell_bins, most_lines)
         bins = min(draws, len(rows) // max(len(self.lines), 1)) // _DRAWS_IN_A_BIN
         most = most_levels
         if most_lines > MOST_LEVELS:  # a heat map, whose cells may have fewer draws than a mark
             most, bins = most_lines, cell_bins
         self.levels, level = self._levels(name, draws, bins if binned else None, most)
         self.binned = any(one.low != one.high for one in self.levels)
-        aside = {*splits, *self.branch, *self.in_step, *sweep.worlds}
+        aside = {*by, *self.branch, *self.in_step, *sweep.worlds}
         self.others = [other for other in others if other not in aside]
 
         self._units = rows if self._by_run else self._point[rows]
@@ -229,13 +225,11 @@ class Comparison:
                 self._weight /= np.bincount(self._point)[self._point[rows]]
             if not self.drawn:
                 matched = [n for n in free if sweep.is_chosen(n) or n in sweep.worlds]
-                if by:  # a setting must fill every line, as if they were one
-                    line, level = np.zeros_like(line), self._group
                 setting, chance = table.settings_of(matched, rows), self._chances(matched)
-                self._matching = _Matching(setting, line, level, self._weight, chance)
+                self._matching = _Matching(setting, self._group, self._weight, chance)
         tied = {other for one in own for other in sweep.tied_to(one)}
         self.tied = [n for n in varying if n in tied and table.columns[n].present[rows].any()]
-        self.confounded = [n for n in self.tied if (sweep.world_of(n) or n) not in splits + matched]
+        self.confounded = [n for n in self.tied if (sweep.world_of(n) or n) not in (*by, *matched)]
 
     def level_of(self, cell: Any) -> int | None:
         """Give the level that has just this value, such as the default, if one does."""
@@ -353,17 +347,8 @@ class Comparison:
                 counts.append(distinct(self.table.replication))
         return min(counts)
 
-    def _splits(self, choices: Sequence[str], most: int) -> list[str]:
-        """Pick as many choices as there are lines and runs for."""
-        most = min(most, len(self._rows) // (2 * _DRAWS_IN_A_BIN)) if self.drawn else most
-        splits: list[str] = []
-        for choice in choices:
-            if distinct(self.table.settings_of([*splits, choice], self._rows)) <= most:
-                splits.append(choice)
-        return splits
-
-    def _make_lines(self, splits: Sequence[str], draws: int, bins: int | None, most: int) -> Codes:
-        found = {name: self._levels(name, draws, bins, most) for name in splits}
+    def _make_lines(self, by: Sequence[str], draws: int, bins: int, most: int) -> Codes:
+        found = {name: self._levels(name, draws, bins, most) for name in by}
         line = combined([codes for _, codes in found.values()], len(self._rows))
         self.lines = [
             {name: levels[codes[row]] for name, (levels, codes) in found.items() if codes[row] >= 0}
@@ -421,31 +406,23 @@ def _bin(values: Floats, counts: Codes, exact: bool) -> Level:
 
 
 class _Matching:
-    """Keeps the settings of the other parameters that have a value at every level of their line.
+    """Keeps the settings of the other parameters that have a value in every group.
 
-    Each such setting weighs the same at all those levels, however many leaves it has there. The
-    arrays have an entry for each leaf.
+    Each such setting weighs the same in all groups, however many leaves it has there. The arrays
+    have an entry for each leaf.
     """
 
-    def __init__(
-        self, setting: Codes, line: Codes, level: Codes, leaf_weight: Floats, setting_weight: Floats
-    ) -> None:
-        self._setting, self._weights = setting, (leaf_weight, setting_weight)
-        self._shape = int(line.max()) + 1, int(level.max()) + 1
-        self._cell = combined([setting, level])
+    def __init__(self, setting: Codes, group: Codes, weight: Floats, chance: Floats) -> None:
+        self._setting, self._weight, self._chance = setting, weight, chance
+        self._cell = renumbered(setting * (group.max() + 1) + group)
         first = first_of_each(self._cell)
-        self._setting_of_cell = setting[first]
-        self._group_of_cell = line[first] * self._shape[1] + level[first]
-        self._line_of_setting = line[first_of_each(setting)]
+        self._setting_of_cell, self._group_of_cell = setting[first], group[first]
 
     def among(self, has_value: Mask) -> tuple[Mask, Floats, tuple[int, int, bool]]:
         """Give the leaves to keep, their weights, and the counts that an `Effect` has."""
-        (leaf_weight, setting_weight), line = self._weights, self._line_of_setting
-        leaves = np.bincount(self._cell, has_value * leaf_weight)
-        filled = np.bincount(self._group_of_cell, leaves > 0, math.prod(self._shape)) > 0
-        needed = filled.reshape(self._shape).sum(axis=1)[line]
+        leaves = np.bincount(self._cell, has_value * self._weight)
+        needed = distinct(self._group_of_cell[leaves > 0])
         whole = np.bincount(self._setting_of_cell, leaves > 0) == needed
-        unmatched = np.bincount(line, whole) == 0
-        kept = whole | unmatched[line]
-        weights = leaf_weight / np.where(leaves > 0, leaves, 1)[self._cell] * setting_weight
-        return kept[self._setting], weights, (int((~kept).sum()), len(kept), bool(unmatched.any()))
+        kept = whole | ~whole.any()
+        weights = self._weight / np.where(leaves > 0, leaves, 1)[self._cell] * self._chance
+        return kept[self._setting], weights, (int((~kept).sum()), len(kept), not whole.any())

@@ -27,10 +27,12 @@ class Axis:
     def __init__(self, numbers: Floats, weights: Floats, worlds: Codes | None) -> None:
         self.numbers, self._weights = numbers, weights
         unit = np.arange(len(numbers)) if worlds is None else worlds
-        values = numbers[first_of_each(unit)]
+        values = numbers if worlds is None else numbers[first_of_each(worlds)]
         order = np.argsort(values, kind="stable")
-        self._place = np.argsort(order)[unit]
-        self._x = standardised(values[order])
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        self._place = places[unit]
+        self._x, self._order = standardised(values[order]), order if worlds is None else None
         self._cuts = np.flatnonzero(np.diff(values[order] / 2, prepend=-np.inf, append=np.inf))
 
     def pieces(self, columns: Floats, groups: Codes | None = None) -> Codes:
@@ -50,16 +52,22 @@ class Axis:
         if moved:
             grid = np.union1d(chosen, moved)
             chosen = _partition(grid, cost(grid[:, None], grid, True))
-        pieces: Codes = chosen.searchsorted(self._place, side="right") - 1
+        pieces: Codes = np.repeat(np.arange(len(chosen) - 1), np.diff(chosen))[self._place]
         return pieces
+
+    def _by_unit(self, values: Floats) -> Floats:
+        """Add up the runs of each observation, in the order of the number."""
+        if self._order is None:
+            return np.bincount(self._place, values).astype(float)
+        return values.take(self._order)
 
     def _costs(self, columns: Floats, groups: Codes | None) -> Callable[[Any, Any, bool], Floats]:
         """Give the cost of a piece from one cut to another: its squared error and a penalty."""
         size, x = len(self._x), self._x
         masks = [True] if groups is None else [groups == n for n in range(groups.max() + 1)]
         weights = [self._weights * mask * size / self._weights.sum() for mask in masks]
-        w = np.array([np.bincount(self._place, own) for own in weights for _ in columns])
-        wy = np.array([np.bincount(self._place, own * c) for own in weights for c in columns])
+        w = np.array([self._by_unit(own) for own in weights for _ in columns])
+        wy = np.array([self._by_unit(own * c) for own in weights for c in columns])
         y = wy / np.maximum(w, 1e-300)
         pooled = y.reshape(len(masks), len(columns), size).sum(0)
         # Rice's estimate, from the differences between neighbours, needs no fit.

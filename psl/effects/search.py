@@ -241,7 +241,11 @@ class _Output:
         wanted = leaders, list(dict.fromkeys(map(self._pair_of, self.interactions)))
         if ranked not in self._fits or self._fits[ranked][0] != wanted:
             columns = response.ranks if ranked else response.values
-            self._fits[ranked] = wanted, self.terms.fit(columns, *wanted)
+            earlier = self._fits.get(False) or self._fits.get(True)
+            self._fits[ranked] = (
+                wanted,
+                self.terms.fit(columns, *wanted, earlier[1] if earlier else None),
+            )
         return self._fits[ranked][1]
 
     def test_beside_others(self) -> None:

@@ -251,15 +251,24 @@ class Terms:
         return factor.bins(runs, count, weights)
 
     def fit(
-        self, columns: Floats, names: Sequence[str], pairs: Sequence[tuple[str, str]]
+        self,
+        columns: Floats,
+        names: Sequence[str],
+        pairs: Sequence[tuple[str, str]],
+        earlier: AdditiveFit | None,
     ) -> AdditiveFit:
-        """Fit these parameters, with knots of their own, and the interactions of these pairs."""
-        terms: dict[Hashable, Term] = {name: self._term(name) for name in names}
-        fit = AdditiveFit(columns, terms, self._weights).place_knots()
-        if not pairs:
-            return fit
-        joints: dict[Hashable, Term] = {pair: self._joint_term(*pair, fit) for pair in pairs}
-        return AdditiveFit(columns, fit.terms | joints, self._weights, fit).place_knots()
+        """Fit these parameters and interactions, starting from the knots of an `earlier` fit."""
+        known = earlier.terms if earlier else {}
+        terms: dict[Hashable, Term] = {name: known.get(name) or self._term(name) for name in names}
+        fit = AdditiveFit(columns, terms, self._weights)
+        if pairs and not terms.keys() <= known.keys():
+            fit.place_knots()
+        for pair in pairs:
+            same = pair in known and all((name in known) == (name in terms) for name in pair)
+            terms[pair] = known[pair] if same else self._joint_term(*pair, fit)
+        if pairs:
+            fit = AdditiveFit(columns, terms | fit.terms, self._weights, fit)
+        return fit.place_knots()
 
     def _term(self, name: str) -> Term:
         """A mean for each value if each has enough runs, and otherwise straight lines."""
@@ -288,11 +297,14 @@ class Terms:
             values = distinct(factor.levels[runs])
             sides[name] = self._joint_bins(name, runs, count + (values == count + 1), weights)
             if factor.numbers is not None and values > distinct(sides[name]) and world is None:
-                axes[name] = Axis(factor.numbers[runs], weights, None)
+                same = self._term(name).axis if len(runs) == len(self._runs) else None
+                axes[name] = same or Axis(factor.numbers[runs], weights, None)
         # Each one's knots are placed within the other's pieces, which at first are only thirds.
         groups = {name: self._joint_bins(name, runs, 3) for name in (a, b)}
         knots: dict[str, Codes] = {}
         for name in list(axes) * len(axes):
+            if len(knots) == len(axes) and not any(map(np.any, knots.values())):
+                break
             knots[name] = axes[name].pieces(fit.residuals[:, rows], groups[b if name == a else a])
             groups[name] = knots[name] if knots[name].any() else groups[name]
         sides |= {name: combined([sides[name], pieces]) for name, pieces in knots.items()}

@@ -185,9 +185,9 @@ def best_lines(
 
 
 def summarise(
-    lines: Iterable[Line], design: SweepDesign, is_share: Callable[[str], bool], paired: bool = True
+    lines: Iterable[Line], design: SweepDesign, is_share: Callable[[str], bool]
 ) -> list[LeafSummary]:
-    """Give each line's means. If `paired`, policies are also compared with the first."""
+    """Give each line's means. Policies are also compared with the first."""
     summaries: list[LeafSummary] = []
     for some in filter(None, [list(lines)]) if design.by_policy else pages_of(lines):
         page = Page(some, design)
@@ -201,19 +201,19 @@ def summarise(
                 if name in line.values:
                     summary.outputs[name] = Mean(line.numbers(name), estimate)
             if design.by_policy:
-                _compare(found, name, page.policies(name, is_share(name)), paired)
+                _compare(found, name, page.policies(name, is_share(name)))
         summaries += found
     return summaries
 
 
-def _compare(summaries: Sequence[LeafSummary], name: str, policies: Policies, paired: bool) -> None:
+def _compare(summaries: Sequence[LeafSummary], name: str, policies: Policies) -> None:
     """Count the worlds in which each policy has a value, and compare it with the first there."""
     for place, summary in enumerate(summaries):
         if name not in summary.outputs:
             continue
         summary.outputs[name].worlds = worlds = int(policies.worlds[place])
         summary.worlds = max(summary.worlds, worlds)
-        if paired and place and len((found := policies.difference(place, 0)).differences):
+        if place and len((found := policies.difference(place, 0)).differences):
             size, margin, each = found
             estimate = Estimate(len(each), size, margin, size - margin, size + margin)
             summary.differences[name] = Mean(each, estimate, len(each))

@@ -68,8 +68,11 @@ def test_the_options_of_a_choice_weigh_the_same_however_many_leaves_they_have(sw
       <bean id="many" class="model.rule"><property name="k" values="1, 2, 3"/></bean>
     </values></property>"""
     table, y, _ = swept(tree, replications=4)
-    assert Comparison(table, "m.a", by=[]).effect(y).means.mean == pytest.approx([6, 7], abs=0.1)
-    assert [line["m.c"].label for line in Comparison(table, "m.a").lines] == ["one", "many"]
+    assert Comparison(table, "m.a").effect(y).means.mean == pytest.approx([6, 7], abs=0.1)
+    assert [line["m.c"].label for line in Comparison(table, "m.a", by=["m.c"]).lines] == [
+        "one",
+        "many",
+    ]
     assert Comparison(table, "many.k").branch == {"m.c": "many"}
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 import psl
 from psl.effects import Mean
 from psl.sweeps import summaries
-from psl.views.terminal.sweep import show_best
+from psl.views import show_result
 from psl.views.terminal.text import with_interval
 from tests.studies.test_results import shown
 
@@ -82,7 +82,8 @@ def test_the_best_leaves_are_found_among_all_a_page_at_a_time(sweep, monkeypatch
 def test_the_best_leaves_are_shown_with_a_word_on_chance(sweep):
     console = Console(width=200)
     with console.capture() as captured:
-        show_best(sweep("rng.normal()", leaves=40, replications=3), console, "value", 2)
+        result = sweep("rng.normal()", leaves=40, replications=3)
+        show_result(result, console, result.describe(sort="value", top=2), 2)
     assert captured.get().count("±") == 3
     assert "their order may be chance. Only 2 leaves are shown" in captured.get()
 

@@ -15,7 +15,7 @@ from psl.analysis.discovery.regions import findings_for, require_groups
 from psl.analysis.discovery.result import DiscoverResult
 from psl.docstrings import inherit_parameters
 from psl.effects.reading import Names, read_runs, record_in
-from psl.effects.rows import _REPLICATION as REPLICATION
+from psl.effects.rows import REPLICATION
 from psl.effects.runs import RunTable
 from psl.errors import Error
 from psl.store import Record

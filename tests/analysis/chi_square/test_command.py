@@ -47,7 +47,7 @@ def test_a_study_shows_its_matrix_drivers_and_account_and_writes_its_pairs(cli, 
     done = cli("run", file, "--output", tmp_path / "pairs.csv")
     assert done.exit_code == 0, done.output
     assert re.search(r"2 m\.x +<\.001\*", done.output)
-    assert re.search(r"\ny +m\.x +0\.\d\d", done.output)
+    assert re.search(r"\ny +m\.x +\d\d% \(", done.output)
     assert "[red]flat? is always 1" in done.output
     assert "All 3 tests are valid" in done.output
     with (tmp_path / "pairs.csv").open(encoding="utf-8") as stream:
@@ -89,7 +89,7 @@ def test_a_table_as_a_spreadsheet_saves_it_gives_the_clean_ones_result(cli, tmp_
     saved.write_text("\r\n".join(lines).replace(",", ";").replace(".", ","), encoding="utf-16")
     options = "--parameters", "x,rule", "--classes", 4
     done = cli("analyse", clean, *options, "--report")
-    assert done.exit_code == 0 and re.search(r"\ny +x +0\.", done.output)
+    assert done.exit_code == 0 and re.search(r"\ny +x +\d\d% \(", done.output)
     assert clean.with_suffix(".analysis.html").is_file()
     assert done.output.startswith(cli("analyse", saved, *options).output)
     assert cli("analyse", clean, "--output", clean).exit_code == 2
@@ -119,5 +119,5 @@ def test_the_example_fits_80_columns(cli, examples, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "79")
     done = cli("run", "experiment.xml", "coarse", "--workers", 1)
     assert done.exit_code == 0 and "All 91 tests are valid" in done.output
-    assert "Not shown: 45 pairs of parameters" in done.output
+    assert "Not shown: 45 pairs of parameters" in " ".join(done.output.split())
     assert re.search(r"\n14 market.max_local_bonus( +<?\.\d+\*?){4} *\n", done.output)
