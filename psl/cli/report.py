@@ -56,7 +56,7 @@ def report(
     record = stored.with_aggregate(aggregate, warmup)
     page, console = output or store.with_suffix(".html"), new_console()
     with ExitStack() as loaded:
-        if store != store_path(store) and not is_known(record.kind):
+        if store != store_path(store) and not is_known(record):
             # The experiment imports the study's class, and with it that of its result.
             with suppress(Error):
                 loaded.enter_context(load(store, *_given_to(record)))
@@ -68,7 +68,7 @@ def report(
             return
         if count := save_figures(result, figures, form or "pdf"):
             say(console, f"Wrote {counted(count, 'figure')} to {Place(figures)}")
-        elif is_known(record.kind):
+        elif is_known(record):
             say(console, "This study has no figures.")
         else:
             say(console, _UNKNOWN.format(record.kind))

@@ -12,9 +12,10 @@ from psl.blocks import Block, Group, Table, Text, checked
 from psl.errors import Error
 from psl.formats import label, named_values
 from psl.signatures import parameters_of
-from psl.store import EXHIBITS
+from psl.store import EXHIBITS, Record
 from psl.studies import Result, record_of
 from psl.studies.result import USERS_CLASSES
+from psl.version import __version__
 
 # The only place in views that names a study. Each is imported only when there is one to show.
 _BUILT_IN = {
@@ -26,13 +27,18 @@ _BUILT_IN = {
     "fit": ("Fit", "psl.analysis:FitResult"),
     "discover": ("Scenario discovery", "psl.analysis:DiscoverResult"),
 }
+_NEW_KINDS = ("optimise", "fit", "discover")
+"""In a store of psl 0.2.0, these are a user's own studies."""
 _POPULATIONS = "psl.population.description:describe"
 _OF_THE_RUN = ("bean", "leaf", "replication", "point")
 
 
-def class_of(kind: str) -> type[Result]:
-    """The class of result for a kind of study, or the plain one if none is known here."""
-    if kind in _BUILT_IN and kind not in USERS_CLASSES:
+def class_of(record: Record) -> type[Result]:
+    """The class of result for a study's kind, or the plain one if none is known here."""
+    kind = record.kind
+    stored_by = record.description.get("provenance", {}).get("versions", {}).get("psl", "")
+    was_users = kind in _NEW_KINDS and stored_by == "0.2.0" != __version__
+    if kind in _BUILT_IN and kind not in USERS_CLASSES and not was_users:
         return pkgutil.resolve_name(_BUILT_IN[kind][1])  # type: ignore[no-any-return]
     return USERS_CLASSES.get(kind, Result)
 

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import attrs
-from markupsafe import Markup
+from markupsafe import escape
+from rich.cells import cell_len
 
 from psl.errors import Error
+from psl.formats import printable, shortened
 from psl.labels import as_cell
 from psl.plan import Distribution
 from psl.space import Layout, Outline, flat_size, outline_of
 from psl.tables import replacing
-from psl.views.report import drawing
-from psl.views.report.drawing import element, stroke, text, text_width
-from psl.views.report.numbers import shortened
 from psl.wording import counted
 
 MOST_LEAVES = 2000
 _SIZE, _MARGIN, _GAP, _PADDING, _LINE = 12, 14, 26, 8, 15
-_FILLS = {"root": "#e7f0f8", "option": "#e7f0f8", "parameter": drawing.PAPER}
+_QUIET, _EDGE = "#565f69", "#7d8690"
+_FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 
 
 @attrs.define(eq=False)
@@ -37,8 +36,8 @@ class _Box:
 
     @property
     def width(self) -> float:
-        title = text_width(self.title, _SIZE, bold=self.is_bold)
-        return max([title, *(text_width(line, _SIZE) for line in self.details)]) + 2 * _PADDING
+        title = _width(self.title, bold=self.is_bold)
+        return max([title, *map(_width, self.details)]) + 2 * _PADDING
 
     @property
     def height(self) -> float:
@@ -56,29 +55,20 @@ def write_tree_svg(layout: Layout, path: Path, *, unfolded: bool = False) -> Non
     levels = list(_levels(root))
     _place(levels)
     boxes = [box for level in levels for box in level]
-    right = max(_MARGIN + text_width(caption, _SIZE), *(box.x + box.width for box in boxes))
+    right = max(_MARGIN + _width(caption), *(box.x + box.width for box in boxes))
     width = round(right + _MARGIN)
     height = round(max(box.y + box.height / 2 for box in boxes) + _MARGIN + 24)
-    title = f"The parameter tree of {layout.root.name}: {caption}"
-    svg = drawing.picture(
-        width,
-        height,
-        title,
-        element("title", title),
-        element("rect", width="100%", height="100%", fill=drawing.PAPER),
-        stroke("".join(map(_edges, boxes)), drawing.EDGE),
-        element(
-            "g",
-            *map(_draw, boxes),
-            text(_MARGIN, height - _MARGIN, caption, size=_SIZE, fill=drawing.QUIET),
-        ),
-        xmlns="http://www.w3.org/2000/svg",
-        width_=width,
-        height_=height,
+    title = escape(f"The parameter tree of {layout.root.name}: {caption}")
+    svg = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" '
+        f'height="{height}" role="img" aria-label="{title}" font-family="{_FONT}" '
+        f'font-size="{_SIZE}" text-rendering="geometricPrecision" fill="#1d232a">'
+        f'<title>{title}</title><rect width="100%" height="100%" fill="#fff"/>'
+        f'<path d="{"".join(map(_edges, boxes))}" stroke="{_EDGE}" fill="none"/>'
+        f"<g>{''.join(map(_draw, boxes))}{_text(_MARGIN, height - _MARGIN, caption)}</g></svg>\n"
     )
-    allowed = re.sub("[^\t\n -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]", "?", str(svg))  # by XML
     with replacing(path) as draft:
-        draft.write_bytes(f"{allowed}\n".encode())
+        draft.write_bytes(printable(svg).encode())
 
 
 def _folded(outline: Outline) -> _Box:
@@ -158,24 +148,35 @@ def _edges(box: _Box) -> str:
     return f"{stem}M{bend:.1f} {min(ends):.1f}V{max(ends):.1f}{twigs}"
 
 
-def _draw(box: _Box) -> Markup:
+def _draw(box: _Box) -> str:
     """An option has round corners as well as a fill, and a parameter square ones."""
     top, left = box.y - box.height / 2, box.x + _PADDING
-    title = text(left, top + _LINE, box.title, size=_SIZE, bold=box.is_bold)
     if box.kind == "leaf":
-        return element("g", title, fill=drawing.QUIET)
-    frame = element(
-        "rect",
-        x=box.x,
-        y=top,
-        width=box.width,
-        height=box.height,
-        rx=8 if box.is_bold else None,
-        fill=_FILLS[box.kind],
-        stroke=drawing.ACCENT if box.is_bold else drawing.EDGE,
+        return f"<g>{_text(left, top + _LINE, box.title)}</g>"
+    look = (
+        'rx="8" fill="#e7f0f8" stroke="#175d96"' if box.is_bold else f'fill="#fff" stroke="{_EDGE}"'
     )
-    details = (
-        text(left, top + row * _LINE, line, size=_SIZE, fill=drawing.QUIET)
-        for row, line in enumerate(box.details, 2)
+    size = f'x="{box.x:.1f}" y="{top:.1f}" width="{box.width:.1f}" height="{box.height}"'
+    title = _text(left, top + _LINE, box.title, quiet=False, bold=box.is_bold)
+    details = (_text(left, top + row * _LINE, line) for row, line in enumerate(box.details, 2))
+    return f"<g><rect {size} {look}/>{title}{''.join(details)}</g>"
+
+
+def _text(x: float, y: float, words: str, *, quiet: bool = True, bold: bool = False) -> str:
+    """The text is stretched to its estimated width, so that it fits its box in any font."""
+    look = f' fill="{_QUIET}"' * quiet + ' font-weight="bold"' * bold
+    length = f'textLength="{_width(words, bold=bold):.1f}" lengthAdjust="spacingAndGlyphs"'
+    return f'<text x="{x:.1f}" y="{y:.1f}" {length}{look}>{escape(words)}</text>'
+
+
+def _width(words: str, *, bold: bool = False) -> float:
+    """About what the words take in Helvetica."""
+    ems = sum(
+        0.28
+        if letter in " !'(),-./:;I[]fijlrt|"
+        else 0.75
+        if letter in "mw%" or letter.isupper()
+        else 0.54 * cell_len(letter)
+        for letter in " ".join(words.split())
     )
-    return element("g", frame, title, *details)
+    return _SIZE * ems * (1.08 if bold else 1)

@@ -133,9 +133,9 @@ def result_of(record: Record) -> Result:
     """A stored study as the result of its kind, or a plain one if that kind is not known here."""
     view = _VIEWS.get(record.kind, View)
     chosen = Result if view.__module__ == "psl.views.built_in" else view().result_class()
-    return (class_of(record.kind) if chosen is Result else chosen)(record)
+    return (class_of(record) if chosen is Result else chosen)(record)
 
 
-def is_known(kind: str) -> bool:
-    """Whether studies of this kind have a view or a class of result here."""
-    return kind in _VIEWS or class_of(kind) is not Result
+def is_known(record: Record) -> bool:
+    """Whether this kind of study has a view or a class of result here."""
+    return record.kind in _VIEWS or class_of(record) is not Result

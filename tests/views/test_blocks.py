@@ -14,6 +14,7 @@ from rich.console import Console
 import psl
 from psl import charts
 from psl.blocks import Chart, Group, Interval, Percent, PValue, Table, Text
+from psl.studies.result import USERS_CLASSES
 from psl.views import show_blocks, view_of
 
 AWKWARD = "$5 to $9 <b>[red]x[/red]</b> & _a"
@@ -229,3 +230,14 @@ def test_neighbouring_colours_differ_in_grey_and_twelve_lines_in_shape():
     greys = [np.dot(matplotlib.colors.to_rgb(colour), weights) for colour in charts.COLOURS]
     assert np.abs(np.diff(greys)).min() > 0.15
     assert len({charts.style(n)["marker"] for n in range(12)}) == 12
+
+
+def test_a_users_study_keeps_a_kind_that_psl_has_since_taken(tmp_path, monkeypatch):
+    store = tmp_path / "s.sqlite"
+    monkeypatch.setattr("psl.store.provenance.__version__", "0.2.0")
+    monkeypatch.setattr("psl.views.kinds.__version__", "0.3.0")
+    with monkeypatch.context() as while_imported:
+        while_imported.setitem(USERS_CLASSES, "fit", None)
+        own = result_with(awkward, "fit", store)
+        assert type(psl.read_store(store)) is type(own)
+    assert type(psl.read_store(store)) is psl.Result
