@@ -36,10 +36,21 @@ _LETTERS_PER_INCH = 12.5
 """At 10 points."""
 
 
+def colour(position: int, palette: Sequence[str] = COLOURS) -> Any:
+    """Give a colour of the palette, or of the user's own `axes.prop_cycle` if they have set one."""
+    import matplotlib
+
+    cycle = matplotlib.rcParams["axes.prop_cycle"]
+    own = cycle.by_key().get("color", ())
+    if own and tuple(own) != COLOURS and cycle != matplotlib.rcParamsDefault["axes.prop_cycle"]:
+        palette = own
+    return palette[position % len(palette)]
+
+
 def style(position: int) -> dict[str, Any]:
     """Give the `color`, `marker` and `linestyle` of a line. The first 60 all differ."""
     return {
-        "color": COLOURS[position % len(COLOURS)],
+        "color": colour(position),
         "marker": MARKERS[position % len(MARKERS)],
         "linestyle": DASHES[position % len(DASHES)],
     }
@@ -273,7 +284,7 @@ def bars(
     """
     values, lows, highs = zip(*estimates, strict=True)
     rows = [row + (place - (of - 1) / 2) * 0.76 / of for row in range(len(values))]
-    look.setdefault("color", FILLS[place % len(FILLS)])
+    look.setdefault("color", colour(place, FILLS))
     axes.barh(rows, values, 0.76 / of, **look)
     axes.hlines(rows, lows, highs, color=COLOURS[3], linewidth=1)
 

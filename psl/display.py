@@ -34,6 +34,6 @@ def new_progress() -> Any:
 
 
 def write_report(result: Any, path: Path) -> None:
-    from psl.views import report
+    from psl.views.report import page
 
-    report.write_report(result, path)
+    page.write_report(result, path)

@@ -79,13 +79,13 @@ def _draw_responses(output: str, curves: Sequence[Response], figure: Figure) -> 
     for axes, curve in zip(grid, curves, strict=True):
         x, means, lows, highs = zip(*curve.points, strict=True)
         if curve.ordered:
-            axes.plot(x, means, marker="o" if len(x) <= 12 else "None", color=charts.COLOURS[0])
-            axes.fill_between(x, lows, highs, color=charts.COLOURS[0], alpha=0.2, linewidth=0)
+            axes.plot(x, means, marker="o" if len(x) <= 12 else "None", color=charts.colour(0))
+            axes.fill_between(x, lows, highs, color=charts.colour(0), alpha=0.2, linewidth=0)
             axes.set_xscale("log" if charts.suits_log(x) else "linear")
             charts.few_ticks(axes, integer=all(v == int(v) for v in x))
         else:
-            axes.plot(means, "o", color=charts.COLOURS[0])
-            axes.vlines(range(len(x)), lows, highs, color=charts.COLOURS[0])
+            axes.plot(means, "o", color=charts.colour(0))
+            axes.vlines(range(len(x)), lows, highs, color=charts.colour(0))
             deepest = max(deepest, charts.column_labels(axes, list(map(str, x))))
         axes.set_xlabel(charts.wrapped(curve.parameter, charts.panel_letters(axes)))
     charts.add_to_rows(figure, deepest)

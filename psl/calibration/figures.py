@@ -25,12 +25,17 @@ if TYPE_CHECKING:
 _PANELS = 12
 """In one figure."""
 _MOST_OPTIONS, _BINS, _MOST_CLUSTERS = 12, 16, 20
-_PENS: dict[str, dict[str, Any]] = {
-    "humans": {"color": charts.COLOURS[1], "linewidth": 3},
-    "prior": {"color": charts.GREY, "linestyle": ":"},
-    "calibrated": {"color": charts.COLOURS[0], "linestyle": "--"},
-}
-_FILLS = {"prior": charts.FILLS[2], "calibrated": charts.COLOURS[0]}
+_SIDES = ("humans", "prior", "calibrated")
+
+
+def _pen(side: str) -> dict[str, Any]:
+    if side == "humans":
+        return {"color": charts.colour(1), "linewidth": 3}
+    is_prior = side == "prior"
+    return {
+        "color": charts.GREY if is_prior else charts.colour(0),
+        "linestyle": ":" if is_prior else "--",
+    }
 
 
 def features(result: CalibrationResult) -> Iterator[Chart]:
@@ -41,7 +46,7 @@ def features(result: CalibrationResult) -> Iterator[Chart]:
             {"feature": one.feature, "side": side}
             | {f"{p}%": values[p] for p in (5, 25, 50, 75, 95)}
             for one in some
-            for side in _PENS
+            for side in _SIDES
             if (values := getattr(one, side))
         ]
         caption = (
@@ -55,9 +60,9 @@ def features(result: CalibrationResult) -> Iterator[Chart]:
 def _draw_features(comparisons: Sequence[Comparison], figure: Figure) -> None:
     grid = charts.panels(figure, len(comparisons), sharey=True)
     for axes, one in zip(grid, comparisons, strict=True):
-        for side, pen in _PENS.items():
+        for side in _SIDES:
             if values := getattr(one, side):
-                axes.plot(values, np.linspace(0, 1, len(values)), label=side, **pen)
+                axes.plot(values, np.linspace(0, 1, len(values)), label=side, **_pen(side))
         # The axis covers the humans, and as much of the agents as lies near them.
         if room := one.humans[-1] - one.humans[0]:
             low, high = axes.get_xlim()
@@ -151,7 +156,10 @@ def _draw_parameters(shifts: Sequence[_Shift], labels: Mapping[str, str], figure
     deepest = 0.0
     for axes, shift in zip(grid, shifts, strict=True):
         for offset, (side, values) in zip((-0.2, 0.2), shift.proportions.items(), strict=True):
-            look: dict[str, Any] = {"color": _FILLS[side], "label": side}
+            look: dict[str, Any] = {
+                "color": charts.FILLS[2] if side == "prior" else charts.colour(0),
+                "label": side,
+            }
             if shift.edges is None:
                 axes.bar(np.arange(len(values)) + offset, values, 0.4, **look)
             else:
@@ -188,8 +196,10 @@ def _draw_shares(shown: Sequence[Cluster], figure: Figure) -> None:
     axes = figure.subplots()
     humans = [(c.human_share, *c.human_interval) for c in shown]
     agents = [(c.agent_share, *c.agent_interval) for c in shown]
-    charts.bars(axes, humans, 0, 2, label="humans", color=charts.FILLS[1])
-    charts.bars(axes, agents, 1, 2, label="agents of the last cycle", color=charts.FILLS[0])
+    charts.bars(axes, humans, 0, 2, label="humans", color=charts.colour(1, charts.FILLS))
+    charts.bars(
+        axes, agents, 1, 2, label="agents of the last cycle", color=charts.colour(0, charts.FILLS)
+    )
     charts.row_labels(axes, [f"{cluster.number} {cluster.kind}" for cluster in shown])
     charts.percent_axis(axes.xaxis)
     axes.set_xlabel("proportion of its own side")
@@ -252,7 +262,7 @@ def _draw_members(
     else:
         axes.set_ylabel(charts.wrapped(titles[1], 36))
     axes.set_xlabel(charts.wrapped(titles[0], 60))
-    blue, yellow = charts.COLOURS[:2]
+    blue, yellow = charts.colour(0), charts.colour(1)
     x, y = places.T
     axes.scatter(x[~human], y[~human], 14, "none", edgecolors=blue, lw=0.6, label="agents")
     axes.scatter(x[human], y[human], 14, yellow, marker="s", edgecolors="k", lw=0.4, label="humans")

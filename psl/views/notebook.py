@@ -20,7 +20,6 @@ _SHEET = """
 & :is(table, tbody tr) { background: none; color: inherit; table-layout: auto; }
 & table { margin-inline: 0; }
 & code { background: none; color: inherit; }
-& .gallery { grid-template-columns: repeat(auto-fill, minmax(min(100%, 17rem), 1fr)); }
 """
 
 

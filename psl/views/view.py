@@ -1,8 +1,11 @@
-"""`View`, by which a study writes to the terminal and a report itself, in place of blocks."""
+"""Reading a stored study as a result of its kind, and the `View` that shows it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
@@ -10,9 +13,9 @@ import attrs
 from psl.blocks import Block, Text
 from psl.store import Record
 from psl.studies import Result, record_of
-from psl.validators import instance_of
+from psl.validators import instance_of, require
 from psl.views.kinds import blocks_of, class_of
-from psl.views.terminal.blocks import show_blocks
+from psl.views.terminal import show_blocks
 from psl.wording import counted
 
 if TYPE_CHECKING:
@@ -110,9 +113,6 @@ class View:
 def view_of(result: Result) -> View:
     """The view for its kind, unless that needs a class of result which this is not."""
     view = _VIEWS.get(record_of(result).kind, View)()
-    is_old = type(view).__module__ == "psl.views.built_in"
-    if is_old and type(result).describe is not Result.describe:
-        return View()
     return view if isinstance(result, view.result_class()) else View()
 
 
@@ -131,11 +131,56 @@ def show_result(
 
 def result_of(record: Record) -> Result:
     """A stored study as the result of its kind, or a plain one if that kind is not known here."""
-    view = _VIEWS.get(record.kind, View)
-    chosen = Result if view.__module__ == "psl.views.built_in" else view().result_class()
+    chosen = _VIEWS.get(record.kind, View)().result_class()
     return (class_of(record) if chosen is Result else chosen)(record)
 
 
 def is_known(record: Record) -> bool:
     """Whether this kind of study has a view or a class of result here."""
     return record.kind in _VIEWS or class_of(record) is not Result
+
+
+def read_store(
+    path: str | os.PathLike[str],
+    study: int | None = None,
+    *,
+    aggregate: Mapping[str, str] | None = None,
+    warmup: int | None = None,
+) -> Result:
+    """Read a result from a store. The model is not needed, and nothing is run or changed.
+
+    Parameters
+    ----------
+    path : path
+        A store, or an experiment file, which stands for the store beside it.
+    study : int, optional
+        The study's number, as `psl export --list` shows it. By default, the one that ran last.
+    aggregate : mapping, optional
+        Formulas for further outputs, as a study takes them. By default, those last given to it.
+    warmup : int, optional
+        How many steps to drop before a series is aggregated. By default, as last given.
+
+    Returns
+    -------
+    Result
+        Of the class that the study gave, such as `SweepResult`.
+
+    Examples
+    --------
+    >>> xml = '<beans><bean id="m" class="math.cos"><constructor-arg values="1, 6"/></bean></beans>'
+    >>> _ = psl.Sweep(psl.loads(xml).space(), store="cosine.sqlite").run()
+    >>> psl.read_store("cosine.sqlite")
+    <SweepResult: 2 runs, 0 failed>
+    """
+    require("path", path, (str, os.PathLike), "the path of a store")
+    require("study", study, Integral | None, "its number, which `psl export --list` shows")
+    file = Path(path)
+    file = file.with_suffix(".sqlite") if file.suffix.lower() == ".xml" else file
+    result = result_of(Record.open(file, study))
+    return (
+        result if aggregate is None and warmup is None else result.with_aggregate(aggregate, warmup)
+    )
+
+
+def show_best(result: Any, console: Console, sort: str | None, top: int | None) -> None:
+    show_result(result, console, result.describe(sort=sort, top=top), top)

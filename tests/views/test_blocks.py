@@ -241,3 +241,9 @@ def test_a_users_study_keeps_a_kind_that_psl_has_since_taken(tmp_path, monkeypat
         own = result_with(awkward, "fit", store)
         assert type(psl.read_store(store)) is type(own)
     assert type(psl.read_store(store)) is psl.Result
+
+
+def test_a_users_palette_replaces_ours():
+    assert charts.style(1)["color"] == charts.COLOURS[1]
+    with matplotlib.rc_context({"axes.prop_cycle": "cycler(color=['red', 'green'])"}):
+        assert [charts.style(n)["color"] for n in range(3)] == ["red", "green", "red"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Mapping
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -14,15 +13,14 @@ import jinja2
 from markupsafe import Markup
 
 from psl.errors import Error, Place
+from psl.formats import printable
 from psl.studies import Result, record_of
 from psl.tables import replacing
 from psl.version import __version__
 from psl.views.kinds import exhibits_of, title_of
-from psl.views.report import numbers, provenance
+from psl.views.report import appendix
 from psl.views.report.blocks import Html
-from psl.views.report.failures import causes_of
-from psl.views.terminal.text import printable
-from psl.views.view import Section, view_of
+from psl.views.view import view_of
 from psl.wording import counted
 
 _ROOM = 3_500_000
@@ -40,9 +38,9 @@ def write_report(result: Result, path: Path) -> None:
     page = render(
         "report.html",
         **shown,
-        facts=provenance.facts(record),
-        files=provenance.files(record),
-        causes=causes_of(result),
+        facts=appendix.facts(record),
+        files=appendix.files(record),
+        causes=appendix.causes_of(result),
         exhibits={
             name: (group.title, Html(_ROOM // 7, interactive=True).body([group]))
             for name, group in exhibits_of(result).items()
@@ -84,19 +82,9 @@ def findings(result: Result, room: int, *, interactive: bool) -> dict[str, Any]:
     }
 
 
-def section_from(
-    template: str, result: Result, study: Mapping[str, Any], interactive: bool, script: str = ""
-) -> Section:
-    """Fill a template that has the macros `lead` and `body`. `script` names an asset."""
-    macros: Any = _templates().get_template(template).module
-    lead, body = macros.lead(result, study), macros.body(result, study, interactive)
-    return Section(lead, body, study["warnings"], asset(script) if script else "")
-
-
 def render(template: str, **values: Any) -> str:
     """Fill a template. The result has no control characters, and can be written as UTF-8."""
-    page = printable(_templates().get_template(template).render(values).replace("\r\n", "\n"))
-    return page.encode(errors="backslashreplace").decode()  # a file name may hold surrogates
+    return printable(_templates().get_template(template).render(values).replace("\r\n", "\n"))
 
 
 def style() -> str:
@@ -116,7 +104,5 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    formats = (numbers.number, numbers.fixed, numbers.percent, numbers.label, counted)
-    templates.filters |= {written.__name__: written for written in formats}
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters["counted"] = counted
     return templates

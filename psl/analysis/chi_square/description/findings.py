@@ -166,7 +166,7 @@ def _draw_shares(
 ) -> None:
     axes = figure.subplots()
     shares = [(effect.share, effect.share_low, effect.share_high) for effect in effects]
-    colours = [charts.FILLS[not isinstance(effect, Driver)] for effect in effects]
+    colours = [charts.colour(not isinstance(effect, Driver), charts.FILLS) for effect in effects]
     charts.bars(axes, [*shares, [unexplained] * 3], color=[*colours, charts.FILLS[2]])
     depth = charts.row_labels(axes, [*(_label(e, labels) for e in effects), "(unexplained)"])
     charts.percent_axis(axes.xaxis)

@@ -1,4 +1,4 @@
-"""The terminal's renderer of blocks."""
+"""The terminal: its console, its tables, the tree, and the renderer of blocks."""
 
 from __future__ import annotations
 
@@ -9,20 +9,82 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import rich.table
+import rich.text
+from rich import box
 from rich.cells import cell_len
 from rich.console import Console
+from rich.tree import Tree
 
 from psl.blocks import Group, Table, Text, Widget, checked
 from psl.charts import wrapped
+from psl.formats import printable
+from psl.space import Layout, Outline, flat_size, outline_of
 from psl.views.cells import Column, columns_of
-from psl.views.terminal.text import new_table, say
-from psl.wording import listed
+from psl.wording import counted, listed
 
+_PIPED_WIDTH = 160
 _STYLES = {"answer": "bold", "body": None, "warning": "yellow", "note": "dim"}
 _MOST_ROWS, _FEWEST_ROWS = 40, 16
 _MOST_PARTS = 3
+_WIDEST_NUMBER = 60
 _WRAPPED_TEXT, _SQUEEZED_TEXT = 28, 14
 """The widths to which a column of text is wrapped: usually, and if that keeps a table whole."""
+
+
+def new_console(*, stderr: bool = False) -> Console:
+    """Make a console that never takes users' text for markup, nor cuts a pipe to 80 columns."""
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal and console.width == 80 and "COLUMNS" not in os.environ:
+        console.width = _PIPED_WIDTH
+    return console
+
+
+def say(console: Console, text: str, style: str | None = None) -> None:
+    """Print a line that the terminal wraps itself, so that paths and commands can be copied."""
+    console.print(rich.text.Text(printable(text)), style=style, soft_wrap=True)
+
+
+def new_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> rich.table.Table:
+    """Make a table in which the columns of numbers are aligned to the right."""
+    lines = [[printable(cell) for cell in row] for row in (headers, *rows)]
+    table = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
+    )
+    columns = []
+    for header, *cells in zip(*lines, strict=True):
+        width = max(map(cell_len, (*header.split("\n"), *cells)))
+        if is_numeric := Column(header, cells).is_numeric and width <= _WIDEST_NUMBER:
+            # Padded here, since rich would strip the space that stands in for a missing mark.
+            header = "\n".join(" " * (width - cell_len(line)) + line for line in header.split("\n"))
+            cells = [cell.rjust(width) for cell in cells]
+        table.add_column(rich.text.Text(header), overflow="fold", no_wrap=is_numeric)
+        columns.append(map(rich.text.Text, cells))
+    for row in zip(*columns, strict=True):
+        table.add_row(*row)
+    return table
+
+
+def show_tree(layout: Layout, console: Console) -> None:
+    outline = outline_of(layout)
+    console.print(_branch(outline))
+    leaves = counted(outline.leaves, "leaf", "leaves")
+    say(console, f"\n{leaves}, where a flat grid has {flat_size(layout):,}")
+
+
+def _branch(outline: Outline) -> Tree:
+    label = rich.text.Text(
+        printable(outline.title), style="" if outline.kind == "parameter" else "bold"
+    )
+    if outline.values:
+        label.append(f" = {printable(outline.values)}", style="cyan")
+    if outline.note:
+        label.append(f"  [{printable(outline.note)}]", style="dim")
+    if outline.kind != "parameter":
+        label.append(f"  {counted(outline.leaves, 'leaf', 'leaves')}", style="not bold green")
+    tree = Tree(label)
+    tree.children = [_branch(child) for child in outline.children]
+    return tree
 
 
 class _Heading(NamedTuple):

@@ -1,1 +1,0 @@
-"""Trees, progress and results in the terminal."""
