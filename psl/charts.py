@@ -149,11 +149,11 @@ def wrapped(words: str, width: int = 24, lines: int = 3) -> str:
     return "\n".join(row.rstrip() for row in rows)
 
 
-def _kept_apart(labels: Sequence[str], width: int, lines: int) -> list[str]:
+def kept_apart(labels: Sequence[str], width: int, lines: int) -> list[str]:
     """Wrap labels, and widen them if cutting would make two look alike."""
     written = [wrapped(label, width, lines) for label in labels]
     if len(set(written)) < len(set(labels)) and width < 60:
-        return _kept_apart(labels, width + 6, lines)
+        return kept_apart(labels, width + 6, lines)
     return written
 
 
@@ -210,7 +210,7 @@ def legend(where: Any, title: str = "") -> None:
                 found.setdefault(label, artist)
     if not found:
         return
-    labels = _kept_apart(list(found), 36, 3)
+    labels = kept_apart(list(found), 36, 3)
     place: dict[str, Any] = {}
     if is_figure:
         longest = max(len(line) for label in labels for line in label.split("\n"))
@@ -227,7 +227,7 @@ def legend(where: Any, title: str = "") -> None:
 
 def row_labels(axes: Axes, labels: Sequence[str], width: int = 26) -> float:
     """Put the labels at 0, 1, 2 and so on, from the top. Gives the inches that the rows need."""
-    written = _kept_apart(labels, width, 3)
+    written = kept_apart(labels, width, 3)
     axes.set_yticks(range(len(labels)), written)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
@@ -246,7 +246,7 @@ def column_labels(axes: Axes, labels: Sequence[str], letters: int | None = None)
     if whole and (lines := max(label.count("\n") + 1 for label in level)) <= 3:
         axes.set_xticks(range(len(labels)), level)
         return 0.17 * lines
-    upright = _kept_apart(labels, 22, 2 if each >= 4 else 1)
+    upright = kept_apart(labels, 22, 2 if each >= 4 else 1)
     axes.set_xticks(range(len(labels)), upright, rotation=90, size="small" if each < 2 else None)
     return max(len(line) for label in upright for line in label.split("\n")) / _LETTERS_PER_INCH
 

@@ -8,7 +8,6 @@ from psl.views.view import (
     is_known,
     read_store,
     result_of,
-    show_best,
     show_result,
     view_of,
 )
@@ -23,7 +22,6 @@ __all__ = [
     "read_store",
     "result_of",
     "say",
-    "show_best",
     "show_blocks",
     "show_result",
     "show_tree",

@@ -13,8 +13,7 @@ from psl.errors import Error
 from psl.formats import label, named_values
 from psl.signatures import parameters_of
 from psl.store import EXHIBITS, Record
-from psl.studies import Result, record_of
-from psl.studies.result import USERS_CLASSES
+from psl.studies import USERS_CLASSES, Result, record_of
 from psl.version import __version__
 
 # The only place in views that names a study. Each is imported only when there is one to show.

@@ -25,8 +25,7 @@ from psl.wording import counted, listed
 
 _PIPED_WIDTH = 160
 _STYLES = {"answer": "bold", "body": None, "warning": "yellow", "note": "dim"}
-_MOST_ROWS, _FEWEST_ROWS = 40, 16
-_MOST_PARTS = 3
+_SHORT, _FEW_ROWS = 40, 16
 _WIDEST_NUMBER = 60
 _WRAPPED_TEXT, _SQUEEZED_TEXT = 28, 14
 """The widths to which a column of text is wrapped: usually, and if that keeps a table whole."""
@@ -147,15 +146,18 @@ def _shown(blocks: Iterable[object], *, hidden: bool = False) -> Iterator[Text |
 
 
 def _show_table(table: Table, console: Console, rows: int | None) -> None:
+    """A short table is shown whole, and a long one is cut to the screen."""
+
     def broken(most: int) -> _Parts:
         forms = (form for form in (table, table.narrow) if form)
         ways = (_broken(form, most, console.width) for form in forms)
         return min(ways, key=lambda way: way.cost)
 
-    most = rows or _MOST_ROWS
+    screen = max(_FEW_ROWS, console.height - 7)
+    most = rows or (_SHORT if len(table.rows) <= _SHORT else screen)
     parts, left_out, caption = broken(most)
-    if len(parts) > 1 and not rows:
-        most = _FEWEST_ROWS
+    if len(parts) > 1 and len(table.rows) > _FEW_ROWS and not rows:
+        most = max(_FEW_ROWS // 2, screen // 2 - 2)
         parts, left_out, caption = broken(most)
     if table.title:
         say(console, table.title, "bold")
@@ -166,9 +168,11 @@ def _show_table(table: Table, console: Console, rows: int | None) -> None:
         console.print(new_table(headers, zip(*cells, strict=True)))
     cuts = [f"Only {most:,} of {len(table.rows):,} rows are shown."] * (len(table.rows) > most)
     cuts += [f"Not shown: {listed(left_out, 3)}."] * bool(left_out)
-    cuts += ["--report and --output have more."] * bool(cuts)
-    if caption := " ".join(filter(None, [caption, *cuts])):
+    if caption:
         _show_text(Text(caption, "note"), console)
+    if cuts:
+        remedy = "--report shows more, and --output writes everything that the study exports."
+        say(console, " ".join([*cuts, remedy]), "dim")
 
 
 def _broken(table: Table, most: int, width: int) -> _Parts:
@@ -186,7 +190,7 @@ def _broken(table: Table, most: int, width: int) -> _Parts:
     for place, column in enumerate(columns[1:], 1):
         if len(parts[-1]) == 1 or sum(map(_width, (*parts[-1], column))) <= width:
             parts[-1].append(column)
-        elif len(parts) < _MOST_PARTS and place >= keys:
+        elif len(parts) < (4 if len(table.rows) <= _FEW_ROWS else 2) and place >= keys:
             parts.append([columns[0], column])
         else:
             left_out.append(names[place])

@@ -180,7 +180,3 @@ def read_store(
     return (
         result if aggregate is None and warmup is None else result.with_aggregate(aggregate, warmup)
     )
-
-
-def show_best(result: Any, console: Console, sort: str | None, top: int | None) -> None:
-    show_result(result, console, result.describe(sort=sort, top=top), top)

@@ -27,7 +27,7 @@ def test_the_shipped_logs_are_what_the_script_writes(drivers):
 def test_the_example_lacks_the_distracted_and_fills_a_road(drivers, cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "79")
     saved = drivers / "calibrated.csv"
-    done = cli("run", drivers / "experiment.xml", "--workers", 1, "--output", saved)
+    done = cli("run", drivers / "experiment.xml", "--workers", 1, "--no-verify", "--output", saved)
     assert done.exit_code == 0
     assert "lack: the model does not produce this behaviour.\n  answers: phone often" in done.stdout
     assert all(len(line) < 80 for line in done.stdout.splitlines() if os.sep not in line)
@@ -39,7 +39,7 @@ def test_the_example_lacks_the_distracted_and_fills_a_road(drivers, cli, monkeyp
     hurried = sum(float(row["weight"]) for row in rows if float(row["driver.headway"]) < 1.5)
     assert hurried == pytest.approx(15 / 45, abs=0.03)
     assert cli("export", drivers / "experiment.xml").stdout == saved.read_text(encoding="utf-8")
-    road = cli("run", drivers / "road.xml", "--workers", 1, "--replications", 2)
+    road = cli("run", drivers / "road.xml", "--workers", 1, "--no-verify", "--replications", 2)
     assert (road.exit_code, "cars_per_hour" in road.stdout) == (0, True)
 
 

@@ -177,7 +177,7 @@ def cells(write, high):
 
 def test_humans_beyond_every_run_in_one_feature_are_counted_and_a_misfit(write, cli):
     rows, file = cells(write, 22)
-    printed = cli("run", file, "--workers", 1).stdout
+    printed = cli("run", file, "--workers", 1, "--no-verify").stdout
     result = psl.read_store(file)
     [beyond] = result.verdict.out_of_range
     highest = max(run.outputs["f1"] for run in result.iter_runs())

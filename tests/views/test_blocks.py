@@ -43,7 +43,7 @@ def awkward(self):
 
 
 def printed(blocks, width=100, **options):
-    console = Console(width=width, file=io.StringIO())
+    console = Console(width=width, height=47, file=io.StringIO())
     show_blocks(blocks, console, **options)
     return console.file.getvalue()
 
@@ -120,7 +120,7 @@ def test_only_a_command_that_draws_imports_matplotlib_and_none_imports_pyplot(wr
         assert done.returncode == 0, done.stderr
         return done.stdout.splitlines()[-1]
 
-    assert imported("run", str(file), "--workers", "1") == "[]"
+    assert imported("run", str(file), "--workers", "1", "--no-verify") == "[]"
     assert imported("report", str(file), "--figures", str(tmp_path / "f")) == "['matplotlib']"
     saved = {path.name: path.read_bytes()[:4] for path in (tmp_path / "f").iterdir()}
     assert saved == dict.fromkeys(["a.pdf", "A-2.pdf", "figure-nul.pdf"], b"%PDF")
@@ -200,8 +200,8 @@ def test_a_wide_table_is_broken_between_columns_and_says_what_it_leaves_out():
     rows = [{"leaf": n} | {f"bean.c{c}": 1000 * c + n + 0.5 for c in range(40)} for n in range(50)]
     shown = printed([Table(rows)], width=60)
     assert max(len(line) for line in shown.splitlines()[:-1]) <= 60
-    assert shown.count("leaf") == 3 and "1015.5" in shown
-    assert "Only 16 of 50 rows are shown. Not shown: bean.c" in shown
+    assert shown.count("leaf") == 2 and "1015.5" in shown
+    assert "Only 18 of 50 rows are shown. Not shown: bean.c" in shown
     assert "1049.5" in printed([Table(rows)], rows=50)
     assert printed([Table(rows, narrow=Table([{"leaf": 7}]))]).split()[2] == "7"
 

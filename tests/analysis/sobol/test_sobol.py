@@ -108,7 +108,7 @@ def test_raising_samples_reuses_every_run(write, cli):
     study = (
         '<space id="s"/><bean class="psl.analysis.Sobol"><property name="space" ref="s"/></bean>'
     )
-    command = ["run", write(TREE + study, MODEL), "--workers", 1, "--samples"]
+    command = ["run", write(TREE + study, MODEL), "--workers", 1, "--no-verify", "--samples"]
     runs = cli(*command, 32).output.split(" runs: ")[0].split()[-1]
     printed = cli(*command, 64).output
     assert f" {runs} from the store" in printed and "(chance)" in printed
