@@ -64,16 +64,12 @@ def whitened(sample: Floats) -> Floats:
 def correlations(sample: Floats, *, rank: bool) -> Floats:
     """Pearson's or Spearman's, and NaN for a column that does not vary."""
     if rank:
-        sample = np.column_stack([_ranks(column) for column in sample.T])
+        from scipy.stats import rankdata
+
+        sample = rankdata(sample, axis=0)
     centred = sample - sample.mean(axis=0)
     products = centred.T @ centred
     lengths = np.where(np.ptp(sample, axis=0) > 0, np.sqrt(np.diag(products)), np.nan)
     found: Floats = np.clip(products / np.outer(lengths, lengths), -1, 1)
     np.fill_diagonal(found, lengths / lengths)
     return found
-
-
-def _ranks(column: Floats) -> Floats:
-    _, level, counts = np.unique(column, return_inverse=True, return_counts=True)
-    ranks: Floats = (np.cumsum(counts) - counts / 2)[level]
-    return ranks

@@ -1,7 +1,7 @@
 """Reading users' tables and simulators' logs, and writing results as tables."""
 
 from psl.tables.cells import Notation, Unclear, decimal_marks, unambiguous, with_plain_signs
-from psl.tables.columns import Block, Kind, Part, Row, is_array, rows_of, with_lists
+from psl.tables.columns import Block, Kind, Part, Row, is_array, rows_of
 from psl.tables.decoding import decode, folded, read_bytes, read_text
 from psl.tables.delimited import cropped, split
 from psl.tables.formulas import (
@@ -10,7 +10,6 @@ from psl.tables.formulas import (
     call_aggregate,
     has_numbers,
     parse_aggregate,
-    statistic_named,
     time_columns,
 )
 from psl.tables.grid import Grid, left_out, tidy, warn
@@ -32,7 +31,6 @@ from psl.tables.writing import (
     Table,
     check_format,
     csv_cell,
-    csv_label,
     replacing,
     strict_json,
 )
@@ -58,7 +56,6 @@ __all__ = [
     "check_format",
     "cropped",
     "csv_cell",
-    "csv_label",
     "decimal_marks",
     "decode",
     "distinct",
@@ -86,12 +83,10 @@ __all__ = [
     "simphony",
     "spelled_alike",
     "split",
-    "statistic_named",
     "strict_json",
     "tidy",
     "time_columns",
     "unambiguous",
     "warn",
-    "with_lists",
     "with_plain_signs",
 ]

@@ -74,7 +74,7 @@ def column_cells(column: Any) -> list[Any]:
     return [None if c == "NaT" else c for c in cells] if column.dtype.kind in "Mm" else cells
 
 
-def with_lists(row: Row) -> Row:
+def _with_lists(row: Row) -> Row:
     """The row, with each array as a list."""
     if _SCALARS.issuperset(map(type, row.values())):
         return row
@@ -87,7 +87,7 @@ def rows_of(parts: Iterable[Part]) -> Iterator[Row]:
         if isinstance(part, Block):
             yield from part.rows()
         else:
-            yield with_lists(part)
+            yield _with_lists(part)
 
 
 def cells_of(pieces: Iterable[Any]) -> list[Any]:

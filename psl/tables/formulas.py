@@ -60,7 +60,7 @@ class Formula:
     column: str
 
     def __attrs_post_init__(self) -> None:
-        statistic_named(self.word)
+        _statistic_named(self.word)
 
     @classmethod
     def parse(cls, name: str, text: object) -> Formula:
@@ -78,13 +78,13 @@ class Formula:
         if not len(known) and self.word != "count":
             return math.nan
         with np.errstate(invalid="ignore", over="ignore"):
-            return float(statistic_named(self.word)(known))
+            return float(_statistic_named(self.word)(known))
 
     def __str__(self) -> str:
         return f"{self.word}({self.column})"
 
 
-def statistic_named(word: str) -> Statistic:
+def _statistic_named(word: str) -> Statistic:
     if word in _STATISTICS:
         return _STATISTICS[word]
     if re.fullmatch(r"p(100|\d\d?(\.\d+)?)", word):
@@ -155,7 +155,7 @@ def parse_aggregate(aggregate: Any) -> tuple[dict[str, Formula], Any]:
                 "one statistic for all columns, such as mean, or a formula for each name."
             )
         aggregate = aggregate.strip().lower()
-        statistic_named(aggregate)
+        _statistic_named(aggregate)
     elif aggregate is not None and not callable(aggregate):
         raise Error(
             f"aggregate is {reprlib.repr(aggregate)}. Give a mapping from names to formulas, "

@@ -12,6 +12,7 @@ from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 import attrs
 
@@ -289,7 +290,7 @@ def spelled_alike(name: str, cells: Iterable[Any]) -> list[str]:
     """A note on the labels in a column that differ only in case or spaces, if there are any."""
     spellings: dict[str, list[str]] = {}
     for text in dict.fromkeys(cell for cell in cells if isinstance(cell, str)):
-        spellings.setdefault(folded(text).replace(" ", ""), []).append(text)
+        spellings.setdefault(folded(normalize("NFKC", text)).replace(" ", ""), []).append(text)
     alike = [" and ".join(map(repr, texts)) for texts in spellings.values() if len(texts) > 1]
     if not alike:
         return []

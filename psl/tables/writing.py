@@ -94,7 +94,7 @@ class Table:
         writer = csv.writer(lines, lineterminator="\r\n")
         if header:
             writer.writerow(map(csv_cell, self.columns))
-        forms = [(n, csv_label if n in self.parameters else csv_cell) for n in self.columns]
+        forms = [(n, _csv_label if n in self.parameters else csv_cell) for n in self.columns]
         for part in self.parts():
             rows = part.rows() if isinstance(part, Block) else (part,)
             writer.writerows([form(row.get(name)) for name, form in forms] for row in rows)
@@ -203,7 +203,7 @@ def csv_cell(value: Any) -> Any:
     return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
-def csv_label(value: Any) -> Any:
+def _csv_label(value: Any) -> Any:
     """A parameter's cell. An option that would be read as "not in use" goes in parentheses."""
     return f"({value})" if type(value) is str and value in _READ_AS_GAPS else csv_cell(value)
 
