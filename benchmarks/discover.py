@@ -60,9 +60,10 @@ def by_prim(x: Frame, y: np.ndarray, further: Frame, boxes: int) -> Found:
 
     risk, (x, further) = further.attrs["risk"], (one.fillna(0.5) for one in (x, further))
     x = x.astype({"rule": "category"}) if "rule" in x else x
-    search, rows, errors = prim.Prim(x, y, 0.5), np.zeros(len(further), bool), []
+    search, rows, errors = prim.Prim(x, y, 0.01), np.zeros(len(further), bool), []
     for _ in range(boxes):
-        box = search.find_box()
+        if (box := search.find_box()) is None:  # the first box holds every run
+            break
         path = box.peeling_trajectory
         box.select(
             best := int((path.coverage * path.density / (path.coverage + path.density)).idxmax())

@@ -23,6 +23,7 @@ _COMMANDS = {
     "tree": "psl.cli.tree:tree",
     "list": "psl.cli.list_leaves:list_leaves",
     "run": "psl.cli.run:run",
+    "verify": "psl.cli.verify:verify",
     "export": "psl.cli.export:export",
     "merge": "psl.cli.merge:merge",
     "analyse": "psl.cli.analyse:analyse",
