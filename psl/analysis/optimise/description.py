@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from psl.analysis.optimise.result import Candidate, OptimiseResult
 
 _MOST_DRAWN = 20
+_INK = charts.COLOURS[3]
 
 
 def describe(result: OptimiseResult) -> Iterator[Block]:
@@ -27,6 +28,10 @@ def describe(result: OptimiseResult) -> Iterator[Block]:
     if verdict := _verdict(result):
         yield Text(verdict, "answer")
     yield from (Text(warning, "warning") for warning in (*warnings_of(result), *result.notes))
+    if result.guaranteed:
+        seen = result.candidates[0].runs + result.estimate.runs
+        rare = f"less than once in {max(seen // 3, 2):,} runs"
+        yield Text(f"The guarantee does not cover a large loss that comes {rare}.", "note")
     if held := findings["held_by_the_worlds"]:
         yield Text(f"Held at one value by the worlds, and so not searched: {listed(held)}.", "note")
     if "history" in findings:
@@ -197,33 +202,20 @@ def _draw_search(result: OptimiseResult, figure: Figure) -> None:
     ends = np.quantile(values, [0, 0.85] if "minimise" in result.settings else [0.15, 1])
     bottom, top = min(*ends, *lines, low), max(*ends, *lines, high)
     bottom, top = bottom - (top - bottom) / 20, top + (top - bottom) / 10
-    colours = [colour for colour in charts.COLOURS if colour != charts.COLOURS[3]]
+    palette = [colour for colour in charts.COLOURS if colour != _INK]
     for place, (label, found) in enumerate(dots.items(), -1):
-        colour = charts.GREY if label is None else colours[place]
+        colour = charts.GREY if label is None else charts.colour(place, palette)
         x, y = np.array(found, float).reshape(-1, 2).T
-        for marker, chosen in (
-            ("o", (bottom <= y) & (y <= top)),
-            ("^", y > top),
-            ("v", y < bottom),
-        ):
-            axes.plot(
-                x[chosen],
-                y[chosen].clip(bottom, top),
-                marker,
-                color=colour,
-                alpha=0.45,
-                ms=3.5,
-                mew=0,
-            )
+        shown = y.clip(bottom, top)
+        for marker, chosen in {"o": y == shown, "^": y > shown, "v": y < shown}.items():
+            axes.plot(x[chosen], shown[chosen], marker, color=colour, alpha=0.45, ms=3.5, mew=0)
         if label is not None and (steps := findings["history"].get(label)):
             name = label if len(findings["branches"]) > 1 else "best so far"
             x, y = np.array(steps).T
             axes.step(x, y, where="post", label=name, zorder=3, c=colour, ls=charts.DASHES[place])
     after = findings["runs"]["search"] * 1.04
     margins = [[mean - low], [high - mean]]
-    axes.errorbar(
-        after, mean, margins, fmt="D", color=charts.COLOURS[3], label="winner, run afresh"
-    )
+    axes.errorbar(after, mean, margins, fmt="D", color=_INK, label="winner, run afresh")
     axes.set(xlabel="run", ylabel=charts.wrapped(output, 36))
     charts.legend(figure)
 
@@ -233,9 +225,9 @@ def _draw_candidates(result: OptimiseResult, others: list[Candidate], figure: Fi
     for row, candidate in enumerate(others):
         assert candidate.difference
         mean, low, high, _ = candidate.difference
-        colour = charts.COLOURS[0] if candidate.status == "tied" else charts.GREY
+        colour = charts.colour(0) if candidate.status == "tied" else charts.GREY
         axes.errorbar(mean, row, xerr=[[mean - low], [high - mean]], fmt="o", color=colour)
-    axes.axvline(0, color=charts.COLOURS[3], linewidth=0.8)
+    axes.axvline(0, color=_INK, linewidth=0.8)
     axes.set_xlabel(charts.wrapped(f"{result.output}, less the winner's", 44))
     names = [_name(result, one).replace(" = ", "=") for one in others]
     charts.set_height(figure, charts.row_labels(axes, names, 38) + 0.8)

@@ -38,8 +38,9 @@ def read_worlds(space: Space, source: Any) -> tuple[list[dict[str, Any]], list[s
         rows = list(source)
     else:
         table = read_table(source)
-        columns = (table.column(name) for name in table.names)
-        rows = [dict(zip(table.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        spelt = {table.find(name): name for name in space.names}
+        columns = {spelt.get(header, header): table.column(header) for header in table.names}
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     names = dict.fromkeys(name for row in rows for name in row)
     # A derived value follows from the others, and so does one of a world that has its number.
     wanted = {

@@ -103,14 +103,22 @@ class Stages:
         return search.finalists()
 
     def _ranking(self) -> list[Policy]:
-        """Where a race leaves several, the search's many runs are evidence on them too."""
-        ranking, survivors = self._race.ranking(), self._race.survivors
-        count = min((len(self._race.losses[policy]) for policy in survivors), default=0)
-        if self._search and count and len(survivors) > 1:
-            means = np.array([np.mean(self._race.losses[policy][:count]) for policy in survivors])
-            self._search.surface.learn(survivors, means, count, [-count] * len(survivors))
-            ranking[: len(survivors)] = sorted(survivors, key=self._search.surface.mean)
+        """Where a race leaves several tied, the search's many runs are evidence on them too."""
+        race, ranking = self._race, self._race.ranking()
+        tied = [policy for policy in race.survivors if not self._compare(policy, ranking[0])[1]]
+        count = min((len(race.losses[policy]) for policy in tied), default=0)
+        if self._search and count and len(tied) > 1:
+            means = np.array([np.mean(race.losses[policy][:count]) for policy in tied])
+            self._search.surface.learn(tied, means, count, [-count] * len(tied))
+            return list(dict.fromkeys(sorted(tied, key=self._search.surface.mean) + ranking))
         return ranking
+
+    def _compare(self, policy: Policy, other: Policy) -> tuple[dict[str, Any] | None, bool]:
+        """Give the paired difference in the race, and whether it shows the first to be worse."""
+        if policy == other or not len(differences := self._race.differences(policy, other)):
+            return None, False
+        difference = self._estimate(differences, len(self._race.losses) - 1)
+        return difference, all(self._objective.sign * difference[e] > 0 for e in ("low", "high"))
 
     def _confirm(self, policy: Policy) -> Floats | None:
         """Give the losses of fresh runs, or None if one fails or too few are left."""
@@ -155,15 +163,11 @@ class Stages:
 
     def _candidate(self, policy: Policy, winner: Policy) -> dict[str, Any]:
         objective, losses = self._objective, self._race.losses[policy]
-        status, mean, difference = "winner" if policy is winner else "tied", None, None
-        if policy in objective.failures:
-            status = "failed"
-        elif losses:
-            mean = objective.sign * float(np.mean(losses))
-            if policy is not winner and len(differences := self._race.differences(policy, winner)):
-                difference = self._estimate(differences, len(self._race.losses) - 1)
-                ends = (objective.sign * difference[end] for end in ("low", "high"))
-                status = "worse" if min(ends) > 0 else "tied"
+        status, mean, difference = "failed", None, None
+        if policy not in objective.failures:
+            mean = objective.sign * float(np.mean(losses)) if losses else None
+            difference, is_worse = self._compare(policy, winner)
+            status = "winner" if policy == winner else "worse" if is_worse else "tied"
         used = objective.points.get(policy) or policy.box.point(policy.shares, 0)
         # With worlds, a derived value may depend on them.
         hidden = self._worlds.names
@@ -182,7 +186,8 @@ class Stages:
         estimate = self._estimate(losses)
         units = min(len(losses), worlds) if worlds > 1 else len(losses)
         if objective.is_binary and (units == len(losses) or not np.ptp(losses)):
-            estimate["low"], estimate["high"] = map(float, wilson(estimate["mean"], units))
+            low, high = wilson(mean := estimate["mean"], units)
+            estimate |= {"low": min(float(low), mean), "high": max(float(high), mean)}
         order = dict.fromkeys([winner, *ranking, *self._race.losses])
         candidates = [self._candidate(policy, winner) for policy in order]
         needed = self._runs_needed(winner, losses)

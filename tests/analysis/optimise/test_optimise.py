@@ -12,6 +12,7 @@ from scipy import stats
 import psl
 from psl.analysis import Fit, Optimise, OptimiseResult
 
+P = "http://www.springframework.org/schema/p"
 UNIT = '<random low="0" high="1"/>'
 MODEL = """
 import math, os, zlib
@@ -156,9 +157,6 @@ def test_it_resumes_after_a_kill(write, launch, tmp_path):
     assert psl.read_store(file.with_suffix(".sqlite")).findings == unbroken.findings
 
 
-P = "http://www.springframework.org/schema/p"
-
-
 def test_it_maximises_an_aggregate_and_says_that_a_value_is_at_its_bound(space_of):
     series = '[{"step": t, "level": t * x - (y - 0.6)**2} for t in range(3)]'
     space = space_of(series, x=UNIT, y=UNIT)
@@ -226,6 +224,7 @@ def test_a_few_leaves_are_raced_to_a_guarantee(space_of):
     runs = {one.point["m.x"]: one.runs for one in result.candidates}
     assert runs[0] == 20 < runs[11]
     assert result.runs < 2000
+    assert "does not cover a large loss that comes less than once in" in said(result)
     assert "none of the 19 other configurations is better by more than 0.25" in said(result)
 
 
@@ -244,6 +243,16 @@ def test_a_race_looks_longer_once_it_has_seen_a_rare_loss(space_of):
     space = space_of(gamble, rule="gamble, safe")
     results = [minimised(space, runs=1200, within=0.5, seed=seed) for seed in range(6)]
     assert sum(result.best["m.rule"] == "safe" for result in results) >= 5
+
+
+def test_a_rare_loss_that_only_the_confirmation_shows_reopens_the_race(space_of):
+    gamble = "own.normal(0, 0.1) + (1 if rule == 'safe' else 200 * (own.random() < 0.012))"
+    space = space_of(gamble, rule="gamble, safe")
+    results = (minimised(space, runs=2000, within=0.5, seed=seed) for seed in range(40))
+    result = next(r for r in results if len(at_stage(r, "confirmation")) > r.estimate.runs)
+    assert min(one.runs for one in result.candidates) > 200
+    last = at_stage(result, "confirmation")[-result.estimate.runs :]
+    assert result.estimate.mean == pytest.approx(statistics.mean(r.outputs["value"] for r in last))
 
 
 def test_a_proportion_gets_wilsons_interval(space_of):
@@ -290,7 +299,7 @@ POINTS = [
 @pytest.mark.parametrize("as_file", [False, True])
 def test_given_points_are_worlds_with_their_own_choices(space_of, tmp_path, as_file):
     space, file = space_of("(x - y - z)**2", x=UNIT, rule=LAWS), tmp_path / "points.csv"
-    file.write_text("m.rule,one.y,two.z\none,0.1,\none,0.1,\ntwo,,0.7\n", encoding="utf-8")
+    file.write_text("M.Rule,one.y,two.z\none,0.1,\none,0.1,\ntwo,,0.7\n", encoding="utf-8")
     result = minimised(space, worlds=file if as_file else POINTS, runs=200)
     assert result.best == pytest.approx({"m.x": 0.3}, abs=0.07)
     x = result.best["m.x"]
