@@ -66,7 +66,7 @@ class Objective:
                 f"{self.output} is {reprlib.repr(value)}, and only a number can be optimised. "
                 "Name another output, or reduce this one with aggregate."
             )
-        if value is None or not abs(value) < _LARGEST:
+        if value is None or not abs(float(value)) < _LARGEST:
             cause = f"{self.output} is {'missing' if value is None else value}"
             self.failures.setdefault(policy, run.failure.cause if run.failure else cause)
             return math.nan
