@@ -126,12 +126,12 @@ class Driver(Pair):
         The 95% interval of the share.
     direction : {"rises", "falls"} or None
         What the output's mean does as the parameter grows. None if either has no order, or if the
-        mean has no one direction. Where the shares are of ranks and the mean is too uncertain to
-        disagree, it is that of the ranks.
+        mean has no clear direction.
     highest : str or None
-        For a choice, the option under which the mean is highest, by the same rule.
+        For a choice, the option under which the mean is highest.
     in_most_runs : str or None
-        What the output's ranks do, if they say something else: "rises", "falls" or "highest at A".
+        What the output's ranks do, if the mean does something else or is too uncertain to tell:
+        "rises", "falls" or "highest at A".
     branch : str or None
         Where the parameter is in use, such as "shop.rule = A". None if it always is.
     p_trend : float
@@ -160,7 +160,8 @@ class Driver(Pair):
         """Its direction and its branch, in words."""
         mean = self.direction or (self.highest and f"highest at {self.highest}")
         usual = self.in_most_runs and f"{self.in_most_runs} in most runs"
-        how = f"{mean} on average, but {usual}" if mean and usual else mean or usual
+        both = mean and usual and mean != self.in_most_runs
+        how = f"{mean} on average, but {usual}" if both else usual or mean
         return _where(how or (None if self.share_low else "little on average"), self.branch)
 
     @property

@@ -14,8 +14,6 @@ from psl.effects.terms import Factor
 
 _CLEAR = 1.645
 """In standard errors. A driver is known to have an effect, so a one-sided test decides its sign."""
-_DOUBT = 1.4
-"""One outlier is worth about 1 standard error, so it cannot contradict the ranks alone."""
 _REVERSAL = 3.5
 """A step against the trend counts if it is this many standard errors."""
 _POINTS = 21
@@ -58,22 +56,19 @@ class Partial(NamedTuple):
 def direction(means: Partial, ranked: Partial, by_ranks: bool) -> dict[str, str | None]:
     """Give what the mean does, and what most runs do if that is something else.
 
-    `by_ranks` says that the share is of ranks, which then decide unless the mean disagrees.
+    `by_ranks` says that a few extreme runs blur the mean, which then need only lean the same way.
     """
     ordered = means.factor.numbers is not None
     on_average, usually = _tendency(means), _tendency(ranked)
-    found = max(on_average, key=on_average.__getitem__)
-    usual = max(usually, key=usually.__getitem__)
-    if usually[usual] < 2:
-        usual = ""
-    elif by_ranks and -on_average[usual] < _DOUBT:
-        found, on_average[usual] = usual, math.inf
-    mean = found if on_average[found] > _CLEAR else None
-    most = usual if ordered else usual and f"highest at {usual}"
+    found, usual = (max(one, key=one.__getitem__) for one in (on_average, usually))
+    clear, is_usual = on_average[found] > _CLEAR, usually[usual] > 2
+    leans = by_ranks and is_usual and found == usual and on_average[found] > 0
+    mean = found if clear or leans else None
+    differs = is_usual and not (clear and found == usual)
     return {
         "direction": mean if ordered else None,
         "highest": None if ordered else mean,
-        "in_most_runs": most if usual and usual != mean else None,
+        "in_most_runs": (usual if ordered else f"highest at {usual}") if differs else None,
     }
 
 
