@@ -130,7 +130,7 @@ class Driver(Pair):
     highest : str or None
         For a choice, the option under which the mean is highest.
     in_most_runs : str or None
-        What the output's ranks do, if the mean does something else or is too uncertain to tell:
+        What the output's ranks do, if the mean does something else, or if a few runs decide it:
         "rises", "falls" or "highest at A".
     branch : str or None
         Where the parameter is in use, such as "shop.rule = A". None if it always is.

@@ -64,7 +64,7 @@ def direction(means: Partial, ranked: Partial, by_ranks: bool) -> dict[str, str 
     clear, is_usual = on_average[found] > _CLEAR, usually[usual] > 2
     leans = by_ranks and is_usual and found == usual and on_average[found] > 0
     mean = found if clear or leans else None
-    differs = is_usual and not (clear and found == usual)
+    differs = is_usual and (by_ranks or not clear or found != usual)
     return {
         "direction": mean if ordered else None,
         "highest": None if ordered else mean,

@@ -6,10 +6,11 @@ from rich.console import Console
 from scipy import stats
 
 import psl
+from psl.blocks import Interval, Table
 from psl.effects import Mean
 from psl.sweeps import summaries
 from psl.views import show_result
-from psl.views.terminal.text import with_interval
+from psl.views.cells import columns_of
 from tests.studies.test_results import shown
 
 
@@ -53,7 +54,8 @@ def test_the_terminal_and_the_report_write_the_same_means(sweep, tmp_path):
     printed, page = shown(result, 160), report_text(result, tmp_path).replace("−", "-")
     for line in result.summary():
         for mean in line.outputs.values():
-            written = with_interval(mean.finite)
+            cell = Interval(mean.finite.mean, mean.finite.low, mean.finite.high)
+            [[_, [written]]] = columns_of(Table([{"": cell}]), 1)
             assert written in printed
             assert written in page
     assert "NaN or infinite are left out" in printed
