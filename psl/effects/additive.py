@@ -193,6 +193,17 @@ class AdditiveFit:
     def unexplained(self) -> float:
         return float((self.weights * self.residuals**2).sum() / self.total.sum())
 
+    def unpredicted(self) -> float:
+        """Give the part of the variance that is left if each run is predicted from the others."""
+        errors = self.residuals / np.maximum(1 - self._leverage(), 1e-6)
+        return float((self.weights * errors**2).sum() / self.total.sum())
+
+    def _leverage(self) -> Floats:
+        leverage: Floats = self.weights / self.weights.sum()
+        for term in self.terms.values():
+            leverage[term.rows] += term.leverage
+        return leverage
+
     def _settle(self, tolerance: float) -> None:
         for _ in range(_MOST_SWEEPS if len(self.terms) > 1 else 1):
             if sum(map(self._refit, self.terms)) <= tolerance * self.total.sum():
@@ -212,10 +223,7 @@ class AdditiveFit:
         come from each run's influence on the share, summed within `clusters` of dependent runs.
         """
         weights, total = self.weights, self.total.sum()
-        leverage = weights / weights.sum()
-        for term in self.terms.values():
-            leverage[term.rows] += term.leverage
-        inflation = 1 / np.maximum(1 - leverage, 0.1)
+        inflation = 1 / np.maximum(1 - self._leverage(), 0.1)
         errors, left = self.residuals * np.sqrt(inflation), (weights * self.residuals**2).sum(0)
         influences = np.zeros((len(self.terms), len(weights)))
         fitted, noise = np.zeros((2, len(self.terms)))

@@ -14,9 +14,9 @@ import numpy as np
 
 from psl.effects import bins
 from psl.effects.codes import Codes, Floats, even_bins
-from psl.effects.columns import Column, as_label, rounded
+from psl.effects.columns import MOST_CLASSES, Column, as_label, rounded
 from psl.effects.design import Domain
-from psl.effects.variables import MOST_CLASSES, Options, Variable
+from psl.effects.variables import Options, Variable
 
 _ENOUGH_FOR_A_RANGE = 10
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from psl.effects.codes import Codes, Floats, Mask, distinct
 
-MOST_OPTIONS = 50
+MOST_CLASSES = 50
 _DIGITS = 12
 _MOST_TEXTS_TO_MEASURE = 6
 
@@ -148,7 +148,7 @@ class Column:
         numbers, _, not_finite = self._whole()
         given = np.isfinite(numbers) | not_finite
         mixed = self.labels or not_finite.any()
-        if not (mixed and 0 < distinct(numbers[given]) <= MOST_OPTIONS):
+        if not (mixed and 0 < distinct(numbers[given]) <= MOST_CLASSES):
             return self
         return Column(self.cells(), as_text=True)
 

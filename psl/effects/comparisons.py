@@ -132,22 +132,10 @@ def point_means(table: RunTable, values: Floats, proportion: bool = False) -> Me
 class Comparison:
     """The runs that show a parameter's effect, in lines that have a group at each of its levels.
 
-    Parameters
-    ----------
-    table : RunTable
-        A sweep's runs.
-    name : str or None
-        The parameter. With None, there is one level.
-    by : sequence of str, optional
-        Make a line for each combination of these.
-    where : mapping or array of bool, optional
-        Keep these runs, or those in which each named parameter has this value, or one of these.
-    binned : bool, default True
-        Whether a number with many values is put into bins.
-    most_lines : int, default 6
-        The most levels of a number in `by`.
-    most_levels : int, default 30
-        A number with more values than this is put into bins.
+    There is a line for each combination of the parameters in `by`, and with no `name` only one
+    level. `where` keeps some runs: it is a mask, or gives parameters a value or a list of values.
+    If `binned`, a number with more than `most_levels` values, or in `by` with more than
+    `most_lines`, is put into bins.
 
     Attributes
     ----------

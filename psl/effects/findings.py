@@ -227,7 +227,11 @@ def find_effects(table: RunTable, outputs: Sequence[str] | None = None) -> Effec
 
 
 def summarise(survey: PairSurvey, remedy: str = "") -> dict[str, Any]:
-    """Give the findings as JSON values. `remedy` is what to do about pairs with too few runs."""
+    """Give the findings as JSON values. `remedy` is what to do about pairs with too few runs.
+
+    Stores keep them under these keys, and `Effects` must go on reading those of earlier releases.
+    Each of the `pairs`, `variables` and `effects` has the fields of its record.
+    """
     table, pairs = survey.table, [_pair(survey, status) for status in survey.statuses]
     valid = [pair for pair in pairs if pair["status"] == "valid"]
     for pair, adjusted in zip(valid, holm([pair["p_value"] for pair in valid]), strict=True):

@@ -25,8 +25,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from psl.effects.codes import Codes as Codes
-from psl.effects.codes import Floats as Floats
+from psl.effects.codes import Codes, Floats, Mask
 from psl.effects.inference import LEVEL, t_quantile, wilson
 
 
@@ -43,16 +42,8 @@ def as_floats(values: Sequence[Any]) -> Floats:
 class Units:
     """One output, summarised by unit. A run whose value is not finite is counted, and left out.
 
-    Parameters
-    ----------
-    values, unit : array
-        Each run's value, and the number of its unit.
-    stream : array, optional
-        Each run's stream, if the sweep has common random numbers.
-    worlds : sequence of array
-        For each sampled dimension, each run's world, or -1 where the dimension is not in use.
-    share : bool
-        Whether the output is a share.
+    Each run has a value, the number of its `unit`, perhaps a `stream`, and for each sampled
+    dimension a world, or -1 where that is not in use.
     """
 
     def __init__(
@@ -97,7 +88,7 @@ class _Variance:
         """The variance of one group's mean, when that is multiplied by `factor`."""
         return _Variance(self.total[[group]] * factor**2, self.uncertainty[[group]] * factor**4)
 
-    def only(self, where: NDArray[np.bool_]) -> _Variance:
+    def only(self, where: Mask) -> _Variance:
         """The same, with 0 for the other groups."""
         return _Variance(np.where(where, self.total, 0), np.where(where, self.uncertainty, 0))
 
@@ -154,17 +145,8 @@ class _Clusters:
 class Means:
     """The weighted mean of each group of units, with its 95% confidence interval.
 
-    Parameters
-    ----------
-    units : Units
-    group : array
-        Each unit's group, or -1 to leave it out.
-    groups : int
-        The number of groups.
-    weight : array or None
-        Each unit's weight within its group. None weighs them equally.
-    drawn : bool
-        Whether the units are a sample.
+    Each unit has a `group`, or -1 to leave it out, and perhaps a `weight` within that. `drawn` says
+    that the units are a sample.
 
     Attributes
     ----------
@@ -259,10 +241,10 @@ class Means:
         total = np.where(unknown | (self.units == 0), np.nan, variance.total)
         return _Variance(total, variance.uncertainty), clusters
 
-    def _between_units(self, chosen: NDArray[np.bool_]) -> _Variance:
+    def _between_units(self, chosen: Mask) -> _Variance:
         return _among(self._sum(chosen * (self._weight * self._deviation) ** 2), self.units)
 
-    def _within_units(self, chosen: NDArray[np.bool_]) -> _Variance:
+    def _within_units(self, chosen: Mask) -> _Variance:
         """If failures leave a unit one run, all its distance from the mean counts as noise."""
         freedom = np.maximum(self._count - 1, 1)
         noise = self._units.squares[self._used] * self._rescale**2 / freedom / self._count
@@ -270,7 +252,7 @@ class Means:
         parts = chosen * self._weight**2 * np.where(self._count > 1, noise, lone)
         return _Variance(self._sum(parts), self._sum(parts**2 / freedom))
 
-    def _by_world(self, world: Codes) -> tuple[_Clusters, NDArray[np.bool_]]:
+    def _by_world(self, world: Codes) -> tuple[_Clusters, Mask]:
         """The worlds of one dimension, and which units lie in any of them."""
         members = world >= 0
         if members.all():
@@ -283,7 +265,7 @@ class Means:
         found = _Clusters.of(self._group[members], world[members], error[members], self._groups)
         return found, members
 
-    def _by_stream(self, in_world: NDArray[np.bool_]) -> _Clusters:
+    def _by_stream(self, in_world: Mask) -> _Clusters:
         units = self._units
         assert units.stream is not None
         place = np.full(len(units.count), -1)

@@ -28,16 +28,8 @@ class Paired(NamedTuple):
 class Policies:
     """One output under each policy.
 
-    Parameters
-    ----------
-    values, policy, unit : array
-        Each run's value, the number of its policy, and that of its leaf or point.
-    worlds : sequence of array
-        For each sampled dimension, each run's world, or -1 where the dimension is not in use.
-    stream : array, optional
-        Each run's stream, if the sweep has common random numbers.
-    proportion : bool
-        Whether the output is 0 or 1 in every run.
+    Each run has a value, the numbers of its policy and of its leaf or point, and its worlds and
+    stream as `Units` takes them.
     """
 
     def __init__(

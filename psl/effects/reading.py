@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from psl.effects.codes import Codes, combined, distinct, renumbered
-from psl.effects.columns import Column
+from psl.effects.columns import MOST_CLASSES, Column
 from psl.effects.recognition import SEED, derived_among, sampled_together
 from psl.effects.rows import RUN_NAME, Reading, Rows
 from psl.effects.runs import RunTable
@@ -214,7 +214,9 @@ class _UserRows:
                 )
             self._aggregate(table, np.split(self._order[order], ends[:-1] + 1), aggregation)
         for name, column in table.columns.items():
-            table.notes += spelled_alike(name, column.labels) if column.count <= 50 else []
+            table.notes += (
+                spelled_alike(name, column.labels) if column.count <= MOST_CLASSES else []
+            )
         _recognise_design(table, guessed)
         if guessed and table.design.domains:
             taken = listed(table.design.domains)
@@ -340,7 +342,7 @@ class _UserRows:
 
 def _counts_rows(column: Column) -> bool:
     numbers = np.sort(column.numbers)
-    return len(numbers) >= 10 and numbers[0] % 1 == 0 and bool((np.diff(numbers) == 1).all())
+    return len(numbers) >= 10 and numbers[0] % 1 == 0 and bool((np.diff(numbers / 2) == 0.5).all())
 
 
 def _recognise_design(table: RunTable, guessed: bool) -> None:

@@ -26,6 +26,8 @@ REPLICATION = re.compile(
 )
 _AGENT = re.compile(rf"id|who|(agent|unique){_NUMBER}", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d")
+_FEWEST_STEPS = 8
+"""Over fewer values, a parameter's interactions look like the course of a series."""
 _FLAGS = (
     "If a run has several rows, name the columns that tell runs apart in run (--run), and that of "
     "the time in time (--time). If each row is a run, give --run row, or name all the parameters "
@@ -141,7 +143,8 @@ class Rows:
             is_time = name in named and name.lower() != "iteration"
             if is_time and self._parameters:
                 return found
-            if self._carries_on(found) or self._are_sampled(found):
+            long = ids or self._columns[name].count >= _FEWEST_STEPS
+            if (long and self._carries_on(found)) or self._are_sampled(found):
                 if is_time or ids or self._parameters:
                     return found
                 raise Error(f"The rows may be runs, or steps of series along {name}. {_FLAGS}")

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from psl.effects.codes import Codes, Floats, Mask, combined, cross, renumbered
-from psl.effects.columns import MOST_OPTIONS, Column, Measure
+from psl.effects.columns import MOST_CLASSES, Column, Measure
 from psl.effects.design import Design, Domain, SweepDesign
 from psl.space import Space, describe_parameters, layout_of
 from psl.store import Record, Run
@@ -98,7 +98,7 @@ class RunTable:
         """Make these columns the parameters that may be drivers, with the values that they show."""
         for name in names:
             column = self.columns[name]
-            most = min(MOST_OPTIONS * (4 if column.numeric else 1), len(self) / 2)
+            most = min(MOST_CLASSES * (4 if column.numeric else 1), len(self) / 2)
             self.design.domains[name] = Domain(tuple(column.levels) if column.count <= most else ())
             self.design.held += [name] * (column.count < 2)
 

@@ -334,7 +334,7 @@ class _Output:
             return "categories"
         values = self.response.values[0]
         heavy = kurtosis(values - values.mean()) > max(_HEAVY_KURTOSIS, len(values) / _FEW_RUNS)
-        accidental = heavy and self.response.count > 2 and fit.unexplained > _WELL_FITTED
+        accidental = heavy and self.response.count > 2 and fit.unpredicted() > _WELL_FITTED
         return "ranks" if accidental else "variance"
 
     def _unit(self, scale: Scale) -> tuple[float, float]:

@@ -14,13 +14,11 @@ from typing import Any, Literal, get_args
 
 import attrs
 
-from psl.effects.columns import MOST_OPTIONS
+from psl.effects.columns import MOST_CLASSES
 from psl.errors import Error, suggest
 from psl.validators import is_flag, require
 
 Outside = Literal["extend", "open", "drop"]
-
-MOST_CLASSES = MOST_OPTIONS
 
 
 def check_classes(count: Any, owner: str = "") -> None:

@@ -18,7 +18,7 @@ from psl.errors import Error
 from psl.sweeps.summaries import Line, Page
 
 if TYPE_CHECKING:
-    from psl.effects.intervals import Floats
+    from psl.effects.codes import Floats
 
 DEFAULT_MAX_REPLICATIONS = 1000
 

@@ -23,7 +23,8 @@ from psl.labels import Cell, label_key
 from psl.store import Run
 
 if TYPE_CHECKING:
-    from psl.effects.intervals import Codes, Floats, Means
+    from psl.effects.codes import Codes, Floats
+    from psl.effects.intervals import Means
     from psl.effects.policies import Policies
 
 _RUNS_IN_A_PAGE = 20_000

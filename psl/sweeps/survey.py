@@ -52,10 +52,6 @@ class Survey:
                 self._add_number(name, value)
             elif type(value) is str:
                 self.texts[name] = None
-        self.compare(run)
-
-    def compare(self, run: Run) -> None:
-        """Note only whether a run differs from the replication before it."""
         if self._stride > 1 and not self._differed:
             unit, results = run.position // self._stride, _results(run)
             if unit == self._last[0]:

@@ -98,6 +98,12 @@ def test_a_replications_number_is_no_runs_number_however_the_table_is_sorted(bat
         assert len(read_runs(table, parameters="farms, wells, tax, rain")) == len(frame)
 
 
+def test_a_grid_with_an_interaction_is_no_series():
+    a, b = np.tile(range(4), 100), np.arange(400) // 80
+    y = a * b + np.random.default_rng(0).normal(0, 0.2, 400)
+    assert analyse({"a": a, "b": b, "y": y}).runs == 400
+
+
 def test_shuffling_an_export_of_sampled_points_changes_nothing():
     rng = np.random.default_rng(0)
     a, b = rng.random((2, 50)).repeat(4, axis=1)

@@ -109,7 +109,7 @@ def test_what_could_mislead_is_said_everywhere(sweep, tmp_path, returned, said):
     result = sweep(returned, replications=5)
     (note,) = result.notes
     assert said in note
-    assert note in shown(result)
+    assert note in " ".join(shown(result).split())
     assert said in report_text(result, tmp_path)
 
 
