@@ -13,7 +13,7 @@ from psl import charts
 from psl.blocks import Interval
 from psl.effects.codes import Floats
 from psl.effects.comparisons import Curves, Effect, Level
-from psl.formats import to_precision
+from psl.formats import percent, to_precision
 from psl.sweeps.series import Steps
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def _number_axis(axes: Axes, levels: Sequence[Level], *, own_ticks: bool) -> Non
     """Use a logarithmic axis where it spaces the values better, and label them if they fit."""
     places = np.array([level.place for level in levels])
     gaps = np.diff(places)
-    if len(places) > 2 and 0 < 30 * places[0] <= places[-1] and gaps.max() > 4 * gaps.min():
+    if charts.suits_log(places.tolist()):
         axes.set_xscale("log")
         gaps = np.diff(np.log(places))
     letters = charts.panel_letters(axes)
@@ -125,9 +125,10 @@ def _number_axis(axes: Axes, levels: Sequence[Level], *, own_ticks: bool) -> Non
     if own_ticks and (gaps * letters * 0.85 >= gaps.sum() * (widths[1:] + widths[:-1]) / 2).all():
         axes.set_xticks(places, [level.label.replace("-", "−") for level in levels])
         axes.set_xticks([], minor=True)
-    elif axes.get_xscale() == "linear":
-        whole = bool((places == places.round()).all())
-        axes.locator_params(axis="x", nbins=min(letters // 7 + 1, 8), integer=whole)
+    else:
+        axes.update_datalim(np.column_stack([places, places]), updatey=False)
+        axes.autoscale_view(scaley=False)
+        charts.few_ticks(axes, integer=bool((places == places.round()).all()))
     axes.margins(x=0.1)
 
 
@@ -161,8 +162,7 @@ def curves(
         axes.fill_between(steps.places, *band, enough, color=look["color"], alpha=0.22, linewidth=0)
     axes.set_xlabel(steps.time)
     axes.margins(x=0)
-    if (steps.places == steps.places.round()).all():
-        axes.locator_params(axis="x", integer=True)
+    charts.few_ticks(axes, integer=bool((steps.places == steps.places.round()).all()))
 
 
 def label_output(grid: Sequence[Axes], name: str, inches: float) -> None:
@@ -257,19 +257,32 @@ def ranking(
     figure: Figure, rows: Sequence[str], outputs: Mapping[str, Sequence[Interval]], meaning: str
 ) -> None:
     """Draw a panel of bars for each output, with a row for each parameter. NaN has no bar."""
-    percent = any(cell.percent for cells in outputs.values() for cell in cells)
-    grid = charts.panels(figure, len(outputs), columns=4, sharey=True, sharex=percent)
+    are_shares = any(cell.percent for cells in outputs.values() for cell in cells)
+    grid = charts.panels(figure, len(outputs), columns=4, sharey=True, sharex=are_shares)
+    letters = _letters_beside_rows(figure, len(grid))
     for axes, (output, cells) in zip(grid, outputs.items(), strict=True):
         charts.bars(axes, [(cell.value, cell.low, cell.high) for cell in cells])
-        axes.set_title(charts.wrapped(output, _letters_beside_rows(figure, len(grid))))
-        axes.set_xlim(0, 1 if percent else None)
-        axes.locator_params(axis="x", nbins=5 if len(grid) < 3 else 2)
+        axes.set_title(charts.wrapped(output, letters))
+        axes.locator_params(axis="x", nbins=min(max(letters // 8, 2), 5))
         axes.tick_params(axis="y", length=0)
-        if percent:
-            charts.percent_axis(axes.xaxis)
+        for row, cell in enumerate(cells if are_shares else ()):
+            if not math.isnan(cell.value):
+                _beside(axes, percent(cell.value), np.fmax(cell.value, cell.high), row)
+        if are_shares:  # each bar has its number, which needs room and no scale
+            axes.set_xticks([])
+            axes.spines["bottom"].set_visible(False)
+        else:
+            axes.set_xlim(left=0)
+    if are_shares:
+        grid[0].set_xlim(0, grid[0].get_xlim()[1] * (1 + 6 / letters))
     lines = max(axes.get_title().count("\n") for axes in grid)
-    charts.set_height(figure, charts.row_labels(grid[0], rows) + 0.9 + _LINE * lines)
+    charts.set_height(figure, charts.row_labels(grid[0], rows) + 0.9 - 0.25 * are_shares + _LINE * lines)
     figure.supxlabel(meaning)
+
+
+def _beside(axes: Axes, words: str, x: float, row: int, side: int = 1) -> None:
+    text = axes.annotate(words, (x, row), (4 * side, 0), textcoords="offset points")
+    text.set(ha="left" if side > 0 else "right", va="center", size="small")
 
 
 def _letters_beside_rows(figure: Figure, columns: int) -> int:
@@ -281,16 +294,14 @@ def tornado(figure: Figure, swings: Sequence[Swing], output: str) -> None:
     axes = figure.subplots()
     for row, swing in enumerate(swings):
         for value, change in swing.changes.items():
-            colour = charts.COLOURS[4 if change.value > 0 else 1]
+            colour = charts.FILLS[0 if change.value > 0 else 1]
             is_noise = change.low <= 0 <= change.high
-            axes.barh(row, change.value, 0.62, color="#dddddd" if is_noise else colour)
+            axes.barh(row, change.value, 0.62, color=charts.FILLS[2] if is_noise else colour)
             side = 1 if change.value > 0 else -1
             height = row + 0.1 * side * (len(swing.changes) - 1)
             axes.hlines(height, change.low, change.high, color=charts.COLOURS[3], linewidth=1)
             end = side * np.nanmax(np.multiply(side, [change.value, change.low, change.high]))
-            words = charts.wrapped(f"at {value}", 14, 2)
-            text = axes.annotate(words, (end, row), (4 * side, 0), textcoords="offset points")
-            text.set(ha="left" if side > 0 else "right", va="center", size="small")
+            _beside(axes, charts.wrapped(f"at {value}", 14, 2), end, row, side)
     axes.axvline(0, color=charts.COLOURS[3], linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.35)
@@ -312,7 +323,7 @@ def strips(
     grid = charts.panels(figure, len(outputs), columns=columns, sharey=True)
     for axes, (output, rows) in zip(grid, outputs.items(), strict=True):
         for place, (mean, worlds) in enumerate(rows):
-            look = _look(place if len(rows) <= MOST_STYLES else 0, **_ON_DOTS)
+            look = _look(place if len(rows) <= MOST_STYLES else 0, markersize=6)
             worlds = worlds[np.isfinite(worlds)]
             _dots(axes, worlds, place + 0.26 * _jitter(len(worlds)), look["color"])
             errors = np.abs([[mean.value - mean.low], [mean.high - mean.value]])
@@ -338,7 +349,7 @@ def trade_off(
         x, y = (np.array([(m.value, m.low, m.high) for m in outputs[name]]).T for name in pair)
         across, up = (np.abs(ends[1:] - ends[0]) for ends in (x, y))
         for n, parts in enumerate(policies if few else ()):
-            look = _look(n, label=", ".join(parts), **_ON_DOTS)
+            look = _look(n, label=", ".join(parts), markersize=6.5)
             axes.errorbar(x[0, [n]], y[0, [n]], up[:, [n]], across[:, [n]], elinewidth=1, **look)
         if not few:
             axes.scatter(x[0], y[0], s=14, color=charts.COLOURS[0], alpha=0.7, linewidths=0)

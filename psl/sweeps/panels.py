@@ -181,21 +181,22 @@ class Panels:
                     "runs": runs_of(means, group),
                 }
 
-    def heat_map(self, measure: Measure, x: str, y: str, fewest: int) -> Iterator[Chart]:
-        """Give the chart against two parameters, if each has the `fewest` levels with the other."""
+    def heat_map(self, measure: Measure, x: str, y: str) -> Iterator[Chart]:
+        """Give the chart against two parameters, if they are varied together."""
         if not (self.table.columns[x].present & self.table.columns[y].present).any():
             return
         effect = self.effect(measure, x, y, most_lines=_LEVELS_OF_A_MAP)
         comparison, filled = effect.comparison, np.isfinite(effect.means.mean)
         levels, lines = comparison.levels, comparison.lines
         sides = len(levels), len(lines)
-        if min(sides) < fewest or max(sides) > _LEVELS_OF_A_MAP or filled.sum() < sum(sides):
+        is_binned = any(one.low != one.high for one in (*levels, *(line[y] for line in lines)))
+        is_coarse = is_binned and min(sides) < 3
+        if is_coarse or max(sides) > _LEVELS_OF_A_MAP or filled.sum() < sum(sides):
             return
         mean = axis_title(measure) if measure.condition else f"mean of {measure.name}"
         caption = [f"The colour is the {mean}."]
         caption += ["A hatched cell has no value."] * (not filled.all())
-        if any(one.low != one.high for one in (*levels, *(line[y] for line in lines))):
-            caption.append("Values are in bins, each marked with its mean.")
+        caption += ["Values are in bins, each marked with its mean."] * is_binned
         caption += [*captions.what_is_averaged([effect]), *captions.unfair(effect)]
         groups = iter(range(len(filled)))
         numbers = Table(

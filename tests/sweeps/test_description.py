@@ -453,7 +453,7 @@ def test_the_answer_and_the_ranked_effects_come_first_and_the_provenance_last(re
     assert drivers[0].share == pytest.approx(by_b.var(ddof=0) / runs["value"].var(ddof=0), abs=0.01)
     assert page.answer.startswith("value depends most on m.b, which explains 95% of its variance")
     assert f"{by_b[10]:.1f} for b = 10 and {by_b[90]:.1f} for b = 90" in page.answer
-    assert "Next comes m.a (5.0%)" in page.text
+    assert "After m.b comes m.a (5.0%)" in page.text
     (axes,) = page.drawn("effects").axes
     assert [text.get_text() for text in axes.get_yticklabels()] == ["b", "a", "c"]
     assert [bar.get_width() for bar in axes.patches[:2]] == [driver.share for driver in drivers]

@@ -24,7 +24,6 @@ from psl.wording import counted, listed
 _MOST_OUTPUTS = 8
 _MOST_PANELS = 9
 _MOST_PANELS_OF_CURVES = 4
-_MOST_HEAT_MAPS = 2
 _MOST_STEPS = 250
 
 
@@ -53,10 +52,10 @@ class Findings:
         shown = [drawable(measure) for measure in varying if measure.output in first]
         # Under ceteris paribus, a share of variance would tell more of the design than the model.
         self._is_one_at_a_time = all(map(panels.sweep.is_ceteris_paribus, panels.varied))
-        found = None
+        self._found = None
         if shown and not self._is_one_at_a_time:
-            found = find_effects(table, None if first == self._outputs else first)
-        self._rankings = [Ranking(panels, measure, found) for measure in shown]
+            self._found = find_effects(table, None if first == self._outputs else first)
+        self._rankings = [Ranking(panels, measure, self._found) for measure in shown]
 
     def _is_complement(self, measure: Measure) -> bool:
         """Of a text with two values, the proportion of the second says nothing new."""
@@ -70,6 +69,7 @@ class Findings:
         if panels.varied[1:] and not self._is_one_at_a_time:
             ranked += ranked_effects(panels, self._rankings)
         by_policy = sweep.by_policy and self._rankings and any(map(sweep.is_chosen, panels.varied))
+        answered = None
         if by_policy:
             policies = PolicyFindings(panels, [ranking.measure for ranking in self._rankings])
             answers = list(policies.answers())
@@ -78,10 +78,10 @@ class Findings:
             yield from map(Text, answers[2:])
             yield Group("What the outputs depend on", ranked)
         else:
-            yield Text(" ".join(self._answer()), "answer")
+            answered = min(self._rankings, key=lambda one: not one.strongest, default=None)
+            yield Text(" ".join(self._answer(answered)), "answer")
             yield from ranked
         yield from (Text(warning, "warning") for warning in self._warnings())
-        answered = None if by_policy or not self._rankings else self._rankings[0]
         for output in self._outputs[:_MOST_OUTPUTS]:
             yield Group(output, self._section(output, answered))
         yield Group("Other outputs" * bool(self._outputs), list(map(Text, self._others())))
@@ -89,18 +89,25 @@ class Findings:
             drawn = any(map(sweep.is_random, panels.varied))
             proportions = any(ranking.measure.proportion for ranking in self._rankings)
             method = captions.method(sweep, drawn=drawn, proportions=proportions)
-            yield Group("How the means were made", list(map(Text, method)), folded=True)
+            of_shares = " ".join(self._found.findings["notes"]) if self._found else ""
+            yield Group("Method", [*map(Text, method), Text(of_shares)], folded=True)
+        if len(self._table):  # a heading for the table that follows, which a terminal does without
+            kind = "policy" if sweep.by_policy else "point" if sweep.by_point else "leaf"
+            yield Group(f"The means of each {kind}", [Text("psl export gives every run.", "note")])
 
-    def _answer(self) -> Iterator[str]:
-        if self._rankings:
-            first = self._rankings[0]
+    def _answer(self, first: Ranking | None) -> Iterator[str]:
+        if first:
             yield first.answer()
             outputs: dict[str, list[str]] = {}
             for other in self._rankings:
                 if other.strongest and other.measure.output != first.measure.output:
                     outputs.setdefault(other.strongest, []).append(other.subject)
-            if parts := [f"{name} for {listed(own, 3)}" for name, own in outputs.items()]:
-                yield f"What matters most otherwise is {', and '.join(parts[:3])}."
+            clauses = []
+            for name, own in list(outputs.items())[:3]:
+                verb = f"{'also ' * (name == first.strongest)}depend{'s' * (len(own) == 1)} most "
+                clauses.append(f"{listed(own, 3)} {'' if clauses else verb}on {name}")
+            if clauses:
+                yield f"{', and '.join(clauses)}."
         elif self._steps:
             output, steps = next(iter(self._steps.items()))
             _, found = self._panels.course(steps, self._for_curves(output)[:1])
@@ -121,9 +128,10 @@ class Findings:
             rest = order[_MOST_PANELS:]
             chart, effects = self._panels.against(measure, [n for n in varied if n not in rest])
             yield from tornado(self._panels, measure)
+            yield Text(
+                " ".join([*[ranking.answer()] * (ranking is not answered), *ranking.details()])
+            )
             yield chart
-            again = [ranking.answer()] * (ranking is not answered or bool(ranking.shares[1:]))
-            yield Text(" ".join([*again, *ranking.details()]))
             if rest:
                 how = f"result.plot({output!r}, x={rest[0]!r})"
                 yield Text(f"Not drawn: {listed(rest)}. In Python, {how} draws one.", "note")
@@ -134,24 +142,14 @@ class Findings:
                     f"{output}. The means are of the others."
                 )
             yield from (Text(doubt, "warning") for doubt in doubts)
-            yield from self._heat_maps(ranking)
+            for x, y in ranking.pairs():
+                yield from self._panels.heat_map(measure, x, y)
 
     def _for_curves(self, output: str) -> list[str]:
         """The parameters that matter most to this output, or if it is an array, to the first."""
         rankings = [one for one in self._rankings if one.measure.output == output] + self._rankings
         names = [*(rankings[0].names if rankings else ()), *self._panels.varied]
         return list(dict.fromkeys(names))[:_MOST_PANELS_OF_CURVES]
-
-    def _heat_maps(self, ranking: Ranking) -> Iterator[Chart]:
-        """Draw the pairs that act together, or if none does, the two strongest numbers."""
-        panels, measure = self._panels, ranking.measure
-        pairs = [(one.a, one.b) for one in ranking.interactions]
-        pairs = [pair for pair in pairs if panels.choice not in pair]  # which its lines show
-        for x, y in pairs[:_MOST_HEAT_MAPS]:
-            yield from panels.heat_map(measure, x, y, fewest=2)
-        numbers = [name for name in ranking.names if self._table.columns[name].numeric]
-        if not pairs and numbers[1:]:
-            yield from panels.heat_map(measure, numbers[0], numbers[1], fewest=3)
 
     def _warnings(self) -> Iterator[str]:
         runs, planned, lengths = len(self._table), self._record.planned or 0, self._series.lengths

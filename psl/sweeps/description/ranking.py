@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
@@ -24,6 +25,8 @@ from psl.wording import listed
 
 _MOST_BARS = 20
 _MOST_PANELS = 4
+_MOST_MAPS = 2
+_SHARE_FOR_A_MAP = 0.02
 _NO_BAR = Interval(math.nan, math.nan, math.nan)
 _WHOLE = {"variance": "variance", "ranks": "variance of ranks", "categories": "variation"}
 
@@ -58,6 +61,16 @@ class Ranking:
             return [name for name, (_, widest) in self.differences.items() if widest.stands_out]
         names = (name for one in self.shares for name in _parameters(one))
         return list(dict.fromkeys(name for name in names if name in self._panels.varied))
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """The pairs that deserve a heat map: those that act together, or the two top numbers."""
+        panels, small = self._panels, {o.name for o in self.shares if o.share < _SHARE_FOR_A_MAP}
+        pairs = [(one.a, one.b) for one in self.interactions if one.name not in small]
+        numbers = [n for n in self.names if panels.table.columns[n].numeric and n not in small]
+        numbers = [name for name in numbers if panels.table.columns[name].count > 2]
+        # The lines of the output's own chart show the interactions of its choice.
+        pairs = [pair for pair in pairs if panels.choice not in pair]
+        return pairs[:_MOST_MAPS] or list(itertools.pairwise(numbers[:2]))
 
     @property
     def whole(self) -> str:
@@ -127,7 +140,7 @@ class Ranking:
         if self._found and self.shares:
             others = [f"{one.name} ({percent(one.share)})" for one in self.shares[1:]]
             if others:
-                yield f"Next {'come' if others[1:] else 'comes'} {listed(others)}."
+                yield f"After {self.strongest} {'come' if others[1:] else 'comes'} {listed(others)}."
             for driver in (driver for driver in self.drivers if driver.in_most_runs):
                 yield f"The effect of {driver.a} on {self.measure.output}: {driver.effect}."
             yield str(self._found.explanation(self.measure.output))
@@ -140,7 +153,7 @@ class Ranking:
             f"{self._with_zip(name)} (by {with_margin(*widest[name][2:4], digits=4)})"
             for name in self.names[1:]
         ]:
-            yield f"Its mean also changes with {listed(others)}."
+            yield f"The mean of {self.measure.name} also changes with {listed(others)}."
         if any(math.isnan(widest[name].margin) for name in self.names):
             yield "Without replications, the runs cannot tell how much of a change is noise."
         if rest := {name: one for name, one in widest.items() if not one.stands_out}:
@@ -175,16 +188,16 @@ def ranked_effects(panels: Panels, rankings: Sequence[Ranking]) -> Iterator[Char
     numbers: list[dict[str, Any]] = []
     if wholes := {ranking.whole for ranking in rankings if ranking.shares}:
         meaning = f"share of the {wholes.pop() if len(wholes) == 1 else 'variation'} explained"
-        caption = (
-            "A row with × is an interaction. " * any(ranking.interactions for ranking in rankings)
-            + "Only effects that stand out from the noise have a share, with its 95% interval."
-        )
+        caption = "Only effects that stand out from the noise have a share, with its 95% interval."
+        if any(ranking.interactions for ranking in rankings):
+            caption += " A × marks an interaction. Those under 1% are only among the numbers."
         for ranking in {ranking.measure.output: ranking for ranking in rankings}.values():
             measure = ranking.measure
             own = bars[output := measure.output if measure.condition else measure.name] = {}
             for one in ranking.shares:
                 share = Interval(one.share, one.share_low, one.share_high, percent=True)
-                own[" × ".join(panels.labels[name] for name in _parameters(one))] = share
+                if isinstance(one, Driver) or one.share >= 0.01:
+                    own[" × ".join(panels.labels[name] for name in _parameters(one))] = share
                 row = {"output": output, "parameter": one.name, "share": share}
                 numbers.append(row | {"effect": one.effect})
     else:
