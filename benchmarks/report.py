@@ -1,12 +1,13 @@
 """The time and size of a report on 100,000 runs, beside `psl export --runs` of the same store.
 
-Both are timed as whole commands. The case `long_series` has 1,000 runs of 1,000 steps. Name some of
-the cases to run only those.
+Both are timed as whole commands. The case `market` is the example's 160 runs, and `long_series` has
+1,000 runs of 1,000 steps. Name some of the cases to run only those.
 """
 
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -64,6 +65,13 @@ def space(folder: Path, **properties: str) -> psl.Space:
     return psl.load(folder / "experiment.xml", properties).space()
 
 
+def market(folder: Path, store: Path) -> None:
+    """Also looks at what the command that makes these runs imports."""
+    file = Path(__file__).parent.parent / "examples/market/experiment.xml"
+    imports = command("run", file, "--store", store, "--workers", 1, options=["-X", "importtime"])
+    verdict("market: matplotlib modules that psl run imports", imports.count("matplotlib"), most=0)
+
+
 def sweep(folder: Path, store: Path) -> None:
     """10,000 leaves, 7 parameters and 5 outputs."""
     psl.Sweep(space(folder), replications=10, store=store, fail_fast=False).run()
@@ -106,8 +114,10 @@ def calibration(folder: Path, store: Path) -> None:
     psl.calibration.Calibration(space(folder), humans=humans, store=store, **options).run()
 
 
-def command(*words: object) -> None:
-    subprocess.run([sys.executable, "-m", "psl", *map(str, words)], check=True, capture_output=True)
+def command(*words: object, options: Sequence[str] = ()) -> str:
+    """Run psl, and give what it wrote to standard error."""
+    line = [sys.executable, *options, "-m", "psl", *map(str, words)]
+    return subprocess.run(line, check=True, capture_output=True, text=True).stderr
 
 
 def measure(name: str, store: Path) -> None:
@@ -116,13 +126,13 @@ def measure(name: str, store: Path) -> None:
         "export": partial(command, "export", store, "--runs", "-o", store.with_suffix(".csv")),
     }
     times = best_times(work, rounds=1)
-    verdict(f"{name}: seconds", times["report"], most=10)
+    verdict(f"{name}: seconds", times["report"], most=5 if name == "market" else 20)
     verdict(f"{name}: MB", store.with_suffix(".html").stat().st_size / 1e6, most=5)
     print(f"{name}: report / export: {times['report'] / times['export']:.2f}", flush=True)
 
 
 if __name__ == "__main__":
-    studies = (sweep, sample, wide, series, long_series, chi_square, calibration)
+    studies = (market, sweep, sample, wide, series, long_series, chi_square, calibration)
     cases = {study.__name__: study for study in studies}
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "reported.py").write_text(MODEL)
