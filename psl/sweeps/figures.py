@@ -276,7 +276,9 @@ def ranking(
     if are_shares:
         grid[0].set_xlim(0, grid[0].get_xlim()[1] * (1 + 6 / letters))
     lines = max(axes.get_title().count("\n") for axes in grid)
-    charts.set_height(figure, charts.row_labels(grid[0], rows) + 0.9 - 0.25 * are_shares + _LINE * lines)
+    charts.set_height(
+        figure, charts.row_labels(grid[0], rows) + 0.9 - 0.25 * are_shares + _LINE * lines
+    )
     figure.supxlabel(meaning)
 
 

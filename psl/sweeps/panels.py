@@ -38,7 +38,11 @@ def cell(means: Means, group: int) -> Interval:
     return Interval(*(float(end[group]) for end in (means.mean, means.low, means.high)))
 
 
-def runs_of(means: Means, group: int) -> str:
+def difference(size: float, margin: float, *, signed: bool = True) -> Interval:
+    return Interval(size, size - margin, size + margin, signed=signed)
+
+
+def _runs_of(means: Means, group: int) -> str:
     runs, asked = int(means.runs[group]), int(means.asked[group])
     return f"{runs:,}" if runs == asked else f"{runs:,} of {asked:,}"
 
@@ -178,7 +182,7 @@ class Panels:
                     "value": level.label,
                     **({f"line ({self.labels[self.choice]})": line.label} if self.choice else {}),
                     "mean": cell(means, group),
-                    "runs": runs_of(means, group),
+                    "runs": _runs_of(means, group),
                 }
 
     def heat_map(self, measure: Measure, x: str, y: str) -> Iterator[Chart]:

@@ -77,7 +77,7 @@ class SweepResult(Result):
     @property
     def notes(self) -> list[str]:
         """Sentences on what could mislead in this result or is left out, each with its remedy."""
-        return [*warnings_of(self), *note_on_texts(self)]
+        return [*_warnings_of(self), *note_on_texts(self)]
 
     def summary(
         self, leaves: int | None = None, *, sort: str | None = None, by_world: bool = False
@@ -250,7 +250,7 @@ def note_on_texts(result: SweepResult) -> list[str]:
     return list(result._survey.note_on_texts())
 
 
-def warnings_of(result: SweepResult) -> Iterator[str]:
+def _warnings_of(result: SweepResult) -> Iterator[str]:
     design = result._design
     yield from notes_on_outputs(result)
     yield from result._survey.notes()

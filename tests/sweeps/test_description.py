@@ -275,6 +275,7 @@ def test_a_shard_says_that_it_is_not_the_whole_sweep(report):
 def test_a_time_series_counts_by_its_last_row_and_is_drawn_step_by_step(report):
     page = report(GRID, "[{'step': 10 * t, 'y': t * b} for t in range(a + 1)]")
     assert page.means("m.a", "y at the last step") == pytest.approx([40, 80, 120])
+    assert page.means("m.a", "the last step") == pytest.approx([10, 20, 30])
     assert "The series have 2 to 4 rows" in page.text
     assert "Some runs end early" in page.says("y by step")
     by_name = {a.get_legend().get_title().get_text(): a for a in page.drawn("y by step").axes}
@@ -344,7 +345,8 @@ def test_odd_results_are_reported(run, tmp_path, properties, returned, said):
 
 
 def test_what_does_not_fit_is_named_and_can_be_plotted(report):
-    page = report(GRID, "{f'y{n}': total + n for n in range(30)}")
+    page = report(GRID, "{f'y{n}': total + n for n in range(30)} | {'curve': [a, b]}")
+    assert "curve by step" in page.charts
     assert ("y7" in page.charts, "y8" in page.charts) == (True, False)
     assert "no figures of y8, y9, y10, y11, y12 and 17 others" in page.text
     assert "plot('y8')" in page.text

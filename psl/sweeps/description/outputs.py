@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from psl.tables import time_columns
 from psl.wording import counted, listed
 
 _MOST_OUTPUTS = 8
+_MANY_RUNS = 20_000
+"""With more, each output takes seconds, so only half as many are described."""
 _MOST_PANELS = 9
 _MOST_PANELS_OF_CURVES = 4
 _MOST_STEPS = 250
@@ -35,33 +37,37 @@ class Findings:
         self._series = series = Series(record.counts[0], _MOST_STEPS)
         self._table = table = RunTable.of_record(record, series.gather(record.runs(series=False)))
         self._panels = panels = Panels(table)
-        time = time_columns(series.names)[:1] if series.names[1:] else []
-        steps = (series.steps(name) for name in series.names if name not in time)
+        self._time = time_columns(series.names)[:1] if series.names[1:] else []
+        steps = (series.steps(name) for name in series.names if name not in self._time)
         self._steps = {one.name: drawable(one) for one in steps if one.moves}
-        aggregates = record.aggregation.formulas
-        self._measures = [
-            measure._replace(name=f"{measure.name} at the last step")
-            if measure.output in self._steps and measure.output not in aggregates
-            else measure
-            for measure in sorted(table.measures(), key=lambda one: one.output not in aggregates)
-            if measure.output not in time and not self._is_complement(measure)
-        ]
+        self._measures = list(self._in_order(table.measures()))
         varying = list(filter(_varies, self._measures)) if panels.varied else []
-        self._outputs = list(dict.fromkeys([*(one.output for one in varying), *self._steps]))
-        first = self._outputs[:_MOST_OUTPUTS]
-        shown = [drawable(measure) for measure in varying if measure.output in first]
+        numbers = list(dict.fromkeys(one.output for one in varying))
+        arrays = [name for name in self._steps if name not in numbers]
+        most = _MOST_OUTPUTS if len(table) <= _MANY_RUNS else _MOST_OUTPUTS // 2
+        self._outputs = numbers[:most] + arrays[: most // 2]
+        self._further = [*numbers[most:], *arrays[most // 2 :], *series.left_out]
+        shown = [drawable(measure) for measure in varying if measure.output in self._outputs]
         # Under ceteris paribus, a share of variance would tell more of the design than the model.
         self._is_one_at_a_time = all(map(panels.sweep.is_ceteris_paribus, panels.varied))
         self._found = None
         if shown and not self._is_one_at_a_time:
-            self._found = find_effects(table, None if first == self._outputs else first)
+            self._found = find_effects(table, numbers[:most] if numbers[most:] else None)
         self._rankings = [Ranking(panels, measure, self._found) for measure in shown]
 
-    def _is_complement(self, measure: Measure) -> bool:
-        """Of a text with two values, the proportion of the second says nothing new."""
-        labels = list(self._table.columns[measure.output].labels.values())
-        is_text = measure.condition and all(isinstance(one, str) for one in labels)
-        return is_text and len(labels) == 2 and measure.name == f"{measure.output} is {labels[1]}"
+    def _in_order(self, measures: Sequence[Measure]) -> Iterator[Measure]:
+        """Give the aggregates first and the time last, with names that say what they measure."""
+        aggregates, time = self._record.aggregation.formulas, self._time
+        for one in sorted(measures, key=lambda m: (m.output not in aggregates, m.output in time)):
+            texts = list(self._table.columns[one.output].labels.values())
+            if len(texts) == 2 and one.name == f"{one.output} is {texts[1]}":
+                continue  # the proportion of the other text says it all
+            if one.output in aggregates or one.output not in (*time, *self._steps):
+                yield one
+            elif one.output in time:
+                yield one._replace(name=f"the last {one.name}")
+            else:
+                yield one._replace(name=f"{one.name} at the last step")
 
     def blocks(self) -> Iterator[Block]:
         panels, sweep = self._panels, self._panels.sweep
@@ -79,10 +85,11 @@ class Findings:
             yield Group("What the outputs depend on", ranked)
         else:
             answered = min(self._rankings, key=lambda one: not one.strongest, default=None)
+            answered = None if answered and self._steps and not answered.strongest else answered
             yield Text(" ".join(self._answer(answered)), "answer")
             yield from ranked
         yield from (Text(warning, "warning") for warning in self._warnings())
-        for output in self._outputs[:_MOST_OUTPUTS]:
+        for output in self._outputs:
             yield Group(output, self._section(output, answered))
         yield Group("Other outputs" * bool(self._outputs), list(map(Text, self._others())))
         if self._outputs:
@@ -128,9 +135,8 @@ class Findings:
             rest = order[_MOST_PANELS:]
             chart, effects = self._panels.against(measure, [n for n in varied if n not in rest])
             yield from tornado(self._panels, measure)
-            yield Text(
-                " ".join([*[ranking.answer()] * (ranking is not answered), *ranking.details()])
-            )
+            answer = [] if ranking is answered else [ranking.answer()]
+            yield Text(" ".join([*answer, *ranking.details()]))
             yield chart
             if rest:
                 how = f"result.plot({output!r}, x={rest[0]!r})"
@@ -176,13 +182,13 @@ class Findings:
             yield f"In every run that has it, {listed(constant, 10)}."
         if empty := [one.name for one in self._measures if not np.isfinite(one.values).any()]:
             yield f"No run gave a finite value of {listed(empty, 10, 'or')}."
-        if further := list(dict.fromkeys([*self._outputs[_MOST_OUTPUTS:], *self._series.left_out])):
+        if further := [name for name in dict.fromkeys(self._further) if name not in self._outputs]:
             yield (
                 f"To keep this short, there are no figures of {listed(further)}. In Python, "
                 f"psl.read_store(STORE).plot({further[0]!r}) draws one."
             )
         known = {*(one.output for one in self._table.measures()), *self._steps, *further}
-        known.update(time_columns(self._series.names))
+        known.update(steps.time for steps in self._steps.values())
         if rest := [name for name in self._table.outputs if name not in known]:
             yield f"Not drawn, being many texts or arrays with no curve: {listed(rest, 10)}."
 

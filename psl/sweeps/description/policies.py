@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from psl.blocks import Chart, Interval, Table
+from psl.blocks import Chart, Table
 from psl.effects.codes import first_of_each
 from psl.effects.columns import Measure
 from psl.effects.policies import Policies
 from psl.formats import label, with_margin
 from psl.sweeps import figures
 from psl.sweeps.figures import MOST_STYLES, Row
-from psl.sweeps.panels import Panels, axis_title, cell
+from psl.sweeps.panels import Panels, axis_title, cell, difference
 from psl.wording import counted, listed
 
 _MOST_OUTPUTS = 4
@@ -37,9 +37,12 @@ class PolicyFindings:
         self._shown = list(range(len(self._names)))
         if len(self._shown) > _MOST_POLICIES:
             order = [policy for policy in first.order() if first.means.runs[policy]]
-            self._shown = list(
-                dict.fromkeys(order[: _MOST_POLICIES // 2] + order[-_MOST_POLICIES // 2 :])
-            )
+            half = _MOST_POLICIES // 2
+            self._shown = list(dict.fromkeys(order[:half] + order[-half:]))
+        outputs = self._outputs.values()
+        self._worlds = {int(count) for policies in outputs for count in policies.worlds}
+        has_intervals = any(np.isfinite(policies.means.margin).any() for policies in outputs)
+        self._intervals = " with 95% confidence intervals" * has_intervals
 
     def _name(self, run: int) -> list[str]:
         """The values that set a run's policy, or if they are many, its first leaf."""
@@ -49,11 +52,8 @@ class PolicyFindings:
             is_clear = isinstance(value, str) and (is_alone or panels.sweep.branches(name))
             if panels.sweep.is_chosen(name):
                 parts.append(value if is_clear else f"{panels.labels[name]} = {label(value)}")
-        return (
-            parts
-            if 0 < len(parts) <= _MOST_VALUES_IN_A_NAME
-            else [f"leaf {panels.table.leaf[run]}"]
-        )
+        is_short = 0 < len(parts) <= _MOST_VALUES_IN_A_NAME
+        return parts if is_short else [f"leaf {panels.table.leaf[run]}"]
 
     def _full_name(self, policy: int) -> str:
         return ", ".join(self._names[policy])
@@ -84,7 +84,7 @@ class PolicyFindings:
 
     def charts(self) -> Iterator[Chart]:
         yield self._spread()
-        yield self._differences()
+        yield from self._differences()
         if len(self._outputs) > 1:
             yield self._trade_off()
 
@@ -93,11 +93,7 @@ class PolicyFindings:
             output: [Row(cell(policies.means, n), policies.by_world[n]) for n in self._shown]
             for output, policies in self._outputs.items()
         }
-        worlds = {int(p.worlds[n]) for p in self._outputs.values() for n in self._shown}
-        caption = [f"Marks are means over {_worlds(worlds)}, with 95% confidence intervals."]
-        caption.append("Each dot is one world.")
-        if len(worlds) > 1:
-            caption.append("The worlds differ, so compare policies by their paired differences.")
+        caption = [self._about_means(self._intervals), "Each dot is one world."]
         if len(self._shown) < len(self._names):
             caption.append(
                 f"Of {len(self._names):,} policies, these have the highest and the lowest "
@@ -107,24 +103,26 @@ class PolicyFindings:
             caption.append(f"The table of policies also has {listed(self._others)}.")
         return self._strips("policies", "Each policy in each world", " ".join(caption), rows)
 
-    def _differences(self) -> Chart:
+    def _about_means(self, intervals: str) -> str:
+        advice = " The worlds differ, so compare policies by their paired differences."
+        differ = len(self._worlds - {0}) > 1
+        return f"Marks are means over {_worlds(self._worlds)}{intervals}.{advice * differ}"
+
+    def _differences(self) -> Iterator[Chart]:
         base, rows, worlds = self._shown[0], {}, set()
         for output, policies in self._outputs.items():
-            paired = [policies.difference(policy, base) for policy in self._shown[1:]]
-            worlds |= {len(one.differences) for one in paired}
-            rows[f"difference in {output}"] = [
-                Row(Interval(0, math.nan, math.nan), np.empty(0))
-            ] + [
-                Row(Interval(size, size - margin, size + margin, signed=True), each)
-                for size, margin, each in paired
-            ]
+            own = rows[f"difference in {output}"] = [Row(difference(0, math.nan), np.empty(0))]
+            for policy in self._shown[1:]:
+                size, margin, each = policies.difference(policy, base)
+                own.append(Row(difference(size, margin), each))
+                worlds.add(len(each))
         caption = (
-            f"Marks are mean differences with 95% confidence intervals, paired over "
-            f"{_worlds(worlds)}{' in which both policies have a value' * (len(worlds) > 1)}. "
-            "Each dot is one world."
+            f"Marks are mean differences{self._intervals}, paired over {_worlds(worlds)}"
+            f"{' in which both policies have a value' * (len(worlds) > 1)}. Each dot is one world."
         )
         title = f"Differences from the policy {self._full_name(base)}"
-        return self._strips("differences", title, caption, rows, zero=True)
+        if any(worlds):
+            yield self._strips("differences", title, caption, rows, zero=True)
 
     def _strips(
         self, name: str, title: str, caption: str, rows: dict[str, list[Row]], *, zero: bool = False
@@ -142,9 +140,8 @@ class PolicyFindings:
         every = range(len(self._names))
         means = {output: [cell(p.means, n) for n in every] for output, p in self._outputs.items()}
         names = list(map(self._full_name, every))
-        caption = "Each mark is a policy's means over the worlds"
-        few = len(names) <= MOST_STYLES
-        caption += ", with 95% confidence intervals." if few else ". The numbers name the policies."
+        caption = self._about_means(self._intervals * (len(names) <= MOST_STYLES))
+        caption += " The numbers name the policies." * (len(names) > MOST_STYLES)
         numbers = Table({"policy": names[n]} | {o: means[o][n] for o in means} for n in every)
         draw = partial(figures.trade_off, policies=self._names, outputs=means)
         return Chart("trade-off", draw, "The trade-off between the outputs", caption, numbers)

@@ -20,7 +20,7 @@ from psl.effects.records import Driver, Interaction
 from psl.formats import number, percent, to_precision, with_margin
 from psl.sweeps import captions, figures
 from psl.sweeps.figures import Swing
-from psl.sweeps.panels import Panels, axis_title, cell
+from psl.sweeps.panels import Panels, axis_title, cell, difference
 from psl.wording import listed
 
 _MOST_BARS = 20
@@ -178,10 +178,6 @@ def _parameters(effect: Driver | Interaction) -> list[str]:
     return [effect.a] if isinstance(effect, Driver) else [effect.a, effect.b]
 
 
-def _change(size: float, margin: float, *, signed: bool = False) -> Interval:
-    return Interval(size, size - margin, size + margin, signed=signed)
-
-
 def ranked_effects(panels: Panels, rankings: Sequence[Ranking]) -> Iterator[Chart]:
     """Rank by share of variance, or if no output has shares, by the widest difference of means."""
     bars: dict[str, dict[str, Interval]] = {}
@@ -206,7 +202,9 @@ def ranked_effects(panels: Panels, rankings: Sequence[Ranking]) -> Iterator[Char
         for ranking in rankings[:_MOST_PANELS] if panels.sweep.method != "given" else ():
             own = bars[output := ranking.measure.name] = {}
             for name, (_, widest) in ranking.differences.items():
-                own[panels.labels[name]] = change = _change(widest.size, widest.margin)
+                own[panels.labels[name]] = change = difference(
+                    widest.size, widest.margin, signed=False
+                )
                 numbers.append({"output": output, "parameter": name, meaning: change})
         caption *= any(math.isfinite(row[meaning].low) for row in numbers)
     if not numbers:
@@ -249,7 +247,7 @@ def tornado(panels: Panels, measure: Measure) -> Iterator[Chart]:
         if default is None or np.isnan(means.mean[default]) or not others:
             continue
         changes = {
-            levels[end].label: _change(*means.difference(end, default, others), signed=True)
+            levels[end].label: difference(*means.difference(end, default, others))
             for end in (int(np.nanargmin(means.mean)), int(np.nanargmax(means.mean)))
             if means.mean[end] != means.mean[default]
         }
