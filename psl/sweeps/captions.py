@@ -118,8 +118,12 @@ def about_steps(steps: Steps, found: Sequence[Curves]) -> Iterator[str]:
         )
 
 
-def highest_step(steps: Steps, effect: Effect, curves: Curves) -> str:
-    """Say where these curves are highest."""
+def highest_step(steps: Steps, found: Sequence[tuple[Effect, Curves]]) -> str:
+    """Say where the curves of the first panel that has any are highest."""
+    found = [(effect, curves) for effect, curves in found if np.isfinite(curves.mean).any()]
+    if not found:
+        return f"Too few runs gave {steps.name} to compare its curves."
+    effect, curves = found[0]
     group, step = np.unravel_index(np.nanargmax(curves.mean), curves.mean.shape)
     line = {name: level.label for name, level in effect.comparison.lines[group].items()}
     return (

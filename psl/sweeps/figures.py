@@ -185,7 +185,7 @@ def legend_above(axes: Axes, title: str) -> float:
     if not title:
         return 0
     letters = int(charts.panel_letters(axes) * 1.15)
-    labels = [charts.wrapped(str(line.get_label()), letters - 7, 1) for line in axes.lines]
+    labels = charts.kept_apart([str(line.get_label()) for line in axes.lines], letters - 7, 1)
     rows = math.ceil(len(labels) / max(1, letters // (max(map(len, labels)) + 7)))
     look: dict[str, Any] = {"fontsize": "small", "columnspacing": 1, "handletextpad": 0.5}
     look |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
@@ -245,7 +245,8 @@ def heat_map(figure: Figure, effect: Effect, x: str, y: str, output: str) -> Non
 def _cell_labels(levels: Sequence[Level], letters: int) -> list[str]:
     """A bin goes by its mean. Numbers that would not fit in a row, or a column, are thinned."""
     if not all(isinstance(level.low, float) for level in levels):
-        return [level.label if letters else charts.wrapped(level.label, 22, 1) for level in levels]
+        names = [level.label for level in levels]
+        return names if letters else charts.kept_apart(names, 22, 1)
     gap = np.diff([level.place for level in levels]).min(initial=math.inf)
     exact = all(level.low == level.high and len(level.label) < 8 for level in levels)
     labels = [one.label if exact else to_precision(one.place, gap / 3) for one in levels]
@@ -296,7 +297,7 @@ def tornado(figure: Figure, swings: Sequence[Swing], output: str) -> None:
     axes = figure.subplots()
     for row, swing in enumerate(swings):
         for value, change in swing.changes.items():
-            colour = charts.FILLS[0 if change.value > 0 else 1]
+            colour = charts.colour(change.value < 0, charts.FILLS)
             is_noise = change.low <= 0 <= change.high
             axes.barh(row, change.value, 0.62, color=charts.FILLS[2] if is_noise else colour)
             side = 1 if change.value > 0 else -1
@@ -354,7 +355,7 @@ def trade_off(
             look = _look(n, label=", ".join(parts), markersize=6.5)
             axes.errorbar(x[0, [n]], y[0, [n]], up[:, [n]], across[:, [n]], elinewidth=1, **look)
         if not few:
-            axes.scatter(x[0], y[0], s=14, color=charts.COLOURS[0], alpha=0.7, linewidths=0)
+            axes.scatter(x[0], y[0], s=14, color=charts.colour(0), alpha=0.7, linewidths=0)
         letters = _letters_beside_rows(figure, min(len(pairs), 2)) - 6
         axes.set_xlabel(charts.wrapped(pair[0], letters))
         axes.locator_params(axis="x", nbins=letters // 6 + 1)
@@ -370,5 +371,6 @@ def _stacked(policies: Sequence[Sequence[str]]) -> tuple[list[str], float]:
     """Put each part of a long name on its own line. Also gives the inches that all need."""
     if max(len(", ".join(parts)) for parts in policies) <= 26:
         policies = [[", ".join(parts)] for parts in policies]
-    labels = ["\n".join(charts.wrapped(part, 26, 2) for part in parts) for parts in policies]
+    written = iter(charts.kept_apart([part for parts in policies for part in parts], 26, 2))
+    labels = ["\n".join(next(written) for _ in parts) for parts in policies]
     return labels, len(labels) * (0.3 + _LINE * max(label.count("\n") for label in labels))

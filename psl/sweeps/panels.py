@@ -58,6 +58,10 @@ def axis_title(measure: Measure) -> str:
     return f"proportion in which {measure.name}" if measure.condition else measure.name
 
 
+def mean_of(measure: Measure) -> str:
+    return axis_title(measure) if measure.condition else f"mean of {measure.name}"
+
+
 class Panels:
     """The comparisons that a sweep's charts share, among all its runs or those `kept`.
 
@@ -197,7 +201,7 @@ class Panels:
         is_coarse = is_binned and min(sides) < 3
         if is_coarse or max(sides) > _LEVELS_OF_A_MAP or filled.sum() < sum(sides):
             return
-        mean = axis_title(measure) if measure.condition else f"mean of {measure.name}"
+        mean = mean_of(measure)
         caption = [f"The colour is the {mean}."]
         caption += ["A hatched cell has no value."] * (not filled.all())
         caption += ["Values are in bins, each marked with its mean."] * is_binned
@@ -238,8 +242,8 @@ class Panels:
                 lines = [Line([n], value, n) for n, value in enumerate(values)]
                 figures.curves(axes, steps, effect, means, lines, thin)
                 title = "".join(self.labels[name] for name in effect.comparison.lines[0])
-                if branch := captions.settings(effect.comparison.branch, self.labels):
-                    title += f" ({', '.join(branch)})"
+                if title and (where := self._title(effect)):
+                    title += f" ({where})"
                 depths.append(figures.legend_above(axes, title))
             figures.label_output(grid, steps.name, 1.9)
             figures.make_room(figure, grid, depths)
@@ -249,6 +253,7 @@ class Panels:
             f"Curves are means{' with 95% confidence bands' * bands}"
             f"{', and thin lines are runs' * thin}.",
             *captions.what_is_averaged(effects),
+            *(doubt for effect in effects for doubt in captions.unfair(effect)),
             *captions.about_steps(steps, curves),
         ]
         if any(len(effect.comparison.lines) > MOST_STYLES for effect in effects):

@@ -56,11 +56,7 @@ def plot(
         raise Error("Panels need a figure of their own. Leave out ax, or pick a panel with where.")
     steps = _steps(record, table, output, x)
     drawn = drawable(steps) if steps else drawable(_measure(table, output, x))
-    if (
-        isinstance(drawn, Measure)
-        and table.has_series
-        and output not in record.aggregation.formulas
-    ):
+    if table.has_series and not steps and output not in record.aggregation.formulas:
         drawn = drawn._replace(name=f"{drawn.name} at the last step")
     given = {"x": None if steps else x, "by": by, "panels": panels}
     roles = {role: _parameter(table, role, n) for role, n in given.items() if n is not None}

@@ -179,7 +179,7 @@ class SweepResult(Result):
         A parameter may be named without its bean, if that is unambiguous. Runs that do not use
         `x`, `by` and `panels` are left out, and the other parameters are averaged over. Where a
         constraint or failed runs leave gaps, only the settings of the other parameters that have
-        a value at every mark are used, and a warning says so.
+        a value at every mark are used, and a warning says so. Drawn values are put into bins.
 
         Parameters
         ----------

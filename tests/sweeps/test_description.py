@@ -10,8 +10,9 @@ from lxml import etree
 from scipy import stats
 
 import psl
-from psl.blocks import Chart, Table, Text, leaves_of
+from psl.blocks import Chart, Table, Text, Widget, leaves_of
 from psl.effects.comparisons import Comparison, compared
+from tests.studies.test_results import shown
 
 MODEL = """
     from typing import Any
@@ -48,7 +49,10 @@ class Described:
     """A result's blocks: all their words, and the charts by name."""
 
     def __init__(self, result):
-        self.result, self.blocks = result, list(leaves_of(result.describe()))
+        self.result, self.blocks = (
+            result,
+            [b for b in leaves_of(result.describe()) if not isinstance(b, Widget)],
+        )
         self.charts = {block.name: block for block in self.blocks if isinstance(block, Chart)}
         self.tables = [block for block in self.blocks if isinstance(block, Table)]
         self.answer = " ".join(b.text for b in self.blocks if getattr(b, "role", "") == "answer")
@@ -287,6 +291,7 @@ def test_a_time_series_counts_by_its_last_row_and_is_drawn_step_by_step(report):
 def test_an_array_is_drawn_as_mean_curves_with_bands(report):
     returned = "{'year': np.arange(2000, 2020), 'sick': rng.normal(a, 1, 20)}"
     page = report('<property name="a" values="1, 5"/>', returned, replications=4)
+    assert "Not shown" not in page.text
     assert (list(page.charts), "with m.a = 5" in page.answer) == (["sick by step"], True)
     (axes,) = page.drawn("sick by step").axes
     runs = np.array(page.result.to_frame()["sick"].tolist()[4:])
@@ -637,10 +642,10 @@ def test_where_a_constraint_allows_no_fair_comparison_the_report_says_so(report,
         assert "depends" not in page.text
 
 
-def test_a_long_table_of_leaves_is_cut_and_continued_in_a_folded_one(report):
+def test_a_terminal_has_fewer_leaves_than_a_report_and_says_so(report):
     page = report('<property name="a"><range from="1" to="40" step="1"/></property>')
-    assert [len(table.rows) for table in page.tables] == [32, 40]
-    assert "Only 32 leaves are shown" in page.tables[0].caption
+    assert [len(table.rows) for table in page.tables] == [40]
+    assert "Only 32 leaves are shown" in shown(page.result)
 
 
 def test_a_run_in_the_terminal_neither_imports_matplotlib_nor_looks_for_drivers(write):
@@ -649,6 +654,6 @@ def test_a_run_in_the_terminal_neither_imports_matplotlib_nor_looks_for_drivers(
     )
     script = f"""import atexit, sys; from psl.cli import main
 atexit.register(lambda: print({{'matplotlib', 'psl.effects.findings'}} & set(sys.modules)))
-main(['run', {str(file)!r}, '--workers', '1'])"""
+main(['run', {str(file)!r}, '--workers', '1', '--no-verify'])"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert ("9 runs: 9 new" in done.stdout, done.stdout.split()[-1]) == (True, "set()")

@@ -117,11 +117,13 @@ def test_it_draws_on_given_axes_and_leaves_the_rest_of_their_figure_alone(result
 
 
 def test_the_users_style_applies(result):
-    with matplotlib.rc_context({"figure.figsize": (3, 2), "font.size": 7, "lines.linewidth": 3}):
+    style = {"figure.figsize": (3, 2), "font.size": 7, "lines.linewidth": 3}
+    with matplotlib.rc_context(style | {"axes.prop_cycle": "cycler(color=['red'])"}):
         figure = result.plot("y", x="rate")
     (axes,) = figure.axes
     assert list(figure.get_size_inches()) == [3, 2]
     assert (axes.xaxis.label.get_size(), axes.lines[0].get_linewidth()) == (7, 3)
+    assert axes.lines[0].get_color() == "red"
 
 
 def test_what_a_constraint_leaves_out_is_said(load):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from psl.blocks import Block, Group, Interval, Table
+from psl.blocks import Interval, Table
 from psl.effects import Mean
 from psl.effects.design import SweepDesign
 from psl.space import Outline
@@ -17,28 +17,20 @@ from psl.sweeps.result import SweepResult, sort_order
 from psl.sweeps.summaries import LeafSummary
 from psl.wording import counted
 
-_OPEN_LINES = 32
-_FOLDED_LINES = 200
 _Row = dict[str, Any]
 
 
-def leaf_tables(result: SweepResult, sort: str | None, top: int | None) -> Iterator[Block]:
-    """Give the table of the first or best lines, and where there are more, a longer one folded."""
-    room = top or _OPEN_LINES
-    lines = result.summary(room + 1, sort=sort)
-    yield from _tables(record_of(result), lines, room, sort)
-    if len(lines) > room and not top:
-        yield Group("A longer table", _longer(result, sort), folded=True)
+def kind_of_line(record: Record) -> tuple[str, str]:
+    """What one line of the summary is called, and several."""
+    design = SweepDesign.of(record)
+    if design.by_point:
+        return "point", "points"
+    return ("policy", "policies") if design.by_policy else ("leaf", "leaves")
 
 
-def _longer(result: SweepResult, sort: str | None) -> Iterator[Table]:
-    lines = result.summary(_FOLDED_LINES + 1, sort=sort)
-    yield from _tables(record_of(result), lines, _FOLDED_LINES, sort)
-
-
-def _tables(
-    record: Record, lines: Sequence[LeafSummary], room: int, sort: str | None
-) -> Iterator[Table]:
+def leaf_tables(result: SweepResult, sort: str | None, room: int) -> Iterator[Table]:
+    """Give the means of the first or the best lines, and for policies, their differences."""
+    record, lines = record_of(result), result.summary(room + 1, sort=sort)
     design, is_cut, lines = SweepDesign.of(record), len(lines) > room, lines[:room]
     if not lines:
         return
@@ -51,8 +43,7 @@ def _tables(
     ]
     caption = [*_caption(lines, record, design), *_order(sort, lines)]
     if is_cut:
-        kinds = ("policy", "policies") if design.by_policy else ("leaf", "leaves")
-        count = counted(room, "point") if design.by_point else counted(room, *kinds)
+        count = counted(room, *kind_of_line(record))
         caption.append(f"Only {count} {'is' if room == 1 else 'are'} shown.")
         caption.append("--output writes everything.")
     yield _beside_parameters(record, lines, means, " ".join(caption))

@@ -98,9 +98,6 @@ class Findings:
             method = captions.method(sweep, drawn=drawn, proportions=proportions)
             of_shares = " ".join(self._found.findings["notes"]) if self._found else ""
             yield Group("Method", [*map(Text, method), Text(of_shares)], folded=True)
-        if len(self._table):  # a heading for the table that follows, which a terminal does without
-            kind = "policy" if sweep.by_policy else "point" if sweep.by_point else "leaf"
-            yield Group(f"The means of each {kind}", [Text("psl export gives every run.", "note")])
 
     def _answer(self, first: Ranking | None) -> Iterator[str]:
         if first:
@@ -117,8 +114,8 @@ class Findings:
                 yield f"{', and '.join(clauses)}."
         elif self._steps:
             output, steps = next(iter(self._steps.items()))
-            _, found = self._panels.course(steps, self._for_curves(output)[:1])
-            yield captions.highest_step(steps, *found[0])
+            _, found = self._panels.course(steps, self._for_curves(output))
+            yield captions.highest_step(steps, found)
         elif not any(np.isfinite(measure.values).any() for measure in self._measures):
             yield "No run has given a number."
         elif self._panels.varied:

@@ -20,7 +20,7 @@ from psl.effects.records import Driver, Interaction
 from psl.formats import number, percent, to_precision, with_margin
 from psl.sweeps import captions, figures
 from psl.sweeps.figures import Swing
-from psl.sweeps.panels import Panels, axis_title, cell, difference
+from psl.sweeps.panels import Panels, axis_title, cell, difference, mean_of
 from psl.wording import listed
 
 _MOST_BARS = 20
@@ -133,14 +133,13 @@ class Ranking:
                 values = [f"point {table.position[run] // self._panels.sweep.stride}"]
             mean = with_margin(means.mean[point], means.margin[point], means.spread, digits=4)
             ends.append(f"{mean}, at {listed(values)}")
-        return f"The mean of {measure.name} is highest, {ends[0]}. It is lowest, {ends[1]}."
+        return f"The {mean_of(measure)} is highest, {ends[0]}. It is lowest, {ends[1]}."
 
     def details(self) -> Iterator[str]:
         """Say what else the output depends on, and what the runs could have missed."""
         if self._found and self.shares:
-            others = [f"{one.name} ({percent(one.share)})" for one in self.shares[1:]]
-            if others:
-                yield f"After {self.strongest} {'come' if others[1:] else 'comes'} {listed(others)}."
+            if others := [f"{one.name} ({percent(one.share)})" for one in self.shares[1:]]:
+                yield f"After {self.strongest} come{'s' * (len(others) == 1)} {listed(others)}."
             for driver in (driver for driver in self.drivers if driver.in_most_runs):
                 yield f"The effect of {driver.a} on {self.measure.output}: {driver.effect}."
             yield str(self._found.explanation(self.measure.output))
@@ -153,7 +152,7 @@ class Ranking:
             f"{self._with_zip(name)} (by {with_margin(*widest[name][2:4], digits=4)})"
             for name in self.names[1:]
         ]:
-            yield f"The mean of {self.measure.name} also changes with {listed(others)}."
+            yield f"The {mean_of(self.measure)} also changes with {listed(others)}."
         if any(math.isnan(widest[name].margin) for name in self.names):
             yield "Without replications, the runs cannot tell how much of a change is noise."
         if rest := {name: one for name, one in widest.items() if not one.stands_out}:
