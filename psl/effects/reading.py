@@ -13,8 +13,8 @@ import numpy as np
 
 from psl.effects.codes import Codes, combined, distinct, renumbered
 from psl.effects.columns import MOST_CLASSES, Column
-from psl.effects.recognition import SEED, derived_among, sampled_together
-from psl.effects.rows import RUN_NAME, Reading, Rows
+from psl.effects.recognition import SEED, derived_among, sampled_together, shares_noise
+from psl.effects.rows import Reading, Rows
 from psl.effects.runs import RunTable
 from psl.effects.variables import find, names_among
 from psl.errors import Error, Place
@@ -35,6 +35,7 @@ from psl.wording import counted, listed, names_in
 
 Names = Sequence[str] | str
 
+_RUN = re.compile(r"\[?(run|sim|simulation)([ _.-]?(id|no|nr|num|number))?\]?", re.IGNORECASE)
 _STRATUM = re.compile(r"(stratum|batch)([ _.-]?(id|no|nr|num|number))?", re.IGNORECASE)
 _EXPORTED = ("leaf", "replication", "status")
 _EXPORTED_STEPS = ("series_step", "step")
@@ -160,7 +161,7 @@ class _UserRows:
             if self._strata:
                 self._said.append(f"The tests are stratified by the column {listed(self._strata)}.")
         self._certain = bool(self._ids)
-        self._ids = self._ids or ([] if self._exported else self._named(RUN_NAME)[:1])
+        self._ids = self._ids or ([] if self._exported else self._named(_RUN)[:1])
         self._aside = {*self._strata, *self._ids, *self._named(SEED)} - set(self._parameters)
         if self._exported:
             added = names[names.index("replication") + 1 :][:1]
@@ -217,6 +218,8 @@ class _UserRows:
             table.notes += (
                 spelled_alike(name, column.labels) if column.count <= MOST_CLASSES else []
             )
+        if self._ids and not self._certain:
+            _find_shared_luck(table, self._ids[0], self._columns[self._ids[0]].codes[order[ends]])
         _recognise_design(table, guessed)
         if guessed and table.design.domains:
             taken = listed(table.design.domains)
@@ -343,6 +346,17 @@ class _UserRows:
 def _counts_rows(column: Column) -> bool:
     numbers = np.sort(column.numbers)
     return len(numbers) >= 10 and numbers[0] % 1 == 0 and bool((np.diff(numbers / 2) == 0.5).all())
+
+
+def _find_shared_luck(table: RunTable, name: str, numbers: Codes) -> None:
+    """Rows with the same number may be replications, but then their outputs must not be alike."""
+    count = distinct(numbers := renumbered(numbers))
+    within = (
+        n for n in table.parameters if distinct(combined([numbers, table.columns[n].codes])) > count
+    )
+    cells = table.settings_of(within)
+    if any(shares_noise(table.columns[output].codes, cells, numbers) for output in table.outputs):
+        table.seeds[name] = numbers
 
 
 def _recognise_design(table: RunTable, guessed: bool) -> None:

@@ -20,7 +20,6 @@ from psl.tables import time_columns
 from psl.wording import listed
 
 _NUMBER = r"([ _.-]?(id|no|nr|num|number))?"
-RUN_NAME = re.compile(rf"\[?(run|sim|simulation){_NUMBER}\]?", re.IGNORECASE)
 REPLICATION = re.compile(
     rf"(rep|repl|replicate|replication|repeat|repetition){_NUMBER}", re.IGNORECASE
 )
@@ -69,7 +68,20 @@ class Rows:
             if distinct(runs) == self._size:
                 return Reading(runs, ids)
             return Reading(runs, ids, time or self._clock_of(runs, ids, certain))
-        return self.read_by_clock(ids, time) or self._each_row(ids)
+        for name in () if ids else filter(self._may_identify, self._varying):
+            found = self.read_by_clock([name], time)
+            if found and found.clock != name and self._is_keyed(found):
+                return found
+        return self.read_by_clock(ids, time) or self._each_row(ids, time)
+
+    def _may_identify(self, name: str) -> bool:
+        """Whether a column divides the settings of the parameters into groups of several rows."""
+        runs, settings = self._key([name]), distinct(self._key(self._parameters))
+        return 1 < settings < distinct(runs) <= self._size / 2 and self._holds_settings(runs)
+
+    def _is_keyed(self, series: Reading) -> bool:
+        """Whether the columns tell these runs apart, without the order of the rows."""
+        return np.array_equal(series.runs, self._key(series.by))
 
     def _key(self, names: Sequence[str]) -> Codes:
         return combined([self._columns[name].codes for name in names], self._size)
@@ -131,7 +143,7 @@ class Rows:
         return None
 
     def read_by_clock(self, ids: Sequence[str], time: str | None) -> Reading | None:
-        """Find series in a table whose `ids`, if it has any, do not tell its runs apart alone."""
+        """Find series in a table whose `ids`, if it has any, may not tell its runs apart."""
         named = time_columns(self._clocks)
         even = [name for name in self._clocks if name not in named and self._is_even(name)]
         for name in [time] if time else [*named, *even]:
@@ -143,17 +155,10 @@ class Rows:
             is_time = name in named and name.lower() != "iteration"
             if is_time and self._parameters:
                 return found
-            long = ids or self._columns[name].count >= _FEWEST_STEPS
-            if (long and self._carries_on(found)) or self._are_sampled(found):
+            if self._carries_on(found, bool(ids)) or self._are_sampled(found):
                 if is_time or ids or self._parameters:
                     return found
                 raise Error(f"The rows may be runs, or steps of series along {name}. {_FLAGS}")
-        for name in [time] if time else time_columns(self._clocks, steps_only=True):
-            counts = np.bincount(renumbered(self._columns[name].codes))
-            if time or (
-                len(counts) > 2 and (np.diff(counts) <= 0).all() and counts[1] == counts[0] > 1
-            ):
-                raise Error(f"{name} counts steps, but no column shows their runs. {_FLAGS}")
         return None
 
     def _is_even(self, name: str) -> bool:
@@ -183,24 +188,22 @@ class Rows:
             return Reading(np.where(times == times.max(), np.arange(self._size), -1), by, clock)
         return None
 
-    def _carries_on(self, series: Reading) -> bool:
-        """Whether some column's neighbouring steps are alike, beyond the effect of the time."""
+    def _carries_on(self, series: Reading, numbered: bool) -> bool:
+        """Whether a run's steps are more alike than their time and their parameters make them."""
         if series.runs.min() < 0 or not series.clock:
             return False
-        times = self._columns[series.clock].codes
-        order = np.lexsort((times, series.runs))
-        runs, times = series.runs[order], renumbered(times[order])
-        for name in (name for name in self._varying if name != series.clock):
-            codes = self._columns[name].codes[order]
-            if not self._is_constant(name, series.runs) and follows_on(codes, runs, times):
-                return True
-            if (
-                any(map(RUN_NAME.fullmatch, series.by))
-                and not self._parameters
-                and shares_noise(codes, times, runs)
-            ):
-                return True
-        return False
+        order = np.lexsort((self._columns[series.clock].codes, series.runs))
+        runs, times = series.runs[order], self._key([series.clock])[order]
+        cells = self._key([series.clock, *self._parameters])[order]
+        long, numbered = distinct(times) >= _FEWEST_STEPS, numbered and self._is_keyed(series)
+        names = (
+            n for n in self._varying if n != series.clock and not self._is_constant(n, series.runs)
+        )
+        return any(
+            (long and follows_on(codes, runs, times))
+            or (numbered and shares_noise(codes, cells, runs))
+            for codes in (self._columns[name].codes[order] for name in names)
+        )
 
     def _are_sampled(self, series: Reading) -> bool:
         """Whether each run has a parameter's value to itself. As replications, one would count."""
@@ -212,8 +215,14 @@ class Rows:
                     return True
         return False
 
-    def _each_row(self, ids: Sequence[str]) -> Reading:
-        """Take each row for a run, unless its outputs carry on from the row before."""
+    def _each_row(self, ids: Sequence[str], time: str | None) -> Reading:
+        """Take each row for a run, unless the rows count steps or carry on from each other."""
+        for name in [time] if time else time_columns(self._clocks, steps_only=True):
+            counts = np.bincount(renumbered(self._columns[name].codes))
+            if time or (
+                len(counts) > 2 and (np.diff(counts) <= 0).all() and counts[1] == counts[0] > 1
+            ):
+                raise Error(f"{name} counts steps, but no column shows their runs. {_FLAGS}")
         each = Reading(np.arange(self._size))
         if ids and distinct(self._key(by := [*ids, *self._parameters])) == self._size:
             return each._replace(by=by)

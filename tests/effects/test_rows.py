@@ -65,6 +65,21 @@ def test_series_are_found_without_a_number_or_without_parameters(time, gone):
     assert last_values(shuffled(frame.drop(columns=gone)), **options) == last_values(log())
 
 
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("name", ["experiment", "seed", "run"])
+def test_runs_of_one_setting_are_told_apart_by_a_column_of_any_name(name, uneven):
+    frame = log(time="Woche", uneven=uneven)
+    frame = frame.assign(rate=frame.run % 3, run=frame.run // (3 if name == "run" else 1))
+    found = last_values(shuffled(frame.rename(columns={"run": name})), parameters="rate")
+    assert found == last_values(log(uneven=uneven))
+
+
+def test_a_time_that_is_named_as_a_parameter_makes_no_more_runs_of_the_others():
+    result = analyse(shuffled(log(time="year")), parameters="rate, year")
+    assert result.runs == 240 and result.drivers("noise") == []
+    assert {driver.a for driver in result.drivers("gdp")} == {"rate", "year"}
+
+
 def test_dates_and_irregular_times_order_a_run():
     frame = log(time="when")
     dated = frame.assign(when=frame.when.map("{}-06-30".format))

@@ -52,6 +52,7 @@ def test_its_runs_are_those_of_a_plain_sweep_in_the_same_order(space):
     assert list(result.rows()) == wanted
 
 
+@pytest.mark.slow
 def test_workers_and_an_interruption_change_nothing(space, tmp_path):
     leaves, store = space(), tmp_path / "s.sqlite"
     whole = list(psl.Sweep(leaves, precision={"y": 1}, store=store).run().rows())
@@ -176,6 +177,7 @@ def coverage(values, width, truth):
 @pytest.mark.parametrize(
     ("kind", "width"), [("normal", "40%"), ("skewed", 0.3), ("share", "100%"), ("loss", 1.5)]
 )
+@pytest.mark.slow
 def test_the_final_intervals_cover_the_true_mean(kind, width):
     rng, shape = np.random.default_rng(0), (2000, 400)
     drawn = {

@@ -135,6 +135,7 @@ def test_a_rare_event_that_no_parameter_drives_is_not_chased(space_of):
     assert result.valid and result.runs > 100 and not result.stratified
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_result_of_one(space_of):
     space = space_of(CORNER)
     assert findings(ChiSquare(space, workers=2, **RARE).run()) == findings(

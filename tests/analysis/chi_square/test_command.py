@@ -113,6 +113,7 @@ def test_a_log_counts_the_last_row_of_each_run(tmp_path, runs):
     assert result.pair("x", "y").statistic == table.pair("x", "y").statistic
 
 
+@pytest.mark.slow
 def test_the_example_fits_80_columns(cli, examples, tmp_path, monkeypatch):
     shutil.copytree(examples / "labour_market", tmp_path / "market")
     monkeypatch.chdir(tmp_path / "market")

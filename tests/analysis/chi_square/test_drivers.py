@@ -192,6 +192,7 @@ def test_no_view_rounds_a_p_onto_the_threshold():
     assert [p_text(p, decimals=3) for p in (0.0496, 0.0004, 0.5)] == ["0.0496", "<0.001", "0.500"]
 
 
+@pytest.mark.slow
 def test_the_stored_digits_do_not_depend_on_how_blas_adds():
     script = """if True:
         import numpy as np
