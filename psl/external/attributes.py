@@ -12,35 +12,37 @@ from psl.errors import Error, Place, suggest
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 
 
-def tag_of(element: Element) -> str:
-    """Return an element's tag without its namespace."""
-    return str(element.tag).rpartition("}")[2]
+class Tag:
+    """An element of another tool's file. `kind` is its tag without a namespace."""
 
+    def __init__(self, document: Document, element: Element | None = None) -> None:
+        self._document = document
+        self._element = document.root if element is None else element
+        self.kind = str(self._element.tag).rpartition("}")[2]
+        self.text = self._element.text or ""
+        self.place = document.place(self._element)
+        self.get = self._element.get
 
-def children(document: Document, element: Element, allowed: Collection[str]) -> list[Element]:
-    """Return an element's children. An unknown one might change the runs, so it is refused."""
-    for child in element:
-        if tag_of(child) not in allowed:
-            remedy = suggest(tag_of(child), allowed, "elements that may stand here")
-            message = f"<{tag_of(child)}> does not belong in <{tag_of(element)}>. {remedy}"
-            raise Error(message, document.place(child))
-    return list(element)
+    def children(self, allowed: Collection[str] | None = None) -> list[Tag]:
+        """A child that is not `allowed` might change the runs, so it is refused."""
+        found = [Tag(self._document, child) for child in self._element]
+        for child in found:
+            if allowed is not None and child.kind not in allowed:
+                remedy = suggest(child.kind, allowed, "elements that may stand here")
+                message = f"<{child.kind}> does not belong in <{self.kind}>. {remedy}"
+                raise Error(message, child.place)
+        return found
 
+    def needed(self, attribute: str) -> str:
+        if (text := self.get(attribute)) is None:
+            raise Error(f'<{self.kind}> needs {attribute}="…". Add it.', self.place)
+        return text
 
-def needed(document: Document, element: Element, attribute: str) -> str:
-    """Return an attribute that must be there."""
-    text = element.get(attribute)
-    if text is None:
-        message = f'<{tag_of(element)}> needs {attribute}="…". Add it.'
-        raise Error(message, document.place(element))
-    return text
-
-
-def name_in(document: Document, element: Element, attribute: str) -> str:
-    """Return an attribute that holds a parameter's name, which must not be empty."""
-    if name := needed(document, element, attribute).strip():
-        return name
-    raise Error(f"The {attribute} is empty. Give the parameter's name.", document.place(element))
+    def name_in(self, attribute: str) -> str:
+        """An attribute that holds a parameter's name, which must not be empty."""
+        if name := self.needed(attribute).strip():
+            return name
+        raise Error(f"The {attribute} is empty. Give the parameter's name.", self.place)
 
 
 def number(text: str, place: Place) -> float:

@@ -17,7 +17,7 @@ from lxml import etree
 
 from psl.dialect import MAX_BYTES, documents
 from psl.errors import Error, LimitError, Place
-from psl.external.attributes import tag_of
+from psl.external.attributes import Tag
 from psl.external.designs import MAX_LISTED, Design, Unknown
 from psl.external.importing.beans import ROLES, Beans, add, legible, remark
 from psl.external.importing.log_variables import designs_behind, observed_in
@@ -174,14 +174,14 @@ def _read_designs(file: Path, experiment: str | None) -> list[Design]:
     """Tell a file's tool by its contents, and read it. Only NetLogo's hold several designs."""
     data = documents.read_bytes(file)
     if _XML.match(data):
-        document = documents.parse(data, file)
-        root = tag_of(document.root)
-        if document.root.tag in ("model", "experiments", "experiment"):
-            return netlogo.read_designs(document, file if root == "model" else None, experiment)
-        if root not in ("sweep", "Params"):
-            what = "a psl experiment already" if root == "beans" else f"XML with the root <{root}>"
-            raise Error(f"This is {what}. {_FORMATS}", document.place(document.root))
-        design = simphony.read_design(document) if root == "sweep" else repast3.read_xml(document)
+        root = Tag(documents.parse(data, file))
+        if root.kind in ("model", "experiments", "experiment"):
+            return netlogo.read_designs(root, file if root.kind == "model" else None, experiment)
+        if root.kind == "beans":
+            raise Error(f"This is a psl experiment already. {_FORMATS}", root.place)
+        if root.kind not in ("sweep", "Params"):
+            raise Error(f"This is XML with the root <{root.kind}>. {_FORMATS}", root.place)
+        design = simphony.read_design(root) if root.kind == "sweep" else repast3.read_xml(root)
     elif SEPARATOR in (text := decode(data, file)):
         return netlogo.read_designs(netlogo.section_of(text, file), file, experiment)
     elif re.search(r"(?i)runs\s*:|\bset(_\w+)?:|\A\s*#", text):

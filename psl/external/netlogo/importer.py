@@ -11,9 +11,10 @@ from typing import Any
 
 import attrs
 
-from psl.dialect import MAX_DEPTH, Document, Element, documents
+from psl.dialect import MAX_DEPTH, documents
 from psl.errors import Error, Place, suggest
 from psl.external import attributes
+from psl.external.attributes import Tag
 from psl.external.designs import (
     MAX_LISTED,
     Design,
@@ -50,37 +51,36 @@ _LITERAL_PART = re.compile(r'"(?:\\.|[^"\\])*"|[\[\]"]|[^\s\[\]"]+', re.DOTALL)
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", '"': '"'}
 
 
-def section_of(model: str, file: Path) -> Document:
+def section_of(model: str, file: Path) -> Tag:
     """Parse the experiments' section of a .nlogo file, keeping the file's line numbers."""
     sections = sections_of(model)
     if len(sections) <= _SECTION or not sections[_SECTION].strip():
         raise Error(_NONE, Place(file))
     above = "\n" * sum(section.count("\n") for section in sections[:_SECTION])
-    return documents.parse((above + sections[_SECTION]).encode(), file)
+    return Tag(documents.parse((above + sections[_SECTION]).encode(), file))
 
 
-def read_designs(document: Document, model: Path | None, wanted: str | None) -> list[Design]:
+def read_designs(root: Tag, model: Path | None, wanted: str | None) -> list[Design]:
     """Read every experiment, or the one that is wanted. A setup file names no `model`."""
-    named = _experiments_in(document)
+    named = _experiments_in(root)
     if wanted is not None and wanted not in named:
         remedy = suggest(wanted, named, "experiments")
-        raise Error(f"There is no experiment {wanted!r}. {remedy}", Place(document.file))
+        raise Error(f"There is no experiment {wanted!r}. {remedy}", Place(root.place.file))
     return [
-        _read_design(document, name, element, model or _UNKNOWN_MODEL)
+        _read_design(name, element, model or _UNKNOWN_MODEL)
         for name, element in named.items()
         if wanted in (None, name)
     ]
 
 
-def _experiments_in(document: Document) -> dict[str, Element]:
+def _experiments_in(root: Tag) -> dict[str, Tag]:
     """Return the experiments by name. A repeated name gets a number, as in NetLogo."""
-    root = document.root
-    holders = root.findall("experiments") if root.tag == "model" else [root]
-    if root.tag == "experiment":
+    holders = [root] if root.kind != "model" else _all("experiments", root.children())
+    if root.kind == "experiment":
         elements = [root]
     else:
-        elements = [e for h in holders for e in attributes.children(document, h, ("experiment",))]
-    named: dict[str, Element] = {}
+        elements = [e for h in holders for e in h.children(("experiment",))]
+    named: dict[str, Tag] = {}
     for element in elements:
         name = written = element.get("name", "").strip() or "no name"
         number = 0
@@ -89,60 +89,58 @@ def _experiments_in(document: Document) -> dict[str, Element]:
             name = f"{written} ({number})"
         named[name] = element
     if not named:
-        raise Error(_NONE, Place(document.file))
+        raise Error(_NONE, Place(root.place.file))
     return named
 
 
-def _read_design(
-    document: Document, name: str, experiment: Element, model: Path | Unknown
-) -> Design:
-    notes, place = Notes(), document.place(experiment)
-    parts = _parts(document, experiment)
-    constants = _read_sets(document, [p for p in parts if p.tag in _VALUE_SETS], notes)
+def _read_design(name: str, experiment: Tag, model: Path | Unknown) -> Design:
+    notes, place = Notes(), experiment.place
+    parts = _parts(experiment)
+    constants = _read_sets([p for p in parts if p.kind in _VALUE_SETS], notes)
     subexperiments = [
-        _read_sets(document, attributes.children(document, part, _VALUE_SETS), notes)
+        _read_sets(part.children(_VALUE_SETS), notes)
         for part in parts
-        if part.tag == "subExperiment"
+        if part.kind == "subExperiment"
     ]
     repetitions = attributes.count(experiment.get("repetitions", "1"), "repetitions", place)
     last_fastest = attributes.truth(experiment.get("sequentialRunOrder", "true"), place)
     runs = _runs_of(constants, subexperiments, repetitions, last_fastest, notes)
-    settings = {"model": model, **_settings(document, experiment, parts, notes)}
+    settings = {"model": model, **_settings(experiment, parts, notes)}
     if isinstance(model, Path):
-        entries = [part.text or "" for part in parts if part.tag in (*_CODE, "metric")]
+        entries = [part.text for part in parts if part.kind in (*_CODE, "metric")]
         for doubt in Model(model, entries).seeding():
             if doubt.place.line:  # `_settings` notes the experiment's own code
                 notes.add(doubt.message, doubt.place)
     return Design(NETLOGO, runs, settings, notes, name)
 
 
-def _parts(document: Document, experiment: Element) -> list[Element]:
+def _all(kind: str, tags: list[Tag]) -> list[Tag]:
+    return [tag for tag in tags if tag.kind == kind]
+
+
+def _parts(experiment: Tag) -> list[Tag]:
     """Return the children, with the contents of NetLogo 7's groups in place of the groups."""
     parts = []
-    for child in attributes.children(document, experiment, _CHILDREN):
-        group = _GROUPS.get(str(child.tag))
-        parts += attributes.children(document, child, group) if group else [child]
+    for child in experiment.children(_CHILDREN):
+        group = _GROUPS.get(child.kind)
+        parts += child.children(group) if group else [child]
     return parts
 
 
-def _settings(
-    document: Document, experiment: Element, parts: list[Element], notes: Notes
-) -> dict[str, Any]:
+def _settings(experiment: Tag, parts: list[Tag], notes: Notes) -> dict[str, Any]:
     """Return the properties of the NetLogo bean, and note what cannot be carried over."""
-    code = {str(part.tag): (part.text or "").strip() for part in parts if part.tag in _CODE}
+    code = {part.kind: part.text.strip() for part in parts if part.kind in _CODE}
     for part in parts:
-        place = document.place(part)
-        if part.tag in _LEFT_OUT and (part.text or "").strip():
+        place = part.place
+        if part.kind in _LEFT_OUT and part.text.strip():
             notes.add(
-                f"The {part.tag} commands are not carried over, since psl's runs stand alone. "
+                f"The {part.kind} commands are not carried over, since psl's runs stand alone. "
                 "Move what each run needs into setup.",
                 place,
             )
-        if re.search(r"(?i)(?<![^\s\[])random-seed\s", uncommented(part.text or "")):
+        if re.search(r"(?i)(?<![^\s\[])random-seed\s", uncommented(part.text)):
             notes.add(f"This code calls random-seed. {OVERRIDES_SEED}", place)
-        if reporter := re.search(
-            r"(?i)behaviorspace-(run-number|experiment-name)", part.text or ""
-        ):
+        if reporter := re.search(r"(?i)behaviorspace-(run-number|experiment-name)", part.text):
             notes.add(
                 f"{reporter[0]} will not be what it is in NetLogo: psl divides the runs among "
                 "launches of its own. Do not take seeds or file names from it.",
@@ -152,16 +150,16 @@ def _settings(
         notes.add(
             "There are no setup commands, so a run starts from what the one before it left, "
             "and in psl that may be another one. Add commands that clear the world.",
-            document.place(experiment),
+            experiment.place,
         )
     every_step = experiment.get(
         "runMetricsEveryStep", experiment.get("runMetricsEveryTick", "true")
     )
-    always = attributes.truth(every_step, document.place(experiment))
+    always = attributes.truth(every_step, experiment.place)
     condition = "" if always else code.get("runMetricsCondition", "")
-    metrics = [uncommented(part.text or "") for part in parts if part.tag == "metric"]
+    metrics = [uncommented(part.text) for part in parts if part.kind == "metric"]
     optional = {
-        "steps": _time_limit(document, experiment),
+        "steps": _time_limit(experiment),
         "exit_condition": code.get("exitCondition"),
         "post_run": code.get("postRun") or code.get("final"),
         "series": bool(any(metrics) and (always or condition)),
@@ -175,34 +173,30 @@ def _settings(
     }
 
 
-def _time_limit(document: Document, experiment: Element) -> int:
-    limit = experiment.find("timeLimit")
-    if limit is None:
-        text, place = experiment.get("timeLimit", "0"), document.place(experiment)
-    else:
-        text = limit.get("ticks") or attributes.needed(document, limit, "steps")
-        place = document.place(limit)
+def _time_limit(experiment: Tag) -> int:
+    text, place = experiment.get("timeLimit", "0"), experiment.place
+    for limit in _all("timeLimit", experiment.children())[:1]:
+        text, place = limit.get("ticks") or limit.needed("steps"), limit.place
     return attributes.count(text, "The time limit", place, least=0)
 
 
-def _read_sets(document: Document, elements: Sequence[Element], notes: Notes) -> list[Series]:
-    sets = [_value_set(document, element, notes) for element in elements]
+def _read_sets(elements: Sequence[Tag], notes: Notes) -> list[Series]:
+    sets = [_value_set(element, notes) for element in elements]
     check_distinct(sets)
     return sets
 
 
-def _value_set(document: Document, element: Element, notes: Notes) -> Series:
-    name, place = attributes.name_in(document, element, "variable"), document.place(element)
-    if attributes.tag_of(element) == "enumeratedValueSet":
+def _value_set(element: Tag, notes: Notes) -> Series:
+    name, place = element.name_in("variable"), element.place
+    if element.kind == "enumeratedValueSet":
         values = [
-            _literal(attributes.needed(document, value, "value"), document.place(value))
-            for value in attributes.children(document, element, ("value",))
+            _literal(value.needed("value"), value.place) for value in element.children(("value",))
         ]
         if not values:
             raise Error(f"{name} has no <value>. Give it one.", place)
         return Series(name, tuple(values), place)
     first, step, last = (
-        as_written(attributes.number(attributes.needed(document, element, key), place))
+        as_written(attributes.number(element.needed(key), place))
         for key in ("first", "step", "last")
     )
     if first == last:

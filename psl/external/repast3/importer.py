@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from psl.dialect import MAX_DEPTH, Document, Element
+from psl.dialect import MAX_DEPTH
 from psl.errors import Error, LimitError, Place, suggest
 from psl.external import attributes
+from psl.external.attributes import Tag
 from psl.external.designs import Design, Notes, Series, Tool, Unknown, Value, plain
 from psl.external.repast3 import Repast3, is_word
 from psl.external.repast3.loops import Loop, range_loop, runs_of
@@ -55,11 +56,11 @@ def read_text(text: str, file: Path) -> Design:
     return _design(_Parser(_tokens(_without_reader(text, file), file), notes).file(), notes)
 
 
-def read_xml(document: Document) -> Design:
+def read_xml(root: Tag) -> Design:
     notes = Notes()
-    if loops := _loops_in(document, document.root, notes):
+    if loops := _loops_in(root, notes):
         return _design(loops, notes)
-    raise Error("The file sets no parameter. Add one.", document.place(document.root))
+    raise Error("The file sets no parameter. Add one.", root.place)
 
 
 def _design(loops: list[Loop], notes: Notes) -> Design:
@@ -254,19 +255,19 @@ def _double(text: str, place: Place, notes: Notes) -> float:
     return number
 
 
-def _loops_in(document: Document, holder: Element, notes: Notes) -> list[Loop]:
+def _loops_in(holder: Tag, notes: Notes) -> list[Loop]:
     loops = []
-    for block in attributes.children(document, holder, ("ParamBlock", "Param")):
-        place = document.place(block)
-        if attributes.tag_of(block) == "Param":
-            if not _is_output(document, block, notes):
+    for block in holder.children(("ParamBlock", "Param")):
+        place = block.place
+        if block.kind == "Param":
+            if not _is_output(block, notes):
                 raise Error("This <Param> is in no <ParamBlock>. Move it into one.", place)
             continue
-        runs = attributes.count(attributes.needed(document, block, "runs"), "runs", place)
-        for element in attributes.children(document, block, ("Param",)):
-            if not _is_output(document, element, notes):
-                loop = _loop(document, element, runs, notes)
-                loop.nested = _loops_in(document, element, notes)
+        runs = attributes.count(block.needed("runs"), "runs", place)
+        for element in block.children(("Param",)):
+            if not _is_output(element, notes):
+                loop = _loop(element, runs, notes)
+                loop.nested = _loops_in(element, notes)
                 if loop.constant and loop.nested:
                     message = "A constant takes no block in RePast. Make it a list of one value."
                     raise Error(message, loop.series.place)
@@ -274,24 +275,24 @@ def _loops_in(document: Document, holder: Element, notes: Notes) -> list[Loop]:
     return loops
 
 
-def _is_output(document: Document, element: Element, notes: Notes) -> bool:
+def _is_output(element: Tag, notes: Notes) -> bool:
     """Whether a `<Param>` only names an output to record, as RePast's wizard writes it."""
     output = element.get("io", "").strip().lower() == "output" and element.get("type") is None
     if output:
-        name = attributes.name_in(document, element, "name")
+        name = element.name_in("name")
         notes.add(
             f"{name} is an output. psl reads it only if the model's DataRecorder logs it.",
-            document.place(element),
+            element.place,
         )
     return output
 
 
-def _loop(document: Document, element: Element, runs: int, notes: Notes) -> Loop:
-    place = document.place(element)
-    name = attributes.name_in(document, element, "name")
-    form = attributes.needed(document, element, "type").strip().lower()
+def _loop(element: Tag, runs: int, notes: Notes) -> Loop:
+    place = element.place
+    name = element.name_in("name")
+    form = element.needed("type").strip().lower()
     if form == "incr":
-        texts = [attributes.needed(document, element, key) for key in ("start", "end", "incr")]
+        texts = [element.needed(key) for key in ("start", "end", "incr")]
         return range_loop(name, [_double(text, place, notes) for text in texts], runs, place, notes)
     kind = (_XML_CONSTANTS | _XML_LISTS).get(form)
     if kind is None:
@@ -303,7 +304,7 @@ def _loop(document: Document, element: Element, runs: int, notes: Notes) -> Loop
             return plain(_double(text, place, notes))
         return attributes.truth(text, place) if kind == "boolean" else text
 
-    written = attributes.needed(document, element, "value")
+    written = element.needed("value")
     values = tuple(map(value, written.split() if form in _XML_LISTS else [written]))
     if not values:
         raise Error(f"The list of {name} is empty. Give it a value.", place)

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import attrs
 
-from psl.dialect import Document, Element
-from psl.errors import Error, Place, suggest
+from psl.errors import Error, suggest
 from psl.external import attributes
+from psl.external.attributes import Tag
 from psl.external.designs import (
     Design,
     Notes,
@@ -70,17 +70,17 @@ class _Loop:
             yield from loop.positions(within)
 
 
-def read_design(document: Document) -> Design:
-    root, notes = document.root, Notes()
-    runs = attributes.count(attributes.needed(document, root, "runs"), "runs", document.place(root))
-    top = _loops_in(document, root, notes)
+def read_design(root: Tag) -> Design:
+    notes = Notes()
+    runs = attributes.count(root.needed("runs"), "runs", root.place)
+    top = _loops_in(root, notes)
     types = {
         loop.series.name: loop.java_type
         for outer in top
         for loop in outer.walk()
         if loop.java_type and not SIMPHONY.is_seed(loop.series.name)
     }
-    paths = {"scenario": _scenario(document.file), "class_path": _CLASS_PATH}
+    paths = {"scenario": _scenario(root.place.file), "class_path": _CLASS_PATH}
     settings = {**paths, "series": True, **({"types": types} if types else {})}
     return Design(SIMPHONY, _runs_of(top, runs, notes), settings, notes)
 
@@ -116,27 +116,27 @@ def _runs_of(top: list[_Loop], runs: int, notes: Notes) -> Runs:
     return shape_of(series, listed, runs, notes)
 
 
-def _loops_in(document: Document, holder: Element, notes: Notes) -> list[_Loop]:
+def _loops_in(holder: Tag, notes: Notes) -> list[_Loop]:
     loops = []
-    for element in attributes.children(document, holder, ("parameter",)):
-        series, java_type = _series_of(document, element, notes)
-        nested = _loops_in(document, element, notes)
+    for element in holder.children(("parameter",)):
+        series, java_type = _series_of(element, notes)
+        nested = _loops_in(element, notes)
         inner = max((loop.length for loop in nested), default=1)
         loops.append(_Loop(series, java_type, nested, inner))
     return loops
 
 
-def _series_of(document: Document, element: Element, notes: Notes) -> tuple[Series, str | None]:
+def _series_of(element: Tag, notes: Notes) -> tuple[Series, str | None]:
     """Return a parameter's values and its Java type, or None for a class of the model's own."""
-    name = attributes.name_in(document, element, "name")
-    reader = _Reader(document, element, name, document.place(element), notes)
-    form = reader.text("type").strip()
+    name = element.name_in("name")
+    reader = _Reader(element, name, notes)
+    form = element.needed("type").strip()
     if form not in _FORMS:
         remedy = suggest(form, _FORMS, "types")
-        raise Error(f"Simphony has no type {form!r}. {remedy}", reader.place)
+        raise Error(f"Simphony has no type {form!r}. {remedy}", element.place)
     read = {"constant": reader.constant, "number": reader.stepped, "list": reader.listed}[form]
     values, kind = read()
-    return Series(name, values, reader.place), kind if kind in _TYPES else None
+    return Series(name, values, element.place), kind if kind in _TYPES else None
 
 
 def _short_name(java_type: str) -> str:
@@ -164,29 +164,24 @@ def _single(number: float) -> float:
 class _Reader:
     """Reads one `<parameter>`, with a method for each of its three types."""
 
-    document: Document
-    element: Element
+    element: Tag
     name: str
-    place: Place
     notes: Notes
 
-    def text(self, attribute: str) -> str:
-        return attributes.needed(self.document, self.element, attribute)
-
     def constant(self) -> _Typed:
-        kind, text = _short_name(self.text("constant_type")), self.text("value")
+        kind, text = _short_name(self.element.needed("constant_type")), self.element.needed("value")
         if kind == "number":
             # Here Simphony's pattern for a double has no sign, so -0.5 is taken for an int.
             kind = _inferred([text], r"\d*\.\d+")
         return (self._value(text, kind),), kind
 
     def listed(self) -> _Typed:
-        kind, text = _short_name(self.text("value_type")), self.text("values")
+        kind, text = _short_name(self.element.needed("value_type")), self.element.needed("values")
         words = [word for word in text.split(" ") if word]
         if kind not in (*_NUMBERS, "boolean"):
             words = self._quoted(text) if "'" in text else words or [""]
         if not words:
-            raise Error(f"The list of {self.name} is empty. Give it a value.", self.place)
+            raise Error(f"The list of {self.name} is empty. Give it a value.", self.element.place)
         return tuple(self._value(word, kind, exact=True) for word in words), kind
 
     def _quoted(self, text: str) -> list[str]:
@@ -198,11 +193,11 @@ class _Reader:
         return re.findall(piece, text)
 
     def stepped(self) -> _Typed:
-        texts = [self.text(attribute) for attribute in ("start", "end", "step")]
+        texts = [self.element.needed(attribute) for attribute in ("start", "end", "step")]
         kind = _short_name(self.element.get("number_type") or _inferred(texts, r"-?\d*\.\d+"))
         if kind not in _NUMBERS:
             remedy = suggest(kind, _NUMBERS, "types")
-            raise Error(f"Simphony has no number_type {kind!r}. {remedy}", self.place)
+            raise Error(f"Simphony has no number_type {kind!r}. {remedy}", self.element.place)
         start, end, step = (self._number(text, kind) for text in texts)
         return self._steps(start, end, step, kind), kind
 
@@ -219,7 +214,7 @@ class _Reader:
             raise Error(
                 f"The step never takes {self.name} past its end, so Simphony would run for ever. "
                 "Give a step above 0, or the values in a list.",
-                self.place,
+                self.element.place,
             )
         if step == 0 or (end - start) * step < 0 or (kind in INTEGER_BITS and step < 0):
             self._note(f"Simphony takes no step from {start} to {end}: {self.name} stays there.")
@@ -234,7 +229,7 @@ class _Reader:
         quotient = narrow(narrow(narrow(end) - narrow(start)) / (narrow(step) or math.nan))
         if not quotient < 2**31 - 1:
             message = f"{self.name} has more steps than Simphony can count. Give a larger step."
-            raise Error(message, self.place)
+            raise Error(message, self.element.place)
         steps = Steps(as_written(start), as_written(step), round(quotient) + 1, False)
         last = steps[steps.count - 1]
         if (last - end) * step > 0:
@@ -263,15 +258,17 @@ class _Reader:
     def _number(self, text: str, kind: str, *, exact: bool = False) -> int | float:
         """Read a number as Simphony does: through a double, except a list's `exact` integers."""
         digits = re.sub(r"(?<=[\d.])[fFlLdD]$", "", text.strip())
-        number = attributes.number(digits, self.place)
+        number = attributes.number(digits, self.element.place)
         if kind not in INTEGER_BITS:
             return number
         if exact and not re.fullmatch(r"[+-]?[0-9]+", digits):
             message = f"{text!r} is not a Java {kind}. Correct it, or the value_type."
-            raise Error(message, self.place)
+            raise Error(message, self.element.place)
         whole = int(digits) if exact else int(number)
         if not -(2 ** INTEGER_BITS[kind]) <= whole < 2 ** INTEGER_BITS[kind]:
-            raise Error(f"{text} does not fit a Java {kind}. Give a wider type.", self.place)
+            raise Error(
+                f"{text} does not fit a Java {kind}. Give a wider type.", self.element.place
+            )
         if whole != Fraction(digits):
             self._note(
                 f"Simphony reads {text} as the {kind} {whole}, and so does {self.name} here."
@@ -279,4 +276,4 @@ class _Reader:
         return whole
 
     def _note(self, message: str) -> None:
-        self.notes.add(message, self.place)
+        self.notes.add(message, self.element.place)
