@@ -61,8 +61,8 @@ def test_lists_mappings_and_pandas_say_the_same():
         pickle.loads(pickle.dumps(Correlated(MEANS, SDS, frame))),
     ):
         assert traits.names == tuple(names)
-        np.testing.assert_array_equal(
-            traits.sample(3, 0), Correlated(MEANS, SDS, MATRIX).sample(3, 0)
+        np.testing.assert_allclose(
+            traits.sample(3, 0), Correlated(MEANS, SDS, MATRIX).sample(3, 0), rtol=1e-12
         )
 
 

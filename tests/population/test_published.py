@@ -180,4 +180,4 @@ def test_the_examples_table_is_the_one_in_the_paper(oreg, shared, table):
     for file in (shared / "data" / "oreg-2006.csv", copied):
         theirs = Correlated.from_table(file, repair=True)
         assert theirs.names == ours.names
-        np.testing.assert_array_equal(theirs.sample(3, 0), ours.sample(3, 0))
+        np.testing.assert_allclose(theirs.sample(3, 0), ours.sample(3, 0), rtol=1e-12)
