@@ -38,7 +38,8 @@ def analyse(
     from psl import analysis
 
     file, source = stated_source(options, output)
-    result = analysis.analyse(source, **options | {"variables": options["variables"] or None})
+    options["variables"] = options["variables"] or None
+    result = analysis.analyse(source, **options)
     console = new_console()
     show_result(result, console, result.describe(pair=pair, one_minus_p=one_minus_p))
     # A sweep's own report keeps its name.

@@ -56,6 +56,10 @@ class Rows:
 
     def read(self, ids: Sequence[str], time: str | None, *, certain: bool) -> Reading:
         """Find the runs. Unless they are `certain`, the `ids` may only number replications."""
+        if time and not self._is_ordered(time):
+            raise Error(
+                f"{time} holds text. Write the time as numbers, or as dates like 2031-06-30."
+            )
         runs = self._key(ids)
         if ids and distinct(runs) == self._size:
             return Reading(runs, ids)
@@ -86,10 +90,13 @@ class Rows:
     def _key(self, names: Sequence[str]) -> Codes:
         return combined([self._columns[name].codes for name in names], self._size)
 
+    def _is_ordered(self, name: str) -> bool:
+        return all(map(_DATE.match, self._columns[name].labels))
+
     def _may_be_clock(self, name: str) -> bool:
-        column = self._columns[name]
-        ordered = column.numeric or all(map(_DATE.match, column.labels))
-        return ordered and not (REPLICATION.fullmatch(name) or _AGENT.fullmatch(name))
+        return self._is_ordered(name) and not (
+            REPLICATION.fullmatch(name) or _AGENT.fullmatch(name)
+        )
 
     def _is_constant(self, name: str, runs: Codes) -> bool:
         codes = self._columns[name].codes
@@ -138,7 +145,7 @@ class Rows:
         if not certain and np.count_nonzero(np.diff(runs)) >= distinct(runs):
             raise Error(
                 f"The rows with the same {listed(ids)} lie apart, and no column shows their order "
-                f"in time. {_FLAGS}"
+                f"in time, in numbers or in dates like 2031-06-30. {_FLAGS}"
             )
         return None
 

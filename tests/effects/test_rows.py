@@ -142,6 +142,12 @@ def test_two_possible_clocks_are_refused_until_one_is_named():
     assert last_values(frame, time="a") == last_values(log())
 
 
+def test_a_time_that_would_sort_as_text_is_refused():
+    frame = log().assign(step=lambda frame: frame.step.map("30/06/{}".format))
+    with pytest.raises(psl.Error, match="step holds text"):
+        read_runs(frame, time="step")
+
+
 def test_scattered_steps_without_a_time_are_refused():
     with pytest.raises(psl.Error, match="no column shows their order.*--time"):
         analyse(shuffled(log().drop(columns="step")), parameters="rate")
