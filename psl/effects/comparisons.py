@@ -186,7 +186,9 @@ class Comparison:
         varying = [n for n in others if self._varies(n, rows) or sweep.is_random(n)]
         self.in_step = [n for n in varying if any(n in sweep.in_step_with(one) for one in own)]
         varying = [other for other in varying if other not in self.in_step]
-        beneath = sweep.beneath([*own, *self.in_step])
+        # Lines in different branches have no settings in common, so each is matched by itself.
+        apart = list(filter(sweep.branches, by)) if name else []
+        beneath = sweep.beneath([*(one for one in own if one not in apart), *self.in_step])
         free = [other for other in varying if self._is_free(other, beneath)]
 
         draws = self._draws(own)
@@ -213,8 +215,9 @@ class Comparison:
                 self._weight /= np.bincount(self._point)[self._point[rows]]
             if not self.drawn:
                 matched = [n for n in free if sweep.is_chosen(n) or n in sweep.worlds]
-                setting, chance = table.settings_of(matched, rows), self._chances(matched)
-                self._matching = _Matching(setting, self._group, self._weight, chance)
+                setting, chance = table.settings_of(apart + matched, rows), self._chances(matched)
+                branch = table.settings_of(apart, rows)
+                self._matching = _Matching(setting, self._group, branch, self._weight, chance)
         tied = {other for one in own for other in sweep.tied_to(one)}
         self.tied = [n for n in varying if n in tied and table.columns[n].present[rows].any()]
         self.confounded = [n for n in self.tied if (sweep.world_of(n) or n) not in (*by, *matched)]
@@ -314,7 +317,8 @@ class Comparison:
             at_default = self._kept({other: self.sweep.default(other)})
             kept = rows[(at_default | ~self.table.columns[other].present)[rows]]
             # A parameter may lie under an option that is not the default.
-            if own and all(self._varies(name, kept) for name in own):
+            compared = [name for name in own if self._varies(name, rows)]
+            if compared and all(self._varies(name, kept) for name in compared):
                 rows = kept
         return rows
 
@@ -400,17 +404,22 @@ class _Matching:
     have an entry for each leaf.
     """
 
-    def __init__(self, setting: Codes, group: Codes, weight: Floats, chance: Floats) -> None:
+    def __init__(
+        self, setting: Codes, group: Codes, branch: Codes, weight: Floats, chance: Floats
+    ) -> None:
         self._setting, self._weight, self._chance = setting, weight, chance
         self._cell = renumbered(setting * (group.max() + 1) + group)
         first = first_of_each(self._cell)
         self._setting_of_cell, self._group_of_cell = setting[first], group[first]
+        self._branch_of_cell, self._branch = branch[first], branch[first_of_each(setting)]
 
     def among(self, has_value: Mask) -> tuple[Mask, Floats, tuple[int, int, bool]]:
         """Give the leaves to keep, their weights, and the counts that an `Effect` has."""
         leaves = np.bincount(self._cell, has_value * self._weight)
-        needed = distinct(self._group_of_cell[leaves > 0])
-        whole = np.bincount(self._setting_of_cell, leaves > 0) == needed
-        kept = whole | ~whole.any()
+        filled = np.unique(self._group_of_cell[leaves > 0], return_index=True)[1]
+        needed = np.bincount(self._branch_of_cell[leaves > 0][filled], minlength=len(self._branch))
+        whole = np.bincount(self._setting_of_cell, leaves > 0) == needed[self._branch]
+        unmatched = np.bincount(self._branch, whole) == 0
+        kept = whole | unmatched[self._branch]
         weights = self._weight / np.where(leaves > 0, leaves, 1)[self._cell] * self._chance
-        return kept[self._setting], weights, (int((~kept).sum()), len(kept), not whole.any())
+        return kept[self._setting], weights, (int((~kept).sum()), len(kept), bool(unmatched.any()))

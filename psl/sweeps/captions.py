@@ -51,10 +51,8 @@ def what_is_averaged(effects: Sequence[Effect]) -> Iterator[str]:
             "To compare like with like, settings of the other parameters are left out if they have "
             f"no value at some mark: {listed(counts, 9)}."
         )
-        if tied := dict.fromkeys(
-            n for e in gaps if e.comparison.tied for n in (_name(e), *e.comparison.tied)
-        ):
-            yield f"A constraint ties {listed(tied)}."
+        if tied := dict.fromkeys(name for effect in gaps for name in effect.comparison.tied):
+            yield f"A constraint involves {listed(sorted(tied))}."
 
 
 def _means_are(effect: Effect, *, in_full: bool) -> str:
@@ -144,8 +142,8 @@ def _means(sweep: SweepDesign) -> Iterator[str]:
         yield f"Each mark is the mean over the {kind} points that have that value."
     else:
         yield (
-            "Each mark is the mean over the leaves that have that value, and the marks in one "
-            "panel are for the same settings of the other parameters."
+            "Each mark is the mean over the leaves that have that value, and the marks of one "
+            "line are for the same settings of the other parameters."
         )
     if any(map(sweep.branches, sweep.parameters)):
         yield (

@@ -24,7 +24,7 @@ MOST_DOTS = 400
 MOST_STYLES = 12
 _LINE = 0.17
 """The inches that a line of text takes."""
-_ON_DOTS: dict[str, Any] = {"markersize": 7, "markeredgecolor": "white", "markeredgewidth": 0.6}
+_ON_DOTS: dict[str, Any] = {"markersize": 6, "markeredgecolor": "black", "markeredgewidth": 0.6}
 
 
 class Line(NamedTuple):
@@ -326,7 +326,7 @@ def strips(
     grid = charts.panels(figure, len(outputs), columns=columns, sharey=True)
     for axes, (output, rows) in zip(grid, outputs.items(), strict=True):
         for place, (mean, worlds) in enumerate(rows):
-            look = _look(place if len(rows) <= MOST_STYLES else 0, markersize=6)
+            look = _look(place if len(rows) <= MOST_STYLES else 0, **_ON_DOTS)
             worlds = worlds[np.isfinite(worlds)]
             _dots(axes, worlds, place + 0.26 * _jitter(len(worlds)), look["color"])
             errors = np.abs([[mean.value - mean.low], [mean.high - mean.value]])

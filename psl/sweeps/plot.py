@@ -79,7 +79,7 @@ def plot(
     panel_lines = _lines(comparison, roles)
     labels = charts.short_labels(table.columns)
     with charts.drawing(ax.figure.figure if ax else None) as figure:
-        grid = [ax] if ax else _grid(figure, len(panel_lines))
+        grid = [ax] if ax else _grid(figure, len(panel_lines), sharex=bool(steps))
         depths = []
         for axes, (panel, lines) in zip(grid, panel_lines.items(), strict=True):
             if isinstance(drawn, Steps):
@@ -100,10 +100,10 @@ def plot(
     return figure
 
 
-def _grid(figure: Figure, count: int) -> list[Axes]:
+def _grid(figure: Figure, count: int, *, sharex: bool) -> list[Axes]:
     if count == 1:
         return [figure.subplots()]
-    return charts.panels(figure, count, columns=2 if count == 4 else 3, sharey=True)
+    return charts.panels(figure, count, columns=2 if count == 4 else 3, sharex=sharex, sharey=True)
 
 
 def _against_each(panels: Panels, measure: Measure, *, wants_x: bool) -> Figure:

@@ -11,7 +11,7 @@ from scipy import stats
 
 import psl
 from psl.blocks import Chart, Table, Text, Widget, leaves_of
-from psl.effects.comparisons import Comparison, compared
+from psl.sweeps.panels import Panels
 from tests.studies.test_results import shown
 
 MODEL = """
@@ -380,16 +380,26 @@ def test_in_any_tree_an_additive_model_shows_each_parameters_own_effect(run, see
     properties = random_tree(random.Random(seed), iter(range(1000)))
     holes = 0.1 * (seed % 2)
     table = run(properties, f"total if rng.random() >= {holes} else None")._table
-    for name in compared(table):
-        comparison = Comparison(table, name)
-        effect = comparison.effect(table.columns["value"].numbers)
+    panels = Panels(table)
+    for effect in panels.against(table.measures()[0], panels.varied)[1]:
+        comparison = effect.comparison
         assert holes or not (effect.left_out or effect.unmatched)
-        if table.columns[name].numeric and not comparison.in_step and not effect.unmatched:
+        is_number = table.columns[comparison.name].numeric
+        if is_number and not comparison.in_step and not effect.unmatched:
             places = [level.place for level in comparison.levels]
             for rest in effect.means.mean.reshape(-1, len(places)) - places:
                 known = rest[np.isfinite(rest)]
                 assert holes or len(known) == len(places)
                 assert np.allclose(np.diff(known), 0)
+
+
+def test_a_failure_or_a_constraint_within_one_branch_does_not_pass_for_an_effect(report):
+    page = report(TREE, "a.a / ((a.a, b) != (6, 20))")
+    assert page.means("m.b") == pytest.approx([1.5, 1.5, 150, 150])
+    siblings = TREE.replace('"1, 2, 6"/>', '"1, 2, 6"/><property name="b" values="3, 7"/>')
+    page = report(siblings, "a.b", '<constraint test="A.a lt A.b"/>')
+    assert page.means("A.a") == [7, 7, 7]
+    assert "do not compare" not in page.text
 
 
 NESTED = """<property name="a"><values>
@@ -626,7 +636,7 @@ def test_a_constraint_does_not_pass_for_an_effect(report):
     page = report(ORDERED, "b", '<constraint test="m.a lt m.b"/>')
     assert page.means("m.a") == [4, 4, 4]
     assert "For m.a, the means are at m.b = 4." in page.says()
-    assert "A constraint ties m.a and m.b" in page.says()
+    assert "A constraint involves m.a and m.b" in page.says()
     assert "value depends most on m.b" in page.answer
 
 
