@@ -1,16 +1,17 @@
-"""What watching costs a Mesa model, and how long it takes to resume 100,000 stored runs.
+"""What watching costs a Mesa model, what repeats add, and how long resuming 100,000 runs takes.
 
 Times are CPU seconds, the least of several turns. Watching cannot be undone within a process, so
 each way has a process of its own. A virtual machine's speed varies by more than the 3% that
 watching may cost, so that target is also judged by valgrind's count of instructions.
 
 Resuming is compared with the first release, which is taken from this repository's history. Without
-git, give a checkout of it as the only argument.
+git, give a checkout of it as the only argument. The argument "repeats" measures only those.
 """
 
 import io
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -36,8 +37,12 @@ TRIVIAL = """<beans><bean id="m" class="timed.Trivial">
   <property name="y"><range from="1" to="100" step="1"/></property>
 </bean></beans>"""
 COPYING = '<beans><bean class="timed.Copying"/></beans>'
+BUSY = """<beans><bean id="m" class="timed.busy">
+  <property name="x"><range from="1" to="1000" step="1"/></property>
+</bean></beans>"""
 MODELS = """
 import copy
+import time
 import attrs
 
 @attrs.define
@@ -47,6 +52,12 @@ class Trivial:
 
     def run(self):
         return {"total": self.x + self.y}
+
+def busy(x: int):
+    end = time.process_time() + 0.02
+    while time.process_time() < end:
+        pass
+    return {"y": x}
 
 class Copying:
     def run(self):
@@ -123,6 +134,26 @@ def count_watching(file: Path) -> None:
     print(f"Of a whole process that makes one sweep: {first['on'] / first['off']:.3f}")
 
 
+def command_seconds(file: Path, *flags: str) -> float:
+    """The CPU seconds of `psl run` and its workers, which with one worker is about its duration."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, "-m", "psl", "run", file, "--workers", "1", *flags]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert ("Repeated" in said) == ("--verify" in flags), said
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def time_repeats(file: Path) -> None:
+    off, on = (command_seconds(file, "--rerun", flag) for flag in ("--no-verify", "--verify"))
+    print(f"1,000 runs of 20 ms: {on:.2f} s with repeats, {off:.2f} s without")
+    verdict("Time with repeats, over without", on / off, most=1.03)
+    off, on = (
+        min(command_seconds(file, flag) for _ in range(3)) for flag in ("--no-verify", "--verify")
+    )
+    print(f"With all runs stored: {on:.2f} s with repeats, {off:.2f} s without")
+    verdict("Seconds that the repeats add", on - off, most=1)
+
+
 def least(times: list[list[float]]) -> list[float]:
     return [min(taken[1:]) for taken in times]
 
@@ -139,9 +170,12 @@ def first_release(folder: Path) -> Path:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        files = {"mesa.xml": MESA, "trivial.xml": TRIVIAL, "copying.xml": COPYING}
+        files = {"mesa.xml": MESA, "trivial.xml": TRIVIAL, "copying.xml": COPYING, "busy.xml": BUSY}
         for name, text in {**files, "timed.py": MODELS}.items():
             (folder / name).write_text(text, encoding="utf-8")
+        time_repeats(folder / "busy.xml")
+        if sys.argv[1:] == ["repeats"]:
+            return
         switched = {"on": (ROOT, "on"), "off": (ROOT, "off")}
         times = sweep_times(folder / "mesa.xml", 20, switched, 8, resume=False)
         on, off = least(times)

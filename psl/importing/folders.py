@@ -227,14 +227,11 @@ class ModuleFolder:
         if not edited and not stale:
             return
         files = {name: file for name, module in modules.items() if (file := file_of(module))}
-        while stale:
-            for name in stale:
-                _take_out(name)
-            stale = {
-                name.partition(".")[0]
-                for name, file in files.items()
-                if name in sys.modules and not stale.isdisjoint(modules_imported(self.source(file)))
-            }
+        imports = {name: modules_imported(self.source(file)) for name, file in files.items()}
+        while more := {n.partition(".")[0] for n in imports if stale & imports[n]} - stale:
+            stale |= more
+        for name in stale:
+            _take_out(name)
         for name in self.names:
             if imported_from(name) == self.path:
                 _take_out(name)

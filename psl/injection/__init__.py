@@ -4,6 +4,7 @@ from psl.injection.build import Build, Streams, Supplier
 from psl.injection.global_generators import global_generators_kept, seed_global_generators
 from psl.injection.hashing import digest, entropy, share
 from psl.injection.injector import Injector
+from psl.injection.provider import Provider, field_of, is_swept
 from psl.injection.run_folders import (
     folder_name,
     mark_finished,
@@ -11,7 +12,6 @@ from psl.injection.run_folders import (
     set_aside,
     tidy_folders,
 )
-from psl.injection.suppliers import Provider, field_of, is_swept
 
 __all__ = [
     "Build",

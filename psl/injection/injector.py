@@ -21,8 +21,9 @@ from dependency_injector import providers
 from psl.definitions import AFFECTS
 from psl.importing import Importer, activate
 from psl.injection.build import Build, Streams
+from psl.injection.factories import BeanFactory, Shared
 from psl.injection.hashing import share
-from psl.injection.suppliers import Suppliers
+from psl.injection.provider import Provider
 from psl.plan import Choices, Describer, Distribution, Drawn, Parameter, nodes
 
 SpaceMaker = Callable[["Injector", nodes.SpaceNode], Any]
@@ -30,7 +31,10 @@ _CACHED_FUNCTION = type(functools.cache(len))
 
 
 class Injector:
-    """Builds the objects of a plan, and writes out its configurations for their hashes."""
+    """Builds the objects of a plan, and writes out its configurations for their hashes.
+
+    It is the `Compiler` that nodes are given, to make their suppliers.
+    """
 
     def __init__(self, plan: nodes.Plan, make_space: SpaceMaker) -> None:
         self.plan = plan
@@ -50,17 +54,48 @@ class Injector:
         self._make_space = make_space
         self._spaces: dict[nodes.SpaceNode, Any] = {}
         self._quantiles: dict[nodes.Bean, Callable[[float], Any]] = {}
-        self._suppliers: Suppliers | None = None
+        self.shared = Shared()
+        self._suppliers: dict[nodes.Node, nodes.Supplier] = {}
+        self._factories: dict[nodes.Node, BeanFactory] = {}
+        self._is_linked = False
         self._lock = threading.RLock()
 
     @property
-    def suppliers(self) -> Suppliers:
-        if self._suppliers is None:
+    def factories(self) -> Mapping[nodes.Node, BeanFactory]:
+        """They are made at the first build, since most of a load's beans may never be built."""
+        if not self._is_linked:
             with self._lock:
-                self._suppliers = self._suppliers or Suppliers(self.plan, self.space, self.choice)
-        return self._suppliers
+                if not self._factories:  # else this thread is linking them, or another one has
+                    beans = (node for node in self.plan.nodes if isinstance(node, nodes.Bean))
+                    self._factories = {bean: BeanFactory(bean, self.shared) for bean in beans}
+                    try:
+                        for factory in self._factories.values():
+                            factory.link(self.of)
+                    except BaseException:
+                        self._factories, self._suppliers = {}, {}
+                        raise
+                    self._is_linked = True
+        return self._factories
 
-    def space(self, node: nodes.SpaceNode) -> Any:
+    def of(self, node: nodes.Node) -> nodes.Supplier:
+        """Give the function from a build to the node's value there."""
+        _ = self.factories
+        if node not in self._suppliers:
+            self._suppliers[node] = node.supplier(self)
+        return self._suppliers[node]
+
+    def of_bean(self, bean: nodes.Bean) -> Callable[[Any], Any]:
+        """Give the supplier that constructs a bean and keeps to its scope."""
+        return self.factories[bean].supplier(has_provider=self._has_provider)
+
+    def of_provider(self, target: nodes.Node) -> Callable[[Any], Any]:
+        return functools.partial(Provider, self, target)
+
+    @functools.cached_property
+    def _has_provider(self) -> bool:
+        return any(isinstance(node, nodes.ProviderNode) for node in self.plan.nodes)
+
+    def space_of(self, node: nodes.SpaceNode) -> Any:
         with self._lock:
             if node not in self._spaces:
                 self._spaces[node] = self._make_space(self, node)
@@ -81,7 +116,7 @@ class Injector:
     def begin_at_defaults(self) -> Build:
         return self.begin({}, Streams(bytes, 0, 0))
 
-    def choice(self, parameter: Parameter, build: Build) -> int | Drawn:
+    def choice_of(self, parameter: Parameter, build: Build) -> int | Drawn:
         """A parameter's choice in a build, which is its default unless the build says more."""
         choice = build.choices.get(parameter.slot)
         if choice is None and parameter.default_value is not None:
@@ -93,6 +128,12 @@ class Injector:
             choice = build.choices[parameter.slot] = Drawn(drawn)
         return choice
 
+    space, choice = space_of, choice_of
+
+    @property
+    def suppliers(self) -> Injector:
+        return self
+
     def quantile(self, distribution: Distribution, share: float) -> Any:
         bean = distribution.bean
         if bean is None:
@@ -100,7 +141,7 @@ class Injector:
         ppf = None if self.overrides else self._quantiles.get(bean)
         if ppf is None:
             build = self.begin_at_defaults()
-            ppf = self.suppliers.of(bean)(build).ppf
+            ppf = self.of(bean)(build).ppf
             if not build.overrides:
                 self._quantiles[bean] = ppf
         value = ppf(share)

@@ -41,7 +41,7 @@ class Exhibits:
                 common = job.common_random_numbers
                 build = layout.begin(run.choices, job.seed, run.replication, common)
                 try:
-                    shown = _exhibit_of(layout.injector.suppliers.of(bean)(build))
+                    shown = _exhibit_of(layout.injector.of(bean)(build))
                 except Exception:  # its run failed in the same way, which the report already shows
                     continue
                 finally:

@@ -81,17 +81,14 @@ class Repeats:
         if others := list(self.changed)[3:]:
             parts.append(f"{listed(others)} changed too")
         parts += [self.failure] if self.failure else []
-        verdict = f"which differ: {'; '.join(parts)}" if parts else "and the outputs agree"
-        if not parts and not self.same:
-            verdict = "but no output could be compared"
-        unsteady = f" {self.describe_unsteady()}" if self.unsteady else ""
-        return f"Repeated {counted(self.count, 'stored run')}, {verdict}.{unsteady}".replace(
-            "1 stored run, which differ:", "1 stored run, which differs:"
-        )
-
-    def describe_unsteady(self) -> str:
+        verdict = "and the outputs agree" if self.same else "but no output could be compared"
+        if parts:
+            verdict = f"and the outputs differ: {'; '.join(parts)}"
+        sentence = f"Repeated {counted(self.count, 'stored run')}, {verdict}."
+        if not self.unsteady:
+            return sentence
         verb = "differs" if len(self.unsteady) == 1 else "differ"
-        return f"{listed(self.unsteady)} {verb} from one repeat to the next."
+        return f"{sentence} {listed(self.unsteady)} {verb} from one repeat to the next."
 
 
 @attrs.frozen

@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from psl.plan import Bean, Node, graph, nodes
+from psl.plan import Bean, Node, Plan, graph, nodes
+from psl.store import Version
 from psl.watch import text_digest
 from psl.wording import listed
 
@@ -21,12 +22,13 @@ _CORRECTED = {
 }
 
 
-def corrected_since(makers: Iterable[str]) -> str | None:
-    """If psl 0.1.0 could have run these beans wrongly, give a sentence that says so."""
+def corrected_since(version: Version, plan: Plan) -> str:
+    """If psl 0.1.0 could have made these runs wrongly, give a sentence that says so."""
+    makers = (bean.maker for bean in plan.beans.values())
     ours = {maker.rpartition(".")[2] for maker in makers if maker.startswith("psl.external.")}
     faults = [fault for name, fault in _CORRECTED.items() if name in ours]
-    if not faults:
-        return None
+    if not faults or version.is_watched or version.unwatched:
+        return ""
     return (
         f"Some stored runs were made by psl 0.1.0, which {listed(faults)}. If that concerns your "
         "model, they are wrong: make them again with --rerun."

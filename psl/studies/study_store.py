@@ -140,7 +140,8 @@ class StudyStore:
                 self._notify(f"{_UNSEEN} {repeats} So all runs are made afresh.")
                 selection, repeats = select_none(*stores, is_rerun=False), Repeats()
             else:
-                raise stop_at(candidate.store, f"{_UNSEEN} {repeats}")
+                corrected = corrected_since(candidate.version, self.job.layout.plan)
+                raise stop_at(candidate.store, f"{_UNSEEN} {repeats}", corrected)
         self.version, self._stored = adopt(
             self.store, selection, self._current, str(repeats), repeats.agree, unseen
         )
@@ -161,6 +162,12 @@ class StudyStore:
         if way == "keep" or (repeats and repeats.agree and (way == "verify" or is_doubt)):
             return repeats
         cause = describe_changes(changed.changes, " since these results were stored")
+        if is_doubt and repeats and repeats.obstacle:
+            self._notify(
+                f"{cause} No stored run was seen to read that, only a failed run or another model. "
+                "If the model keeps what it reads for later runs, use --rerun."
+            )
+            return repeats
         may_agree = way != "verify" and not (repeats and (repeats.changed or replay.effect))
         raise stop_at(
             changed.store, cause, diff_of(changed.changes), str(repeats or ""), may_agree=may_agree
@@ -338,12 +345,7 @@ class StudyStore:
             self._notify(
                 f"psl found no change in the code, files and libraries behind the {runs}. {again}"
             )
-        makers = (bean.maker for bean in self.job.layout.plan.beans.values())
-        if (
-            not version.is_watched
-            and not version.unwatched
-            and (corrected := corrected_since(makers))
-        ):
+        if corrected := corrected_since(version, self.job.layout.plan):
             self._notify(corrected)
         if foreign := [h[-1].name for h in self._stored.values() if is_foreign(h[-1].state)]:
             self._notify(

@@ -42,7 +42,7 @@ def study_to_run(
         for key in options.keys() - bean.signature.parameters.keys():
             message = f"--{key.replace('_', '-')} does not apply to {bean.signature.title}."
             raise Error(f"{message} Leave it out.", bean.place, bean.path)
-        study = Provider(injector.suppliers, bean, injector.begin_at_defaults())(**options)
+        study = Provider(injector, bean, injector.begin_at_defaults())(**options)
     is_said = "verify" in given or any(
         a.field.name == "verify" for a in (bean.arguments if bean else ())
     )

@@ -9,9 +9,10 @@ from psl.watch.changes import CurrentState, describe_changes, diff_of, is_foreig
 from psl.watch.comparison import differences
 from psl.watch.dependency_log import DependencyLog, ResultNote, note_export
 from psl.watch.input_files import Inputs
+from psl.watch.listener import note_file, note_program, was_written
 from psl.watch.probe import named_packages
 from psl.watch.process import LoadedModel, outdated_code_note
-from psl.watch.recorder import Refusal, note_file, note_program, was_written
+from psl.watch.recorder import Refusal
 from psl.watch.states import known_digests, large_digests, text_digest
 from psl.watch.versions import (
     Candidate,

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from psl.importing import activate, describe_code, file_of, is_scripts, named_modules
+from psl.importing import activate, describe_code, file_of, is_scripts
 from psl.labels import portable_path
 from psl.plan import Bean, Plan
 from psl.store import SOURCE, WrittenFile
@@ -192,8 +192,7 @@ class CurrentState:
         for name, found in plan.imported.items():
             if is_scripts(name, found):
                 self._texts[name] = repr(list(describe_code(found, [])))
-        with activate(plan.folder):
-            self._named = {*named_modules(self._code.objects), *self._code.objects}
+        self._named = {*self._code.named, *self._code.objects}
         self.code = [
             Dependency("source", name, SOURCE + text)
             for name, text in self._texts.items()

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from psl.importing import Source, is_library, is_scripts, modules_imported, named_modules
+from psl.importing import Source, activate, is_library, is_scripts, modules_imported, named_modules
 from psl.plan import Bean, Plan, graph, nodes
 from psl.watch.states import locate_module
 
@@ -44,6 +44,8 @@ _INERT_CALLS = frozenset(
     | _PLAIN_DECORATORS - {"jit", "njit"}
 )
 _MAY_READ = re.compile(r"\b(environb?|metaclass|__getattr__|__init_subclass__|__class_getitem__)\b")
+# A library may look up a text that is a name, or the names in a formula such as "y ~ f(@x)".
+_NAME_IN_TEXT = re.compile(r"^[\w.:]+$|(?<![\w.])[\w.]+\(|@\w+")
 _TOP_LEVEL = "the statements at its top level"
 
 
@@ -57,6 +59,9 @@ class CodeInUse:
         others = _held(plan, plan.nodes) - _held(plan, self._nodes)
         self.objects = {name: one for name, one in plan.imported.items() if name not in others}
         """What the experiment names for this model, by dotted name."""
+        with activate(plan.folder):
+            self.named = named_modules(self.objects)
+            """The modules that hold these."""
 
     def names(self, others: Mapping[str, str]) -> Names:
         """The names in use, if these further modules are known to have been imported."""
@@ -106,7 +111,7 @@ class CodeInUse:
         modules: dict[str, Source] = {}
         names, is_dynamic = self._named_by_experiment()
         waiting: list[tuple[ast.AST, str]] = [(t, "") for t in map(_parsed, whole_texts) if t]
-        wanted: Iterable[str] = named_modules(self.objects)
+        wanted: Iterable[str] = self.named
         optional: defaultdict[str, list[tuple[ast.AST, str]]] = defaultdict(list)
         values: set[str] = set()
         aliases: dict[str, str] = {}
@@ -178,8 +183,8 @@ def _add_names(code: ast.AST, names: set[str], values: set[str], aliases: dict[s
             case ast.Call(func=function, args=arguments):
                 owners.add(function)
                 is_dynamic |= getattr(function, "id", "") in ("vars", "dir") and not arguments
-            case ast.Constant(value=str(text)) if re.fullmatch(r"[\w.:]+", text):
-                names.update(re.findall(r"\w+", text))
+            case ast.Constant(value=str(text)):
+                names.update(re.findall(r"\w+", " ".join(_NAME_IN_TEXT.findall(text))))
             case ast.alias(name=name, asname=alias):
                 names.update(name.split("."))
                 is_dynamic |= name in _LOOKUP_MEMBERS

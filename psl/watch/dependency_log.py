@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -191,6 +192,7 @@ class DependencyLog:
         return self.current.root.maker
 
     def _effect(self, what: str) -> None:
+        what = what.replace(f"{self.current.folder}{os.sep}", "")
         self.journal.add_write(self.version.add_note, self._root, "effect", what)
 
     def _warn(self, files: list[str], sentence: str) -> None:

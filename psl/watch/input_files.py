@@ -66,7 +66,7 @@ class Inputs:
             if isinstance(bean, Bean) and bean.scope == "shared":
                 contents = self.digest(injector.describer.describe(bean, {})[1])
                 if contents != read.get(bean, ""):
-                    injector.suppliers.shared.made.pop(bean, None)
+                    injector.shared.made.pop(bean, None)
                 read[bean] = contents
 
     def _read(self, path: Path) -> str:

@@ -24,6 +24,7 @@ from typing import Any, NamedTuple
 from psl.importing import CLOCK_TICK, activate, file_of, users_environment
 from psl.injection import Injector
 from psl.plan import Bean, Plan
+from psl.watch.listener import listening
 from psl.watch.recorder import Recorder, Usage, at_import
 from psl.watch.states import Observed, Resource, changed_after, status_of
 
@@ -94,7 +95,7 @@ def report(
     """The fresh process's side of `probe`."""
     builtins.open = io.open = _sparing(open)
     found: dict[str, Probed] = {}
-    with activate(folder, rescan=True), Recorder(folder, packages) as recorder:
+    with activate(folder, rescan=True), listening(recorder := Recorder(folder, packages)):
         recorder.resume()
         for name in modules:
             with suppress(Exception, SystemExit):
@@ -107,7 +108,7 @@ def report(
             recorder.pause()
             recorder.resume()
             for position in positions:
-                injector.suppliers.of(injector.plan.nodes[position])(injector.begin_at_defaults())
+                injector.of(injector.plan.nodes[position])(injector.begin_at_defaults())
             usage = recorder.pause() or Usage()
             found[""] = Probed(None, usage.resources, list(usage.modules), {})
         for name, module in list(sys.modules.items()):

@@ -29,7 +29,6 @@ from psl.importing import (
     is_pythons,
     is_scripts,
     is_users,
-    named_modules,
     users_environment,
 )
 from psl.plan import Bean, Plan, graph, nodes
@@ -43,8 +42,9 @@ from psl.watch.libraries import (
     is_local_build,
     library_of,
 )
+from psl.watch.listener import variables_named
 from psl.watch.probe import CACHED_FUNCTION, caches_in, named_packages, probe
-from psl.watch.recorder import ENVIRONMENT, Usage, at_import, variables_named
+from psl.watch.recorder import ENVIRONMENT, Usage, at_import
 from psl.watch.states import (
     ABSENT,
     Observed,
@@ -77,9 +77,7 @@ class LoadedModel:
         self._layout, self._plan = layout, layout.plan
         self.code = CodeInUse(layout.plan, layout.root)
         self._nodes = graph.reachable([layout.root])
-        with activate(self._plan.folder):
-            self.named = named_modules(self.code.objects)
-            """The modules that hold what the experiment names."""
+        self.named = dict(self.code.named)
         if any(isinstance(node, nodes.Rng) for node in self._nodes):
             import numpy as np
 
@@ -109,7 +107,7 @@ class LoadedModel:
         return new
 
     def _is_new(self, name: str, module: ModuleType) -> bool:
-        if name == "__main__" or self.modules.get(name) is module:
+        if name == "__main__" or name in self.modules:
             return False
         if is_users(module) or module in at_import:
             return True
@@ -244,12 +242,12 @@ class LoadedModel:
         self.note_shared_beans(beans_before)
 
     def note_shared_beans(self, unless: Iterable[Bean] = ()) -> None:
-        made = self._layout.injector.suppliers.shared.made
+        made = self._layout.injector.shared.made
         _known_beans.update({bean: made[bean] for bean in made.keys() - set(unless)})
 
     def unseen_beans(self) -> list[Bean]:
         """The model's shared beans that were made outside a study."""
-        made = self._layout.injector.suppliers.shared.made
+        made = self._layout.injector.shared.made
         return [b for b, one in made.items() if b in self._nodes and _known_beans.get(b) is not one]
 
     def reason_to_distrust(self, *, is_stored: bool) -> str:

@@ -1,4 +1,4 @@
-"""What the user's code does while it is watched: whose act each event is, and what it means."""
+"""What an opened file or a started program means: an input, an output, or neither."""
 
 from __future__ import annotations
 
@@ -9,24 +9,20 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from importlib.util import source_from_cache
 from itertools import islice
 from pathlib import Path
 from types import FrameType, ModuleType
-from typing import Any, Literal, Self
+from typing import Any, Literal
 from urllib.parse import unquote
 from weakref import WeakKeyDictionary
 
 import attrs
 
-from psl.importing import CLOCK_TICK, is_library, is_users, is_users_file, set_by_model
-from psl.validators import require
+from psl.importing import CLOCK_TICK, is_library, is_users
 from psl.watch.commands import program_file, steps_of
-from psl.watch.hooks import Hooks
-from psl.watch.libraries import is_local_build, library_of
 from psl.watch.states import (
     Observed,
     Resource,
@@ -36,7 +32,6 @@ from psl.watch.states import (
     modified_in,
     program_state,
     status_of,
-    variable_state,
 )
 
 Refusal = Literal["", "effects", "effects and programs"]
@@ -53,19 +48,6 @@ GUESSED = "guessed"
 ENVIRONMENT = Resource("environment", "")
 """Stands for a copy of all the environment variables."""
 
-# psl's own bookkeeping, and the modules that look at the system.
-_NOT_THE_MODEL = re.compile(
-    r"psl\.(importing|signatures|store|outputs|executors(?!\.entry_point))\b"
-    r"|(psl\.injection\.run_folders|psl\.external\.supervisor|ctypes\.util|platform|uuid)$"
-)
-_IMPORT_MACHINERY = re.compile(r"(_frozen_)?importlib|psl\.importing\.folders|psl\.watch\.hooks")
-# These say where a process runs, and not what it computes.
-_PLACE_VARIABLES = frozenset(
-    {"PWD", "OLDPWD", "HOME", "USERPROFILE", "TMPDIR", "TEMP", "TMP", "PATH", "PYTHONPATH"}
-    | {"PSL_WORKER"}
-)
-_KNOWN_TO_OPEN = frozenset({"psl", *sys.stdlib_module_names})
-"""Packages whose every use of a file raises an event."""
 _STORE_FILE = re.compile(r".*(\.sqlite|-wal|-shm|-journal|\.lock)")
 _LONGEST_PATH = 1024
 _SYSTEM_SHELL = "cmd" if sys.platform == "win32" else "sh"
@@ -94,7 +76,7 @@ added_by_runs: set[Path] = set()
 
 @attrs.define(eq=False)
 class Recorder:
-    """Records what this thread does between `resume` and `pause`. Use it in a `with` block."""
+    """Records what this thread does between `resume` and `pause`. See `listening`."""
 
     folder: Path
     """The experiment's folder."""
@@ -115,8 +97,6 @@ class Recorder:
     usage: Usage = attrs.field(factory=Usage, init=False)
     frame: FrameType | None = attrs.field(default=None, init=False)
     searched: list[tuple[str, Usage | None]] = attrs.field(factory=list, init=False)
-    thread: threading.Thread | None = attrs.field(default=None, init=False)
-    old_threads: set[int | None] = attrs.field(factory=set, init=False)
     _outer: Recorder | None = attrs.field(default=None, init=False)
     _started: int = attrs.field(default=0, init=False)
     _working_folder: str = attrs.field(factory=os.getcwd, init=False)
@@ -126,34 +106,21 @@ class Recorder:
     _has_program: bool = attrs.field(default=False, init=False)
     _surveys: dict[str, dict[str, str]] | None = attrs.field(factory=dict, init=False)
 
-    def __enter__(self) -> Self:
-        tempfile.gettempdir()  # whose first call writes a file
-        self.thread = threading.current_thread()
-        self.old_threads = {thread.ident for thread in threading.enumerate()}
-        _hooks.__enter__()
-        _recorders.append(self)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.frame = None
-        _recorders.remove(self)
-        _hooks.__exit__()
-
     def resume(self) -> None:
         """Begin a run. The frames that lead to the caller are not the model's."""
         self.frame, self._started = sys._getframe(1), time.time_ns()
-        self._outer, _thread.recorder = _thread.recorder, self
+        self._outer, this_thread.recorder = this_thread.recorder, self
 
     def pause(self) -> Usage | None:
         """End a run, and give what it used. Most runs use nothing new."""
         usage = self.usage
-        _thread.recorder, _thread.is_busy = self._outer, True
+        this_thread.recorder, this_thread.is_busy = self._outer, True
         try:
             if self.searched or self._undecided or self._has_program:
                 with suppress(Refused):
                     self._settle()
         finally:
-            _thread.is_busy = False
+            this_thread.is_busy = False
         if self._wrote:
             self.written.update(self._wrote)
             self._wrote = {}
@@ -188,6 +155,9 @@ class Recorder:
                     self._effect(self.usage, f"write {name}")
             self._surveys = None
         self._has_program = False
+
+    def has_written(self, name: str) -> bool:
+        return name in self.written or name in self._wrote
 
     def imports(self, usage: Usage, name: str, module: ModuleType) -> None:
         """A module is imported, maybe not for the first time."""
@@ -367,208 +337,6 @@ class Recorder:
         has_moved = self._working_folder != os.getcwd()  # noqa: PTH109
         return "" if given.is_absolute() or has_moved else given.as_posix()
 
-    def owner(self, start: FrameType) -> Usage | None:
-        """An event is the act of the innermost module that is being imported, or else the run's."""
-        for frame in _outwards(start):
-            if frame is self.frame:
-                break
-            if frame.f_code.co_name == "<module>" and _is_machinery(frame.f_back):
-                module = sys.modules.get(_module_name(frame))
-                if isinstance(module, ModuleType) and vars(module) is frame.f_globals:
-                    return at_import.setdefault(module, Usage()) if self.is_models(frame) else None
-        return self.usage
-
-    def is_models(self, frame: FrameType) -> bool:
-        """Whether a frame runs the model's own code."""
-        name, file = _module_name(frame), frame.f_globals.get("__file__")
-        if name == "__main__" or name.partition(".")[0] in self.packages:
-            return True
-        return isinstance(file, str) and is_users_file(file)
-
-
-def was_written(file: Path) -> bool:
-    """Whether a run in this process has written the file."""
-    return any(str(file) in r.written or str(file) in r._wrote for r in _recorders)
-
-
-def note_file(path: str | os.PathLike[str]) -> None:
-    """Declare that the run under way depends on a file that psl cannot see it read.
-
-    That is a file which a C library or another program opens by itself. Outside a run that is
-    watched, this does nothing.
-
-    Parameters
-    ----------
-    path : path
-        The file.
-    """
-    require("path", path, (str, bytes, os.PathLike), "the path of one file")
-    _listener.event("open", (path, "r", os.O_RDONLY), sys._getframe(1))
-
-
-def note_program(
-    command: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str] | None = None
-) -> None:
-    """Declare that the run under way depends on a program, and on the files in its arguments.
-
-    psl sees this by itself when the model uses `subprocess`. Outside a run that is watched, this
-    does nothing.
-
-    Parameters
-    ----------
-    command : sequence of str
-        The program and its arguments.
-    folder : path, optional
-        Where the program runs. By default, the working folder.
-    """
-    require("command", command, (Sequence, os.PathLike), "a list of the program and its arguments")
-    require("folder", folder, (str, bytes, os.PathLike, type(None)), "the path of a folder")
-    _listener.event("subprocess.Popen", (None, command, folder, None), sys._getframe(1))
-
-
-class _Listener:
-    """Finds the user's code behind each event, and ignores what libraries do for themselves."""
-
-    def event(self, name: str, arguments: tuple[Any, ...], frame: FrameType) -> None:
-        if name == "path" and _module_name(frame).partition(".")[0] in _KNOWN_TO_OPEN:
-            return
-        is_bytecode = False
-        with _recording(frame) as recorder:
-            if recorder is None or "rmtree" in frame.f_code.co_name:
-                return
-            if _is_machinery(frame):
-                if name != "open" or isinstance(arguments[0], int):
-                    return
-                # A module that is loaded from a path, and has no name to be found by.
-                path = os.fsdecode(arguments[0])
-                if Path(path).parent.name == "__pycache__":
-                    is_bytecode = not path.endswith(".pyc") and is_users_file(path)
-                    arguments = (source_from_cache(path) if path[-4:] == ".pyc" else path, "r", 0)
-            elif _is_bookkeeping(recorder, frame, arguments):
-                return
-            if usage := recorder.owner(frame):
-                recorder.handle(usage, name, arguments)
-        if is_bytecode:  # Python goes on without it, and a quick edit cannot be missed
-            raise PermissionError
-
-    def imported(self, name: str, members: Sequence[str], frame: FrameType) -> None:
-        module = sys.modules.get(name)
-        if name in sys.stdlib_module_names and not is_users(module):
-            return
-        frame = _importer(frame)
-        with _recording(frame) as recorder:
-            if recorder and (recorder.is_models(frame) or is_users(module)):
-                members = getattr(module, "__all__", ()) if "*" in members else members
-                packages = (name.rsplit(".", n)[0] for n in range(name.count(".") + 1))
-                for each in (*packages, *(f"{name}.{member}" for member in members)):
-                    found = sys.modules.get(each)
-                    if isinstance(found, ModuleType) and (usage := recorder.owner(frame)):
-                        recorder.imports(usage, each, found)
-
-    def searched(self, name: str, frame: FrameType) -> None:
-        frame = _importer(frame)
-        with _recording(frame) as recorder:
-            if recorder:
-                is_standard = name.partition(".")[0] in sys.stdlib_module_names
-                counts = recorder.is_models(frame) and not is_standard and _is_hand_made(frame)
-                recorder.searched.append((name, recorder.owner(frame) if counts else None))
-
-    def variable(self, name: str | None, frame: FrameType, new: str | None = None) -> None:
-        name = name.upper() if name and os.name == "nt" else name
-        with _recording(frame) as recorder:
-            if not recorder or not recorder.is_models(frame) or name in _PLACE_VARIABLES:
-                return
-            if name and new is not None:
-                value = os.environ.get(name)
-                before, after = set_by_model.get(name, (value, value))
-                set_by_model[name] = (before if after == value else value, new)
-            elif usage := recorder.owner(frame):
-                resource = Resource("variable", name) if name else ENVIRONMENT
-                usage.resources.setdefault(resource, Observed(variable_state(resource.name)))
-
-
-def variables_named(texts: Iterable[str], environment: Iterable[str]) -> set[str]:
-    """The variables that code which copies the environment may take from the copy."""
-    quoted = {word for text in texts for word in re.findall(r"""["'](\w+)\\*["']""", text)}
-    prefixes = tuple(word for word in quoted if word.isupper() and word.endswith("_"))
-    names = {name for name in environment if name in quoted or name.startswith(prefixes)}
-    return (names | {word for word in quoted if word.isupper()}) - _PLACE_VARIABLES
-
-
-@contextmanager
-def _recording(frame: FrameType) -> Iterator[Recorder | None]:
-    """Give the recorder that an event belongs to. What psl does in the block is not recorded."""
-    if _thread.is_busy:
-        yield None
-        return
-    recorder = _thread.recorder
-    if recorder is None and _recorders and _works_for_model(_recorders[-1], frame):
-        recorder = _recorders[-1]
-    _thread.is_busy = True
-    try:
-        # A path that makes no sense is for the function that was called to refuse.
-        with suppress(OSError, ValueError, TypeError, LookupError):
-            yield recorder
-    finally:
-        _thread.is_busy = False
-
-
-def _works_for_model(recorder: Recorder, start: FrameType) -> bool:
-    """Whether a thread other than the run's is the model's: a new one, or one of its pools."""
-    if threading.current_thread() in (threading.main_thread(), *(r.thread for r in _recorders)):
-        return False
-    if threading.get_ident() not in recorder.old_threads:
-        return True
-    frames = list(_outwards(start))
-    names = [_module_name(frame) for frame in frames]
-    own = [f for f in frames if _module_name(f).partition(".")[0] not in sys.stdlib_module_names]
-    is_pool = "concurrent.futures.thread" in names or "multiprocessing.pool" in names
-    if not own or _module_name(own[-1]) == "__main__":
-        return is_pool
-    module = sys.modules.get(_module_name(own[-1]))
-    return recorder.is_models(own[-1]) and (is_pool or module in at_import)
-
-
-def _is_bookkeeping(recorder: Recorder, start: FrameType, arguments: tuple[Any, ...]) -> bool:
-    """Whether the nearest frame outside the standard library's general helpers is psl's own."""
-    for frame in _outwards(start):
-        name = _module_name(frame)
-        if name == "linecache" and str(arguments[0]).endswith((".py", ">")):
-            return True  # a traceback or a warning shows a line of code
-        if _NOT_THE_MODEL.match(name):
-            return True
-        is_helper = name == "psl.watch.probe" or name.partition(".")[0] in sys.stdlib_module_names
-        if not is_helper or recorder.is_models(frame):
-            break
-    return False
-
-
-def _is_hand_made(frame: FrameType) -> bool:
-    """Whether code is the user's, installed or not. A published library tries many imports."""
-    file = frame.f_globals.get("__file__")
-    if not isinstance(file, str) or is_users_file(file):
-        return True
-    library = library_of(_module_name(frame), Path(file))
-    return library is None or is_local_build(library.metadata)
-
-
-def _outwards(frame: FrameType | None) -> Iterator[FrameType]:
-    while frame:
-        yield frame
-        frame = frame.f_back
-
-
-def _importer(start: FrameType) -> FrameType:
-    return next((frame for frame in _outwards(start) if not _is_machinery(frame)), start)
-
-
-def _is_machinery(frame: FrameType | None) -> bool:
-    return bool(frame and _IMPORT_MACHINERY.match(_module_name(frame)))
-
-
-def _module_name(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__"))
-
 
 def _is_within(name: str, folders: set[str]) -> bool:
     while folders and name not in folders:
@@ -626,9 +394,7 @@ def _is_systems(folder: str) -> bool:
 class _ThreadState(threading.local):
     recorder: Recorder | None = None
     is_busy = False
+    """Whether psl is handling an event. What it does for that is not recorded."""
 
 
-_thread = _ThreadState()
-_recorders: list[Recorder] = []
-_listener = _Listener()
-_hooks = Hooks(_listener)
+this_thread = _ThreadState()

@@ -112,7 +112,10 @@ def find_version(store: Store, current: CurrentState, on_change: OnChange) -> Ca
     if matching := _matching(store, current):
         return matching
     for latest in _preferred(store, current)[:1]:
-        changes = _changes(store, latest, current, Written(written_files(store)))
+        stored = dependencies_of(store, latest, current.root.maker)
+        changes = current.changes(
+            stored, Written(written_files(store)), is_watched=latest.is_watched
+        )
         if latest.has_results(store) and (changes or on_change == "keep"):
             return Candidate(store, latest, changes)
     return None
@@ -137,19 +140,19 @@ def adopt(
         if theirs:  # with the runs comes all that they depend on
             version = _copy_dependencies(theirs.store, theirs.version, store, version)
         stored = dependencies_of(store, version, root)
+        written = Written(written_files(store))
         if not version.notes(store, root, "used"):
             version.add_note(store, root, "used")
-            if earlier := _kept_earlier(stored):
+            if earlier := _kept_earlier(stored, written):
                 version.add_keep(store, root, earlier, _KEPT_EARLIER, False)
-        kept = _changes(store, version, current, Written(written_files(store)))
+        kept = current.changes(stored, written, is_watched=version.is_watched)
         for change in kept:
             dependency = change.stored._replace(state=change.state)
             version.add_dependency(store, root, dependency)
             stored[dependency.resource].append(dependency)
             if dependency.kind == "file":  # whatever runs wrote there, it is the user's now
                 set_written(store, dependency.name, None)
-        is_doubt = agreed and all(change.stored.kind == "possible file" for change in kept)
-        if unseen or (kept and not is_doubt):
+        if unseen or any(change.stored.kind != "possible file" for change in kept):
             what = unseen or describe_changes(kept, most=3).replace("\n", " ")
             version.add_keep(store, root, what, repeats, agreed)
         for source in current.code:
@@ -159,9 +162,13 @@ def adopt(
     return version, stored
 
 
-def _kept_earlier(stored: Histories) -> str:
+def _kept_earlier(stored: Histories, written: Written) -> str:
     """What an earlier release of psl has kept runs across, which it did not record as such."""
-    ends = ((history[0], history[-1].state) for history in stored.values())
+    ends = (
+        (history[0], history[-1].state)
+        for history in stored.values()
+        if not written.excuses(history[0])
+    )
     changes = [
         Change(first, last)
         for first, last in ends
@@ -174,13 +181,6 @@ def dependencies_of(store: Store, version: Version, root: str) -> Histories:
     """The states, oldest first, of all that a model's runs in this version depend on."""
     rows = version.dependencies(store)
     return histories(Dependency(*row) for owner, *row in rows if owner in ("", root))
-
-
-def _changes(
-    store: Store, version: Version, current: CurrentState, written: Written, *, strict: bool = False
-) -> list[Change]:
-    stored = dependencies_of(store, version, current.root.maker)
-    return current.changes(stored, written, is_watched=version.is_watched, strict=strict)
 
 
 def _preferred(store: Store, current: CurrentState) -> list[Version]:

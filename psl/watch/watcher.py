@@ -17,6 +17,7 @@ from psl.injection import runs_folder
 from psl.outputs import Outcome, encode_json
 from psl.space import Layout
 from psl.watch.libraries import Library, imported_requirements, library_of
+from psl.watch.listener import listening
 from psl.watch.probe import named_packages
 from psl.watch.process import LoadedModel
 from psl.watch.recorder import ACTS, Recorder, Refusal, Usage, added_by_runs, at_import
@@ -48,7 +49,7 @@ def reports_in(used: str) -> list[tuple[Resource, Observed]]:
 def watching_imports(folder: Path, packages: frozenset[str]) -> Iterator[None]:
     """In a worker, record what the model's modules use while they are imported."""
     Watcher.is_in_worker = True
-    with Recorder(folder, packages) as recorder:
+    with listening(recorder := Recorder(folder, packages)):
         recorder.resume()
         try:
             yield
@@ -132,7 +133,7 @@ class Watcher:
         model, remembers = self._model, not self.is_in_worker
         before = (model.cache_misses(), model.unseen_beans()) if remembers else ({}, [])
         try:
-            with self._recorder:
+            with listening(self._recorder):
                 yield
         finally:
             if remembers:

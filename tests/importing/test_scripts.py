@@ -90,3 +90,18 @@ def test_a_study_says_when_its_space_predates_an_edit_of_the_model(write, monkey
     caplog.clear()
     assert next(psl.Sweep(psl.load(file).space()).run().iter_runs()).outputs == {"value": 30}
     assert not caplog.text
+
+
+def test_a_comment_above_a_scripts_annotated_class_is_no_change(write, monkeypatch):
+    file = write('<bean id="m" class="__main__.M"/>')
+
+    def source(above):
+        script = types.ModuleType("__main__")
+        monkeypatch.setitem(sys.modules, "__main__", script)
+        exec(
+            above + "class M:\n    rate: float = 2.0\n    def run(self, n: int = 1): ...",
+            vars(script),
+        )
+        return injector_of(psl.load(file)).plan.sources["__main__.M"].text
+
+    assert source("") == source("# a comment\n")

@@ -1,3 +1,5 @@
+import re
+
 import psl
 
 BEANS = '<bean id="m" class="model.M"><property name="a" values="1, 2"/></bean>'
@@ -43,7 +45,7 @@ def test_a_reportable_bean_is_in_the_report_and_its_fault_costs_no_result(load, 
     result.report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert result.complete and "ZeroDivisionError" in page
-    assert "<dt>&lt;inverse&gt;</dt><dd>1</dd>" in page
+    assert re.search(r"&lt;inverse&gt;\s*(<[^>]*>\s*)+1\s*<", page)
 
 
 def test_the_promise_to_skip_no_model_does_not_pass_to_another_run_many():

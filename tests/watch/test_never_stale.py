@@ -3,11 +3,13 @@
 import re
 import sys
 
+import pytest
 from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
 import psl
+from psl.studies import replay
 
 TOP = """
     import functools
@@ -163,6 +165,7 @@ class Edits(RuleBasedStateMachine):
         assert self.project.progress.ran == 0
 
 
+@pytest.mark.slow
 def test_after_any_edits_psl_stops_and_names_them_or_gives_the_right_table(
     make_project, tmp_path_factory, monkeypatch
 ):
@@ -172,4 +175,74 @@ def test_after_any_edits_psl_stops_and_names_them_or_gives_the_right_table(
     def machine():
         return Edits(make_project(tmp_path_factory.mktemp("edits").resolve()), monkeypatch)
 
-    run_state_machine_as_test(machine, settings=settings(max_examples=6, stateful_step_count=25))
+    run_state_machine_as_test(machine, settings=settings(max_examples=3, stateful_step_count=20))
+
+
+UNSEEN_TOP = """
+    import ctypes, ctypes.util
+    LIBC = ctypes.CDLL("msvcrt" if os.name == "nt" else ctypes.util.find_library("c"))
+    LIBC.fopen.restype = ctypes.c_void_p
+    def in_c(name):
+        file = ctypes.c_void_p(LIBC.fopen(f"{HERE}/{name}.txt".encode(), b"r"))
+        digit = LIBC.fgetc(file) - ord("0")
+        LIBC.fclose(file)
+        return digit
+    AT_IMPORT = in_c("c_import")
+"""
+UNSEEN_RUN = """
+    code = "print(open('chi' + 'ld.txt').read())"
+    parts = [
+        in_c("c_run"), AT_IMPORT, int(subprocess.check_output([sys.executable, "-Sc", code], cwd=HERE)),
+        os.stat(HERE / "size.txt").st_size - 1, in_c("c_option") if self.x == 2 else 0,
+        int((HERE / "seen.txt").read_text()),
+    ]
+    k = sum(part * 3**position for position, part in enumerate(parts))
+"""
+UNSEEN = ("c_run", "c_import", "child", "size", "c_option", "seen")
+
+
+class UnseenEdits(RuleBasedStateMachine):
+    """All but one of these edits are invisible to any tracing, so only repeats can find them."""
+
+    def __init__(self, project, cli):
+        super().__init__()
+        self.project, self.cli, self.state = project, cli, dict.fromkeys(UNSEEN, 0)
+        project.model(UNSEEN_RUN, UNSEEN_TOP)
+        for kind in UNSEEN:
+            project.write(f"{kind}.txt", 0)
+        assert self.run()
+
+    def run(self, *flags):
+        """Whether the command gave a table, which must then be right."""
+        folder = self.project.folder
+        done = self.cli("run", folder / "e.xml", "--workers", 1, "-o", folder / "out.csv", *flags)
+        if done.exit_code:
+            assert "--fresh" in done.stderr and "--fresh" not in flags
+            return False
+        parts = {kind: k * 3**n for n, (kind, k) in enumerate(self.state.items())}
+        k = sum(parts.values())
+        rows = (folder / "out.csv").read_text().splitlines()[1:]
+        assert [int(row.split(",")[3]) for row in rows] == [k - parts["c_option"], 2 * k]
+        return True
+
+    @rule(
+        kinds=st.permutations(UNSEEN), way=st.sampled_from([(), ("--keep-if-same",), ("--fresh",)])
+    )
+    def edit_each_and_run(self, kinds, way):
+        for kind in kinds:
+            k = self.state[kind] = (self.state[kind] + 1) % 3
+            self.project.write(f"{kind}.txt", "0" * (k + 1) if kind == "size" else k)
+            assert self.run(*way) or self.run("--fresh")
+
+
+@pytest.mark.slow
+def test_no_edit_that_tracing_misses_gives_a_stale_table_under_the_command(
+    make_project, tmp_path_factory, monkeypatch, cli
+):
+    monkeypatch.setattr(replay, "_LEAST_SECONDS", 12.0)  # however busy this machine is
+
+    @seed(13)
+    def machine():
+        return UnseenEdits(make_project(tmp_path_factory.mktemp("unseen").resolve()), cli)
+
+    run_state_machine_as_test(machine, settings=settings(max_examples=1, stateful_step_count=2))

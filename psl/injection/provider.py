@@ -1,66 +1,30 @@
-"""Compiling the plan: for each node, a function from a build to its value there."""
+"""The object that `<provider>` injects."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 from psl.errors import Error
 from psl.injection.build import Build
-from psl.injection.factories import BeanFactory, Shared
+from psl.injection.factories import BeanFactory
 from psl.plan import Bean, Drawn, Node, Parameter, graph, nodes, unknown_field
 from psl.signatures import Field
 
 
-class Suppliers:
-    """The supplier of each node of a plan. This is the `Compiler` that nodes are given."""
+class _Factories(Protocol):
+    """What a provider needs of the injector."""
 
-    def __init__(
-        self,
-        plan: nodes.Plan,
-        space_of: Callable[[nodes.SpaceNode], Any],
-        choice_of: Callable[[Parameter, Build], int | Drawn],
-    ) -> None:
-        self._space_of = space_of
-        self._choice_of = choice_of
-        self.shared = Shared()
-        self._suppliers: dict[Node, nodes.Supplier] = {}
-        self._has_provider = any(isinstance(node, nodes.ProviderNode) for node in plan.nodes)
-        self.factories: dict[Node, BeanFactory] = {
-            node: BeanFactory(node, self.shared) for node in plan.nodes if isinstance(node, Bean)
-        }
-        for factory in self.factories.values():
-            factory.link(self.of)
-
-    def of(self, node: Node) -> nodes.Supplier:
-        """Give the function from a build to the node's value there."""
-        if node not in self._suppliers:
-            self._suppliers[node] = node.supplier(self)
-        return self._suppliers[node]
-
-    def of_bean(self, bean: Bean) -> Callable[[Any], Any]:
-        """Give the supplier that constructs a bean and keeps to its scope."""
-        return self.factories[bean].supplier(has_provider=self._has_provider)
-
-    def of_provider(self, target: Node) -> Callable[[Any], Any]:
-        """Give the supplier of a `Provider` of the target."""
-        return partial(Provider, self, target)
-
-    def space_of(self, node: nodes.SpaceNode) -> Any:
-        """Give the space that a node declares."""
-        return self._space_of(node)
-
-    def choice_of(self, parameter: Parameter, build: Build) -> int | Drawn:
-        """Give a parameter's option or drawn value in a build."""
-        return self._choice_of(parameter, build)
+    @property
+    def factories(self) -> Mapping[Node, BeanFactory]: ...
+    def choice_of(self, parameter: Parameter, build: Build) -> int | Drawn: ...
 
 
 class Provider:
     """What `<provider>` injects: a new object at each call. Keywords override properties."""
 
-    def __init__(self, suppliers: Suppliers, target: Node, build: Build) -> None:
-        self._suppliers = suppliers
+    def __init__(self, injector: _Factories, target: Node, build: Build) -> None:
+        self._injector = injector
         self._target = target
         self._build = build
         self._fields: dict[tuple[BeanFactory, str], Field] = {}
@@ -82,8 +46,8 @@ class Provider:
     def _maker(self) -> BeanFactory:
         target: Any = self._target
         while isinstance(target, nodes.Swept):
-            target = target.options[self._suppliers.choice_of(target.parameter, self._build)]  # type: ignore[index]
-        return self._suppliers.factories[target]
+            target = target.options[self._injector.choice_of(target.parameter, self._build)]  # type: ignore[index]
+        return self._injector.factories[target]
 
 
 def _check_nothing_derives_from(bean: Bean, field: Field) -> None:

@@ -1,7 +1,10 @@
 """What psl says of a change, and what --keep, --fresh and --rerun do about it."""
 
+import os
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import PurePosixPath, PureWindowsPath
 
@@ -232,3 +235,17 @@ def test_a_project_inside_the_environments_folder_is_no_library(tmp_path, monkey
     monkeypatch.setattr("site.getsitepackages", lambda: [str(tmp_path), str(tmp_path / "Lib")])
     folders = _library_folders.__wrapped__()
     assert (tmp_path in folders, tmp_path / "Lib" in folders) == (False, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs a C compiler")
+def test_a_file_system_without_locks_is_named_as_such(project, launch):
+    project.model("k = 10")
+    source = project.write(
+        "nolock.c",
+        "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }",
+    )
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", "nolock.so"], check=True)
+    environment = os.environ | {"LD_PRELOAD": str(project.root / "nolock.so")}
+    said = launch("run", project.folder / "e.xml", env=environment).communicate()[0]
+    assert "has no file locks" in said
+    assert len(said.splitlines()) == 1
