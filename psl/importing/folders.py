@@ -194,7 +194,8 @@ class ModuleFolder:
     def _rival(self, name: str, search: list[str], elsewhere: list[str]) -> str | None:
         """Who else has a module of this name: "driver", "library" or None."""
         home, place = imported_from(name), self.path / name
-        if home == self.path:
+        imported = file_of(sys.modules.get(name))  # psl's own checkout counts as a library
+        if home == self.path or (imported and imported.parent.resolve() == place):
             return None
         if home and (home not in _folders or _folders[home].is_drivers):
             return "driver"

@@ -2,8 +2,8 @@
 
 from psl.executors import Progress
 from psl.store import Failure, Run
-from psl.studies.checks import Forecast, forecast, verify_store
-from psl.studies.model_checks import check_model, model_faults
+from psl.studies.inspection import Forecast, forecast, verify_store
+from psl.studies.model_checks import check_model, distinct, doubts_about, faults_in, model_faults
 from psl.studies.replay import USUAL_CAUSES
 from psl.studies.requests import Request, next_replication
 from psl.studies.result import (
@@ -15,8 +15,7 @@ from psl.studies.result import (
     table_of,
 )
 from psl.studies.runner import Runner, StreamingRunner
-from psl.studies.space_checks import distinct, doubts_about, faults_in
-from psl.studies.stop_rule import likeness
+from psl.studies.stop_rules import likeness
 from psl.studies.study import Study, declares, option
 from psl.studies.study_store import RepeatsNote
 

@@ -1,15 +1,15 @@
-"""What a study refuses in a model before it makes any run, and what `psl check` says of it."""
+"""What a study refuses before it makes any run, and what `psl check` and the editor find."""
 
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from psl.errors import Error, suggest
 from psl.executors import check_entry_point, is_function
 from psl.outputs import OWN_COLUMNS
 from psl.plan import graph, nodes
-from psl.space import Layout
+from psl.space import Layout, derived_errors, idle_constraints, out_of_step
 
 
 def check_model(layout: Layout) -> None:
@@ -54,3 +54,35 @@ def unknown_arguments(layout: Layout) -> Iterator[tuple[Error, bool]]:
                     "what it returns, give the function a return annotation."
                 )
                 yield Error(message, argument.place, (*bean.path, name)), is_slip
+
+
+def faults_in(layouts: Sequence[Layout], studied: Sequence[Layout]) -> Iterator[Error]:
+    """Give the mistakes in all the spaces, and what the studies would refuse in theirs."""
+    for layout in layouts:
+        yield from derived_errors(layout)
+        yield from (fault for fault, is_slip in unknown_arguments(layout) if is_slip)
+    for layout in studied:
+        yield from model_faults(layout)
+
+
+def doubts_about(layouts: Sequence[Layout]) -> Iterator[Error]:
+    """Give what is allowed, but is unlikely to be meant."""
+    for layout in layouts:
+        yield from (doubt for doubt, is_slip in unknown_arguments(layout) if not is_slip)
+    for constraint in idle_constraints(layouts):
+        message = (
+            f"{constraint.text} never applies: no leaf uses all of its names. "
+            "Remove it, or correct a name."
+        )
+        yield Error(message, constraint.place, ["constraint"])
+    for leader, member in (pair for layout in layouts for pair in out_of_step(layout)):
+        message = (
+            f"{member.name} moves in step with {leader.name}, but they are held at "
+            "defaults in different positions. Give both a default, at the same position."
+        )
+        yield Error(message, member.place, member.path)
+
+
+def distinct(errors: Iterable[Error]) -> list[Error]:
+    """Give each error once. Spaces that share a bean each find its faults."""
+    return list({str(error): error for error in errors}.values())

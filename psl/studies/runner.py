@@ -22,14 +22,13 @@ from psl.hooks import Checkable
 from psl.plan import Bean, graph
 from psl.space import Leaf, layout_of, preflight_errors
 from psl.store import EXHIBITS, Failure, Origin, Run, Store, runs_in
-from psl.studies.aggregates import FormulaCheck, aggregation_of
-from psl.studies.checks import Forecast, describe_with_diff, is_dry_run, mean_seconds
 from psl.studies.exhibits import Exhibits
 from psl.studies.findings import as_json, own_options
+from psl.studies.inspection import Forecast, describe_with_diff, is_dry_run, mean_seconds
 from psl.studies.model_checks import check_model
 from psl.studies.requests import Request, next_replication, pending_runs
 from psl.studies.result import Result
-from psl.studies.stop_rule import StopRule
+from psl.studies.stop_rules import FormulaCheck, StopRule, aggregation_of
 from psl.studies.study import Study, job_of
 from psl.studies.study_store import StudyStore
 from psl.validators import require, require_flag

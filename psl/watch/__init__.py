@@ -5,7 +5,7 @@
 is left to repeating a few runs, which `psl.studies` does.
 """
 
-from psl.watch.changes import CurrentState, describe_changes, diff_of, is_foreign
+from psl.watch.changes import Change, CurrentState, describe_changes, diff_of, is_foreign
 from psl.watch.comparison import differences
 from psl.watch.dependency_log import DependencyLog, ResultNote, note_export
 from psl.watch.input_files import Inputs
@@ -28,6 +28,7 @@ from psl.watch.watcher import Watcher, reports_in, watching_imports
 
 __all__ = [
     "Candidate",
+    "Change",
     "CurrentState",
     "DependencyLog",
     "Inputs",

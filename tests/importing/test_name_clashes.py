@@ -3,8 +3,11 @@
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
+
+import psl
 
 SWEPT = '<bean id="m" class="model.M"><property name="x" values="1, 2"/></bean>'
 STRAYS = "queue random select json numpy statistics socket tempfile attrs click loky csv inspect"
@@ -91,9 +94,9 @@ API = "import psl, sys; psl.Sweep(psl.load(sys.argv[1]).space(), workers=2).run(
 @pytest.mark.parametrize(
     ("inside", "words"),
     [
-        (True, ["-m", "psl", "run", "experiment.xml", "--workers", "2"]),
+        (True, ["-m", "psl", "run", "experiment.xml", "--workers", "2", "--no-verify"]),
         (True, ["-c", API, "experiment.xml"]),
-        (False, ["-m", "psl", "run", "study/experiment.xml", "--workers", "2"]),
+        (False, ["-m", "psl", "run", "study/experiment.xml", "--workers", "2", "--no-verify"]),
     ],
 )
 def test_stray_files_named_like_libraries_are_ignored(write, tmp_path, inside, words):
@@ -146,3 +149,12 @@ def test_an_import_that_could_mean_the_file_or_the_library_is_refused(write, tmp
     put(write(SWEPT, model, name="study/e.xml").parent, json="def dumps(x): ...")
     done = python(tmp_path, "-c", "import json, psl.cli; psl.cli.main()", "check", "study/e.xml")
     assert done.returncode == 2 and "Rename the file json.py" in done.stderr
+
+
+def test_the_folder_that_holds_an_imported_library_itself_is_no_clash(tmp_path):
+    put(tmp_path, rules="import psl\ndef M(): return psl.Sweep.__name__")
+    script = f"""
+import sys; sys.path.append({str(tmp_path)!r}); import psl
+print(psl.loads('<beans><bean id="m" class="rules.M"/></beans>').get("m"))
+"""
+    assert python(Path(psl.__file__).parents[1], "-c", script).stdout.split() == ["Sweep"]

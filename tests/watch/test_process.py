@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+import psl
+
 WHERE = f"k = K * (1 if os.getpid() == {os.getpid()} else -1)"
 """The outputs are negative in a worker."""
 

@@ -6,7 +6,6 @@ import statistics
 from collections.abc import Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 
 import attrs
 
@@ -16,7 +15,7 @@ from psl.space import layout_of
 from psl.store import Record, Store, Version, run_times
 from psl.studies.replay import Repeats, Replay
 from psl.studies.study import Study, job_of
-from psl.watch import CurrentState, describe_changes, diff_of, find_version
+from psl.watch import Change, CurrentState, describe_changes, diff_of, find_version
 
 is_dry_run: ContextVar[bool] = ContextVar("is_dry_run", default=False)
 
@@ -54,7 +53,7 @@ def mean_seconds(stores: Sequence[Store]) -> float | None:
     return next((statistics.fmean(seconds) for seconds in times if seconds), None)
 
 
-def describe_with_diff(changes: Sequence[Any]) -> str:
+def describe_with_diff(changes: Sequence[Change]) -> str:
     cause = describe_changes(changes, " since these results were stored")
     return "\n".join(filter(None, (cause, diff_of(changes))))
 
