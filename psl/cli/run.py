@@ -298,21 +298,14 @@ def _dry_run(study: Any, console: Console) -> None:
             counts = f"{counted(found.planned, 'run')}: {counts}"
         if new and found.seconds is None:
             return f"{counts} No stored run shows how long they will take."
-        return (
-            f"{counts} The new ones take {_time(study, new, found.seconds or 0)}."
-            if new
-            else counts
-        )
+        time = f" The new ones take {_time(study, new, found.seconds or 0)}." if new else ""
+        return counts + time
 
     new = found.new if found.planned is None else found.planned - found.reused
     if found.changes and study.on_change != "keep":
         say(console, found.changes)
-        say(
-            console,
-            "The study would stop here, unless repeats agree."
-            if study.on_change == "verify"
-            else "The study would stop here.",
-        )
+        unless = ", unless repeated runs agree" if study.on_change == "verify" else ""
+        say(console, f"The study would stop here{unless}.")
         say(console, f"With --keep: {runs(new, found.reused)}")
         say(console, f"With --fresh: {runs(new + found.reused, 0)}")
     else:

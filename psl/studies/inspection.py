@@ -5,12 +5,12 @@ from __future__ import annotations
 import statistics
 from collections.abc import Sequence
 from contextvars import ContextVar
+from itertools import product
 from pathlib import Path
 
 import attrs
 
 from psl.errors import Error
-from psl.executors import Job
 from psl.space import layout_of
 from psl.store import Record, Store, Version, run_times
 from psl.studies.replay import Repeats, Replay
@@ -68,26 +68,16 @@ def verify_store(study: Study, count: int, seed: int | None) -> tuple[Repeats, l
         raise Error("This study has no store, so there is nothing to repeat. Give --store.")
     with Store(Path(study.store), writing=False) as store:
         current = CurrentState(layout.plan, layout.root, watch=True)
-        found = find_version(store, current, "keep")
-        records = [
-            r for r in reversed(Record.all_in(store)) if found and r.version == found.version.number
-        ]
-        seeds = (
-            [seed]
-            if seed is not None
-            else dict.fromkeys(r.settings.get("seed", 0) for r in records)
-        )
-        jobs: list[Job] = [
-            attrs.evolve(job_of(study, common), seed=s) for s in seeds for common in (False, True)
-        ]
-        for replay in (Replay(study, job, store, found.version) for job in jobs if found):
-            if found and (stored := replay.stored_runs(count=max(200, count))):
-                known = [describe_with_diff(found.changes)] if found.changes else []
-                known += records[0].warnings
-                known += [f"The runs {replay.effect}, and so do their repeats."] * bool(
-                    replay.effect
-                )
-                return replay.on_request(stored, count), known
+        if found := find_version(store, current, "keep"):
+            records = [r for r in Record.all_in(store) if r.version == found.version.number]
+            seeds = dict.fromkeys(record.settings.get("seed", 0) for record in reversed(records))
+            for each, common in product(seeds if seed is None else [seed], (False, True)):
+                job = attrs.evolve(job_of(study, common), seed=each)
+                replay = Replay(study, job, store, found.version)
+                if stored := replay.stored_runs(count=max(200, count)):
+                    effect = replay.effect and f"The runs {replay.effect}, and so do their repeats."
+                    known = [describe_with_diff(found.changes), *records[-1].warnings, effect]
+                    return replay.on_request(stored, count), list(filter(None, known))
         raise store.error(
             "This store has no finished run of this experiment. Run it first, or give the --set, "
             "--profile and --store that it ran with."

@@ -43,7 +43,9 @@ USUAL_CAUSES = (
 _LEAST_SECONDS, _SHARE_OF_TIME, _MOST_SECONDS = 2.0, 0.02, 60.0
 _WORKER_START = 0.4
 """The seconds that a worker needs before it imports the model."""
-_AFTER_NEW, _BEFORE_REUSE, _REQUESTED = 4, 8, 20
+_CLOCK_MOVES = 0.9
+"""The pause before a second round, so that a time in whole seconds is seen to differ."""
+_AFTER_NEW, _BEFORE_REUSE, _REQUESTED = 4, 16, 20
 _ROWS, _STUDIES = 200, 5
 
 
@@ -106,11 +108,7 @@ class Replay:
         keeps = [k.number for k in self.version.keeps(self.store, self._root) if not k.agreed]
         stored = self.stored_runs(max(keeps, default=0))
         stored = stored or (self.stored_runs() if has_changed and keeps else [])
-        count, times = run_times(self.store, self.version.number)
-        total = count * statistics.fmean(times[1:] or [0])
-        return self._automatic(
-            stored, total, times[0] if times else 0, _BEFORE_REUSE, confirms=True
-        )
+        return self._automatic(stored, *self._times(), _BEFORE_REUSE, confirms=True)
 
     def after(self, made: Sequence[Stored], seconds: float) -> Repeats:
         """Repeat a few of the runs that were just made, which took so many seconds in all."""
@@ -120,10 +118,8 @@ class Replay:
 
     def for_keeping(self) -> Repeats:
         """The user has asked, so this may take a tenth of the stored runs' time, or a minute."""
-        count, times = run_times(self.store, self.version.number)
-        seconds = max(_MOST_SECONDS, count * statistics.fmean(times[1:] or [0]) / 10)
-        stored = self.stored_runs()
-        runs = _within(stored, _REQUESTED, math.inf, seconds)
+        seconds = max(_MOST_SECONDS, self._times()[0] / 10)
+        runs = _within(self.stored_runs(), _REQUESTED, math.inf, seconds)
         return self._harmless(runs, math.inf, confirms=True)
 
     def on_request(self, stored: Sequence[Stored], count: int) -> Repeats:
@@ -135,26 +131,23 @@ class Replay:
         """Something that the stored runs did outside their own and temporary folders."""
         effects = self.version.notes(self.store, self._root, "effect")
         if self.version.format < 3:  # which knows only the files that any run has written
-            effects += [
-                f"write {n}" for n, f in written_files(self.store).items() if f.version is None
-            ]
+            files = written_files(self.store)
+            effects += [f"write {name}" for name, file in files.items() if file.version is None]
         return next(iter(effects), "")
 
     def stored_runs(self, keeps: int = 0, count: int = _ROWS) -> list[Stored]:
         """Some of the stored runs that this job could ask for. The first differ the most."""
         layout = self.job.layout
         inputs = Inputs(layout.plan.experiment.file, self.store.path, self.version.format)
-        records = [r for r in Record.all_in(self.store) if r.version == self.version.number]
+        wanted = self.version.number, self.job.seed
+        studies = [
+            r for r in Record.all_in(self.store) if (r.version, r.settings.get("seed")) == wanted
+        ]
         found: dict[bytes, Stored] = {}
-        for record in [r for r in reversed(records) if r.settings.get("seed") == self.job.seed][
-            :_STUDIES
-        ]:
-            for row in sample_rows(self.store, self.version.number, record.number, count):
-                if (
-                    row.keeps >= keeps
-                    and row.key not in found
-                    and (run := self._run_of(row, inputs))
-                ):
+        for record in reversed(studies[-_STUDIES:]):
+            rows = sample_rows(self.store, self.version.number, record.number, count)
+            for row in (row for row in rows if row.keeps >= keeps and row.key not in found):
+                if run := self._run_of(row, inputs):
                     found[row.key] = Stored(run._replace(position=len(found)), row.seconds)
             if len(found) >= count:
                 break
@@ -163,6 +156,11 @@ class Replay:
     @property
     def _root(self) -> str:
         return self.job.layout.root.maker
+
+    def _times(self) -> tuple[float, float]:
+        """About how long all the stored runs took, and how long the first did."""
+        count, times = run_times(self.store, self.version.number)
+        return (count * statistics.fmean(times[1:]), times[0]) if times[1:] else (0, 0)
 
     def _run_of(self, row: StoredRow, inputs: Inputs) -> PendingRun | None:
         """After an edit a row may be found by its point or by its leaf. The key is the proof."""
@@ -176,22 +174,14 @@ class Replay:
 
     def _spread(self, stored: Sequence[Stored]) -> list[Stored]:
         """Order runs so that each takes new options, first of the choices that have few."""
-        parameters = {p.slot: p for p in self.job.layout.parameters.values()}
-        options = [
-            {
-                pair
-                for pair in one.run.choices.items()
-                if type(pair[1]) is int and pair[0] in parameters
-            }
-            for one in stored
-        ]
+        weights = {p.slot: 1 / p.count for p in self.job.layout.parameters.values()}
+        choices = (one.run.choices.items() for one in stored)
+        options = [{(s, c) for s, c in each if type(c) is int and s in weights} for each in choices]
         left = list(range(len(stored)))
         order: list[int] = []
         new = set().union(*options)
-        while left and new and len(order) < _REQUESTED:
-            best = max(
-                left, key=lambda n: sum(1 / parameters[s].count for s, _ in options[n] & new)
-            )
+        while new and len(order) < _ROWS // 2:
+            best = max(left, key=lambda n: sum(weights[slot] for slot, _ in options[n] & new))
             left.remove(best)
             order.append(best)
             new -= options[best]
@@ -206,6 +196,7 @@ class Replay:
         budget = min(max(_LEAST_SECONDS, _SHARE_OF_TIME * total), _MOST_SECONDS)
         start = _WORKER_START + sum(activate(self.job.layout.plan.folder).import_seconds.values())
         start += max(0, first - statistics.median([one.seconds for one in stored] or [first]))
+        most = min(most, self.study.runs_per_worker or most)
         # Two thirds are left for a second round, which is needed only if the first differs.
         runs = _within(stored, most, budget - start, (budget - start) / 3)
         if stored and not runs and not self.effect:
@@ -228,9 +219,8 @@ class Replay:
         except TimeoutError:
             return Repeats(obstacle=f"they did not end within {seconds:.0f} s")
         except Error as problem:
-            return Repeats(
-                obstacle=f"no worker could make one ({problem.message.split('. ')[0].strip()})"
-            )
+            reason = problem.message.split(". ")[0].strip()
+            return Repeats(obstacle=f"no worker could make one ({reason})")
 
     def _compare(
         self,
@@ -261,15 +251,11 @@ class Replay:
                     if how and name not in unsteady:
                         found.changed.setdefault(name, f"{how} {where}")
         if found.changed and confirms:
-            time.sleep(
-                max(0, ended + 1 - _WORKER_START / 2 - time.monotonic())
-            )  # so that a clock moves on
+            time.sleep(max(0, ended + _CLOCK_MOVES - time.monotonic()))
             earlier = {run.key: outcome for run, outcome in first if outcome.ok}
             for run, outcome in self._make([*runs[::-1], runs[-1]], refuses, seconds):
-                if outcome.ok and run.key in earlier:
-                    for name, how in differences(
-                        earlier[run.key], outcome, folder_name(run.key)
-                    ).items():
+                if outcome.ok and (other := earlier.get(run.key)):
+                    for name, how in differences(other, outcome, folder_name(run.key)).items():
                         if how:
                             unsteady.setdefault(name, found.changed.pop(name, how))
         found.same -= {*found.changed, *unsteady}
@@ -288,7 +274,10 @@ class Replay:
             job = attrs.evolve(self.job, folders=folders, repeats=True, refuses=refuses)
             workers = 1 if refuses or self.effect else self.study.workers
             options: Any = SimpleNamespace(
-                workers=workers, scheduler=scheduler, isolate=True, runs_per_worker=None
+                workers=workers,
+                scheduler=scheduler,
+                isolate=True,
+                runs_per_worker=self.study.runs_per_worker,
             )
             numbered = (run._replace(position=n) for n, run in enumerate(runs))
             backlog = Backlog(numbered, Pace(batched=job.batched), time.monotonic() + seconds)

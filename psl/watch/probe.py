@@ -55,7 +55,7 @@ def named_packages(plan: Plan) -> frozenset[str]:
 def caches_in(module: ModuleType) -> Iterator[Any]:
     """The module's own functions and methods that have a `functools` cache."""
     for value in list(vars(module).values()):
-        for member in list(vars(value).values()) if isinstance(value, type) else [value]:
+        for member in list(vars(value).values()) if issubclass(type(value), type) else [value]:
             function = member.__func__ if type(member) in (staticmethod, classmethod) else member
             if type(function) is CACHED_FUNCTION:
                 yield function

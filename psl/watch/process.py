@@ -67,14 +67,15 @@ _memories: WeakKeyDictionary[Any, Memory] = WeakKeyDictionary()
 """For each module, script's function and container that may hold what those runs read."""
 _known_misses: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 """For each `functools` cache, how many of its entries were made while psl watched."""
-_known_beans: WeakKeyDictionary[Bean, Any] = WeakKeyDictionary()
+_known_beans: WeakKeyDictionary[Bean, int] = WeakKeyDictionary()
+"""For each shared bean, the id of the singleton whose making psl has seen."""
 
 
 class LoadedModel:
     """The modules, functions and shared beans of one model in this process."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._plan = layout, layout.plan
+        self._layout, self._plan, self._root = layout, layout.plan, layout.root.maker
         self.code = CodeInUse(layout.plan, layout.root)
         self._nodes = graph.reachable([layout.root])
         self.named = dict(self.code.named)
@@ -136,19 +137,12 @@ class LoadedModel:
         found, packages = probe(self._layout.injector, unseen, beans)
         for name, (file, resources, imports, misses) in found.items():
             imported = {each: sys.modules[each] for each in imports if sys.modules.get(each)}
+            module, injector = sys.modules.get(name), self._layout.injector
             if not name:
                 self.reach(imported, probing=True)
-                self.remember(
-                    _as_at(resources, self._layout.injector.created),
-                    imported,
-                    self._layout.root.maker,
-                )
+                self.remember(_as_at(resources, injector.created), imported, self._root)
                 self.note_shared_beans()
-            elif (
-                (module := sys.modules.get(name))
-                and file_of(module) == file
-                and module not in at_import
-            ):
+            elif module and file_of(module) == file and module not in at_import:
                 record = import_record(module)
                 read = _as_at(self.expanded(resources), record.time)
                 for variable in (resource for resource in read if resource.kind == "variable"):
@@ -211,8 +205,7 @@ class LoadedModel:
 
     def imported_earlier(self) -> dict[str, ModuleType]:
         """A function may import a module once, and keep what it took for later studies."""
-        root = self._layout.root.maker
-        names = (r.name for r, by in self.memory() if r.kind == "imported" and by == root)
+        names = (r.name for r, by in self.memory() if r.kind == "imported" and by == self._root)
         with activate(self._plan.folder):
             return {name: module for name in names if (module := sys.modules.get(name))}
 
@@ -243,12 +236,12 @@ class LoadedModel:
 
     def note_shared_beans(self, unless: Iterable[Bean] = ()) -> None:
         made = self._layout.injector.shared.made
-        _known_beans.update({bean: made[bean] for bean in made.keys() - set(unless)})
+        _known_beans.update({bean: id(made[bean]) for bean in made.keys() - set(unless)})
 
     def unseen_beans(self) -> list[Bean]:
         """The model's shared beans that were made outside a study."""
         made = self._layout.injector.shared.made
-        return [b for b, one in made.items() if b in self._nodes and _known_beans.get(b) is not one]
+        return [b for b, one in made.items() if b in self._nodes and _known_beans.get(b) != id(one)]
 
     def reason_to_distrust(self, *, is_stored: bool) -> str:
         """Why this process may hold other code or data than a fresh one would, or "" if not."""
@@ -263,16 +256,12 @@ class LoadedModel:
         caches = [function for function in self.cache_misses() if function.cache_info().currsize]
         # A study makes a shared bean again when one of its own inputs has changed.
         renewed = set() if caches else self._inputs_of_shared_beans()
-        own = (
-            at_import[module].resources for module in self.modules.values() if module in at_import
-        )
+        own = (at_import.get(module, Usage()).resources for module in self.modules.values())
         imports = {resource: observed for each in own for resource, observed in each.items()}
         for resource in _outdated(imports, memory, folder):
-            if resource in imports or renewed.isdisjoint(
-                [resource.name, *map(str, Path(resource.name).parents)]
-            ):
-                name = Path(resource.name).name if resource.kind != "variable" else resource.name
-                return f"{name} has changed since this process read it"
+            path = Path(resource.name)
+            if resource in imports or renewed.isdisjoint((path, *path.parents)):
+                return f"{path.name} has changed since this process read it"
         for function in caches if is_stored else ():
             if function.cache_info().misses > _known_misses.get(function, 0):
                 return f"{function.__name__} has cached results from outside a study"
@@ -289,19 +278,17 @@ class LoadedModel:
                     return f"{name} was imported again after the experiment was loaded"
                 if module and import_record(module).was_reloaded(module):
                     return f"{name} was reloaded"
-                for state in (
+                states = {
                     module_state(source.file),
-                    *([imported_state(source.file)] if module else []),
-                ):
-                    if not same_code(source.text, state.removeprefix(SOURCE), self.code.names({})):
+                    imported_state(source.file) if module else None,
+                }
+                for text in (state.removeprefix(SOURCE) for state in states if state is not None):
+                    if not same_code(source.text, text, self.code.names({})):
                         return f"{source.file.name} has changed since the experiment was loaded"
         for name, module in self.modules.items():
-            file = file_of(module)
-            if file and name not in sources and not is_library(file):
-                is_replaced = file.suffix != ".py" and changed_after(
-                    file, import_record(module).time
-                )
-                if is_replaced or imported_state(file) != module_state(file):
+            if (file := file_of(module)) and name not in sources and not is_library(file):
+                is_newer = file.suffix != ".py" and changed_after(file, import_record(module).time)
+                if is_newer or imported_state(file) != module_state(file):
                     return f"{file.name} has changed since this process imported it"
         return ""
 
@@ -319,9 +306,7 @@ class LoadedModel:
 
         Only then is a study that stores nothing worth a probe.
         """
-        written = {
-            resource.name for resource, _ in self.memory() if resource.kind in ("written", "log")
-        }
+        written = written_in(resource for resource, _ in self.memory())
         environment = users_environment()
         for name, source in self.code.modules.items():
             module = self.modules.get(name)
@@ -334,16 +319,20 @@ class LoadedModel:
                 for path in {source.file.parent / text, Path(text).absolute()}:
                     with suppress(OSError):
                         files = [path, *islice(path.iterdir(), 200)] if path.is_dir() else [path]
-                        if any(
-                            changed_after(f, record.time) for f in files if str(f) not in written
-                        ):
+                        read = (file for file in files if str(file) not in written)
+                        if any(changed_after(file, record.time) for file in read):
                             return True
         return False
 
-    def _inputs_of_shared_beans(self) -> set[str]:
+    def _inputs_of_shared_beans(self) -> set[Path]:
         describer = self._layout.injector.describer
         beans = (node for node in self._nodes if isinstance(node, Bean) and node.scope == "shared")
-        return {str(path) for bean in beans for path in describer.describe(bean, {})[1]}
+        return {path for bean in beans for path in describer.describe(bean, {})[1]}
+
+
+def written_in(resources: Iterable[Resource]) -> set[str]:
+    """The files that runs have written."""
+    return {name for kind, name in resources if kind in ("written", "log")}
 
 
 def _as_at(resources: Mapping[Resource, Observed], moment: int) -> dict[Resource, Observed]:
@@ -358,11 +347,10 @@ def _as_at(resources: Mapping[Resource, Observed], moment: int) -> dict[Resource
 
 def _outdated(own: Mapping[Resource, Observed], memory: Memory, folder: Path) -> Iterator[Resource]:
     used = [*own.items(), *((resource, observed) for (resource, _), observed in memory.items())]
-    written = {resource.name for resource, _ in used if resource.kind in ("written", "log")}
+    written = written_in(resource for resource, _ in used)
     # A folder gets new files from the runs, and the experiment's from the store and every export.
-    growing = {str(Path(name).parent) for name in written} | {
-        str(p) for p in (folder, *folder.parents)
-    }
+    growing = {str(Path(name).parent) for name in written}
+    growing.update(map(str, (folder, *folder.parents)))
     for resource, observed in dict.fromkeys(used):
         is_runs = resource.name in written or resource.name in growing
         if not is_runs and has_changed(resource, observed):

@@ -178,7 +178,9 @@ class Recorder:
             case "path", (path,):
                 self._touch(usage, path)
             case "sqlite3.connect", (path,):
-                self._touch(usage, _database_file(os.fsdecode(path)))
+                if (file := _database_file(os.fsdecode(path))) not in ("", ":memory:"):
+                    is_doubtful = self.refuses == "effects and programs" or not status_of(file)
+                    self._touch(usage, file, may_write=is_doubtful)
             case "os.listdir" | "os.scandir", (path,):
                 name = self._watched(path := "." if path is None else path)
                 if name and not _is_within(name, self._made):

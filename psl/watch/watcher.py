@@ -19,7 +19,7 @@ from psl.space import Layout
 from psl.watch.libraries import Library, imported_requirements, library_of
 from psl.watch.listener import listening
 from psl.watch.probe import named_packages
-from psl.watch.process import LoadedModel
+from psl.watch.process import LoadedModel, written_in
 from psl.watch.recorder import ACTS, Recorder, Refusal, Usage, added_by_runs, at_import
 from psl.watch.states import ABSENT, Observed, Resource, imported_state, status_of
 
@@ -170,13 +170,19 @@ class Watcher:
 
     def _add_earlier_reads(self) -> None:
         """The runs may use what earlier ones read, without reading it again."""
-        for (resource, root), observed in self._model.memory().items():
+        memory = self._model.memory()
+        written = written_in(resource for resource, _ in memory)
+        for (resource, root), observed in memory.items():
+            kind, name = resource
             is_own = root == self._layout.root.maker
-            if resource.kind in ("imported", "scratch", "effect") or _is_among(
-                resource.name, self._all_inputs
+            is_read = kind not in ("imported", *ACTS) and name not in written
+            if kind in ("log", "effect") and is_own:  # a file or a connection may still be open
+                self._report(resource, observed)
+            elif (
+                is_read
+                and not _is_among(name, self._all_inputs)
+                and (is_own or (kind == "file" and observed.state))
             ):
-                continue
-            if is_own or (resource.kind == "file" and observed.state != ABSENT):
                 self._report(resource if is_own else _as_possible(resource), observed)
 
     def _add_imports(self, modules: Mapping[str, ModuleType]) -> None:

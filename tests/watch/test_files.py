@@ -60,6 +60,14 @@ def test_a_run_that_rewrites_what_stored_runs_read_is_pointed_out(project, raw, 
     assert ("Runs wrote other contents into own" in project.said) == warns
 
 
+def test_a_notebook_does_not_take_what_its_runs_rewrote_for_an_edit(project):
+    project.model("f = HERE / 'own'; f.write_text(f.read_text() + ' '); k = f.read_text()")
+    project.write("own", 10)
+    for replications in (1, 2, 3):
+        project.run(replications=replications)
+        assert project.progress.ran == 2
+
+
 def test_a_log_is_no_input_though_the_model_reads_it_first(project):
     project.model(
         "(HERE / 'log').read_text()\nwith open(HERE / 'log', 'a') as f: f.write('x')\nk = 10"
