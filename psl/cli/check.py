@@ -30,9 +30,7 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
     container = load_experiment(file, settings, profiles)
     injector = injector_of(container)
     # Building a study checks its options.
-    studies = [
-        injector.suppliers.of(s)(injector.begin_at_defaults()) for s in injector.plan.studies
-    ]
+    studies = [injector.of(s)(injector.begin_at_defaults()) for s in injector.plan.studies]
     console = new_console()
     layouts = _layouts(container)
     run_layouts = [layout_of(study.space) for study in studies if isinstance(study, Study)]
@@ -54,7 +52,7 @@ def check(file: Path, settings: Sequence[str], profiles: Sequence[str]) -> None:
 
 def _layouts(container: Container) -> list[Layout]:
     injector = injector_of(container)
-    spaces = [injector.space(n) for n in injector.plan.nodes if isinstance(n, nodes.SpaceNode)]
+    spaces = [injector.space_of(n) for n in injector.plan.nodes if isinstance(n, nodes.SpaceNode)]
     if not spaces and len(injector.plan.roots) == 1:
         spaces = [container.space()]
     return [layout_of(space) for space in spaces]

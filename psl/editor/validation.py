@@ -77,15 +77,15 @@ def _examine(container: Container, found: Check) -> None:
         found.obstacle = problem
     for name, node in injector.plan.named.items():
         if isinstance(node, nodes.SpaceNode):
-            found.layouts[name] = layout_of(injector.space(node))
+            found.layouts[name] = layout_of(injector.space_of(node))
     found.runs = {name: layout.tree.size for name, layout in found.layouts.items()}
     studied = []
     for bean in injector.plan.studies:
         for argument in bean.arguments:
             if argument.field.name == "space" and isinstance(argument.node, nodes.SpaceNode):
-                found.layouts[bean.name] = layout_of(injector.space(argument.node))
+                found.layouts[bean.name] = layout_of(injector.space_of(argument.node))
         try:
-            study = injector.suppliers.of(bean)(injector.begin_at_defaults())
+            study = injector.of(bean)(injector.begin_at_defaults())
         except (Exception, SystemExit) as problem:
             found.faults += [_placed(bean, f, _validated(problem)) for f in faults_of(problem)]
             continue

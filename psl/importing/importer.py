@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib
 import sys
 import time
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from psl.errors import Error, Place, suggest
+from psl.errors import Error, InputWarning, Place, suggest
 from psl.importing.folders import activate, lock, other_experiment
 from psl.importing.module_files import (
     import_record,
@@ -21,6 +22,9 @@ from psl.importing.module_files import (
     users_modules_from_source,
 )
 from psl.importing.name_usage import names_used
+
+# Whether a file can stand in for a library must not depend on what psl's studies import later.
+_IMPORTED_AT_START = frozenset(sys.modules)
 
 
 class Importer:
@@ -50,19 +54,22 @@ class Importer:
     def check_meaning(self, name: str, file: Path) -> None:
         """Decide whether `import name` in a file means a library or the module beside it.
 
-        Raises `Error` if it could mean either.
+        If it could mean either, the file is used with a warning, or else `Error` is raised.
         """
         beside = self._beside
         if not beside.is_meant_by(name, file):
             return
         used = names_used(beside.source(file), name)
         if beside.library_names[name] and beside.library_has(name, used - {"*"}):
-            raise Error(
+            doubt = Error(
                 f"This imports {name}, which may mean the library or the {name}.py beside the "
                 f"experiment: both have what it uses ({', '.join(sorted(used))}). Rename the file "
                 f"{name}.py, and if you mean that one, the import too.",
                 Place(file),
             )
+            if name in _IMPORTED_AT_START:
+                raise doubt
+            warnings.warn(f"{doubt} For now, the file is used.", InputWarning, stacklevel=1)
 
     def _note_imports(self, names: Iterable[str], variables: Mapping[str, str]) -> None:
         for name, value in users_environment().items() - variables.items():
@@ -88,7 +95,7 @@ class Importer:
             return
         used, imported_first = frozenset([attribute]), beside.library_names[name]
         if beside.is_meant(name, used):
-            if imported_first:
+            if imported_first and name in _IMPORTED_AT_START:
                 raise Error(
                     f"{name}.py has the name of a library that is already imported. "
                     "Rename the file, and write its new name here."

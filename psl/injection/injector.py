@@ -128,12 +128,6 @@ class Injector:
             choice = build.choices[parameter.slot] = Drawn(drawn)
         return choice
 
-    space, choice = space_of, choice_of
-
-    @property
-    def suppliers(self) -> Injector:
-        return self
-
     def quantile(self, distribution: Distribution, share: float) -> Any:
         bean = distribution.bean
         if bean is None:

@@ -174,7 +174,7 @@ def load_drafts(
     declared = [node for node in plan.nodes if isinstance(node, nodes.SpaceNode)]
     try:
         for node in declared:
-            injector.space(node)
+            injector.space_of(node)
         if not declared and len(plan.roots) == 1 and (plan.constraints or plan.derived):
             container.space()  # some of their faults show only in a space
     except Error as problem:
@@ -207,7 +207,7 @@ class Container:
             For a singleton, the same one until `close`.
         """
         with self._lock, activate(self._plan.folder):
-            return self._injector.suppliers.of(self._named(name))(self._builds[-1])
+            return self._injector.of(self._named(name))(self._builds[-1])
 
     @contextmanager
     def override(self, name: str, stub: Any) -> Iterator[Any]:
@@ -294,7 +294,7 @@ class Container:
             require("search", search, str, '"grid", "ceteris-paribus" or "zip"')
             changes["search"] = search
         if declared and (name is not None or root is None):
-            space: Space = self._injector.space(declared[0])
+            space: Space = self._injector.space_of(declared[0])
             if not changes:
                 return space
             extent = attrs.evolve(layout_of(space).extent, name=None, **changes)
@@ -321,7 +321,7 @@ class Container:
 
     def close(self) -> None:
         """Call the destroy methods of what `get` built, and of shared beans."""
-        shared = self._injector.suppliers.shared
+        shared = self._injector.shared
         # The second lock waits for a shared bean that another thread is making.
         with self._lock, providers.ThreadSafeSingleton.storage_lock:  # type: ignore[attr-defined]
             build, self._builds[0] = self._builds[0], Build({}, self._builds[0].streams)

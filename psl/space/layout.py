@@ -86,7 +86,7 @@ class Layout(Forks):
     @cached_property
     def root_supplier(self) -> nodes.Supplier:
         """The function from a build to its root object."""
-        return self.injector.suppliers.of(self.root)
+        return self.injector.of(self.root)
 
     def supply_root(self, build: Build) -> Any:
         """Call the root's provider. An error of a derived value is given the leaf's number."""

@@ -146,20 +146,20 @@ class _Leaf:
                     self._build = None
 
     def get(self, bean: Bean, properties: Mapping[str, Any]) -> Any:
-        suppliers = self._layout.injector.suppliers
+        injector = self._layout.injector
         with self._lock, activate(self._layout.plan.folder):
             if self._build is None:
                 self.resource.init()
             build = self._build
             assert build is not None and build.inner is not None
             if properties:
-                return Provider(suppliers, bean, build)(**properties)
+                return Provider(injector, bean, build)(**properties)
             if bean.scope != "inner" or bean.outermost.scope == "prototype":
-                return suppliers.of(bean)(build)
+                return injector.of(bean)(build)
             if bean in build.overrides:
                 return build.overrides[bean]
             if bean not in build.inner:
-                suppliers.of(bean.outermost)(build)
+                injector.of(bean.outermost)(build)
             if bean not in build.inner:
                 message = "This inner bean was not built, since a bean around it is overridden."
                 raise Error(f"{message} Override this one too.", bean.place, bean.path)

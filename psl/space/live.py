@@ -41,7 +41,9 @@ class Live:
         """The labels of the values now in use, by name."""
         layout, build = self._layout, self._build
         used = [layout.plan.parameters[slot] for slot in build.choices]
-        labels = {p.slot: p.label(layout.injector.choice(p, build)) for p in used if not p.derived}
+        labels = {
+            p.slot: p.label(layout.injector.choice_of(p, build)) for p in used if not p.derived
+        }
         labels |= layout.derived_labels(build.choices)
         return {p.name: labels[p.slot] for p in used if p.slot in labels}
 
@@ -132,7 +134,7 @@ class Live:
             for slot, choice in choices.items():
                 if type(choice) is Distribution:
                     parameter = self._layout.plan.parameters[slot]
-                    choices[slot] = self._layout.injector.choice(
+                    choices[slot] = self._layout.injector.choice_of(
                         parameter, Build({slot: choice}, streams)
                     )
         if broken := layout.constraints.broken(choices):

@@ -38,7 +38,7 @@ def _faults_in_leaves(layout: Layout, bean: nodes.Bean) -> Iterator[Error]:
             build = layout.begin(drawn, 0, 0, False)
             try:
                 with build.modules, closing(build):
-                    layout.injector.suppliers.of(bean)(build).check()
+                    layout.injector.of(bean)(build).check()
             except nodes.DerivedError:  # only the runs of that leaf will fail
                 continue
             except Error as fault:

@@ -158,3 +158,24 @@ import sys; sys.path.append({str(tmp_path)!r}); import psl
 print(psl.loads('<beans><bean id="m" class="rules.M"/></beans>').get("m"))
 """
     assert python(Path(psl.__file__).parents[1], "-c", script).stdout.split() == ["Sweep"]
+
+
+def test_a_file_may_have_the_name_of_a_library_that_only_psls_studies_import(write, tmp_path):
+    study = write(
+        SWEPT, "import statistics\ndef M(x): return {'y': statistics.mean([x])}", name="study/e.xml"
+    ).parent
+    put(study, statistics="def mean(xs): return 100 + sum(xs)\ndef M(x): return {'y': -x}")
+    write(SWEPT.replace("model.M", "statistics.M"), name="study/named.xml")
+    driver = """
+    import psl
+    from psl import Sweep
+    import statistics
+    for name, workers in (("e", 1), ("named", 1), ("named", 2)):
+        sweep = Sweep(psl.load(f"study/{name}.xml").space(), workers=workers)
+        print(*(row["y"] for row in sweep.run().rows()))
+    print(statistics.mean([1, 3]))
+    """
+    put(tmp_path, driver=driver)
+    done = python(tmp_path, "driver.py")
+    assert done.stdout.split() == ["101", "102", "-1", "-2", "-1", "-2", "2"], done.stderr
+    assert "For now, the file is used" in done.stderr
