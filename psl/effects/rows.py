@@ -94,9 +94,8 @@ class Rows:
         return all(map(_DATE.match, self._columns[name].labels))
 
     def _may_be_clock(self, name: str) -> bool:
-        return self._is_ordered(name) and not (
-            REPLICATION.fullmatch(name) or _AGENT.fullmatch(name)
-        )
+        numbers_others = REPLICATION.fullmatch(name) or _AGENT.fullmatch(name)
+        return self._is_ordered(name) and not numbers_others
 
     def _is_constant(self, name: str, runs: Codes) -> bool:
         codes = self._columns[name].codes
@@ -186,12 +185,11 @@ class Rows:
         steps, twice = np.diff(times[order]), bool(ids) & (np.diff(order) == 1)
         begins = (np.diff(runs[order]) != 0) | (steps < 0) | ((steps == 0) & ~twice)
         runs[order] = np.cumsum(np.append(False, begins))
-        if _start_together(runs, times) and (steps[~begins] <= 1).mean() > 0.9 * self._is_even(
-            clock
-        ):
+        if _start_together(runs, times):
             return Reading(runs, by, clock)
+        # Series of one length end together, in whatever order their rows are.
         counts = np.bincount(renumbered(times))
-        if 1 < counts.min() == counts.max():  # series of one length end together, in any order
+        if len(counts) > 2 and 1 < counts.min() == counts.max():
             return Reading(np.where(times == times.max(), np.arange(self._size), -1), by, clock)
         return None
 
@@ -226,9 +224,8 @@ class Rows:
         """Take each row for a run, unless the rows count steps or carry on from each other."""
         for name in [time] if time else time_columns(self._clocks, steps_only=True):
             counts = np.bincount(renumbered(self._columns[name].codes))
-            if time or (
-                len(counts) > 2 and (np.diff(counts) <= 0).all() and counts[1] == counts[0] > 1
-            ):
+            thinning = len(counts) > 2 and counts[0] == counts[1] > 1 and max(np.diff(counts)) <= 0
+            if time or thinning:
                 raise Error(f"{name} counts steps, but no column shows their runs. {_FLAGS}")
         each = Reading(np.arange(self._size))
         if ids and distinct(self._key(by := [*ids, *self._parameters])) == self._size:

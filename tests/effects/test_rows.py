@@ -119,6 +119,12 @@ def test_a_grid_with_an_interaction_is_no_series():
     assert analyse({"a": a, "b": b, "y": y}).runs == 400
 
 
+def test_a_treatment_that_is_called_t_is_no_time():
+    assert (
+        len(read_runs({"t": [0] * 20 + [1] * 20, "y": np.random.default_rng(0).random(40)})) == 40
+    )
+
+
 def test_shuffling_an_export_of_sampled_points_changes_nothing():
     rng = np.random.default_rng(0)
     a, b = rng.random((2, 50)).repeat(4, axis=1)
