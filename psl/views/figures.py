@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,7 +23,7 @@ _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 def figures_of(result: Result) -> Iterator[tuple[str, Figure]]:
     """Draw each chart. A name that is taken gets a number."""
     taken: set[str] = set()
-    for block in leaves_of([*blocks_of(result), *exhibits_of(result).values()]):
+    for block in leaves_of(chain(blocks_of(result), exhibits_of(result).values())):
         if isinstance(block, Chart):
             with charts.drawing() as figure:
                 block.draw(figure)

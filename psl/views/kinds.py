@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import pkgutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from psl.blocks import Block, Group, Table, Text, checked
@@ -46,19 +46,23 @@ def title_of(kind: str) -> str:
     return _BUILT_IN[kind][0] if kind in _BUILT_IN else kind
 
 
-def blocks_of(result: Result) -> list[Block]:
-    """What a result says of itself, without its record's notes, which every medium adds."""
+def blocks_of(result: Result, given: Iterable[object] | None = None) -> Iterator[Block]:
+    """What a result says of itself, without its record's notes, which every medium adds.
+
+    Draw each chart before asking for the next block, since it may use a loop's variable.
+    """
     notes = record_of(result).notes
-    return [b for b in _described(result) if not (isinstance(b, Text) and b.text in notes)]
+    blocks = checked(_described(result) if given is None else given)
+    return (block for block in blocks if not (isinstance(block, Text) and block.text in notes))
 
 
-def _described(result: Result) -> list[Block]:
+def _described(result: Result) -> Iterable[object]:
     try:
         given = result.describe() if _takes_nothing(result.describe) else None
         if isinstance(given, Block):
             return [given]
         if isinstance(given, Iterator | list | tuple):
-            return list(checked(given))
+            return given if result.finished else list(given)
         warnings.warn(
             f"{type(result).__name__}.describe() gives no blocks, so the result is shown plainly. "
             "Yield psl.blocks from it, or rename it.",
@@ -67,7 +71,7 @@ def _described(result: Result) -> list[Block]:
     except Error:
         if result.finished:  # otherwise it has asked for findings that do not exist yet
             raise
-    return list(Result.describe(result))
+    return Result.describe(result)
 
 
 def _takes_nothing(method: Any) -> bool:

@@ -120,13 +120,11 @@ def show_result(
     result: Result, console: Console, blocks: Iterable[Block] | None = None, rows: int | None = None
 ) -> None:
     """Print a result's summary, or these blocks in its place, and the notes on its runs."""
-    notes = record_of(result).notes
     if blocks is None:
         view_of(result).show(result, console)
     else:
-        others = (b for b in blocks if not (isinstance(b, Text) and b.text in notes))
-        show_blocks(others, console, rows)
-    show_blocks([Text(note, "warning") for note in notes], console)
+        show_blocks(blocks_of(result, blocks), console, rows)
+    show_blocks([Text(note, "warning") for note in record_of(result).notes], console)
 
 
 def result_of(record: Record) -> Result:

@@ -108,6 +108,7 @@ def test_an_injected_clusterer_gets_the_weights_or_else_repeated_humans(agents, 
     ],
     ids=lambda clusterer: type(clusterer).__name__,
 )
+@pytest.mark.slow
 def test_scikit_learns_clusterers_find_the_lack_among_twenty_agents_a_human(
     agents, people, clusterer
 ):

@@ -9,6 +9,7 @@ CORNER = ("calm fast wild distant", (0.3, 0.7, 0.996))
 
 
 @pytest.mark.parametrize(("seed", "exploration"), [(2, 0.5), (4, 0.9)])
+@pytest.mark.slow
 def test_exploration_finds_what_only_a_small_corner_produces(agents, people, seed, exploration):
     options = {"humans": people(), "agents": 150, "cycles": 30, "seed": seed}
     result = Calibration(agents(*CORNER), exploration=exploration, **options).run()

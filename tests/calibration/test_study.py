@@ -10,7 +10,7 @@ from psl.executors.progress import Progress
 from psl.store.records import Record
 from psl.views import result_of
 
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 10))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))]
 
 
 def assert_alike(one, other):

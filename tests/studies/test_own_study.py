@@ -42,6 +42,7 @@ def space(lab):
     return psl.load(lab.over(4)).space()
 
 
+@pytest.mark.slow
 def test_it_runs_from_the_command_line_and_is_read_without_its_class(search, lab, cli, launch):
     done = cli("run", search, "--workers", 2)
     assert done.exit_code == 0 and "12 runs: 12 new" in done.output
@@ -55,6 +56,7 @@ def test_it_runs_from_the_command_line_and_is_read_without_its_class(search, lab
     assert "Search of m" in page and "&lt;b&gt;mine" in page and "<b>mine" not in page
 
 
+@pytest.mark.slow
 def test_it_resumes_after_a_kill(search, lab, cli, launch):
     lab.mishap(75, "hang")
     process = launch("run", search, "--workers", 1)

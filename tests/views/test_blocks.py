@@ -15,7 +15,7 @@ import psl
 from psl import charts
 from psl.blocks import Chart, Group, Interval, Percent, PValue, Table, Text
 from psl.studies.result import USERS_CLASSES
-from psl.views import show_blocks, view_of
+from psl.views import show_blocks, show_result, view_of
 
 AWKWARD = "$5 to $9 <b>[red]x[/red]</b> & _a"
 COSINE = '<beans><bean id="m" class="math.cos"><constructor-arg values="1, 6"/></bean></beans>'
@@ -92,6 +92,7 @@ def test_drawing_on_a_given_axes_leaves_its_maths_alone():
     assert {"β", "$5 to $9", "$1$", "$2$"} <= set(svg_texts(figure))
 
 
+@pytest.mark.slow
 def test_only_a_command_that_draws_imports_matplotlib_and_none_imports_pyplot(write, tmp_path):
     model = """
         class Drawn(psl.Result):
@@ -247,3 +248,28 @@ def test_a_users_palette_replaces_ours():
     assert charts.style(1)["color"] == charts.COLOURS[1]
     with matplotlib.rc_context({"axes.prop_cycle": "cycler(color=['red', 'green'])"}):
         assert [charts.style(n)["color"] for n in range(3)] == ["red", "green", "red"]
+
+
+def test_a_chart_in_a_loop_is_drawn_with_its_own_turn_of_the_loop():
+    def describe(self):
+        for name in ("first", "second"):
+            yield Chart(name, lambda figure: figure.suptitle(name))  # noqa: B023
+
+    result = result_with(describe)
+    assert [figure.get_suptitle() for figure in result.figures().values()] == ["first", "second"]
+    page = lxml.html.fromstring(result._repr_html_())
+    assert page.xpath("//svg//text/text()") == ["first", "second"]
+
+
+def test_the_notes_on_the_runs_are_shown_once_whatever_describe_says(monkeypatch, tmp_path):
+    monkeypatch.setattr("psl.store.Record.notes", ["2 runs were kept."])
+    for describe in (psl.Result.describe, lambda self: [Text("Mine.")]):
+        result, console = result_with(describe), Console(file=io.StringIO())
+        show_result(result, console)
+        result.report(tmp_path / "r.html")
+        media = (
+            console.file.getvalue(),
+            (tmp_path / "r.html").read_text("utf-8"),
+            result._repr_html_(),
+        )
+        assert [text.count("2 runs were kept.") for text in media] == [1, 1, 1]

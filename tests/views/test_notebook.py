@@ -42,6 +42,7 @@ def test_a_space_shows_its_tree_however_large_it_is(load):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_display_needs_no_script_and_leaves_the_notebook_as_it_was(page, load, shown, said):
     display = shown(load(BEANS, MODEL).space())._repr_html_()
     page.set_content(f"<div id='others'>{NEIGHBOURS}</div>")

@@ -70,6 +70,7 @@ def test_a_space_too_large_to_unfold_is_refused_and_still_folds(cli, draw, write
 
 @pytest.mark.parametrize("options", [[], ["--unfolded"]])
 @pytest.mark.parametrize("font", ["", "monospace", "'DejaVu Sans', Verdana, serif"])
+@pytest.mark.slow
 def test_in_a_browser_text_fits_its_box_and_no_boxes_overlap(
     page, draw, examples, tmp_path, options, font
 ):

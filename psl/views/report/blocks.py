@@ -7,7 +7,6 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
 from typing import Any, TypeGuard
 
 from markupsafe import Markup, escape
@@ -43,32 +42,36 @@ class Html:
 
         A note that precedes the answers stays there. Other warnings follow the first figure.
         """
-        blocks: list[Block] = []
         lead = Markup()
+        leading: list[str] = []
+        later: list[str] = []
+        parts: list[Markup] = []
+        first = 0
         for block in _opened(described):
-            if isinstance(block, Text) and (
-                block.role == "answer" or (block.role == "note" and not (lead or blocks))
+            if _is_warning(block):
+                (later if any(parts) else leading).append(block.text)
+            elif isinstance(block, Text) and (
+                block.role == "answer" or (block.role == "note" and not (lead or parts))
             ):
                 lead += Markup('<span class="{}">{}</span> ').format(block.role, block.text)
-            elif not isinstance(block, Text) or block.text:
-                blocks.append(block)
-        rest = [b for b in blocks if not _is_warning(b)]
-        first = next((n + 1 for n, block in enumerate(rest) if isinstance(block, Chart)), 0)
-        warnings = [b for b in blocks if _is_warning(b)]
-        leading = len(list(takewhile(_is_warning, blocks))) if first else len(warnings)
-        rest[first:first] = warnings[leading:]
-        return lead, [warning.text for warning in warnings[:leading]], self.body(rest)
+            else:
+                parts.append(self._block(block, 2))
+                first = first or len(parts) * isinstance(block, Chart)
+        if first:
+            parts[first:first] = [_paragraph(text, _CLASSES["warning"]) for text in later]
+        body = Markup("\n").join(parts) + self._cuts()
+        return lead, leading if first else leading + later, body
 
     def body(self, blocks: Iterable[object]) -> Markup:
-        written = self._blocks(blocks, 2)
-        if self._left_out:
-            cut = listed(counted(count, name) for name, count in self._left_out.items())
-            written += _paragraph(
-                f"To keep this small, it leaves out {cut}. result.figures() and psl report "
-                "--figures give every figure, and psl export the numbers.",
-                "notice",
-            )
-        return written
+        return self._blocks(blocks, 2) + self._cuts()
+
+    def _cuts(self) -> Markup:
+        cut = listed(counted(count, name) for name, count in self._left_out.items())
+        said = (
+            f"To keep this small, it leaves out {cut}. result.figures() and psl report --figures "
+            "give every figure, and psl export the numbers."
+        )
+        return _paragraph(said if cut else "", "notice")
 
     def _blocks(self, blocks: Iterable[object], level: int) -> Markup:
         return Markup("\n").join(self._block(block, level) for block in checked(blocks))
@@ -167,10 +170,12 @@ class Html:
 
 
 def _opened(blocks: Iterable[object]) -> Iterator[Block]:
-    """Groups without a heading only matter to the terminal."""
+    """Open the groups without a heading, which only matter to the terminal."""
     for block in checked(blocks):
-        is_plain = isinstance(block, Group) and not (block.title or block.folded)
-        yield from _opened(block.blocks) if isinstance(block, Group) and is_plain else [block]
+        if isinstance(block, Group) and not (block.title or block.folded):
+            yield from _opened(block.blocks)
+        elif not isinstance(block, Text) or block.text:
+            yield block
 
 
 def _is_warning(block: Block) -> TypeGuard[Text]:

@@ -104,6 +104,7 @@ def test_a_tree_gives_the_known_answers_overall_and_in_each_branch(load, tmp_pat
     assert "y depends most on m.rule" in page and "Where m.rule = B" in page
 
 
+@pytest.mark.slow
 def test_raising_samples_reuses_every_run(write, cli):
     study = (
         '<space id="s"/><bean class="psl.analysis.Sobol"><property name="space" ref="s"/></bean>'

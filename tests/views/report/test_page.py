@@ -51,6 +51,7 @@ SMALL_MODEL = """
 
 
 @pytest.mark.parametrize("kind", STUDIES)
+@pytest.mark.slow
 def test_markup_stays_text_nothing_is_loaded_and_a_phone_needs_no_sideways_scroll(
     browser, load, report_of, kind
 ):
@@ -73,6 +74,7 @@ def test_markup_stays_text_nothing_is_loaded_and_a_phone_needs_no_sideways_scrol
         assert requests == [report.path.as_uri()]
 
 
+@pytest.mark.slow
 def test_a_downloaded_figure_is_named_after_its_own_output(page, load, report_of):
     model = SMALL_MODEL.replace('{"y": 2 * self.x}', '{"y": 2 * self.x, "z": -self.x}')
     result = ChiSquare(load(SMALL, model).space(), max_runs=100).run()
@@ -87,6 +89,7 @@ def test_a_downloaded_figure_is_named_after_its_own_output(page, load, report_of
     assert names == [f"{name}.svg" for name in result.figures()] and "z-shares.svg" in names
 
 
+@pytest.mark.slow
 def test_the_command_needs_only_the_store_and_no_extra(write, cli, tmp_path):
     file = write(SMALL, SMALL_MODEL)
     psl.Sweep(psl.load(file, {"top": "7"}).space(), seed=42, store=tmp_path / "s.sqlite").run()

@@ -46,7 +46,7 @@ def describe(result: ChiSquareResult, *, as_paper: bool = False) -> Iterator[Blo
     for output in result.outputs:
         yield Group(output, _output(result, output, labels), in_terminal=False)
     yield Group("What goes with what", [matrix(result, as_paper=as_paper)])
-    yield Group("", [_links(result, "Other links" if tested else "Links")], in_terminal=not tested)
+    yield Group("", [_links(result, beside_drivers=bool(tested))], in_terminal=not tested)
     yield Group("The way to validity", _way(result.history), folded=True)
     yield Group("Classes", _classes(result), folded=True)
     yield Group("Method", list(map(Text, _METHOD)), folded=True)
@@ -74,8 +74,8 @@ def _answers(result: ChiSquareResult) -> Iterator[str]:
         )
     if rest := [one.output for one in explanations if one.tested and not one.found]:
         yield f"No driver was found for {listed(rest, 3, 'or')}."
-    if not any(explanation.tested for explanation in explanations):
-        links = sum(pair.significant for pair in result.pairs)
+    links = sum(pair.significant for pair in result.pairs)
+    if (links or result.valid) and not any(explanation.tested for explanation in explanations):
         yield (
             f"{counted(links, 'link is', 'links are')} significant."
             if links
@@ -174,18 +174,18 @@ def _draw_shares(
     charts.set_height(figure, depth + 0.8)
 
 
-def _links(result: ChiSquareResult, title: str) -> Group:
+def _links(result: ChiSquareResult, *, beside_drivers: bool) -> Group:
     """The significant pairs that the drivers do not cover."""
     roles = {variable.name: variable.role for variable in result.variables}
     links = [pair for pair in result.pairs if pair.significant]
-    if title != "Links":
+    if beside_drivers:
         links = [pair for pair in links if roles[pair.a] == roles[pair.b]]
     rows = [
         {"variable": pair.a, "linked with": pair.b, "V": f"{pair.cramers_v:.2f}"}
         | {"p": PValue(pair.p_value), "Holm p": PValue(pair.p_holm)}
         for pair in sorted(links, key=lambda pair: -pair.cramers_v)
     ]
-    return Group(title, [Table(rows, keys=2)])
+    return Group("Other links" if beside_drivers else "Links", [Table(rows, keys=2)])
 
 
 def _way(history: Sequence[Step]) -> Iterator[Block]:
