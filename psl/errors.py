@@ -112,6 +112,10 @@ class LimitError(Error):
     """A file is beyond one of the stated limits, so reading it stopped."""
 
 
+class AffectsError(Error):
+    """A property has `affects`, but holds a swept value."""
+
+
 class StoreError(Error):
     """A store cannot be opened or written. What it already held is unharmed."""
 
@@ -159,9 +163,11 @@ class Faults:
     def __len__(self) -> int:
         return len(self._found)
 
-    def add(self, message: str, place: Place | None, path: Sequence[str] = ()) -> None:
+    def add(
+        self, message: str, place: Place | None, path: Sequence[str] = (), kind: type[Error] = Error
+    ) -> None:
         if place not in self._settled:
-            self._found.setdefault((place, message), Error(message, place, path))
+            self._found.setdefault((place, message), kind(message, place, path))
 
     def settle(self, place: Place) -> None:
         """Ignore further faults at this place, since they would follow from those already found."""

@@ -64,7 +64,7 @@ def _rows_of(form: Form, fault: Error) -> list[Row]:
             slot = (inner := form.rows[field["key"]]).slot
             if slot.shortcut and fault.path[-1:] == (slot.field,):
                 return [inner]
-            if slot.field and f" needs {slot.field!r}. Add" in fault.message:
+            if slot.field and inner.shown["required"] and repr(slot.field) in fault.message:
                 return [inner]
     return rows
 

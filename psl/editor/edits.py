@@ -11,7 +11,7 @@ from psl.editor.form import Form, Row
 from psl.editor.markup import Markup
 from psl.editor.value_slots import Json, Slot, is_paper_array
 from psl.editor.value_writer import write
-from psl.errors import Error
+from psl.errors import AffectsError, Error
 
 _DOES_NOT_FIT = "This edit does not fit the experiment as it now is, so it was not made."
 
@@ -27,7 +27,7 @@ def drop_affects(form: Form, faults: Sequence[Error]) -> list[Markup]:
     """Remove `affects` wherever the check refused it because the property holds a swept value."""
     editing = _Editing(form)
     for fault in faults:
-        if fault.place and fault.message.startswith("affects is for a constant"):
+        if fault.place and isinstance(fault, AffectsError):
             tag = form.reading.tag(fault.place)
             if tag.written:
                 editing._markup(fault.place.file).set(tag, "affects", None)

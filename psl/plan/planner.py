@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from psl import definitions as d
-from psl.errors import Error, Faults
+from psl.errors import AffectsError, Error, Faults
 from psl.importing import Importer, activate, model_sources
 from psl.plan import cycles, graph, nodes
 from psl.plan.fitting import check_beans_fit
@@ -245,6 +245,7 @@ def _settle_affects(bean: nodes.Bean, varying: frozenset[nodes.Node], faults: Fa
                     "all leaves the same random numbers, use --common-random-numbers.",
                     argument.place,
                     (*bean.path, argument.written),
+                    AffectsError,
                 )
         elif isinstance(argument.node, nodes.Folder):
             argument.affects = argument.affects or "nothing"

@@ -23,6 +23,16 @@ LISTED = """
     </property>"""
 
 
+NEEDED = {
+    "sweep": {},
+    "chi-square": {},
+    "sobol": {},
+    "optimise": {"minimise": "total"},
+    "fit": {"observed": "observed.csv"},
+    "discover": {"when": "total lt 3"},
+}
+
+
 def variables_of(session):
     session.editor.save()
     return psl.load(session.file).get("study").variables
@@ -89,10 +99,13 @@ def test_a_class_that_is_only_named_like_the_chi_square_study_gets_no_table(writ
     assert "variables" not in session(written(text, code)).row("study", "variables")
 
 
-@pytest.mark.parametrize("kind", ["sweep", "chi-square", "sobol"])
+@pytest.mark.parametrize("kind", list(NEEDED))
 def test_every_option_of_a_study_has_help_and_can_be_set(editing, kind):
     session = editing(SIMPLE)
     session.do("add-study", kind=kind)
+    for option, text in NEEDED[kind].items():
+        assert session.faults
+        session.set(kind, option, text=text)
     assert session.leaves == "2"
     for row in session.row(kind)["bean"]["fields"]:
         assert row["help"], row["name"]
