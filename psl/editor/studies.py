@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 
 import psl.analysis
 from psl.dialect import split_commas
@@ -17,7 +18,7 @@ from psl.editor.validation import faults_of
 from psl.editor.value_slots import Json, Slot
 from psl.editor.value_writer import put, set_texts, write
 from psl.errors import Error
-from psl.signatures import Signature, mapping_types
+from psl.signatures import Signature, alternatives, mapping_types
 from psl.studies import Study
 from psl.sweeps import Sweep
 
@@ -61,8 +62,9 @@ def _explained(rows: list[Json], signature: Signature) -> list[Json]:
         row["default"] = _OTHER_DEFAULTS.get(name, row["default"])
         row["minor"] = unset and name in common and name != "seed"
         _keep_constant(row)
-        if unset and mapping_types(signature.field(name).type):  # it takes entries, not text
-            row["modes"] = []
+        kind = signature.field(name).type
+        if unset and mapping_types(kind) and {str, Path}.isdisjoint(alternatives(kind)):
+            row["modes"] = []  # it takes entries, not text
         if not (unset and name in _FOR_PYTHON):
             shown.append(row)
     # The options that set this study apart come before those that all studies have.
