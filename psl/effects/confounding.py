@@ -41,8 +41,8 @@ def examine(table: RunTable) -> RunTable:
     if fewer := found.without_repeats():
         found = _Examination(fewer)
     table = found.table
-    found.separate_parameters()
     found.check_random_numbers()
+    found.separate_parameters()
     if table.sweep:
         return table
     if not table.design.worlds:
@@ -217,15 +217,14 @@ class _Examination:
                 table.notes.append(f"Every run has the same {name}: the tests hold for it only.")
             elif count < 0.9 * (seeds >= 0).sum():
                 shared[name] = seeds
-        groups = table.leaf + 1, table.replication + 1
-        if (
-            sweep.common_random_numbers
-            if sweep
-            else len(table.leaf)
-            and any(recognition.shares_noise(self._codes[name], *groups) for name in self._outputs)
-        ):
+        common = sweep and sweep.common_random_numbers
+        if not sweep and len(table.leaf):  # an export does not say so
+            groups = table.leaf + 1, table.replication + 1
+            common = any(recognition.shares_noise(self._codes[n], *groups) for n in self._outputs)
+        if common:
             shared["replication"] = table.replication
-        for name, table.streams in list(shared.items())[:1]:
+        for name in list(shared)[:1]:
+            table.streams = shared[name]
             reason = f"Runs with the same {name} share their random numbers."
             remedy = f" For chi-square tests, name {name} in strata." * (name in swept or not sweep)
             table.notes.append(f"{reason} Drivers are found by comparing such runs.{remedy}")
@@ -241,6 +240,7 @@ class _Examination:
                 self.table.columns[world] = Column(streams.astype(float).tolist())
                 self.table.parameters += [world] * (world not in self.table.parameters)
                 self.design.worlds[drawn] = world
+        self.parameters = [other for other in self.parameters if other not in self.design.worlds]
 
     def check_order(self) -> None:
         """Withhold the pairs that both drift along the table, since that looks like a link."""

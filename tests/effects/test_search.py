@@ -118,6 +118,15 @@ def test_luck_that_runs_share_through_their_seed_makes_no_driver():
     assert found.count(["a"]) >= 18
 
 
+def test_a_value_that_common_random_numbers_share_is_observed_once_in_each_stream(load):
+    drawn = "".join(f'<property name="{n}"><random low="0" high="1"/></property>' for n in "bc")
+    beans = f"""<bean id="m" class="model.model"><property name="rng"><rng/></property>
+      <property name="a" values="0, 1, 2"/>{drawn}</bean>"""
+    model = 'def model(rng, a, b, c): return {"y": 3 * a + b + rng.normal(0, 0.3)}'
+    sweep = psl.Sweep(load(beans, model).space(), replications=30, common_random_numbers=True)
+    assert names(sweep.run()) == ["m.a", "m.b"]
+
+
 def test_a_sweep_and_the_analysis_of_its_runs_agree(examples):
     sweep = psl.Sweep(psl.load(examples / "policies" / "experiment.xml").space()).run()
     shares = {driver.a: driver.share for driver in sweep.drivers("catch")}
