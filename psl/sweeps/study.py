@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 import attrs
 
@@ -80,6 +80,8 @@ class Sweep(Study):
     >>> [round(line.outputs["value"].mean) for line in result.summary()]
     [6, 11]
     """
+
+    title: ClassVar[str] = "a sweep"
 
     replications: int = attrs.field(default=1, kw_only=True, validator=at_least(1))
     common_random_numbers: bool = attrs.field(default=False, kw_only=True, validator=is_flag)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from numbers import Number
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -86,6 +86,8 @@ class ChiSquare(Study):
     >>> [(driver.a, round(driver.share, 1), driver.direction) for driver in result.drivers("value")]
     [('gap.a', 0.9, 'rises'), ('gap.b', 0.1, 'falls')]
     """
+
+    title: ClassVar[str] = "a chi-square study"
 
     variables: Sequence[str | Variable] | str | None = attrs.field(default=None, kw_only=True)
     classes: int = attrs.field(default=10, kw_only=True)
