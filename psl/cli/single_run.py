@@ -75,16 +75,12 @@ def _choices(layout: Layout, row: Row) -> Choices:
     for name in row.values.keys() - randoms:
         remedy = suggest(name, sorted(randoms), "random values")
         raise Error(f"Leaf {row.leaf} has no random value {name!r}. {remedy}")
-    return layout.choices_of(_without_derived(layout, point) | dict(row.values))
+    derived = {p.name for p in Space(layout).parameters if p.derived}
+    return layout.choices_of({n: c for n, c in point.items() if n not in derived} | {**row.values})
 
 
 def _random_names(layout: Layout) -> set[str]:
     return {p.name for p in Space(layout).parameters if p.distribution and not p.world}
-
-
-def _without_derived(layout: Layout, point: Mapping[str, Any]) -> dict[str, Any]:
-    derived = {p.name for p in Space(layout).parameters if p.derived}
-    return {name: cell for name, cell in point.items() if name not in derived}
 
 
 def _show_failure(problem: BaseException, *, debug: bool) -> None:

@@ -15,7 +15,7 @@ from psl.executors.local import InProcess, Pool
 from psl.executors.printed import LOG_FILE, end_of_file, with_printed
 from psl.executors.progress import Progress, notifier
 from psl.executors.worker import WorkerOptions
-from psl.injection.run_folders import mark_finished, set_aside
+from psl.injection import mark_finished, set_aside
 from psl.outputs import Outcome, encode_json
 
 
@@ -64,7 +64,7 @@ class Executor:
         # The working folder and the standard streams belong to a whole process.
         needs_process = job.chdir or job.log or job.timeout or options.runs_per_worker
         is_alone = options.scheduler is None and options.workers == 1
-        if is_alone and not (options.isolate or needs_process):
+        if is_alone and not (needs_process or options.isolate):
             return InProcess(job)
         of_workers = WorkerOptions.of(job, options.runs_per_worker)
         notify = (lambda _: None) if job.repeats else notifier(self._progress)

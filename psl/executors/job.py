@@ -8,7 +8,6 @@ import traceback
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import (
-    AbstractContextManager,
     ExitStack,
     chdir,
     closing,
@@ -178,13 +177,13 @@ class Job:
     @contextmanager
     def surroundings(self, build: Build) -> Iterator[None]:
         """Within this block a run has its working folder and its log, if the job asks for them."""
-        with ExitStack() as stack:
-            stack.callback(lambda: build.folder_made and logs.end_handlers_in(build.folder_made))
-            if self.log:
-                stack.enter_context(logs.logging_to(build.folder()))
-            if self.chdir:
-                stack.enter_context(chdir(build.folder()))
-            yield
+        log = logs.logging_to(build.folder()) if self.log else _NOTHING_TO_DO
+        with log, chdir(build.folder()) if self.chdir else _NOTHING_TO_DO:
+            try:
+                yield
+            finally:
+                if build.folder_made:
+                    logs.end_handlers_in(build.folder_made)
 
     @cached_property
     def _watcher(self) -> Watcher:
@@ -237,10 +236,8 @@ class Job:
     def _outcome(self, build: Build, outputs_of: Callable[[Build], Any]) -> Outcome:
         """Make a run and encode its outputs."""
         started, process = perf_counter(), os.getpid()
-        around: AbstractContextManager[None]
-        around = self.surroundings(build) if self.has_folders else _NOTHING_TO_DO
         try:
-            with around:
+            with self.surroundings(build) if self.has_folders else _NOTHING_TO_DO:
                 try:
                     with build.modules:
                         outputs = outputs_of(build)

@@ -35,14 +35,10 @@ def unit_of(value: Any) -> str:
 
 
 def _has_index(frame: Any) -> bool:
-    index = frame.index
-    return list(index.names) != [None] or not index.equals(_positions(len(index)))
-
-
-def _positions(count: int) -> Any:
     import pandas
 
-    return pandas.RangeIndex(count)
+    index = frame.index
+    return list(index.names) != [None] or not index.equals(pandas.RangeIndex(len(index)))
 
 
 def columns_of(frame: Any, name: str) -> dict[str, Any]:

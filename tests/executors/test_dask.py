@@ -79,6 +79,7 @@ def test_runs_are_stored_while_a_later_run_of_their_launch_goes_on(lab, write, b
     assert [row["y"] for row in sweep.result().rows()] == lab.take_calls() == list(range(8))
 
 
+@pytest.mark.slow
 def test_programs_are_stored_while_a_later_one_goes_on(lab, write, begin):
     script = (
         "import os, sys, time\nwhile os.path.exists(sys.argv[1]): time.sleep(0.02)\nprint('y=1')"
@@ -96,6 +97,7 @@ def test_programs_are_stored_while_a_later_one_goes_on(lab, write, begin):
     assert sweep.result().complete
 
 
+@pytest.mark.slow
 def test_a_worker_that_joins_late_gets_its_share_of_a_launch(lab, write, cluster, begin):
     sweep = begin(write(f'<bean id="m" class="model.Launched">{SWEPT}</bean>', MODEL), held=[0])
     lab.wait_until(lab.calls)
@@ -117,6 +119,7 @@ def test_an_adaptive_cluster_grows_with_the_runs_that_wait(lab, write, cluster, 
     assert [row["y"] for row in sweep.result().rows()] == list(range(60))
 
 
+@pytest.mark.slow
 def test_results_equal_local_ones_whatever_hash_seed_dask_sets(write, cluster, monkeypatch):
     space = psl.load(write(f'<bean id="m" class="model.M">{SWEPT}</bean>', MODEL)).space()
     local = list(psl.Sweep(space, isolate=True).run().rows())

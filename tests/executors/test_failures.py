@@ -14,6 +14,7 @@ CAUSES = {
 }
 
 
+@pytest.mark.slow
 def test_each_mishap_fails_its_own_run_only_and_is_tried_again(lab, cli):
     file = lab.over(100)
     mishaps = dict(zip(range(40, 100, 9), CAUSES, strict=False))

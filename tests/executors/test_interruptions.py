@@ -29,6 +29,7 @@ def stored(lab):
 @pytest.mark.parametrize(
     "stop", ["kill", *(pytest.param(name, marks=posix_only) for name in ("SIGINT", "SIGTERM"))]
 )
+@pytest.mark.slow
 def test_the_same_command_finishes_a_stopped_sweep(lab, launch, stop):
     file = lab.over(300, '<property name="pause" value="0.01"/>')
     lab.mishap(299, "hang")
@@ -58,7 +59,7 @@ def test_the_same_command_finishes_a_stopped_sweep(lab, launch, stop):
     assert [float(row["draw"]) for row in lab.table()] == [m.rng.random() for m in expected]
 
 
-@pytest.mark.parametrize("mishap", ["hang", "spin"])
+@pytest.mark.parametrize("mishap", ["hang", pytest.param("spin", marks=pytest.mark.slow)])
 def test_finished_runs_are_stored_while_the_next_one_hangs_and_its_worker_dies_with_us(
     lab, launch, mishap
 ):
@@ -78,6 +79,7 @@ def test_in_one_process_too_runs_are_stored_while_the_next_one_goes_on(lab):
     assert psl.Sweep(psl.load(file).space(), store=lab.store).run().complete
 
 
+@pytest.mark.slow
 def test_a_second_process_on_one_store_is_turned_away(lab, launch, cli):
     lab.mishap(2, "hang")
     file = lab.over(3)
@@ -90,13 +92,14 @@ def test_a_second_process_on_one_store_is_turned_away(lab, launch, cli):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk_gives_a_message_and_damages_nothing(lab, launch):
     import resource
 
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
 
-    assert launch("run", lab.over(10)).wait() == 0
+    assert launch("run", lab.over(10), "--workers", 1).wait() == 0
     file = lab.over(10_000)
     process = launch("run", file, "--workers", 1, preexec_fn=small_disk)
     printed = process.communicate()[0]
@@ -172,6 +175,7 @@ def test_ctrl_c_while_psl_is_imported_gives_no_traceback(lab, launch, monkeypatc
 
 
 @posix_only
+@pytest.mark.slow
 def test_ctrl_c_while_a_worker_starts_gives_no_traceback(lab, launch, monkeypatch):
     (lab.folder / "early").mkdir()
     in_workers = f"import sys\nif '-c' in sys.orig_argv: exec({INTERRUPT!r})"

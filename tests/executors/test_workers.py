@@ -17,6 +17,7 @@ def sweep(file, **options):
 @pytest.mark.parametrize(
     "ending", ["raise MemoryError", pytest.param("os.kill(os.getpid(), 9)", marks=posix_only)]
 )
+@pytest.mark.slow
 def test_a_leak_fails_no_run_but_a_run_that_is_too_large_fails(lab, caplog, ending):
     file = lab.over(6)
     lab.edit_model("HERE =", "LEAK = []\nHERE =")
@@ -74,6 +75,7 @@ def test_a_program_that_a_run_starts_has_the_workers_streams(lab):
 
 
 @pytest.mark.parametrize("call", ["breakpoint()", "import pdb; pdb.set_trace()"])
+@pytest.mark.slow
 def test_a_breakpoint_in_a_worker_fails_its_run_with_advice(lab, monkeypatch, call):
     monkeypatch.delenv("PYTHONBREAKPOINT", raising=False)
     file = lab.over(2)
