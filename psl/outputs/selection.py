@@ -18,6 +18,7 @@ from psl.errors import Error, suggest
 from psl.labels import NAMED_TYPES
 from psl.outputs.encoding import Records, RowWithNotes
 from psl.outputs.frames import is_frame
+from psl.signatures import parameters_of
 from psl.tables import row_of
 from psl.wording import counted, listed
 
@@ -170,7 +171,7 @@ def _called(value: Any, path: str, step: str) -> Any:
         return value
     try:
         with suppress(ValueError):  # a built-in method may have no signature
-            inspect.signature(value).bind()
+            inspect.Signature(parameters_of(value)).bind()
     except TypeError as problem:
         raise Error(
             f"The output {path!r} calls {step}(), which is {problem}. A path can call only "

@@ -159,7 +159,7 @@ def test_a_constant_that_affects_nothing_reuses_the_stored_run(load, tmp_path):
     assert rows(verbose, progress=progress, **options) == quiet and progress.ran == 0
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_each_run_has_an_empty_folder_that_its_row_names(load, tmp_path, workers):
     space = load(bean("plot", "", X + '<property name="into"><folder/></property>'), MODEL).space()
     options = {"store": tmp_path / "s.sqlite", "replications": 2, "workers": workers}

@@ -72,6 +72,7 @@ def test_one_bad_first_leaf_does_not_stop_the_others(lab):
     assert (result.runs, result.failed) == (60, 30)
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_load_the_model_blames_no_run(lab):
     file = lab.over(2)
     lab.edit_model("HERE =", f"assert os.getpid() == {os.getpid()}, 'not here'\nHERE =")
@@ -80,6 +81,7 @@ def test_a_worker_that_cannot_load_the_model_blames_no_run(lab):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_forked_child_neither_reports_a_run_nor_hides_a_crash(lab):
     file = lab.over(6)
     child = "time.sleep(20 * (self.x == 4)); (HERE / f'left{self.x}').touch(); sys.exit()"
@@ -99,6 +101,7 @@ def test_any_exception_but_ctrl_c_fails_only_its_run(lab):
     assert [row["status"] for row in result.rows()] == ["failed", "ok"]
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_not_taken_for_a_full_disk(lab):
     file = lab.over(2)
     closed = "ends = os.pipe(); os.close(ends[0]); sys.stdout = open(ends[1], 'w'); print(1)"

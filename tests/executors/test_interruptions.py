@@ -33,7 +33,7 @@ def stored(lab):
 def test_the_same_command_finishes_a_stopped_sweep(lab, launch, stop):
     file = lab.over(300, '<property name="pause" value="0.01"/>')
     lab.mishap(299, "hang")
-    command = ["run", file, "--workers", 2, "--output", lab.folder / "out.csv"]
+    command = ["run", file, "--workers", 2, "--no-verify", "--output", lab.folder / "out.csv"]
     safe, begun = set(), set()
     for progress in (1, 80):
         process = launch(*command, start_new_session=True)

@@ -104,6 +104,7 @@ def test_a_failed_run_is_tried_again_with_the_same_seed(load, tmp_path):
     check_retries(load, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_crash_is_retried_too(load, tmp_path, two_workers):
     check_retries(load, tmp_path, **two_workers)
 
@@ -147,6 +148,7 @@ def test_a_handler_in_a_runs_folder_ends_with_the_run(load, tmp_path):
     assert logs == ["x is 1\n", "x is 2\n"] and not logging.getLogger("own").handlers
 
 
+@pytest.mark.slow
 def test_each_worker_has_its_number_before_the_model_is_imported(load, two_workers, monkeypatch):
     monkeypatch.setenv("DEVICE", "")
     space = load(bean("device", "0, 1, 2, 3, 4, 5"), MODEL).space()

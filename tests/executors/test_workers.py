@@ -35,6 +35,7 @@ def test_a_worker_makes_no_more_than_runs_per_worker(lab):
     assert os.getpid() not in processes
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_while_it_starts_is_replaced(lab):
     file = lab.over(2)
     dying = f"if os.getpid() != {os.getpid()} and not (HERE / 'died').exists():"
@@ -88,6 +89,7 @@ def test_a_breakpoint_in_a_worker_fails_its_run_with_advice(lab, monkeypatch, ca
 @pytest.mark.parametrize(
     ("soft", "hard", "workers"), [(256, 256, 128), (50, 256, 128), (50, 50, 0)]
 )
+@pytest.mark.slow
 def test_workers_fit_the_limit_on_open_files(soft, hard, workers):
     code = f"""if True:
         import resource
@@ -99,6 +101,7 @@ def test_workers_fit_the_limit_on_open_files(soft, hard, workers):
     assert allowed == workers if workers else 1 < allowed < hard
 
 
+@pytest.mark.slow
 def test_fewer_workers_than_were_asked_for_are_announced(lab, monkeypatch, caplog):
     monkeypatch.setattr("psl.executors.local.room_for_workers", lambda wanted: 2)
     assert sweep(lab.over(9), workers=128).complete
