@@ -8,7 +8,6 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from typing import Any
 
 import attrs
 import click
@@ -100,6 +99,7 @@ def repeat_command(command: Sequence[object], failure: Failure, job: Job) -> str
     words += ["--replication", failure.replication] if failure.replication else []
     words += ["--seed", job.seed]
     words += ["--common-random-numbers"] if job.common_random_numbers else []
+    words += ["--chdir"] if job.chdir else []
     words += ["--around", layout.extent.around] if layout.extent.around else []
     streams = job.seed, failure.replication, job.common_random_numbers
     own = layout.cells(layout.draw(layout.leaf(failure.leaf), *streams))

@@ -203,6 +203,12 @@ def test_two_leaves_that_are_one_run_share_its_folder(load, tmp_path):
     assert first["folder"] == second["folder"] and traces(tmp_path / "s-runs") == ["ended"]
 
 
+@pytest.mark.slow
+def test_the_command_that_repeats_a_failed_run_keeps_chdir(write, cli):
+    done = cli("run", write(bean("Many", "2"), MODEL), "--chdir", "--workers", 1)
+    assert "--leaf 0 --seed 0 --chdir --pdb" in done.stderr
+
+
 def test_one_leaf_runs_in_a_folder_too(write, cli, tmp_path):
     file = write(bean("Many", "1"), MODEL)
     done = cli("run", file, "--leaf", 0, "--chdir")
