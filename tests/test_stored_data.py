@@ -37,6 +37,7 @@ def test_each_study_exports_and_reports_as_it_did_with_no_model(old, cli, study)
     assert expected[study] in (old / "now.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_its_finished_runs_are_reused_and_a_new_store_gets_the_same_seeds(old, cli):
     sweep = ["run", old / "experiment.xml", "sweep", "--workers", 1, "--no-verify"]
     assert "8 runs: 2 new, 6 from the store, 2 failed" in cli(*sweep).output
@@ -157,6 +158,7 @@ def test_merge_and_reuse_copy_arrays_and_tables(second, cli):
 
 
 @pytest.mark.parametrize(("name", "study"), [("format-1", "sweep"), ("format-2", "towns")])
+@pytest.mark.slow
 def test_the_runs_of_an_older_store_repeat_and_it_keeps_its_bytes(tmp_path, cli, name, study):
     folder = shutil.copytree(FIXTURES / name, tmp_path / name)
     store = Path(shutil.copy(FIXTURES / f"{name}.sqlite", folder / "experiment.sqlite"))

@@ -25,6 +25,7 @@ def python(folder, *words):
     return done
 
 
+@pytest.mark.slow
 def test_the_driver_and_the_model_each_keep_their_own_modules(write, tmp_path):
     model = """
     import importlib, pickle
@@ -99,6 +100,7 @@ API = "import psl, sys; psl.Sweep(psl.load(sys.argv[1]).space(), workers=2).run(
         (False, ["-m", "psl", "run", "study/experiment.xml", "--workers", "2", "--no-verify"]),
     ],
 )
+@pytest.mark.slow
 def test_stray_files_named_like_libraries_are_ignored(write, tmp_path, inside, words):
     model = """
     import random
@@ -160,6 +162,7 @@ print(psl.loads('<beans><bean id="m" class="rules.M"/></beans>').get("m"))
     assert python(Path(psl.__file__).parents[1], "-c", script).stdout.split() == ["Sweep"]
 
 
+@pytest.mark.slow
 def test_a_file_may_have_the_name_of_a_library_that_only_psls_studies_import(write, tmp_path):
     study = write(
         SWEPT, "import statistics\ndef M(x): return {'y': statistics.mean([x])}", name="study/e.xml"

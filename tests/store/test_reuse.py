@@ -79,6 +79,7 @@ def test_an_input_that_changes_under_a_sweep_is_never_stored_as_the_old_one(lab)
         sweep(lab, file)
 
 
+@pytest.mark.slow
 def test_changed_code_stops_the_run_and_offers_both_ways_on(lab, cli):
     def run(*flags):
         done = cli("run", file, "--workers", 1, "--output", lab.folder / "out.csv", *flags)

@@ -97,6 +97,7 @@ def test_from_a_store(file):
     assert_all_came_back(file, store)
 
 
+@pytest.mark.slow
 def test_after_a_kill(file, launch, lab, cli, monkeypatch):
     def stored():
         with contextlib.suppress(psl.Error):
@@ -113,6 +114,7 @@ def test_after_a_kill(file, launch, lab, cli, monkeypatch):
     assert_all_came_back(file, lab.store)
 
 
+@pytest.mark.slow
 def test_from_dask(file):
     distributed = pytest.importorskip("distributed")
     store = file.with_suffix(".sqlite")

@@ -99,7 +99,9 @@ def reuses(project, **options):
     return project.run(**options) == [10, 20] and project.progress.ran == 0
 
 
-@pytest.mark.parametrize("restart", [True, False], ids=["new process", "notebook"])
+@pytest.mark.parametrize(
+    "restart", [pytest.param(True, marks=pytest.mark.slow), False], ids=["new process", "notebook"]
+)
 @pytest.mark.parametrize("use", USES)
 def test_a_change_to_what_a_run_used_stops_the_study_and_is_named(project, using, use, restart):
     change = using(use)
@@ -231,6 +233,7 @@ def test_a_worker_gets_every_module_as_it_was_at_load_though_the_files_are_gone(
     assert project.run(space, isolate=True) == [10, 20]
 
 
+@pytest.mark.slow
 def test_dask_workers_report_what_they_use(project, using):
     distributed = pytest.importorskip("distributed")
     change = using("file in a run")
@@ -276,6 +279,7 @@ def test_a_new_file_in_a_folder_that_the_model_lists_counts_and_clutter_does_not
     stops(project, "The list of files in in has changed")
 
 
+@pytest.mark.slow
 def test_a_file_that_arrow_opens_by_itself_counts_and_one_that_it_writes_does_not(project):
     pd = pytest.importorskip("pandas")
     pytest.importorskip("pyarrow")
@@ -368,6 +372,7 @@ def test_an_upgrade_of_psl_is_no_change(project, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.slow
 def test_a_compiled_module_counts_by_its_bytes(project):
     def build(k):
         source = project.write(
@@ -389,6 +394,7 @@ def test_a_compiled_module_counts_by_its_bytes(project):
 
 
 @pytest.mark.parametrize("way", ["Command", "popen", "system", "list"])
+@pytest.mark.slow
 def test_a_program_counts_by_its_contents(project, way):
     place = "O'Brien (x86)"
     if os.name == "nt":
@@ -543,6 +549,7 @@ def test_a_path_input_counts_also_for_a_leaf_that_opens_it_unasked(project):
 
 
 @pytest.mark.parametrize("use", ["file in a run", "file at import", "file outside"])
+@pytest.mark.slow
 def test_a_copied_project_reuses_its_runs_and_depends_on_its_own_files(project, using, use):
     change = using(use)
     project.run()
@@ -565,6 +572,7 @@ def test_a_relative_path_means_the_file_in_the_working_folder(project, using, mo
 
 
 @pytest.mark.parametrize("use", ["file in a run", "argument of a program"])
+@pytest.mark.slow
 def test_an_edit_in_the_middle_of_a_study_is_never_passed_off_as_either_state(project, using, use):
     change = using(use)
 
@@ -606,6 +614,7 @@ def test_without_watching_psl_says_what_it_does_not_know(project, using):
 
 
 @pytest.mark.parametrize("watch", [False, True])
+@pytest.mark.slow
 def test_only_watching_installs_an_audit_hook(project, using, watch):
     using("file at import")
     script = (
@@ -650,6 +659,7 @@ def test_a_large_file_is_hashed_once_however_many_processes_check_it(project, la
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("at_top", [True, False])
+@pytest.mark.slow
 def test_a_module_that_only_another_loaded_experiment_has_is_pointed_out(project, workers, at_top):
     optional = "try:\n    from tuning import K as k\nexcept ImportError:\n    k = 1"
     project.write("../other/tuning.py", "K = 5")

@@ -4,7 +4,7 @@ import re
 import sys
 
 import pytest
-from hypothesis import seed, settings
+from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
@@ -31,11 +31,8 @@ RUN = """
         optional = 0
     with open(HERE / "log", "a") as log:
         print(self.x, file=log)
-    try:
-        (HERE / "cache").read_text()
-    except OSError:
-        pass
-    (HERE / "cache").write_text(str(os.stat(HERE / "log").st_size))
+    (HERE / "scratch").write_text(str(os.stat(HERE / "log").st_size))
+    (HERE / "scratch").read_text()
     psl.external.note_program([HERE / "sim", f"--input={HERE / 'argument.txt'}"])
     def unseen(name): return os.stat(HERE / name).st_size  # as a C library or a program would
     parts = [
@@ -123,7 +120,7 @@ class Edits(RuleBasedStateMachine):
         if then_run:
             self.run("stop")
 
-    @rule(how=st.sampled_from(["remark", "main", "log", "cache", "unused", "restart"]))
+    @rule(how=st.sampled_from(["remark", "main", "log", "scratch", "unused", "restart"]))
     def edit_harmlessly(self, how):
         if how == "restart":
             self.project.restart()
@@ -175,7 +172,9 @@ def test_after_any_edits_psl_stops_and_names_them_or_gives_the_right_table(
     def machine():
         return Edits(make_project(tmp_path_factory.mktemp("edits").resolve()), monkeypatch)
 
-    run_state_machine_as_test(machine, settings=settings(max_examples=3, stateful_step_count=20))
+    run_state_machine_as_test(
+        machine, settings=settings(max_examples=3, stateful_step_count=20, phases=[Phase.generate])
+    )
 
 
 UNSEEN_TOP = """
@@ -245,4 +244,6 @@ def test_no_edit_that_tracing_misses_gives_a_stale_table_under_the_command(
     def machine():
         return UnseenEdits(make_project(tmp_path_factory.mktemp("unseen").resolve()), cli)
 
-    run_state_machine_as_test(machine, settings=settings(max_examples=1, stateful_step_count=2))
+    run_state_machine_as_test(
+        machine, settings=settings(max_examples=1, stateful_step_count=2, phases=[Phase.generate])
+    )

@@ -48,6 +48,7 @@ def test_a_change_that_psl_cannot_see_stops_the_command_until_the_user_decides(
     assert done.stdout.splitlines()[-1].startswith("2 runs: 0 new, 2 from the store, 0 failed.")
 
 
+@pytest.mark.slow
 def test_runs_that_are_kept_across_it_say_so_and_stop_nothing_later(project, unseen):
     [note] = project.sweep(verify=True, on_change="keep").notes
     assert note.startswith("Kept 2 stored runs from before a change")
@@ -73,6 +74,7 @@ def test_a_keep_shows_in_every_later_result_report_export_and_merge(project, cli
     assert not project.sweep(points=[1]).notes
 
 
+@pytest.mark.slow
 def test_keep_if_same_keeps_only_what_repeats_in_every_option(project, run):
     project.model(
         "k = 10 + (self.rule == 'c')",
@@ -101,6 +103,7 @@ def test_an_output_that_never_repeats_is_named_once_and_stops_nothing(project):
     assert project.said == "Repeated 2 runs as a check: the same outputs apart from t and draw."
 
 
+@pytest.mark.slow
 def test_a_time_in_a_store_that_was_never_checked_is_no_change(project):
     project.model("k = 10", "import time")
     project.edit("model.py", "return {", "return {'t': int(time.time()), 'pid': os.getpid(), ")
@@ -109,6 +112,7 @@ def test_a_time_in_a_store_that_was_never_checked_is_no_change(project):
     assert "the same outputs apart from" in project.said
 
 
+@pytest.mark.slow
 def test_a_repeat_prints_nothing_and_leaves_no_folder(project, run):
     project.model(
         "print('hello'); (self.out / 'f').write_text(''); k = 10",
@@ -138,6 +142,7 @@ HARMFUL = {
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("harm", HARMFUL)
+@pytest.mark.slow
 def test_a_model_that_writes_its_own_files_is_never_repeated(project, harm):
     project.model(f"{HARMFUL[harm][0]}\nk = 10", HARMFUL[harm][1])
     for _ in range(2):
@@ -166,6 +171,7 @@ def test_a_model_that_uses_the_network_is_never_repeated(project):
 
 
 @pytest.mark.parametrize(("seconds", "fits"), [(13, False), (0.5, True)])
+@pytest.mark.slow
 def test_repeats_are_made_only_if_the_stored_times_fit(project, seconds, fits):
     project.model("k = 10")
     project.run()

@@ -238,6 +238,7 @@ def test_a_project_inside_the_environments_folder_is_no_library(tmp_path, monkey
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.slow
 def test_a_file_system_without_locks_is_named_as_such(project, launch):
     project.model("k = 10")
     source = project.write(
