@@ -269,6 +269,8 @@ def ranking(
         for row, cell in enumerate(cells if are_shares else ()):
             if not math.isnan(cell.value):
                 _beside(axes, percent(cell.value), np.fmax(cell.value, cell.high), row)
+        if all(math.isnan(cell.value) for cell in cells):
+            _beside(axes, "none found", 0, 0)
         if are_shares:  # each bar has its number, which needs room and no scale
             axes.set_xticks([])
             axes.spines["bottom"].set_visible(False)

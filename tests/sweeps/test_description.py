@@ -317,12 +317,12 @@ def test_long_arrays_are_thinned_alike_whichever_comes_first(report):
 
 
 def test_truth_values_and_a_few_texts_become_proportions_and_the_rest_is_accounted_for(report):
-    outputs = "dict(big=b > 10, size='low' if b < 90 else 'high', name=str(total), all=[a], k=7, huge=10**400)"
+    outputs = "dict(big=b > 10, size='low' if b < 90 else 'high', name=str(total), all=[a], k=7, echo=a, huge=10**400)"
     page = report(GRID, outputs)
     assert page.means("m.a", "big is true")[0] == pytest.approx(2 / 3)
     assert page.means("m.a", "size is low")[0] == pytest.approx(2 / 3)
     assert "size is high" not in page.charts
-    assert "In every run that has it, k is 7." in page.text
+    assert "In every run that has it, k is 7 and echo equals m.a." in page.text
     assert "arrays with no curve: name and all." in page.text
     assert "No run gave a finite value of huge." in page.text
 

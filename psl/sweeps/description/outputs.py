@@ -42,6 +42,10 @@ class Findings:
         self._steps = {one.name: drawable(one) for one in steps if one.moves}
         self._measures = list(self._in_order(table.measures()))
         varying = list(filter(_varies, self._measures)) if panels.varied else []
+        self._echoes = {
+            one.name: name for one in varying if (name := self._parameter_equal_to(one))
+        }
+        varying = [one for one in varying if one.name not in self._echoes] or varying
         numbers = list(dict.fromkeys(one.output for one in varying))
         arrays = [name for name in self._steps if name not in numbers]
         most = _MOST_OUTPUTS if len(table) <= _MANY_RUNS else _MOST_OUTPUTS // 2
@@ -68,6 +72,14 @@ class Findings:
                 yield one._replace(name=f"the last {one.name}")
             else:
                 yield one._replace(name=f"{one.name} at the last step")
+
+    def _parameter_equal_to(self, measure: Measure) -> str | None:
+        """An output that only repeats a parameter, such as the number of steps, is no finding."""
+        known = np.isfinite(measure.values)
+        for name in self._table.parameters:
+            if (self._table.columns[name].numbers == measure.values)[known].all():
+                return name
+        return None
 
     def blocks(self) -> Iterator[Block]:
         panels, sweep = self._panels, self._panels.sweep
@@ -106,7 +118,7 @@ class Findings:
             for other in self._rankings:
                 if other.strongest and other.measure.output != first.measure.output:
                     outputs.setdefault(other.strongest, []).append(other.subject)
-            clauses = []
+            clauses: list[str] = []
             for name, own in list(outputs.items())[:3]:
                 verb = f"{'also ' * (name == first.strongest)}depend{'s' * (len(own) == 1)} most "
                 clauses.append(f"{listed(own, 3)} {'' if clauses else verb}on {name}")
@@ -175,7 +187,10 @@ class Findings:
     def _others(self) -> Iterator[str]:
         """Account for the outputs that have no chart."""
         valued = [one for one in self._measures if np.isfinite(one.values).any()]
-        if constant := [_constant(one) for one in valued if not _varies(one)]:
+        constant = [_constant(one) for one in valued if not _varies(one)]
+        if constant := constant + [
+            f"{name} equals {other}" for name, other in self._echoes.items()
+        ]:
             yield f"In every run that has it, {listed(constant, 10)}."
         if empty := [one.name for one in self._measures if not np.isfinite(one.values).any()]:
             yield f"No run gave a finite value of {listed(empty, 10, 'or')}."
