@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -56,6 +56,8 @@ class Optimise(Study):
     >>> round(result.best["wave.x"], 1), round(result.estimate.mean, 2)
     (3.1, -1.0)
     """
+
+    title: ClassVar[str] = "a search for the best"
 
     minimise: str | None = attrs.field(default=None, kw_only=True, validator=_is_name)
     maximise: str | None = attrs.field(default=None, kw_only=True, validator=_is_name)
