@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
@@ -65,8 +66,8 @@ def warnings_of(findings: Found) -> Iterator[str]:
     if findings["misfit"]:
         missed = [_missed(output) for output in findings["observed"] if output["misses"]]
         yield (
-            f"The model cannot make the data: fresh runs from the fit miss {listed(missed)}. Do "
-            "not rely on the estimates. Look for what the model lacks, a prior that is too "
+            f"The model cannot reproduce the data: fresh runs from the fit miss {listed(missed)}. "
+            "Do not rely on the estimates. Look for what the model lacks, a prior that is too "
             "narrow, or an error that is too small."
         )
     elif findings["p"] is None:
@@ -91,16 +92,16 @@ def _shown_probability(branch: Found) -> float:
 
 def _answer(findings: Found, branches: Sequence[Found]) -> Iterator[str]:
     if findings["p"] is not None:
-        yield "The fitted model can make the data."
+        yield "Fresh runs of the fitted model agree with the data."
     best = branches[0]
     if len(branches) > 1:
         chance = percent(_shown_probability(best))
         if best["probability"] >= 0.9:
-            yield f"They support {best['label']}, with a probability of {chance}."
+            yield f"The data support {best['label']}, with a probability of {chance}."
         else:
-            yield f"They do not settle the choice: the most probable is {best['label']} ({chance})."
+            yield f"The data leave the choice open. The most probable is {best['label']} ({chance})."
     elif parameters := best["parameters"]:
-        yield f"It has {listed(map(_estimate, parameters), 3)}, with 95% intervals."
+        yield f"The estimates are {listed(map(_estimate, parameters), 3)}, with 95% intervals."
 
 
 def _estimate(parameter: Found) -> str:
@@ -109,11 +110,17 @@ def _estimate(parameter: Found) -> str:
     return f"{parameter['name']} = {mean} ({low} to {high})"
 
 
+def _span(low: float, high: float) -> str:
+    """Three digits, and more where the ends are close."""
+    digits = 3 + int(math.log10(max(1, abs(high) / (high - low)))) if high > low else 6
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
 def _missed(output: Found) -> str:
     """Name the observations of one output, with neighbours as a range."""
     if not output["along"]:
-        low, *_, high = (number(quantile[0]) for quantile in output["quantiles"])
-        return f"{output['name']} (observed {number(output['values'][0])}, fitted {low} to {high})"
+        fitted = _span(output["quantiles"][0][0], output["quantiles"][-1][0])
+        return f"{output['name']} (observed {number(output['values'][0])}, fitted {fitted})"
     ranges = []
     for _, group in groupby(enumerate(output["misses"]), lambda pair: pair[1] - pair[0]):
         places = [label(output["places"][miss]) for _, miss in group]
@@ -167,7 +174,7 @@ def _branch_blocks(branch: Found, suffix: str) -> Iterator[Block]:
         {
             "parameter": p["name"],
             "posterior mean (95% interval)": Interval(p["mean"], p["low"], p["high"]),
-            "prior 95% interval": f"{number(p['prior_low'], 3)} to {number(p['prior_high'], 3)}",
+            "prior 95% interval": _span(p["prior_low"], p["prior_high"]),
         }
         for p in parameters
     ]

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 Found = Mapping[str, Any]
 
 _FITTED, _MISSED, _OBSERVED = charts.COLOURS[0], charts.COLOURS[2], charts.COLOURS[3]
-_BINS = 30
+_BINS = 24
+_ZOOM = 12
+_LEVELS = np.array([0, 0.02, 0.06, *np.linspace(0.12, 0.88, 11), 0.94, 0.98, 1])
 
 
 def draw_fit(figure: Figure, observed: Sequence[Found]) -> None:
@@ -93,35 +95,34 @@ def draw_parameters(figure: Figure, branch: Found) -> None:
 
 
 def _draw_before_and_after(axes: Axes, before: Array, after: Array, *, log: bool) -> None:
+    """`before` is sorted. Each distribution has its own bins, and is drawn to a height of 1."""
+    if log := log and before[0] > 0:
+        before, after = np.log(before), np.log(after)
     options = np.unique(np.concatenate([before, after]))
-    if log := log and options[0] > 0:
-        options, before, after = np.log(options), np.log(before), np.log(after)
     if len(options) <= _BINS:  # a bar for each option
         half = 0.4 * np.diff(options).min()
-        edges = np.column_stack([options - half, options + half]).ravel()
+        edges = knots = np.column_stack([options - half, options + half]).ravel()
         prior = np.histogram(before, edges)[0]
     else:
-        edges = _edges(before, after)
-        prior = np.diff(np.interp(edges, before, np.linspace(0, 1, len(before))))
+        edges = _edges(after)
+        knots, first = np.unique(np.quantile(before, _LEVELS), return_index=True)
+        prior = np.diff(_LEVELS[first]) / np.diff(knots)
     posterior = np.histogram(after, edges)[0]
-    edges = np.exp(edges) if log else edges
-    axes.stairs(prior / (prior.max() or 1), edges, fill=True, color="#d5d9de", label="prior")
-    axes.stairs(posterior / posterior.max(), edges, color=_FITTED, lw=1.4, label="posterior")
-    _set_scale(axes, "x", edges, log=log)
+    back: Any = np.exp if log else np.asarray
+    axes.stairs(prior / prior.max(), back(knots), fill=True, color="#d5d9de", label="prior")
+    axes.stairs(posterior / posterior.max(), back(edges), color=_FITTED, lw=1.4, label="posterior")
+    if np.ptp(knots) > _ZOOM * (width := np.ptp(edges)):
+        axes.set_xlim(back(edges[0] - width), back(edges[-1] + width))
+        knots = edges
+    _set_scale(axes, "x", back(knots), log=log)
 
 
-def _edges(before: Array, after: Array) -> Array:
-    """Bins over both, or only around the posterior if that is much narrower."""
-    low, high = np.quantile(after, [0.005, 0.995])
-    least, most = np.quantile(before, [0.005, 0.995])
-    reach = (high - low) / 2 or (most - least) / 10
-    if most - least > 8 * reach:
-        least, most = max(least, low - reach), min(most, high + reach)
-    low, high = min(low, least), max(high, most)
-    if (before % 1 == 0).all():  # each bin must hold as many whole numbers as the next
+def _edges(values: Array) -> Array:
+    low, high = np.quantile(values, [0.002, 0.998])
+    if (values % 1 == 0).all():  # each bin must hold as many whole numbers as the next
         step = np.ceil((high - low + 1) / _BINS)
         return np.arange(np.floor(low) - 0.5, high + step, step)
-    return np.linspace(low, high, _BINS + 1)
+    return np.histogram_bin_edges(values, _BINS, (low, high))
 
 
 def _set_scale(axes: Axes, side: str, values: Array, *, log: bool) -> None:

@@ -88,7 +88,7 @@ class Fitting:
         for cause, _ in self._unusable.most_common(1):
             self._warnings.append(
                 f"{counted(self._unusable.total(), 'run')} lacked an observed value, and so count "
-                f"as unable to make the data. The commonest cause: {cause}"
+                f"as unable to reproduce the data. The commonest cause: {cause}"
             )
         return {
             "branches": list(found.values()),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 import reprlib
@@ -15,6 +16,7 @@ import numpy as np
 from psl.analysis.fit.data import Array, ObservationError
 from psl.errors import Error, Place, suggest
 from psl.tables import UserTable, as_table_file, folded, read_table, time_columns
+from psl.wording import listed
 
 _OBSERVED = 'Give a table, or a mapping such as {"peak": 120, "infected": [1, 4, 9]}.'
 _ERRORS = 'Give an SD above 0, a percentage such as "10%", "poisson" or "none".'
@@ -51,10 +53,13 @@ class Observed:
         file = self.table.file if self.table is not None else None
         return Error(message, Place(file) if file else None, [] if file else ["observed"])
 
-    def as_settings(self) -> dict[str, Any]:
-        """The numbers themselves, so that a study of other data is never taken for this one."""
-        numbers = {n: np.where(np.isnan(v), None, v).tolist() for n, v in self.values.items()}  # type: ignore[call-overload]
-        return {**numbers, **self.times}
+    def as_setting(self) -> str:
+        """A hash of the numbers, so that a study of other data is never taken for this one."""
+        text = repr([{name: values.tolist() for name, values in self.values.items()}, self.times])
+        file = f" in {self.table.file.name}" if self.table is not None and self.table.file else ""
+        return (
+            f"{listed(self.values)}{file} (hash {hashlib.sha256(text.encode()).hexdigest()[:20]})"
+        )
 
 
 def check_observed(_: object, __: object, source: Any) -> None:

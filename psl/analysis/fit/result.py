@@ -23,7 +23,7 @@ _EXPORTED_POINTS = 1000
 
 
 class FitResult(Result):
-    """The posterior of a `Fit`, and whether the model can make the data.
+    """The posterior of a `Fit`, and whether the model can reproduce the data.
 
     Its table has a row for each parameter in each branch, with the posterior's `mean`, `sd` and
     95% interval (`low`, `high`), and the prior's interval. The table named "sample" has 1,000
@@ -39,7 +39,7 @@ class FitResult(Result):
 
     @property
     def misfit(self) -> bool:
-        """Whether fresh runs from the posterior showed that the model cannot make the data."""
+        """Whether fresh runs from the posterior showed that the model cannot reproduce the data."""
         return bool(self.findings["misfit"])
 
     @property

@@ -86,7 +86,7 @@ class Fit(Study):
         observed = Observed.read(self.observed)
         errors = stated_errors(self.error, observed)
         settings = {
-            "observed": observed.as_settings(),
+            "observed": observed.as_setting(),
             "error": {name: str(error) for name, error in errors.items()},
             "runs": int(self.runs),
         }
