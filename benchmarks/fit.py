@@ -165,7 +165,7 @@ class Problem(NamedTuple):
     def data_sets(self, count: int, first: int) -> list[tuple[dict, np.ndarray]]:
         space = self.space(self.model)
         truths = [space.sample(1, seed)[0] for seed in range(first, first + count)]
-        return [(truth, space.build(truth, seed=first + 10**6)["y"]) for truth in truths]
+        return [(truth, space.build(truth, seed=10**6)["y"]) for truth in truths]
 
     def fit(self, y: np.ndarray, seed: int) -> Any:
         error = "poisson" if self.fitted else None
@@ -201,7 +201,7 @@ def estimates(result: Any) -> dict:
 
 def measure(name: str, count: int, first: int) -> None:
     problem, rows, best, gaps, flagged, seconds = PROBLEMS[name], [], [], [], [], []
-    for seed, (truth, y) in enumerate(problem.data_sets(count, first)):
+    for seed, (truth, y) in enumerate(problem.data_sets(count, first), first):
         started = time.process_time()
         result = problem.fit(y, seed)
         seconds.append(time.process_time() - started)

@@ -10,6 +10,7 @@ import numpy as np
 from psl import charts
 from psl.analysis.fit.data import Array
 from psl.analysis.fit.mixtures import resample
+from psl.charts import colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 Found = Mapping[str, Any]
 
-_FITTED, _MISSED, _OBSERVED = charts.COLOURS[0], charts.COLOURS[2], charts.COLOURS[3]
+_FITTED, _MISSED, _OBSERVED = 0, 2, 3  # places in the palette
 _BINS = 24
 _ZOOM = 12
 _LEVELS = np.array([0, 0.02, 0.06, *np.linspace(0.12, 0.88, 11), 0.94, 0.98, 1])
@@ -46,13 +47,17 @@ def _draw_series(axes: Axes, beneath: Axes, output: Found) -> None:
     order = np.argsort(places, kind="stable") if places.dtype.kind != "U" else slice(None)
     low, lower, median, upper, high = np.array(output["quantiles"])[:, order]
     axes.sharex(beneath)
-    axes.fill_between(places[order], low, high, color=_FITTED, alpha=0.17, lw=0, label="95% band")
-    axes.fill_between(places[order], lower, upper, color=_FITTED, alpha=0.4, lw=0, label="50% band")
-    axes.plot(places[order], median, color=_FITTED, linewidth=1)
+    axes.fill_between(
+        places[order], low, high, color=colour(_FITTED), alpha=0.17, lw=0, label="95% band"
+    )
+    axes.fill_between(
+        places[order], lower, upper, color=colour(_FITTED), alpha=0.4, lw=0, label="50% band"
+    )
+    axes.plot(places[order], median, color=colour(_FITTED), linewidth=1)
     _mark(axes, places, np.array(output["values"]), output["misses"])
     axes.set_ylabel(charts.wrapped(output["name"], 22))
     axes.tick_params(labelbottom=False)
-    beneath.axhspan(-2, 2, color=_FITTED, alpha=0.17, linewidth=0)
+    beneath.axhspan(-2, 2, color=colour(_FITTED), alpha=0.17, linewidth=0)
     _mark(beneath, places, np.array(output["residuals"]), output["misses"])
     beneath.set(xlabel=output["along"], ylabel="residual")
     if places.dtype.kind == "U" or (places % 1 == 0).all():
@@ -63,8 +68,12 @@ def _draw_series(axes: Axes, beneath: Axes, output: Found) -> None:
 
 def _draw_number(axes: Axes, output: Found) -> None:
     low, lower, _, upper, high = (quantile[0] for quantile in output["quantiles"])
-    axes.fill_between([low, high], -0.3, 0.3, color=_FITTED, alpha=0.17, lw=0, label="95% band")
-    axes.fill_between([lower, upper], -0.3, 0.3, color=_FITTED, alpha=0.4, lw=0, label="50% band")
+    axes.fill_between(
+        [low, high], -0.3, 0.3, color=colour(_FITTED), alpha=0.17, lw=0, label="95% band"
+    )
+    axes.fill_between(
+        [lower, upper], -0.3, 0.3, color=colour(_FITTED), alpha=0.4, lw=0, label="50% band"
+    )
     _mark(axes, np.array(output["values"]), np.zeros(1), output["misses"])
     charts.row_labels(axes, [output["name"]], 16)
     axes.spines["left"].set_visible(False)
@@ -75,9 +84,11 @@ def _mark(axes: Axes, x: Array, y: Array, misses: Sequence[int]) -> None:
     missed = np.isin(np.arange(len(x)), misses)
     size = 4 if len(x) <= 60 else 2
     if not missed.all():
-        axes.plot(x[~missed], y[~missed], "o", color=_OBSERVED, ms=size, label="observed")
+        axes.plot(x[~missed], y[~missed], "o", color=colour(_OBSERVED), ms=size, label="observed")
     if missed.any():
-        axes.plot(x[missed], y[missed], "X", color=_MISSED, ms=size + 2, label="observed, missed")
+        axes.plot(
+            x[missed], y[missed], "X", color=colour(_MISSED), ms=size + 2, label="observed, missed"
+        )
 
 
 def draw_parameters(figure: Figure, branch: Found) -> None:
@@ -110,7 +121,9 @@ def _draw_before_and_after(axes: Axes, before: Array, after: Array, *, log: bool
     posterior = np.histogram(after, edges)[0]
     back: Any = np.exp if log else np.asarray
     axes.stairs(prior / prior.max(), back(knots), fill=True, color="#d5d9de", label="prior")
-    axes.stairs(posterior / posterior.max(), back(edges), color=_FITTED, lw=1.4, label="posterior")
+    axes.stairs(
+        posterior / posterior.max(), back(edges), color=colour(_FITTED), lw=1.4, label="posterior"
+    )
     if np.ptp(knots) > _ZOOM * (width := np.ptp(edges)):
         axes.set_xlim(back(edges[0] - width), back(edges[-1] + width))
         knots = edges
@@ -143,7 +156,7 @@ def draw_pairs(figure: Figure, branch: Found, pairs: Sequence[tuple[str, str, fl
     panels = charts.panels(figure, len(pairs), columns=2, height=2.3)
     for axes, (*names, correlation) in zip(panels, pairs, strict=True):
         values = [np.array(branch["points"][name])[rows] for name in names]
-        axes.plot(*values, "o", color=_FITTED, alpha=0.35, markersize=3, markeredgewidth=0)
+        axes.plot(*values, "o", color=colour(_FITTED), alpha=0.35, markersize=3, markeredgewidth=0)
         axes.set_title(f"correlation {correlation:.2f}")
         for side, name, shown in zip("xy", names, values, strict=True):
             axes.set(**{f"{side}label": charts.wrapped(labels[name])})

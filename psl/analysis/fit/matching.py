@@ -39,6 +39,7 @@ class Matcher:
             name: times
             for name, times in observed.times.items()
             if any(time is not None for time in times)
+            and given.keys() - observed.times.keys()
             and not any(_is_one_number(run, name) for run in runs)
         }
         self._given = {name: values for name, values in given.items() if name not in self._times}
@@ -113,7 +114,7 @@ class Matcher:
         clocks = {c: t for c, t in clocks.items() if hasattr(t, "__len__") and len(t) == length}
         pairs = [(one, other) for one in ours for other in clocks if folded(one) == folded(other)]
         numbered = [c for c in ours if str not in map(type, self._times[c])] or ours
-        own = [c for c in clocks if c != "step"] or [*clocks]
+        own = [] if numbered == ["step"] else [c for c in clocks if c != "step"] or [*clocks]
         if not pairs and (len(numbered) > 1 or len(own) > 1):
             raise self._observed.error(
                 f"It is not clear how to match the times of {name}. Keep one column of times, and "

@@ -121,7 +121,9 @@ class Sampler:
     @property
     def _is_deterministic(self) -> bool:
         """Whether the observation error is all the noise that there is."""
-        return not self.stochastic and all(self.data.errors.values())
+        return not self.stochastic and bool(
+            np.isfinite(self.data.log_likelihood(self.values)).all()
+        )
 
     @property
     def _least_effective(self) -> int:

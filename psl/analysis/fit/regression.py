@@ -14,6 +14,7 @@ from psl.analysis.fit.data import Array, Statistics
 
 _PENALTIES = 10.0 ** np.arange(-6, 2)
 _LEAST_EXPLAINED = 0.02
+_CLEARLY = 0.04
 
 
 def whitened(rows: Array) -> Array:
@@ -34,16 +35,19 @@ def nearest(statistics: Statistics, z: Array, counts: Sequence[int]) -> tuple[Ar
     """
     distance = ((statistics.noisy / _spread(statistics.noisy)) ** 2).sum(axis=1)
     chosen = _least(distance, counts[0])
-    candidates = []
+    everything = np.arange(len(z))
+    candidates = [_principal(_predictions(statistics, z, everything)[0], everything)]
     for count in [*counts[1:], counts[-1]]:
         predicted, unexplained = _predictions(statistics, z, chosen)
         candidates.append(_principal(predicted, chosen))
         chosen = chosen[_least((predicted[chosen] ** 2 / unexplained).sum(axis=1), count)]
     if statistics.noisy.shape[1] <= 2 * z.shape[1]:
         return chosen, statistics.noisy
-    # An earlier step's regression has more runs behind it, and a later one's is more local.
-    targets = _targets(z[chosen])
-    return chosen, min(candidates, key=lambda known: _information_lost(known[chosen], targets))
+    # An earlier step's regression has more runs behind it, so a more local one must be clearly
+    # better.
+    targets = np.hstack([whitened(z[chosen] - z[chosen].mean(axis=0)), _squares(z[chosen])])
+    lost = np.array([_information_lost(known[chosen], targets) for known in candidates])
+    return chosen, candidates[np.argmax(lost <= lost.min() + _CLEARLY * z.shape[1])]
 
 
 def _principal(predicted: Array, chosen: Array) -> Array:
@@ -61,14 +65,14 @@ def _information_lost(known: Array, targets: Array) -> float:
     return float((np.log(np.maximum(1 - explained, 1e-12)) + 2 * white.shape[1] / len(white)).sum())
 
 
-def _targets(z: Array) -> Array:
-    """`z`, and what its squares add, standardised. The squares show what two modes share."""
+def _squares(z: Array) -> Array:
+    """What the squares add to `z`, standardised. They show what two modes have in common."""
     centred = z - z.mean(axis=0)
     linear, squares = whitened(centred), centred**2 - centred.var(axis=0)
     added = squares - linear @ (linear.T @ squares) / len(z)
     spread = added.std(axis=0)
     varies = spread > 1e-6 * centred.var(axis=0)
-    return np.hstack([linear, added[:, varies] / spread[varies]])
+    return np.asarray(added[:, varies] / spread[varies])
 
 
 def _least(distance: Array, count: int) -> Array:
@@ -86,37 +90,60 @@ def _spread(rows: Array) -> Array:
 
 
 def _predictions(statistics: Statistics, z: Array, chosen: Array) -> tuple[Array, Array]:
-    """Ridge-regress `z` and its square on the chosen runs, and predict them for every run.
+    """Regress `z` on the chosen runs, and then its squared residuals, and predict every run's.
 
-    A run is left out of its own prediction, and that at the observation is subtracted. Also gives
-    the proportion of each target's variance that is left. The observation error enters by its
-    variance, which is the same as regressing on endless draws of it.
+    Also gives the proportion of each target's variance that is left unexplained.
     """
-    targets, count = _targets(z[chosen]), len(chosen)
-    clean, noisy, variance = (part[chosen] for part in statistics)
-    scale = np.where(np.isinf(_spread(noisy)), np.inf, noisy.std(axis=0))
-    centre = clean.mean(axis=0) / scale
-    clean, noisy = clean / scale - centre, noisy / scale - centre
-    eigenvalues, basis = np.linalg.eigh(clean.T @ clean + np.diag(variance.sum(axis=0) / scale**2))
-    clean, noisy = clean @ basis, noisy @ basis
-    moments, squares, products = clean.T @ targets, clean**2, clean * noisy
-
-    best_slopes, best_own = np.zeros_like(moments), np.zeros_like(targets)
-    unexplained = np.full(targets.shape[1], 1 - _LEAST_EXPLAINED)
-    for penalty in _PENALTIES:
-        inverse = 1 / (eigenvalues + penalty * count)
-        slopes = inverse[:, None] * moments
-        influence = products @ inverse / np.maximum(1 - squares @ inverse - 1 / count, 1e-9)
-        own = influence[:, None] * (targets - clean @ slopes)
-        error = ((targets - noisy @ slopes + own) ** 2).mean(axis=0)
-        better = error < unexplained
-        best_slopes[:, better], best_own[:, better] = slopes[:, better], own[:, better]
-        unexplained[better] = error[better]
-    # Among runs with equal statistics, leaving each out would order them by their own z.
-    key = (statistics.noisy[chosen] / scale * np.sqrt(np.arange(len(scale)) + np.pi)).sum(axis=1)
-    _, group, sizes = np.unique(key, return_inverse=True, return_counts=True)
-    best_own[sizes[group] > 1] = 0
-    predicted = statistics.noisy / scale @ (basis @ best_slopes)
-    predicted[chosen] -= best_own
-    useful = best_slopes.any(axis=0)
+    ridge, centred = _Ridge(statistics, chosen), z[chosen] - z[chosen].mean(axis=0)
+    white = whitened(centred)
+    means, left = ridge.predict(white)
+    residuals = centred - means[chosen] @ (white.T @ centred) / len(chosen)
+    variances, left_of_squares = ridge.predict(_squares(residuals))
+    predicted, unexplained = np.hstack([means, variances]), np.append(left, left_of_squares)
+    useful = predicted.any(axis=0)
     return predicted[:, useful], np.maximum(unexplained[useful], 1e-12)
+
+
+class _Ridge:
+    """Ridge regression on the chosen runs' statistics, with the penalty chosen by leave-one-out.
+
+    The observation error enters by its variance, which is like regressing on endless draws of it.
+    """
+
+    def __init__(self, statistics: Statistics, chosen: Array) -> None:
+        clean, noisy, variance = (part[chosen] for part in statistics)
+        scale = np.where(np.isinf(_spread(noisy)), np.inf, noisy.std(axis=0))
+        centre = clean.mean(axis=0)
+        clean, noisy = (clean - centre) / scale, (noisy - centre) / scale
+        gram = clean.T @ clean + np.diag(variance.sum(axis=0) / scale**2)
+        self._eigenvalues, basis = np.linalg.eigh(gram)
+        self._clean, self._noisy = clean @ basis, noisy @ basis
+        self._all, self._chosen = statistics.noisy / scale @ basis, chosen
+        key = (noisy * np.sqrt(np.arange(len(scale)) + np.pi)).sum(axis=1)
+        _, group, sizes = np.unique(key, return_inverse=True, return_counts=True)
+        self._is_tied = sizes[group] > 1
+
+    def predict(self, targets: Array) -> tuple[Array, Array]:
+        """Each run's prediction less that at the observation, and the variance that is left.
+
+        The targets are standardised. A run is left out of its own prediction, and a target that
+        cannot be predicted gets zeros.
+        """
+        clean, noisy, count = self._clean, self._noisy, len(targets)
+        moments, squares, products = clean.T @ targets, clean**2, clean * noisy
+        best_slopes, best_own = np.zeros_like(moments), np.zeros_like(targets)
+        unexplained = np.full(targets.shape[1], 1 - _LEAST_EXPLAINED)
+        for penalty in _PENALTIES:
+            inverse = 1 / (self._eigenvalues + penalty * count)
+            slopes = inverse[:, None] * moments
+            influence = products @ inverse / np.maximum(1 - squares @ inverse - 1 / count, 1e-9)
+            own = influence[:, None] * (targets - clean @ slopes)
+            error = ((targets - noisy @ slopes + own) ** 2).mean(axis=0)
+            better = error < unexplained
+            best_slopes[:, better], best_own[:, better] = slopes[:, better], own[:, better]
+            unexplained[better] = error[better]
+        # Among runs with equal statistics, leaving each out would order them by their own z.
+        best_own[self._is_tied] = 0
+        predicted = self._all @ best_slopes
+        predicted[self._chosen] -= best_own
+        return predicted, unexplained

@@ -32,6 +32,10 @@ def arrays(x):
     return {"t": np.arange(6) * 0.1, "y": x * np.arange(6), "grid": x * np.arange(4).reshape(2, 2)}
 
 
+def laps(x):
+    return {"time": [x, 2 * x]}
+
+
 def with_table(x):
     return {"wards": pd.DataFrame({"week": [3, 2, 1], "beds": [3 * x, 2 * x, x]}), "days": 2 * x}
 
@@ -44,6 +48,8 @@ def with_table(x):
         (steps, {"step": [4, 1, 1], "y": [12, 3.02, 2.98]}),
         (steps, [{"Day": 2, "Y": 6}]),
         (years, pd.DataFrame({"step": [0, 1], "year": [2002, 2005], "y": [6, 15]})),
+        (years, {"step": [2, 5], "y": [6, 15]}),
+        (laps, {"time": [3, 6]}),
         (years, pd.Series([6, 15], pd.Index([2002, 2005], name="time"), name="y")),
         (dated, pd.DataFrame({"date": pd.to_datetime(["2024-03-03", "2024-03-05"]), "y": [6, 12]})),
         (arrays, {"t": [0.3, 0.5], "y": [9, 15]}),

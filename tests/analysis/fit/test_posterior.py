@@ -142,7 +142,7 @@ def geometric(chance, rng):
 
 
 def test_two_stochastic_rules_get_their_known_probabilities(space_of):
-    total, factorials = 30, 18.0
+    total, factorials = 30, 17.0
     of_poisson = gammaln(total + 1) - factorials - (total + 1) * math.log(21)
     exact = expit(of_poisson - gammaln(21) - gammaln(total + 1) + gammaln(22 + total))
     rule = values(
