@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,14 +28,14 @@ _LEVELS = np.array([0, 0.02, 0.06, *np.linspace(0.12, 0.88, 11), 0.94, 0.98, 1])
 
 def draw_fit(figure: Figure, observed: Sequence[Found]) -> None:
     """Each series with its residuals beneath, and a strip for each single number."""
-    heights = [h for output in observed for h in ((2.1, 0.9) if output["along"] else (0.62,))]
+    heights = [h for output in observed for h in ((2.1, 0.9) if output["values"][1:] else (0.62,))]
     charts.set_height(figure, sum(heights) + 0.3)
     grid = figure.subplots(
         len(heights), 1, squeeze=False, height_ratios=[h - 0.35 for h in heights]
     )
     panels = iter(grid.flat)
     for output in observed:
-        if output["along"]:
+        if output["values"][1:]:
             _draw_series(next(panels), next(panels), output)
         else:
             _draw_number(next(panels), output)
@@ -41,43 +43,46 @@ def draw_fit(figure: Figure, observed: Sequence[Found]) -> None:
 
 
 def _draw_series(axes: Axes, beneath: Axes, output: Found) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import MaxNLocator
 
     places = np.array(output["places"])
-    order = np.argsort(places, kind="stable") if places.dtype.kind != "U" else slice(None)
-    low, lower, median, upper, high = np.array(output["quantiles"])[:, order]
+    if places.dtype.kind == "U":
+        with suppress(ValueError):
+            places = places.astype("datetime64[s]")
+    is_text = places.dtype.kind == "U"
+    order = slice(None) if is_text else np.argsort(places, kind="stable")
+    quantiles = np.array(output["quantiles"])[:, order]
     axes.sharex(beneath)
-    axes.fill_between(
-        places[order], low, high, color=colour(_FITTED), alpha=0.17, lw=0, label="95% band"
-    )
-    axes.fill_between(
-        places[order], lower, upper, color=colour(_FITTED), alpha=0.4, lw=0, label="50% band"
-    )
-    axes.plot(places[order], median, color=colour(_FITTED), linewidth=1)
+    _bands(partial(axes.fill_between, places[order]), quantiles)
+    axes.plot(places[order], quantiles[2], color=colour(_FITTED), linewidth=1)
     _mark(axes, places, np.array(output["values"]), output["misses"])
     axes.set_ylabel(charts.wrapped(output["name"], 22))
     axes.tick_params(labelbottom=False)
     beneath.axhspan(-2, 2, color=colour(_FITTED), alpha=0.17, linewidth=0)
     _mark(beneath, places, np.array(output["residuals"]), output["misses"])
     beneath.set(xlabel=output["along"], ylabel="residual")
-    if places.dtype.kind == "U" or (places % 1 == 0).all():
-        beneath.xaxis.set_major_locator(
-            MaxNLocator(5 if places.dtype.kind == "U" else 8, integer=True)
-        )
+    if places.dtype.kind == "M":
+        dates = AutoDateLocator(minticks=3, maxticks=7)
+        beneath.xaxis.set(major_locator=dates, major_formatter=ConciseDateFormatter(dates))
+    elif is_text or (places % 1 == 0).all():
+        ticks = MaxNLocator(5 if is_text else 10, steps=[1, 2, 5, 10], integer=True)
+        beneath.xaxis.set_major_locator(ticks)
 
 
 def _draw_number(axes: Axes, output: Found) -> None:
-    low, lower, _, upper, high = (quantile[0] for quantile in output["quantiles"])
-    axes.fill_between(
-        [low, high], -0.3, 0.3, color=colour(_FITTED), alpha=0.17, lw=0, label="95% band"
-    )
-    axes.fill_between(
-        [lower, upper], -0.3, 0.3, color=colour(_FITTED), alpha=0.4, lw=0, label="50% band"
-    )
+    """Also the only observation of a series."""
+    _bands(partial(axes.fill_betweenx, [-0.3, 0.3]), np.ravel(output["quantiles"]))
     _mark(axes, np.array(output["values"]), np.zeros(1), output["misses"])
     charts.row_labels(axes, [output["name"]], 16)
     axes.spines["left"].set_visible(False)
     axes.margins(x=0.1)
+
+
+def _bands(fill: Callable[..., object], quantiles: Array) -> None:
+    for end, alpha, label in ((0, 0.17, "95% band"), (1, 0.4, "50% band")):
+        look = {"color": colour(_FITTED), "alpha": alpha, "linewidth": 0, "label": label}
+        fill(quantiles[end], quantiles[-1 - end], **look)
 
 
 def _mark(axes: Axes, x: Array, y: Array, misses: Sequence[int]) -> None:
@@ -124,10 +129,11 @@ def _draw_before_and_after(axes: Axes, before: Array, after: Array, *, log: bool
     axes.stairs(
         posterior / posterior.max(), back(edges), color=colour(_FITTED), lw=1.4, label="posterior"
     )
+    shown = before
     if np.ptp(knots) > _ZOOM * (width := np.ptp(edges)):
+        shown = after
         axes.set_xlim(back(edges[0] - width), back(edges[-1] + width))
-        knots = edges
-    _set_scale(axes, "x", back(knots), log=log)
+    _set_scale(axes, "x", back(shown), log=log)
 
 
 def _edges(values: Array) -> Array:
@@ -143,8 +149,8 @@ def _set_scale(axes: Axes, side: str, values: Array, *, log: bool) -> None:
     if log and values.max() > 10 * values.min() > 0:
         axes.set(**{f"{side}scale": "log"})
         axes.minorticks_off()
-    else:
-        axes.locator_params(axis=side, nbins=4)  # type: ignore[arg-type]
+    elif side == "x":
+        charts.few_ticks(axes, integer=bool((values % 1 == 0).all()))
 
 
 def draw_pairs(figure: Figure, branch: Found, pairs: Sequence[tuple[str, str, float]]) -> None:

@@ -96,10 +96,9 @@ class Matcher:
                 self.notes[f"The observed {name} is compared with the series' last step."] = None
             self._single.add(name)
             return cells.reshape(1)
-        if cells.ndim == given.ndim == 1 and any(
-            len(t) == len(given) for t in self._times.values()
-        ):
-            return cells[self._matched_rows(name, source, len(cells))]
+        ours = [column for column, times in self._times.items() if given.shape == (len(times),)]
+        if ours and cells.ndim == 1:
+            return cells[self._matched_rows(name, ours, source, len(cells))]
         if cells.shape != given.shape:
             raise self._observed.error(
                 f"The model's {name} has {_size(cells)}, and the observed one has {_size(given)}. "
@@ -107,9 +106,8 @@ class Matcher:
             )
         return cells.ravel()[positions]
 
-    def _matched_rows(self, name: str, source: _Source, length: int) -> Array:
+    def _matched_rows(self, name: str, ours: list[str], source: _Source, length: int) -> Array:
         """Match with the model's time column of the same name, or its only one, or its rows."""
-        ours = [c for c, times in self._times.items() if len(times) == len(self._given[name])]
         clocks = {c: source.column(c) for c in _time_columns(tuple(source.names))}
         clocks = {c: t for c, t in clocks.items() if hasattr(t, "__len__") and len(t) == length}
         pairs = [(one, other) for one in ours for other in clocks if folded(one) == folded(other)]
@@ -127,6 +125,8 @@ class Matcher:
         if not pairs and column != "step":
             what = f"the model's {clock}" if clock else "the model's steps, which count from 0"
             self.notes[f"The observed {column} is matched with {what}."] = None
+        for other in (other for other in ours if other != column):
+            self.notes[f"The observed {other} is taken for a time, and is not fitted."] = None
         self._clocks[name] = column
         return self._rows_at(name, column, clock or "step", tuple(steps))
 
@@ -145,7 +145,9 @@ class Matcher:
                 raise self._observed.error(
                     f"{name} is observed at {column} {label(time)}, where the model has "
                     f"{counted(len(rows.get(time, ())), 'value')}: its {clock} {span}. Let the "
-                    f"model return one value for each observed time, with a column {column}.",
+                    f"model return one value for each observed time, with a column {column}."
+                    + " Write dates like 2024-03-31."
+                    * (str in map(type, [time, *times[:1]])),
                     position,
                 )
             found += rows[time]

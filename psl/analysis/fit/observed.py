@@ -72,7 +72,11 @@ def _of_table(source: Any) -> Observed:
     table = read_table(source)
     times = {name: list(map(as_time, table.column(name))) for name in time_columns(table.names)}
     dated = [name for name, cells in times.items() if str in map(type, cells)]
-    values = {name: table.numbers(name, gaps=True) for name in table.names if name not in dated}
+    try:
+        values = {name: table.numbers(name, gaps=True) for name in table.names if name not in dated}
+    except Error as problem:
+        problem.message += " If the column holds no observations, remove it."
+        raise
     return Observed(values, times, table)
 
 
@@ -99,7 +103,8 @@ def _of_mapping(source: Mapping[Any, Any]) -> Observed:
 def as_time(cell: Any) -> float | str | None:
     """A time in the form in which it is matched. 3 × 0.1 is 0.3, and a midnight is its date."""
     if isinstance(cell, Real):
-        return float(f"{float(cell):.9f}") + 0.0 if math.isfinite(cell) else None
+        time = round(float(cell), 9) + 0.0
+        return None if math.isnan(time) else float(f"{time:.7g}") if time % 1 else time
     return None if cell is None else re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(cell).strip())
 
 

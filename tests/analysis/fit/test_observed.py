@@ -62,6 +62,12 @@ def test_observations_find_their_values(fit, model, observed):
     assert mean_of(fit(model, observed)) == pytest.approx(3, abs=0.03)
 
 
+def test_dates_are_drawn_on_an_axis_of_time(fit):
+    result = fit(dated, {"date": ["2024-03-02", "2024-03-03", "2024-03-06"], "y": [3, 6, 15]})
+    (points,) = result.figures()["fit"].axes[1].lines
+    assert list(np.diff(points.get_xydata()[:, 0])) == [1, 3]
+
+
 def test_a_number_means_an_aggregate_and_a_list_its_series(fit):
     assert mean_of(fit(steps, {"y": 45}, aggregate={"y": "sum(y)"})) == pytest.approx(3, abs=0.01)
     observed = {"y": [0, 3, 6, 9, 12, 15]}
@@ -87,6 +93,8 @@ def test_a_file_may_have_gaps_dates_and_decimal_commas_and_the_matching_is_told(
         (steps, {"day": [1, 6], "y": [1, 2]}, 1, "at day 6, where the model has 0 .* from 0 to 5"),
         (steps, {"day": [1, None], "y": [1, 2]}, 1, "y has no day"),
         (steps, {"day": [1, 2], "week": [1, 1], "y": [1, 2]}, 1, "Keep one column of times"),
+        (dated, [{"date": "3/2/2024", "y": 1}], 1, "Write dates like 2024-03-31"),
+        (steps, [{"y": 1, "remark": "checked"}], 1, "holds no observations, remove it"),
         (steps, {"y": [None] * 6}, 1, "Nothing is observed"),
         (steps, {"y": 3}, None, "deterministic in y.*Give error"),
         (arrays, {"y": range(6), "grid": np.eye(2)}, {"y": 1}, "deterministic in grid"),
