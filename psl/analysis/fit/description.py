@@ -99,7 +99,7 @@ def _answer(findings: Found, branches: Sequence[Found]) -> Iterator[str]:
         if best["probability"] >= 0.9:
             yield f"The data support {best['label']}, with a probability of {chance}."
         else:
-            yield f"The data leave the choice open. The most probable is {best['label']} ({chance})."
+            yield f"The data leave the choice open: {best['label']} leads, with {chance}."
     elif parameters := best["parameters"]:
         yield f"The estimates are {listed(map(_estimate, parameters), 3)}, with 95% intervals."
 

@@ -63,8 +63,9 @@ def _draw_series(axes: Axes, beneath: Axes, output: Found) -> None:
     _mark(beneath, places, np.array(output["residuals"]), output["misses"])
     beneath.set(xlabel=output["along"], ylabel="residual")
     if places.dtype.kind == "M":
-        dates = AutoDateLocator(minticks=3, maxticks=7)
-        beneath.xaxis.set(major_locator=dates, major_formatter=ConciseDateFormatter(dates))
+        dates = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        beneath.xaxis.set_major_locator(dates)
+        beneath.xaxis.set_major_formatter(ConciseDateFormatter(dates))  # type: ignore[no-untyped-call]
     elif is_text or (places % 1 == 0).all():
         ticks = MaxNLocator(5 if is_text else 10, steps=[1, 2, 5, 10], integer=True)
         beneath.xaxis.set_major_locator(ticks)

@@ -6,6 +6,7 @@ rounds are pooled, each run weighted by the prior's density over the sum of the 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ class Sampler:
 
     def log_prior_weights(self, z: Array) -> Array:
         """The prior's density over that of all rounds. Over all runs, these add up to about 1."""
-        return self._prior.log_density(z) - np.log(self._allowed) - self._log_intensity(z)
+        return self._prior.log_density(z) - math.log(self._allowed) - self._log_intensity(z)
 
     def statistics(self, stochastic: Collection[str]) -> Statistics:
         return self.data.statistics(self.values, stochastic, np.random.default_rng(self._seed))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -50,6 +50,8 @@ class Fit(Study):
     >>> [(row["parameter"], round(row["mean"])) for row in result.rows()], result.misfit
     ([('root.x', 49)], False)
     """
+
+    title: ClassVar[str] = "a fit to data"
 
     observed: Path | Mapping[str, Any] | Any = attrs.field(
         kw_only=True, repr=False, validator=check_observed

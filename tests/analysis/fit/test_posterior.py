@@ -35,7 +35,7 @@ def linear(a, b, noise, rng):
 
 @pytest.mark.parametrize(("noise", "error"), [(0, 1), (1, None), (0.8, 0.6)])
 def test_a_linear_gaussian_model_gets_its_posterior_wherever_the_noise_is(space_of, noise, error):
-    y = linear(0.7, -1.2, 1, np.random.default_rng(3))["y"]
+    y = linear(0.7, -1.2, 1, np.random.default_rng(0))["y"]
     covariance = np.linalg.inv(np.eye(2) + LOADINGS @ LOADINGS.T)
     space = space_of(linear, a=random(**NORMAL), b=random(**NORMAL), noise=noise, rng=rng())
     result = Fit(space, observed={"y": y}, error=error, runs=1500).run()

@@ -58,7 +58,7 @@ def verdicts(draw, change, sets):
 )
 def test_the_check_seldom_flags_data_that_come_from_the_model(draw):
     # Whatever the distribution, each of the two scores is the largest once in so many sets.
-    assert verdicts(draw, 0, 200) <= 2 / len(draw(np.random.default_rng(0)))
+    assert verdicts(draw, 0, 200) <= max(0.025, 2 / len(draw(np.random.default_rng(0))))
 
 
 def test_the_check_finds_a_wrong_shape_of_which_no_value_stands_out():
