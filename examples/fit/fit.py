@@ -13,7 +13,7 @@ from psl.blocks import Chart, Table, Text
 
 
 class LeastSquares(psl.Result):
-    kind = "least squares"
+    kind = "Fit"
 
     def describe(self) -> Iterator[Text | Table | Chart]:
         found, output = self.findings, self.settings["output"]
@@ -39,11 +39,13 @@ class Fit(psl.Study):
 
     def run(self) -> psl.Result:
         observed = np.genfromtxt(self.observed, delimiter=",", names=True)[self.output]
+        tried: list[psl.Run] = []
         with psl.Runner(self, LeastSquares) as runner:
 
             def errors(shares: np.ndarray) -> np.ndarray:
                 """One generation has a column of shares for each point, and runs as one batch."""
                 runs = runner.run(map(self.space.at, shares.T))
+                tried.extend(runs)
                 return np.array([self.error(run, observed) for run in runs])
 
             # With a seed, a resumed fit asks for the same points, and finds them in the store.
@@ -56,7 +58,7 @@ class Fit(psl.Study):
                 updating="deferred",
                 polish=False,
             )
-            [run] = runner.run([self.space.at(best.x)], replication=0)
+            run = min(tried, key=lambda run: self.error(run, observed))
             found = {"best": run.point, "rmse": best.fun, "converged": best.success}
             fitted = [row[self.output] for row in run.series]
             return runner.finish(found | {"observed": observed, "fitted": fitted})

@@ -14,7 +14,6 @@ from psl.formats import label, named_values
 from psl.signatures import parameters_of
 from psl.store import EXHIBITS, Record
 from psl.studies import USERS_CLASSES, Result, record_of
-from psl.version import __version__
 
 # The only place in views that names a study. Each is imported only when there is one to show.
 _BUILT_IN = {
@@ -36,7 +35,7 @@ def class_of(record: Record) -> type[Result]:
     """The class of result for a study's kind, or the plain one if none is known here."""
     kind = record.kind
     stored_by = record.description.get("provenance", {}).get("versions", {}).get("psl", "")
-    was_users = kind in _NEW_KINDS and stored_by == "0.2.0" != __version__
+    was_users = kind in _NEW_KINDS and stored_by == "0.2.0"
     if kind in _BUILT_IN and kind not in USERS_CLASSES and not was_users:
         return pkgutil.resolve_name(_BUILT_IN[kind][1])  # type: ignore[no-any-return]
     return USERS_CLASSES.get(kind, Result)

@@ -236,7 +236,6 @@ def test_neighbouring_colours_differ_in_grey_and_twelve_lines_in_shape():
 def test_a_users_study_keeps_a_kind_that_psl_has_since_taken(tmp_path, monkeypatch):
     store = tmp_path / "s.sqlite"
     monkeypatch.setattr("psl.store.provenance.__version__", "0.2.0")
-    monkeypatch.setattr("psl.views.kinds.__version__", "0.3.0")
     with monkeypatch.context() as while_imported:
         while_imported.setitem(USERS_CLASSES, "fit", None)
         own = result_with(awkward, "fit", store)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -57,6 +57,8 @@ class Sobol(Study):
     >>> [(index.parameter, round(index.total, 1)) for index in result.indices("value")]
     [('sum.a', 0.9), ('sum.b', 0.1)]
     """
+
+    title: ClassVar[str] = "a Sobol study"
 
     samples: int = attrs.field(default=1024, kw_only=True, validator=at_least(16))
     outputs: Sequence[str] | str | None = attrs.field(
