@@ -21,7 +21,7 @@ from psl.effects.runs import RunTable
 from psl.effects.search import search
 from psl.effects.variables import Options, Variable
 from psl.formats import percent
-from psl.studies import Result, Run, record_of
+from psl.studies import Result, Run
 from psl.tables import Kind, Row
 from psl.wording import listed
 
@@ -216,7 +216,7 @@ def stored_options(settings: Mapping[str, Any]) -> dict[str, Any]:
 def stored_table(result: ChiSquareResult) -> RunTable:
     """Read a finished study's runs back, with their strata and weights."""
     table = RunTable.of_design(Design.from_plain(result.findings["design"]))
-    runs = record_of(result).runs(series=False)
+    runs = result.iter_runs()
     for stratum, some in groupby(runs, lambda run: result.run_labels(run).get("stratum", 0)):
         table.extend(some, stratum)
     biases = [bias and Bias(**bias) for bias in result.findings["biases"]]
