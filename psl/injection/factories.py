@@ -53,7 +53,7 @@ class BeanFactory:
         self._destroyed = bean.destroy is not None and bean.outermost.scope != "prototype"
         self._unwritten_by_call: dict[tuple[object, ...], list[str]] = {}
 
-    def link(self, of: Callable[[Node], Supplier]) -> None:
+    def link(self, of: Callable[[Node], nodes.Supplier]) -> None:
         """Find the suppliers of the arguments. In a cycle, all factories must exist first."""
         bean = self.bean
         self._depends_on = [of(node) for node in bean.depends_on]

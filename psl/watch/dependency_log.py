@@ -197,7 +197,7 @@ class DependencyLog:
 
     def _warn(self, files: list[str], sentence: str) -> None:
         if files:
-            warning = sentence.format(listed(sorted(set(files)), 3))
+            warning = sentence.format(listed(sorted(set(files)), 1))
             self.journal.add_write(self.version.add_note, self._root, "warning", warning)
             self.notify(ResultNote(warning))
 
@@ -277,6 +277,8 @@ class DependencyLog:
             if left.version != self.version.number and (
                 left.version is not None or self.version.format > 2
             ):
+                if not self._inherited:  # a repeat would read it too, and so agree in vain
+                    self._effect(f"read {read.name}, which other runs wrote")
                 self._inherited.append(read.name)
         elif is_untouched and read.name in self._written.files:  # it is the user's now
             self._set_written(read.name, None)

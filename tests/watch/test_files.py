@@ -45,6 +45,9 @@ def test_a_cache_that_survives_a_change_of_code_is_named_in_every_later_result(p
         [note] = project.sweep(**options).notes
         assert "Runs read cache/1 and cache/2, which runs of another code version wrote" in note
         assert project.progress.said == [note]
+    project.edit("model.py", "K = 30", "K = 50")
+    with pytest.raises(psl.StoreError, match="No run was repeated, since the runs read cache/1"):
+        project.run(on_change="verify")
 
 
 @pytest.mark.parametrize(("raw", "warns"), [(1000, True), (10, False)])

@@ -1,5 +1,6 @@
 """Repeating stored runs finds what no watching can see, and does no harm."""
 
+import os
 import socket
 import sqlite3
 from contextlib import closing
@@ -210,6 +211,24 @@ def test_repeats_run_on_dask(project, unseen):
         pytest.raises(psl.StoreError, match="cannot see"),
     ):
         project.run(verify=True, scheduler=client)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="the program is a shell script")
+def test_a_file_that_an_external_program_opens_by_itself_is_found(project):
+    project.write("sim.sh", f"#!/bin/sh\necho y=$(($1 * $(cat '{project.folder}/k')))").chmod(0o755)
+    project.write(
+        "e.xml",
+        f"""<beans><bean class="psl.external.Command">
+        <property name="command" value="{project.folder}/sim.sh {{{{x}}}}"/><property name="parameters">
+        <bean class="psl.external.Parameters"><property name="x" values="1, 2"/></bean>
+        </property></bean></beans>""",
+    )
+    project.write("k", 10)
+    assert project.run() == [10, 20]
+    project.write("k", 30)
+    with pytest.raises(psl.StoreError, match="cannot see.* y was 20 and is now 60"):
+        project.run(verify=True)
 
 
 def test_a_dry_run_counts_and_writes_nothing(project, run):
