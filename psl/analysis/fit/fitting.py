@@ -103,25 +103,29 @@ class Fitting:
         self._runner.progress.note = "trial runs"
         count = max(_LEAST_TRIAL_POINTS, _TRIAL_POINTS // len(self._priors))
         tried: list[list[Run]] = [[] for _ in self._priors]
+        pairs: list[Array] = []
         for start in range(0, _TRIALS * count, count):
+            # Whole numbers may well repeat by chance, so they get more tries.
+            in_doubt = any((part % 1 == 0).all() for part in self._noiseless(pairs).values())
             batches = [
                 prior.points(prior.z[start : start + count].repeat(2, axis=0))
-                if sum(not run.failure for run in runs) < count
+                if in_doubt or sum(not run.failure for run in runs) < count
                 else []
                 for prior, runs in zip(self._priors, tried, strict=True)
             ]
+            if not any(batches):
+                break
             for runs, more in zip(tried, self._run(batches, "trial"), strict=True):
                 runs += more
-        succeeded = [run for runs in tried for run in runs if not run.failure]
-        if not succeeded:
-            raise RunError(
-                f"Every trial run failed, so nothing can be fitted. {tried[0][0].failure}"
-            )
-        self._matcher = Matcher(self._observed, succeeded)
-        self._data = self._matcher.data(self._stated_errors)
-
-        pairs = [self._usable_pairs(*each) for each in zip(self._priors, tried, strict=True)]
-        self._demand_errors(pairs)
+            if succeeded := [run for runs in tried for run in runs if not run.failure]:
+                self._matcher = Matcher(self._observed, succeeded)
+                self._data = self._matcher.data(self._stated_errors)
+                self._unusable.clear()
+                pairs = list(map(self._usable_pairs, self._priors, tried))
+        if not pairs:
+            failure = tried[0][0].failure
+            raise RunError(f"Every trial run failed, so nothing can be fitted. {failure}")
+        self._demand_errors(list(self._noiseless(pairs)))
         branches = []
         for number, (prior, values) in enumerate(zip(self._priors, pairs, strict=True)):
             parts = self._data.split(values).items()
@@ -146,14 +150,17 @@ class Fitting:
         pairs = self._values(runs).reshape(len(runs) // 2, 2, -1)
         return pairs[np.isfinite(pairs).all(axis=(1, 2))]
 
-    def _demand_errors(self, pairs: Sequence[Array]) -> None:
-        """With no noise, the posterior is a point or a curve, and its intervals are wrong."""
-        exact = {
-            name: None
-            for values in (*pairs, np.vstack(pairs))
+    def _noiseless(self, pairs: Sequence[Array]) -> dict[str, Array]:
+        """The outputs with no error that vary, in a branch or between them, but not by chance."""
+        return {
+            name: part
+            for values in ([*pairs, np.vstack(pairs)] if pairs else [])
             for name, part in self._data.split(values).items()
             if not self._data.errors[name] and not _by_chance(part) and (part != part[:1]).any()
         }
+
+    def _demand_errors(self, exact: Sequence[str]) -> None:
+        """With no noise, the posterior is a point or a curve, and its intervals are wrong."""
         if unstated := [name for name in exact if name not in self._stated_errors]:
             raise Error(
                 f"The model is deterministic in {listed(unstated)}: repeated runs gave the same "

@@ -17,12 +17,12 @@ from psl.analysis.fit.mixtures import Mixture, effective_size, log_sum, normalis
 from psl.analysis.fit.regression import nearest, whitened
 
 _GROWTH = 1.25
-_NEAREST = (0.7, 0.53, 0.4)
+_NEAREST = (0.7, 0.53, 0.4)  # the proportions of the runs that each step keeps
 _MOST_ROWS = 6000
-_NEGLIGIBLE = 30
-_ENOUGH = 250
+_NEGLIGIBLE = 30  # a difference in log likelihood
+_ENOUGH = 250  # an effective sample size
 _DRAWS = 400
-_SIZES, _FINAL_SIZES = (2, 3, 4), (2, 4, 6, 8, 12)
+_SIZES, _FINAL_SIZES = (2, 3, 4), (2, 4, 6, 8, 12)  # numbers of Gaussians
 _WIDER = 1.1  # with the t's tails, this doubles the variance
 _FROM_PRIOR = 0.05
 _FARTHEST_MEAN = 5.0
@@ -98,10 +98,8 @@ class Sampler:
 
     def posterior(self) -> Posterior:
         """Weigh the runs by their own likelihood, or if too few then count, by an estimated one."""
-        log_weights, likelihood = (
-            self.log_prior_weights(self.z),
-            self.data.log_likelihood(self.values),
-        )
+        log_weights = self.log_prior_weights(self.z)
+        likelihood = self.data.log_likelihood(self.values)
         exact = self._is_deterministic or (
             likelihood.max() > -np.inf
             and effective_size(normalised(log_weights + likelihood)) >= _ENOUGH
@@ -122,9 +120,7 @@ class Sampler:
     @property
     def _is_deterministic(self) -> bool:
         """Whether the observation error is all the noise that there is."""
-        return not self.stochastic and bool(
-            np.isfinite(self.data.log_likelihood(self.values)).all()
-        )
+        return not self.stochastic and self.data.log_likelihood(self.values).min() > -math.inf
 
     @property
     def _least_effective(self) -> int:
@@ -190,7 +186,7 @@ class Sampler:
 def _tempered(log_weights: Array, likelihood: Array, least: float) -> Array:
     """Weights with the highest power of the likelihood, up to 1, that leaves `least` effective."""
     likelihood = likelihood - likelihood.max()
-    for power in 0.8 ** np.arange(300):
+    for power in 0.8 ** np.arange(2200):
         weights = normalised(log_weights + power * likelihood)
         if effective_size(weights) >= least:
             break
@@ -208,6 +204,7 @@ def _covering(z: Array, weights: Array) -> Mixture:
     unit = 2.0 ** np.floor(np.log2(narrowest) - 5)
     means = np.round(fitted.means.clip(-_FARTHEST_MEAN, _FARTHEST_MEAN) / unit) * unit
     factors = np.round(_WIDER * fitted.factors / unit[..., None]) * unit[..., None]
+    # No mode is starved, and the odd offset keeps round weights off the edge of a step.
     parts = np.ceil(fitted.weights * 50 + 1.37)
     return Mixture(parts / parts.sum(), means, factors, student=True)
 

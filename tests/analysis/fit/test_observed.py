@@ -151,6 +151,17 @@ def test_every_branch_is_tried(space_of, rule, message):
         Fit(space, observed={"y": 1}).run()
 
 
+def toss(rule, p, rng):
+    return {"heads": int(rng.random() < p)}
+
+
+def test_a_coin_that_happens_to_repeat_is_not_called_deterministic(space_of):
+    space = space_of(toss, rule=values(*"abcdef"), p=(0, 1), rng=rng())
+    result = Fit(space, observed={"heads": 1}, runs=800).run()
+    assert sum(run.stage == "trial" for run in result.iter_runs()) > 48
+    assert list(result.probabilities.values()) == pytest.approx([1 / 6] * 6, abs=0.07)
+
+
 def test_a_deterministic_model_whose_error_is_none_is_warned_of(fit):
     assert "the intervals mean little" in " ".join(fit(steps, {"y": 15}, "none").notes)
 

@@ -63,6 +63,17 @@ def test_a_posterior_far_narrower_than_the_prior_is_found(fit):
     assert_like(fit(itself, {"y": 3}, 1e-5, runs=600), "m.x", 3, 1e-5)
 
 
+def explosive(x):
+    return {"y": np.exp(x * np.arange(20))}
+
+
+def test_a_prior_whose_runs_mostly_explode_is_no_obstacle(space_of):
+    space, y = space_of(explosive, x=(0, 30)), explosive(0.1)["y"]
+    slopes = np.arange(20) * y
+    result = Fit(space, observed={"y": y}, error=0.1, runs=800).run()
+    assert_like(result, "m.x", 0.1, 0.1 / np.linalg.norm(slopes))
+
+
 def coin(p, rng):
     return {"heads": rng.binomial(5, p)}
 
