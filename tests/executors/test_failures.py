@@ -31,7 +31,8 @@ def test_each_mishap_fails_its_own_run_only_and_is_tried_again(lab, cli):
         (line,) = [line for line in done.stderr.splitlines() if f"(m.x={x})" in line]
         assert CAUSES[kind] in line
         lab.mishap(x, "")
-    assert cli(*command).exit_code == 0
+    done = cli(*command)
+    assert done.exit_code == 0, done.output
     assert lab.take_calls() == list(mishaps)
     assert [row["status"] for row in lab.table()] == ["ok"] * 100
 
