@@ -68,6 +68,10 @@ class Backlog:
     def is_empty(self) -> bool:
         return not (self._alone or self._waiting or self.read_ahead())
 
+    def has_full_chunk(self) -> bool:
+        self._waiting.extend(islice(self._coming, max(0, self.pace.size - len(self._waiting))))
+        return len(self._waiting) >= self.pace.size
+
     def take(self, workers: int) -> list[PendingRun]:
         """Return the next chunk, or an empty one if nothing waits."""
         if self._alone:

@@ -110,8 +110,9 @@ class Cluster:
     def _chunks_wanted(self, threads: int, backlog: Backlog, seconds: float) -> int:
         """How many chunks the scheduler should hold, those that are running included."""
         is_early = seconds < _FIRST_SECONDS
-        if self._job.batched:  # a launch that is submitted early cannot grow with the pace
-            return threads if is_early else 2 * threads
+        if self._job.batched:
+            # Few, as they cannot grow with the pace. The last ones wait here for an idle thread.
+            return threads if is_early or not backlog.has_full_chunk() else 2 * threads
         ahead = min(_CHUNKS_A_THREAD * threads, _MOST_CHUNKS, _MOST_RUNS // backlog.pace.size)
         return max(2 * threads, 0 if is_early else ahead)
 

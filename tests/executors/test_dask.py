@@ -108,6 +108,15 @@ def test_a_worker_that_joins_late_gets_its_share_of_a_launch(lab, write, cluster
     assert [row["y"] for row in sweep.result().rows()] == list(range(8))
 
 
+@pytest.mark.slow
+def test_an_adaptive_cluster_sees_the_launches_that_wait_too(lab, write, cluster, begin):
+    many = SWEPT.replace('to="7"', 'to="149"')
+    sweep = begin(write(f'<bean id="m" class="model.Launched">{many}</bean>', MODEL), held=[0])
+    lab.wait_until(lambda: cluster.scheduler.adaptive_target(0.1) == 2)
+    release(lab)
+    assert sweep.result().complete
+
+
 def test_an_adaptive_cluster_grows_with_the_runs_that_wait(lab, write, cluster, begin):
     many = SWEPT.replace('to="7"', 'to="59"')
     sweep = begin(write(f'<bean id="m" class="model.M">{many}</bean>', MODEL), held=range(60))
