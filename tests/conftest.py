@@ -1,3 +1,4 @@
+import compileall
 import signal
 import subprocess
 import sys
@@ -24,6 +25,12 @@ settings.load_profile("psl")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 MODEL_HEADER = "import attrs\nimport psl\n"
+
+
+def pytest_configure(config):
+    # Where PYTHONDONTWRITEBYTECODE is set, each process that a test starts would compile psl anew.
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(ROOT / "psl", quiet=2)
 
 
 def pytest_addoption(parser):
