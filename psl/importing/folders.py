@@ -250,18 +250,9 @@ def _is_stale(module: ModuleType) -> bool:
 def activate(path: Path, *, rescan: bool = False) -> ModuleFolder:
     """Make `import` find this folder's modules before any other experiment's.
 
-    Parameters
-    ----------
-    path
-        The resolved folder of an experiment file.
-    rescan
-        Look for files that were added or edited since the last time.
-
-    Returns
-    -------
-    ModuleFolder
-        Use it in a `with` block around work that looks up the model's modules by name, as pickle
-        and `typing.get_type_hints` do.
+    `path` is the resolved folder of an experiment file. `rescan` looks for files that were added or
+    edited since the last time. Use the result in a `with` block around work that looks up the
+    model's modules by name, as pickle and `typing.get_type_hints` do.
     """
     global _active
     folder = _active

@@ -99,13 +99,7 @@ def is_scripts(dotted: str, found: Any) -> bool:
 
 
 def named_modules(imported: Mapping[str, Any]) -> dict[str, ModuleType]:
-    """The modules, and their packages, that hold what an experiment names.
-
-    Parameters
-    ----------
-    imported : mapping
-        The objects that the experiment names, by their dotted names.
-    """
+    """The modules, and their packages, that hold the objects of these dotted names."""
     names: list[str] = []
     for dotted, found in imported.items():
         names += [dotted.replace("$", "."), str(getattr(found, "__module__", ""))]

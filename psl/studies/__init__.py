@@ -2,7 +2,7 @@
 
 from psl.executors import Progress
 from psl.store import Failure, Run
-from psl.studies.inspection import Forecast, forecast, verify_store
+from psl.studies.inspection import forecast, verify_store
 from psl.studies.model_checks import check_model, distinct, doubts_about, faults_in, model_faults
 from psl.studies.replay import USUAL_CAUSES
 from psl.studies.requests import Request, next_replication
@@ -23,7 +23,6 @@ __all__ = [
     "USERS_CLASSES",
     "USUAL_CAUSES",
     "Failure",
-    "Forecast",
     "Progress",
     "RepeatsNote",
     "Request",
