@@ -11,6 +11,8 @@ from psl.outputs import Outcome, Returned
 
 # A sum's last digits depend on the order of its terms, and so on the processor and the threads.
 _TOLERANCE, _TOLERANCE_OF_32_BITS = 1e-9, 1e-5
+# Large numbers must agree more closely, or two readings of the clock would count as the same.
+_MOST_DIFFERENCE, _TOLERANCE_OF_LARGE = 1e-3, 1e-12
 
 
 def differences(stored: Outcome, repeat: Outcome, own_folder: str) -> dict[str, str | None]:
@@ -54,10 +56,10 @@ def _is_close(one: Any, other: Any) -> bool:
         return _is_close([one.real, one.imag], [other.real, other.imag])
     if isinstance(one, float) and isinstance(other, float):
         is_short = all(_has_32_bits(v) and not v.is_integer() for v in (one, other))
-        tolerance = _TOLERANCE_OF_32_BITS if is_short else _TOLERANCE
-        return math.isclose(one, other, rel_tol=tolerance) or (
-            math.isnan(one) and math.isnan(other)
-        )
+        usual = min(_TOLERANCE * abs(one), _MOST_DIFFERENCE)
+        relative = _TOLERANCE_OF_32_BITS if is_short else _TOLERANCE_OF_LARGE
+        are_nan = math.isnan(one) and math.isnan(other)
+        return are_nan or math.isclose(one, other, rel_tol=relative, abs_tol=usual)
     return bool(one == other)
 
 
@@ -66,10 +68,13 @@ def _are_close_arrays(one: Any, other: Any) -> bool:
 
     if one.shape != other.shape or "f" not in (one.dtype.kind, other.dtype.kind):
         return bool(np.array_equal(one, other))
-    tolerance = _TOLERANCE if one.dtype.itemsize > 4 else _TOLERANCE_OF_32_BITS
+    relative = _TOLERANCE_OF_LARGE if one.dtype.itemsize > 4 else _TOLERANCE_OF_32_BITS
+    sizes = np.abs(np.where(np.isfinite(one), one, 0).astype(float))
     # An entry that should be 0 is left with the rounding errors of the large ones.
-    largest = np.abs(one[np.isfinite(one)].astype(float)).max(initial=0)
-    return bool(np.allclose(one, other, tolerance, largest * tolerance / 1e4, equal_nan=True))
+    allowed = (
+        np.minimum(_TOLERANCE * sizes, _MOST_DIFFERENCE) + sizes.max(initial=0) * relative / 10
+    )
+    return bool(np.allclose(one, other, relative, allowed, equal_nan=True))
 
 
 def _has_32_bits(number: float) -> bool:

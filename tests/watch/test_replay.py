@@ -107,7 +107,11 @@ def test_an_output_that_never_repeats_is_named_once_and_stops_nothing(project):
 @pytest.mark.slow
 def test_a_time_in_a_store_that_was_never_checked_is_no_change(project):
     project.model("k = 10", "import time")
-    project.edit("model.py", "return {", "return {'t': int(time.time()), 'pid': os.getpid(), ")
+    project.edit(
+        "model.py",
+        "return {",
+        "return {'t': int(time.time()), 'exact': time.time(), 'pid': os.getpid(), ",
+    )
     project.run()
     assert project.run(verify=True) == [10, 20]
     assert "the same outputs apart from" in project.said
@@ -256,6 +260,10 @@ def test_a_dry_run_counts_and_writes_nothing(project, run):
     [
         (sum([0.1] * 10), 1.0, True),
         (1.0, 1.000001, False),
+        (1.8e9, 1.8e9 + 0.1, False),
+        (np.array([1.8e9]), np.array([1.8e9 + 0.1]), False),
+        (1e15, 1e15 + 1, True),
+        (np.array([np.nan, np.inf]), np.array([np.nan, np.inf]), True),
         (1e-19, 2e-19, False),
         (2**60, 2**60 + 1, False),
         (float("nan"), float("nan"), True),
