@@ -479,6 +479,13 @@ def test_the_answer_and_the_ranked_effects_come_first_and_the_provenance_last(re
     assert html.xpath("//h2/text()")[-1] == "Provenance"
 
 
+def test_the_first_figure_shows_the_output_that_the_answer_is_about(report):
+    page = report(
+        '<property name="a" values="1, 5"/>', "{'noise': rng.normal(), 'y': 2 * a}", replications=3
+    )
+    assert (page.answer[:9], list(page.charts)) == ("y depends", ["y", "noise"])
+
+
 def test_a_sweep_too_small_for_shares_ranks_the_differences_of_its_means(report):
     page = report('<property name="a" values="1, 2"/><property name="b" values="10, 30"/>', "a * b")
     assert "depends most on m.b: its mean is 15.0 for b = 10 and 45.0 for b = 30" in page.answer

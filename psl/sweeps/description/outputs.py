@@ -101,7 +101,8 @@ class Findings:
             yield Text(" ".join(self._answer(answered)), "answer")
             yield from ranked
         yield from (Text(warning, "warning") for warning in self._warnings())
-        for output in self._outputs:
+        first = [answered.measure.output] if answered else []
+        for output in dict.fromkeys(first + self._outputs):
             yield Group(output, self._section(output, answered))
         yield Group("Other outputs" * bool(self._outputs), list(map(Text, self._others())))
         if self._outputs:
