@@ -207,8 +207,8 @@ class BeanFactory:
         return made
 
     def _construct(self, build: Build, given: Mapping[str, Any], record: Any) -> Any:
-        for supply in self._depends_on:
-            supply(build)
+        for prerequisite in self._depends_on:
+            prerequisite(build)
         owner = self._owner(build) if self._owner else None
         by_position, keywords = {}, {}
         for argument, name, supply in self._to_constructor:
