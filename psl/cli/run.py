@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -21,7 +22,7 @@ from psl.cli.options import (
 )
 from psl.cli.single_run import Row, repeat_command, run_row
 from psl.cli.study_flags import study_flags
-from psl.errors import Error, Place, RunError
+from psl.errors import Error, InputWarning, Place, RunError
 from psl.space import Container, layout_of
 from psl.studies import RepeatsNote, Result, Study, forecast, option, record_of
 from psl.sweeps import Sweep, study_to_run
@@ -332,15 +333,15 @@ def _show_other_result(
     """Print a result that is no `psl.Result`, and call its own export and report methods."""
     if result is not None:
         say(console, str(result))
-    lacking = []
     for flag, method, path in (("--output", "export", output), ("--report", "report", page)):
         if path and hasattr(result, method):
             getattr(result, method)(path)
             say(console, f"Wrote {Place(path)}")
         elif path:
-            lacking.append(f"{flag} needs a result with {method}(path)")
-    if lacking:
-        raise Error(
-            f"{', '.join(lacking)}, and {type(study).__name__} gave none. Make it a psl.Study "
-            "whose run() returns runner.finish(…)."
-        )
+            lack = (
+                f"{flag} needs a result with {method}(path), and {type(study).__name__} gave none. "
+                "Make it a psl.Study whose run() returns runner.finish(…)."
+            )
+            if flag == "--output":
+                raise Error(lack)
+            warnings.warn(lack, InputWarning, stacklevel=1)

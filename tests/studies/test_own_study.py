@@ -172,7 +172,10 @@ def test_report_is_refused_and_not_ignored_where_a_study_gives_no_result(write, 
     """
     beans = '<bean id="m" class="model.M"/>' + STUDY.replace("search.Search", "model.S")
     done = cli("run", write(beans, model), "--report")
-    assert done.exit_code == 2 and "my answer" in done.output and "--report needs" in done.output
+    assert done.exit_code == 0 and "my answer" in done.output
+    assert "warning: --report needs" in done.output
+    done = cli("run", write(beans, model), "--output", "runs.csv")
+    assert done.exit_code == 2 and "--output needs" in done.output
 
 
 @pytest.mark.slow
