@@ -126,7 +126,8 @@ class Driver(Pair):
         The 95% interval of the share.
     direction : {"rises", "falls"} or None
         What the output's mean does as the parameter grows. None if either has no order, or if the
-        mean has no clear direction.
+        mean has no clear direction. Where the share is of ranks, it is their direction unless the
+        mean opposes it, and `in_most_runs` is then set too.
     highest : str or None
         For a choice, the option under which the mean is highest.
     in_most_runs : str or None

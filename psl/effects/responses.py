@@ -56,14 +56,16 @@ class Partial(NamedTuple):
 def direction(means: Partial, ranked: Partial, by_ranks: bool) -> dict[str, str | None]:
     """Give what the mean does, and what most runs do if that is something else.
 
-    `by_ranks` says that a few extreme runs blur the mean, which then need only lean the same way.
+    `by_ranks` says that the share is of ranks, which then decide unless the mean opposes them.
     """
     ordered = means.factor.numbers is not None
     on_average, usually = _tendency(means), _tendency(ranked)
     found, usual = (max(one, key=one.__getitem__) for one in (on_average, usually))
     clear, is_usual = on_average[found] > _CLEAR, usually[usual] > 2
-    leans = by_ranks and is_usual and found == usual and on_average[found] > 0
-    mean = found if clear or leans else None
+    squares = (means.values - np.median(means.values)) ** 2
+    one_run_decides = squares.max() > 0.6 * squares.sum()  # then the mean cannot oppose the rest
+    unopposed = by_ranks and is_usual and (on_average[usual] > 0 or one_run_decides)
+    mean = found if clear else usual if unopposed else None
     differs = is_usual and (by_ranks or not clear or found != usual)
     return {
         "direction": mean if ordered else None,
