@@ -269,7 +269,6 @@ def test_every_element_of_the_schema_can_be_spelt(tmp_path):
         *(datetime.date(2024, 1, 31), datetime.datetime(2024, 1, 31, 12), datetime.time(14, 30)),
         *([1, "2", [3.0]], {1: "1", "2": None}, {1, 2}, [], {}, math.cos, Fraction, np.mean),
     ],
-    ids=repr,
 )
 def test_a_value_reaches_the_model_as_it_was_given(value):
     found = built(value)

@@ -13,7 +13,6 @@ from typing import Any, Self
 from psl import formats
 from psl.blocks import Block
 from psl.labels import as_cell
-from psl.space import matches
 from psl.studies import Result
 from psl.validators import require
 from psl.wording import listed
@@ -106,13 +105,15 @@ class Region:
 
 
 def _meets(value: Any, limit: Mapping[str, Any]) -> bool:
+    value = math.nan if str(value) == "<NA>" else value
     if "options" in limit:
         if isinstance(value, Path):  # a table holds it relative to the experiment's folder
             return any(value.match(str(one).replace("../", "")) for one in limit["options"])
-        cell = as_cell(value, Path())
+        cell = as_cell(value if value == value else None, Path())  # pandas reads null as NaN
         if cell in (*limit["options"], *limit["others"]):
             return cell in limit["options"]
-        return any(matches(option, cell, 1e-12) for option in limit["options"])
+        # In a column that also holds text, a file turns a number or a truth value into text.
+        return formats.label(cell) in map(formats.label, limit["options"])
     try:
         number = float(value)
     except (TypeError, ValueError):
