@@ -20,7 +20,7 @@ _GROWTH = 1.25
 _NEAREST = (0.7, 0.53, 0.4)  # the proportions of the runs that each step keeps
 _MOST_ROWS = 6000
 _NEGLIGIBLE = 30  # a difference in log likelihood
-_ENOUGH = 250  # an effective sample size
+_ENOUGH = 200  # an effective sample size
 _DRAWS = 400
 _SIZES, _FINAL_SIZES = (2, 3, 4), (2, 4, 6, 8, 12)  # numbers of Gaussians
 _WIDER = 1.1  # with the t's tails, this doubles the variance
@@ -98,13 +98,10 @@ class Sampler:
 
     def posterior(self) -> Posterior:
         """Weigh the runs by their own likelihood, or if too few then count, by an estimated one."""
-        log_weights = self.log_prior_weights(self.z)
-        likelihood = self.data.log_likelihood(self.values)
-        exact = self._is_deterministic or (
-            likelihood.max() > -np.inf
-            and effective_size(normalised(log_weights + likelihood)) >= _ENOUGH
-        )
-        if not exact:
+        log_weights, exact = self.log_prior_weights(self.z), self._is_exact()
+        if exact:
+            likelihood = self.data.log_likelihood(self.values)
+        else:
             can_estimate = self.axes and len(self.z) >= self._least_effective
             likelihood = self._estimated_likelihood() if can_estimate else np.zeros(len(self.z))
         effective = effective_size(normalised(log_weights + likelihood))
@@ -117,10 +114,12 @@ class Sampler:
             log_prior_weight=log_evidence - float(log_sum(likelihood)),
         )
 
-    @property
-    def _is_deterministic(self) -> bool:
-        """Whether the observation error is all the noise that there is."""
-        return not self.stochastic and self.data.log_likelihood(self.values).min() > -math.inf
+    def _is_exact(self) -> bool:
+        """Whether the observation error is all the noise, or enough runs match the data anyway."""
+        likelihood = self.data.log_likelihood(self.values)
+        if not self.stochastic and likelihood.min() > -math.inf:
+            return True
+        return likelihood.max() > -math.inf and effective_size(normalised(likelihood)) >= _ENOUGH
 
     @property
     def _least_effective(self) -> int:
@@ -170,7 +169,7 @@ class Sampler:
         if not self.axes or len(self.z) < 2 * self._least_effective:
             return [(self._prior, 1.0)]
         estimates, is_settled = [], False
-        if self._is_deterministic:
+        if self._is_exact():
             posterior = self.posterior()
             estimates.append(_covering(self.z, posterior.weights))
             is_settled = posterior.effective > 2 * self._least_effective

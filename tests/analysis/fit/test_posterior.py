@@ -152,8 +152,8 @@ def geometric(chance, rng):
     return {"total": counts.sum(), "factorials": gammaln(counts + 1).sum()}
 
 
-def test_two_stochastic_rules_get_their_known_probabilities(space_of):
-    total, factorials = 30, 17.0
+@pytest.mark.parametrize(("total", "factorials"), [(30, 17.0), (0, 0)])
+def test_two_stochastic_rules_get_their_known_probabilities(space_of, total, factorials):
     of_poisson = gammaln(total + 1) - factorials - (total + 1) * math.log(21)
     exact = expit(of_poisson - gammaln(21) - gammaln(total + 1) + gammaln(22 + total))
     rule = values(
@@ -161,7 +161,7 @@ def test_two_stochastic_rules_get_their_known_probabilities(space_of):
         bean(geometric, "geometric", chance=random(low=0, high=1), rng=rng()),
     )
     observed = {"total": total, "factorials": factorials}
-    result = Fit(space_of(rule_of, rule=rule), observed=observed).run()
+    result = Fit(space_of(rule_of, rule=rule), observed=observed, seed=19).run()
     assert 0.1 < exact < 0.9
     assert result.probabilities["m.rule = poisson"] == pytest.approx(exact, abs=0.08)
     chosen = [point["m.rule"] for point in result.sample(200)]
