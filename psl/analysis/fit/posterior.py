@@ -20,6 +20,7 @@ _GROWTH = 1.25
 _NEAREST = (0.7, 0.53, 0.4)  # the proportions of the runs that each step keeps
 _MOST_ROWS = 6000
 _NEGLIGIBLE = 30  # a difference in log likelihood
+_LEEWAY = 1.0  # how far the log likelihood may lie above its rough estimate
 _ENOUGH = 200  # an effective sample size
 _DRAWS = 400
 _SIZES, _FINAL_SIZES = (2, 3, 4), (2, 4, 6, 8, 12)  # numbers of Gaussians
@@ -162,7 +163,9 @@ class Sampler:
         at_goal = joint.log_density(np.hstack([points, np.tile(_goal(known), (len(points), 1))]))
         likelihood = np.full(len(self.z), -np.inf)
         likelihood[region] = at_goal - joint.first(points.shape[1]).log_density(points)
-        return likelihood
+        # Where runs are sparse the mixture extrapolates, and those runs have large prior weights.
+        shift = np.median(likelihood[near]) - np.median(rough[near]) + _LEEWAY
+        return np.asarray(np.minimum(likelihood, rough + shift))
 
     def _next_proposal(self, rng: np.random.Generator) -> list[tuple[Mixture, float]]:
         """Mixtures that cover the posterior as it is known so far, with their weights."""

@@ -212,3 +212,30 @@ def test_a_choice_alone_can_be_fitted_and_one_that_always_fails_is_named(space_o
         "Where m.rule = broken, no run gave the observed outputs, so this branch has a probability of 0.",
     )
     assert psl.Sweep(space, points=result.sample(5)).run().failed == 0
+
+
+def course(transmission, recovery):
+    susceptible, infected, history = 990.0, 10.0, []
+    for _ in range(15):
+        new = susceptible * (1 - math.e ** (-transmission * infected / 1000))
+        susceptible, infected = susceptible - new, infected + new - recovery * infected
+        history.append(infected)
+    return np.array(history)
+
+
+def epidemic(transmission, recovery, rng):
+    return {"y": rng.poisson(course(transmission, recovery))}
+
+
+@pytest.mark.slow
+def test_distant_runs_get_no_weight_when_the_truth_is_in_a_corner_of_the_prior():
+    counts = np.array([15, 38, 70, 108, 231, 333, 339, 329, 224, 143, 115, 65, 45, 28, 15])
+    priors = {"transmission": random(low=0.3, high=1.5), "recovery": random(low=0.05, high=0.5)}
+    space = psl.declare.experiment(bean(epidemic, "m", rng=rng(), **priors)).space()
+    result = Fit(space, observed={"y": counts}, seed=82).run()
+    grid = np.meshgrid(np.linspace(1.35, 1.5, 200), np.linspace(0.38, 0.5, 200))
+    means = course(*(line.ravel() for line in grid))
+    logs = counts @ np.log(means) - means.sum(axis=0)
+    for line, row in zip(grid, result.rows(), strict=True):
+        mean, sd = moments(line.ravel(), np.exp(logs - logs.max()))
+        assert abs(row["mean"] - mean) < 2 * sd
