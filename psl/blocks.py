@@ -138,6 +138,10 @@ class Table:
     keys: int = attrs.field(default=1, kw_only=True, validator=at_least(0))
     narrow: Table | None = attrs.field(default=None, kw_only=True, repr=False)
 
+    @narrow.validator
+    def _check_narrow(self, _: object, narrow: object) -> None:
+        require("narrow", narrow, Table | None, "a Table")
+
 
 @attrs.frozen
 class Chart:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 from psl.declare.writing import Declaration, Verbatim, as_value, document_of, options_in
@@ -127,6 +128,8 @@ def bean(maker: Any = None, /, *parts: str | Declaration, **fields: Any) -> Decl
         has a field of an attribute's name, the keyword is that field, and the attribute ends in
         `_`. `name` is always a field.
     """
+    if not callable(maker):
+        require("maker", maker, str | None, "a class, a function or a dotted name")
     named = bool(parts) and isinstance(parts[0], str | None)
     children: Any = parts[named:]
     for child in children:
@@ -250,6 +253,8 @@ def placeholder(key: str, default: Any = None) -> Verbatim:
     default : number or str, optional
         Its value if none is given.
     """
+    require("key", key, str, "its name")
+    require("default", default, str | Real | None, "a number or text")
     return Verbatim(f"${{{key}}}" if default is None else f"${{{key}:{default}}}")
 
 
@@ -479,6 +484,8 @@ def props(entries: Mapping[str, Any], **attributes: Any) -> Declaration:
         `label` and `merge`.
     """
     require("entries", entries, Mapping, "a dict")
+    for text in entries.values():
+        require("A value of props", text, str | Real, "a number or text, or use map_")
     children = [Declaration("prop", {"key": key}, text=text) for key, text in entries.items()]
     return Declaration("props", attributes, children)
 
@@ -493,7 +500,7 @@ def properties(entries: Mapping[str, Any] | None = None, **attributes: Any) -> D
     **attributes
         `location`, `encoding`, `id` and `label`.
     """
-    return Declaration("properties", attributes, props(entries or {}).children)
+    return Declaration("properties", attributes, props({} if entries is None else entries).children)
 
 
 def property_placeholder(location: str | os.PathLike[str], **attributes: Any) -> Declaration:
@@ -541,6 +548,7 @@ def description(text: str) -> Declaration:
     text : str
         The remark.
     """
+    require("text", text, str, "the remark as text")
     return Declaration("description", {}, text=Verbatim(text))
 
 

@@ -16,6 +16,7 @@ from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -63,12 +64,28 @@ class Declaration:
     """A bean's keywords, which are its properties or its attributes."""
     place: Place = attrs.Factory(users_line)
 
+    def __attrs_post_init__(self) -> None:
+        for name, given in self.attributes.items():
+            for item in given if isinstance(given, list | tuple) else [given]:
+                is_dotted = name.replace("_", "-") in _DOTTED_NAMES and callable(item)
+                if not (is_dotted or isinstance(item, _IN_ATTRIBUTES) or _is_numpy_scalar(item)):
+                    raise Error(
+                        f"{name} is {reprlib.repr(item)}. Give a number or text.", self.place
+                    )
+
     def with_attributes(self, attributes: Mapping[str, Any]) -> Declaration:
         given = {name: value for name, value in attributes.items() if value is not None}
         return attrs.evolve(self, attributes={**self.attributes, **given})
 
     def __repr__(self) -> str:
         return f"<{self.tag} {self.attributes.get('id') or ''}".rstrip() + f", from {self.place}>"
+
+
+_IN_ATTRIBUTES = (Declaration, str, Number, enum.Enum, type(None), *_TYPES)
+
+
+def _is_numpy_scalar(given: Any) -> bool:
+    return getattr(given, "ndim", None) == 0 and type(given).__module__ == "numpy"
 
 
 def options_in(given: Sequence[Any]) -> Iterable[Any]:
@@ -89,7 +106,7 @@ def as_value(given: Any, place: Place | None = None) -> Declaration:
     def element(tag: str, *children: Declaration, text: Any = None, **named: Any) -> Declaration:
         return Declaration(tag, named, children, text, place=where)
 
-    if getattr(given, "ndim", None) == 0 and type(given).__module__ == "numpy":
+    if _is_numpy_scalar(given):
         given = given.item()
     match given:
         case Declaration():
@@ -122,8 +139,7 @@ def as_value(given: Any, place: Place | None = None) -> Declaration:
             return element("value", text=given, type=name)
     raise Error(
         f"An experiment cannot hold the object {reprlib.repr(given)}, since no file could. "
-        f"Declare how to make it, as in bean({type(given).__name__}, …), or save it and give "
-        "its path.",
+        f"Use bean({type(given).__name__}, …) to say how it is made, or save it and give its path.",
         where,
     )
 
@@ -306,9 +322,7 @@ def _text(given: Any) -> str:
         given = Path(given).as_posix()
     elif isinstance(given, datetime.date | datetime.time):
         given = given.isoformat()
-    elif not isinstance(given, str | int | float | complex | Decimal | Fraction):
-        if getattr(given, "ndim", None) != 0:
-            raise Error(f"An attribute cannot be {reprlib.repr(given)}. Give a number or text.")
+    elif _is_numpy_scalar(given):
         return _text(given.item())
     text = str(given) if isinstance(given, Verbatim) else re.sub(r"(?=[$#]\{)", r"\\", str(given))
     if found := NOT_IN_XML.search(text):

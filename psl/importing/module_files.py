@@ -223,12 +223,18 @@ def was_edited(file: Path) -> bool:
     return source is not None and (not file.is_file() or file.read_bytes() != source)
 
 
+@cache
+def _folders_above(file: Path) -> frozenset[Path]:
+    """Every load asks this of each module that any experiment has imported."""
+    return frozenset(file.resolve().parents)
+
+
 def edited_files(folder: Path, imported: list[Path]) -> set[Path]:
     """The files in a folder that have changed since psl, or the driver itself, imported them."""
     return {
         file
         for file in list(_imported_sources)
-        if file.resolve().is_relative_to(folder) and was_edited(file)
+        if folder in _folders_above(file) and was_edited(file)
     } | {file for file in imported if file not in _imported_sources and _outdates_cache(file)}
 
 

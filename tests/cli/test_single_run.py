@@ -71,6 +71,7 @@ def test_flags_that_do_not_fit_are_refused(write, cli, flags, said):
     assert done.exit_code == 2 and said in done.output
 
 
+@pytest.mark.slow
 def test_a_store_is_read_without_its_model(write, cli):
     file = write(BEANS, MODEL)
     for replications in (1, 2):

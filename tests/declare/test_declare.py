@@ -326,7 +326,7 @@ def test_a_mistake_is_shown_at_its_line_of_python(shops):
     ("make", "remedy"),
     [
         (lambda: d.bean(lambda: 1), "Define it with def or class"),
-        (lambda: d.bean(dict, x=object()), r"Declare how to make it, as in bean\(object"),
+        (lambda: d.bean(dict, x=object()), r"Use bean\(object"),
         (lambda: d.bean(dict, x="\0"), "XML cannot hold"),
         (lambda: d.bean(dict, x=d.ref(d.bean(dict))), "Give it an id"),
         (lambda: d.bean(dict, x=d.random(low=d.values(1, 2), high=3)), "Give it an id"),

@@ -52,6 +52,7 @@ def test_saving_an_unchanged_file_does_not_touch_it(editing):
     assert (after.st_ino, after.st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
 
 
+@pytest.mark.slow
 def test_writing_back_what_each_row_of_each_example_shows_changes_no_byte(examples, session):
     written = 0
     for file in [

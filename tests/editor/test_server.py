@@ -199,6 +199,7 @@ def test_stop_ends_a_program_and_removes_its_folder(serve, written, until, tmp_p
     until(lambda: not psutil.pid_exists(int(pid)) and not Path(folder).parent.exists())
 
 
+@pytest.mark.slow
 def test_a_changed_model_asks_before_its_old_results_are_used(serve, written, until, cli):
     file = written(HELD, HELD_MODEL)
     assert cli("run", file).exit_code == 0
@@ -262,7 +263,8 @@ def test_a_users_study_runs_with_overrides_gives_its_notes_and_names_a_changed_f
     assert study["bean"]["fields"][1]["help"] == "How many leaves to run."
 
     run = finished(client, until, target="Last")
-    assert (run["state"], run["notes"]) == ("done", ["Only the last leaves are run."])
+    notes = [note for note in run["notes"] if not note.startswith("Repeated 2 runs as a check")]
+    assert (run["state"], notes) == ("done", ["Only the last leaves are run."])
     assert psl.read_store(file.with_suffix(".sqlite")).findings == {"totals": [40, 50]}
     file.with_name("factor.txt").write_text("100")
     run = finished(client, until, target="Last")
@@ -270,6 +272,7 @@ def test_a_users_study_runs_with_overrides_gives_its_notes_and_names_a_changed_f
     assert "factor.txt" in run["message"]
 
 
+@pytest.mark.slow
 def test_a_sobol_study_is_added_run_and_reported(client, until):
     client.post("edit", edit={"action": "add-study", "kind": "sobol"})
     set_constant(client, ["sobol", "samples"], "16")

@@ -13,7 +13,7 @@ EXPERIMENT = """<beans><bean id="m" class="builtins.max">
     <constructor-arg value="0"/><constructor-arg><random low="0" high="1"/></constructor-arg>
 </bean></beans>"""
 SAYS_WHAT_IS_WANTED = r"\b(Give|Name|Subclass|Use|Write) |The \w+ are |not a finite number"
-TAKES_ANYTHING = {"managed(default)"}
+TAKES_ANYTHING = {"managed(default)", "managed(help)"}  # 0.1.0 took any help, so that only warns
 
 
 class Stranger:
@@ -56,11 +56,15 @@ def right_arguments(tmp_path_factory):
         **{"table": [[5, 6], [7, 8]], "distribution": {"m.1": [0.5], "weight": [1]}, "size": 3},
         **{"rng": 1, "humans": {"value": [1, 2, 4, 8, 9, 12]}, "low": 0, "high": 1, "agent": dict},
         **{"command": ["program"], "model": model, "steps": 1, "seed": 1, "class_path": [folder]},
-        **{"scenario": folder, "values": {"a": 1}},
+        **{"scenario": folder, "values": {"a": 1}, "when": "a gt 1", "observed": {"value": 0.5}},
+        **{"draw": print, "title": "t", "blocks": [], "rows": [], "value": 0.5, "entries": {}},
+        **dict.fromkeys(["alias", "bean", "expression", "id", "key", "test", "static_field"], "x"),
+        **{"resource": log, "location": log, "start": 1, "stop": 2},
     }
     by_function = {
         "load": {"path": experiment},
         "read_store": {"path": store},
+        "Optimise": {"minimise": "value"},
         "Mesa": {"model": Stepping()},
         "Repast3": {"model": "a.Model"},
         "Correlated": {"means": [0, 0], "sds": [1, 1], "names": ["a", "b"], "correlation": 0.1},

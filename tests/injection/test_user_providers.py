@@ -112,6 +112,7 @@ def test_a_sweep_runs_providers_in_worker_processes(load):
     assert list(frame["left"]) == [90, 90, 70, 70]
 
 
+@pytest.mark.slow
 def test_a_container_in_a_script_reaches_worker_processes(write):
     file = write(f'<bean class="__main__.Farm.safe">{RATES}</bean>', MODEL)
     script = file.with_name("script.py")

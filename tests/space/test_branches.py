@@ -217,6 +217,7 @@ def test_a_huge_tree_is_not_listed():
     assert probabilities(pickle.loads(pickle.dumps(space))) == probabilities(space)
 
 
+@pytest.mark.slow
 def test_too_many_branches_are_refused_unless_constraints_remove_them():
     flags = bean("m", **{f"f{n}": "off, on" for n in range(16)})
     with pytest.raises(psl.Error, match="more than 10,000 branches"):

@@ -33,6 +33,7 @@ def test_the_leaves_that_are_left_keep_their_order_and_random_numbers(load):
     assert pickle.loads(pickle.dumps(space)).point(44) == space.point(44)
 
 
+@pytest.mark.slow
 def test_adding_or_removing_a_constraint_runs_only_new_leaves(cli, write):
     def run(*tests):
         file = write(experiment(*tests, cls="model.M", a=DIGITS, b=DIGITS, rng="<rng/>"), MODEL)

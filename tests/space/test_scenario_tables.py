@@ -65,6 +65,7 @@ def test_it_takes_a_dimension_and_a_default_and_can_be_set(experiment):
     assert [m.beta for m in psl.load(file, {"s": "severe,mild"}).space()] == [1, 0.1]
 
 
+@pytest.mark.slow
 def test_editing_one_row_runs_only_that_row(cli, experiment):
     def run(rows):
         return cli("run", experiment(rows, anything="#{s.n}"), "--workers", 1).output

@@ -50,6 +50,7 @@ def test_each_value_has_one_world_in_each_equal_part_of_its_range(load, search):
     assert [m.soil for m in space].count("sand") == 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["random", "sobol"])
 @pytest.mark.parametrize("more", ["", '<constraint test="m.rain lt m.heat"/>'])
 def test_raising_samples_keeps_the_earlier_worlds_and_their_runs(cli, write, search, more):

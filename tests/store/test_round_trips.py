@@ -127,6 +127,7 @@ def test_from_dask(file):
     assert_all_came_back(file, store)
 
 
+@pytest.mark.slow
 def test_from_merged_shards(file, cli):
     shards = [file.with_name(f"{k}.sqlite") for k in (1, 2, 3)]
     for k, shard in enumerate(shards, 1):

@@ -59,6 +59,7 @@ def in_one_process(lab):
     return file, space, alone, lab.table("alone.csv")
 
 
+@pytest.mark.slow
 def test_workers_and_merged_shards_give_one_result(lab, cli, in_one_process):
     file, space, alone, expected = in_one_process
     options = ["--replications", 3, "--seed", 1]
@@ -75,6 +76,7 @@ def test_workers_and_merged_shards_give_one_result(lab, cli, in_one_process):
     assert lab.table() == expected
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result_and_outlives_its_failures(
     lab, cli, launch, in_one_process
 ):
@@ -108,6 +110,7 @@ def test_a_cluster_gives_the_same_result_and_outlives_its_failures(
         assert table[4:] == list(alone.rows())[12::3]
 
 
+@pytest.mark.slow
 def test_a_shard_reuses_what_was_merged_though_the_leaves_have_moved(lab, cli):
     for file in (lab.over(4), None):
         file = file or lab.experiment('<property name="x" values="9, 0, 1, 2, 3"/>')

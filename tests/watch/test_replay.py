@@ -35,6 +35,7 @@ def unseen(project):
     project.write("k", "abc")
 
 
+@pytest.mark.slow
 def test_a_change_that_psl_cannot_see_stops_the_command_until_the_user_decides(
     project, run, unseen
 ):
@@ -186,6 +187,7 @@ def test_repeats_are_made_only_if_the_stored_times_fit(project, seconds, fits):
     assert ("Repeated" in project.said) == fits
 
 
+@pytest.mark.slow
 def test_verify_names_what_differs_with_the_seed_of_the_stored_runs(project, cli):
     project.model(UNSEEN, "import random")
     project.edit("model.py", "return {", "return {'draw': random.random(), ")

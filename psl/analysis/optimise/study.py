@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,7 +16,8 @@ from psl.analysis.optimise.result import OptimiseResult
 from psl.docstrings import inherit_parameters
 from psl.errors import Error
 from psl.studies import Runner, Study
-from psl.validators import at_least, instance_of
+from psl.tables import TableFile
+from psl.validators import at_least, instance_of, require
 
 _is_name = instance_of(str, "the name of one output")
 
@@ -64,6 +66,12 @@ class Optimise(Study):
     runs: int = attrs.field(default=300, kw_only=True, validator=at_least(1))
     within: float | None = attrs.field(default=None, kw_only=True)
     worlds: Path | Sequence[Any] | Any = attrs.field(default=None, kw_only=True, repr=False)
+
+    @worlds.validator
+    def _check_worlds(self, _: object, worlds: Any) -> None:
+        if not hasattr(worlds, "columns"):
+            kinds = Iterable | os.PathLike | TableFile | None
+            require("worlds", worlds, kinds, "a list of points, a table or the path of one")
 
     @within.validator
     def _check_within(self, _: object, within: Any) -> None:

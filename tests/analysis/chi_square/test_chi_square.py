@@ -57,6 +57,7 @@ def test_bias_saves_runs_and_its_tests_are_stratified_by_batch(space_of):
     assert set(runs["stratum"]) == {0, *biased}
 
 
+@pytest.mark.slow
 def test_looking_at_all_pairs_less_often_stops_at_the_same_run(space_of, monkeypatch):
     chi_square = ChiSquare(space_of(LINEAR), classes=6, batch=5, bias=False)
     often = chi_square.run()

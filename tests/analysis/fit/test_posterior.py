@@ -33,6 +33,7 @@ def linear(a, b, noise, rng):
     return {"y": np.array([a, b]) @ LOADINGS + noise * rng.standard_normal(12)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "error"), [(0, 1), (1, None), (0.8, 0.6)])
 def test_a_linear_gaussian_model_gets_its_posterior_wherever_the_noise_is(space_of, noise, error):
     y = linear(0.7, -1.2, 1, np.random.default_rng(0))["y"]
@@ -113,6 +114,7 @@ def pair(x, y, noise, rng, limit=1):
     return {"a": x + noise * rng.normal(), "b": y + noise * rng.normal()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "error"), [(0, 0.1), (0.1, None)])
 def test_a_constraint_cuts_the_prior(space_of, noise, error):
     space = space_of(pair, constraint("m.x lt m.y"), x=(0, 1), y=(0, 1), noise=noise, rng=rng())
@@ -152,6 +154,7 @@ def geometric(chance, rng):
     return {"total": counts.sum(), "factorials": gammaln(counts + 1).sum()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("total", "factorials"), [(30, 17.0), (0, 0)])
 def test_two_stochastic_rules_get_their_known_probabilities(space_of, total, factorials):
     of_poisson = gammaln(total + 1) - factorials - (total + 1) * math.log(21)
@@ -174,6 +177,7 @@ def shifted(x, noise, rng):
     return {"y": x + noise * rng.normal()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "error", "within"), [(0, 0.3, 0.03), (0.3, None, 0.07)])
 def test_a_constraint_renormalises_its_branch_and_a_failure_does_not(
     space_of, noise, error, within

@@ -72,6 +72,7 @@ def product(a, b, idle, rate, area):
     return {"area": area, "$rate$ <b>": rate}
 
 
+@pytest.mark.slow
 def test_it_says_what_was_not_learned_what_is_tied_and_what_presses(space_of, tmp_path):
     rate = random(distribution="loguniform", low=0.01, high=1)
     space = space_of(product, a=(1, 5), b=(1, 5), idle=(0, 1), rate=rate, area=derived("m.a * m.b"))
@@ -122,6 +123,7 @@ def noisy(x, y, rng):
     return {"a": x + 0.1 * rng.normal(), "b": y + 0.1 * rng.normal()}
 
 
+@pytest.mark.slow
 def test_raising_runs_reuses_all_but_the_check_and_changes_no_answer(space_of, tmp_path):
     space, progress = space_of(noisy, x=(0, 1), y=values(0, 1), rng=rng()), psl.Progress()
     options = {"observed": {"a": 0.3, "b": 1}, "progress": progress}
@@ -151,6 +153,7 @@ def model(x, rng):
 """
 
 
+@pytest.mark.slow
 def test_a_changed_table_gives_a_new_fit(write, cli, tmp_path):
     file = write(EXPERIMENT.format('<property name="observed" value="seen.csv"/>'), MODEL)
     for y in (3, 7, 3):
@@ -205,6 +208,7 @@ def test_it_resumes_after_a_kill_with_the_same_answer(write, launch, cli, tmp_pa
     assert progress.reused >= 110
 
 
+@pytest.mark.slow
 def test_the_example_agrees_with_integration_on_a_grid(examples, tmp_path):
     folder = shutil.copytree(examples / "census", tmp_path / "census")
     years, people = np.loadtxt(folder / "census.csv", delimiter=",", skiprows=1).T

@@ -238,6 +238,7 @@ def test_a_race_that_runs_out_lists_the_ties_and_claims_no_guarantee(space_of):
     assert "too few to guarantee" in said(result)
 
 
+@pytest.mark.slow
 def test_a_race_looks_longer_once_it_has_seen_a_rare_loss(space_of):
     gamble = "own.normal(0, 0.1) + (1 if rule == 'safe' else 60 * (own.random() < 0.04))"
     space = space_of(gamble, rule="gamble, safe")
@@ -245,6 +246,7 @@ def test_a_race_looks_longer_once_it_has_seen_a_rare_loss(space_of):
     assert sum(result.best["m.rule"] == "safe" for result in results) >= 5
 
 
+@pytest.mark.slow
 def test_a_rare_loss_that_only_the_confirmation_shows_reopens_the_race(space_of):
     gamble = "own.normal(0, 0.1) + (1 if rule == 'safe' else 200 * (own.random() < 0.012))"
     space = space_of(gamble, rule="gamble, safe")
@@ -279,6 +281,7 @@ def test_it_averages_over_sampled_worlds_and_does_not_choose_one(space_of, x):
     assert "in all 16 worlds" in said(result)
 
 
+@pytest.mark.slow
 def test_the_winner_is_allowed_in_every_world(space_of):
     constraint = "<constraint test=\"m.x le m.y + 0.5 and (m.rule eq 'a' or m.y gt 0.5)\"/>"
     space = space_of("-x - (rule == 'b')", WORLDS + constraint, x=UNIT, y=IN_WORLDS, rule="a, b")
@@ -395,6 +398,7 @@ def test_the_least_budget_that_the_error_names_is_enough(space_of, fields):
     assert "best found" in said(result)
 
 
+@pytest.mark.slow
 def test_the_example_orders_about_the_economic_quantity(examples, cli, tmp_path):
     store = tmp_path / "shop.sqlite"
     done = cli("run", examples / "optimise/experiment.xml", "--store", store, "--workers", 1)

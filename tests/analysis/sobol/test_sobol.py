@@ -86,6 +86,7 @@ def test_ishigami_gives_the_known_answers_and_equals_scipy(load):
     assert "number: word" in notes and "same is constant" in notes and "deterministic" in notes
 
 
+@pytest.mark.slow
 def test_a_tree_gives_the_known_answers_overall_and_in_each_branch(load, tmp_path):
     result = Sobol(load(TREE, MODEL).space()).run()
     known = {"m.rule": (0.3429, 0.5810), "A.u0": (0.0762, 0.2286), "B.u0": (0.0190, 0.0571)}
@@ -172,6 +173,7 @@ def test_the_notes_say_what_became_of_the_outputs_and_that_worlds_are_one_factor
     assert "W is one factor, whose values are its 9 worlds" in notes and "m.a and m.b" in notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rng", ['<property name="rng"><rng/></property>', ""], ids=["rng", "global"]
 )
@@ -190,6 +192,7 @@ def test_chance_is_found_where_it_acts_too_rarely_for_the_first_trials(load, rng
     assert "deterministic" not in " ".join(result.notes)
 
 
+@pytest.mark.slow
 def test_a_small_share_of_rare_chance_is_found_in_a_model_with_an_rng(load):
     given = '<property name="rng"><rng/></property><property name="rate" value="0.005"/>'
     beans = flat("hail").replace("</bean>", f'{given}<property name="loss" value="1"/></bean>')
