@@ -338,6 +338,11 @@ def test_what_the_dialect_cannot_say_is_refused_with_the_remedy(make, remedy):
         d.experiment(make())
 
 
+def test_a_maker_of_the_wrong_type_is_refused():
+    with pytest.raises(psl.Error, match="Give a class, a function or a dotted name"):
+        d.bean(3)
+
+
 def test_a_module_of_the_same_name_in_the_folder_is_never_taken_instead(shops, tmp_path):
     (other := tmp_path / "other").mkdir()
     (other / "shops.py").write_text(MODEL)

@@ -27,7 +27,7 @@ class Stepping:
 
 def parameters_of(function):
     parameters = inspect.signature(function).parameters.values()
-    return [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    return [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
 
 
 def public_arguments():
