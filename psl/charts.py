@@ -140,7 +140,7 @@ def wrapped(words: str, width: int = 24, lines: int = 3) -> str:
     """Break a label into lines of `width` letters. Beyond `lines`, its middle is cut."""
     words = " ".join(words.split())
     rows = [""]
-    for piece in re.findall(rf"[^ ._]{{1,{width - 1}}}[ ._]?|.", words):
+    for piece in re.findall(rf"(?:[^ ._]|(?<=\d)\.(?=\d)){{1,{width - 1}}}[ ._]?|.", words):
         if rows[-1] and len((rows[-1] + piece).rstrip()) > width:
             rows.append("")
         rows[-1] += piece

@@ -272,3 +272,9 @@ def test_the_notes_on_the_runs_are_shown_once_whatever_describe_says(monkeypatch
             result._repr_html_(),
         )
         assert [text.count("2 runs were kept.") for text in media] == [1, 1, 1]
+
+
+def test_a_label_is_not_broken_within_a_number():
+    from psl.charts import wrapped
+
+    assert wrapped("rule.start=0.055, end=0.0255", 24) == "rule.start=0.055,\nend=0.0255"
