@@ -1,5 +1,6 @@
 """An experiment in Python is the same as the file that it spells."""
 
+import contextlib
 import datetime
 import importlib
 import inspect
@@ -66,6 +67,13 @@ SHOP = """<beans>
   </bean>
   <constraint test="shop.cost lt 12"/>
 </beans>"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def in_an_empty_folder(tmp_path_factory):
+    """`psl.loads` looks through the working folder for modules, which is slow in a checkout."""
+    with contextlib.chdir(tmp_path_factory.mktemp("empty")):
+        yield
 
 
 @pytest.fixture
