@@ -70,7 +70,7 @@ class Optimise(Study):
     @worlds.validator
     def _check_worlds(self, _: object, worlds: Any) -> None:
         if not hasattr(worlds, "columns"):
-            kinds = Iterable | os.PathLike | TableFile | None
+            kinds: Any = Iterable | os.PathLike | TableFile | None
             require("worlds", worlds, kinds, "a list of points, a table or the path of one")
 
     @within.validator
