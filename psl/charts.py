@@ -219,8 +219,12 @@ def legend(where: Any, title: str = "") -> None:
         place = {"loc": "outside upper center", "ncols": math.ceil(len(labels) / rows)}
         lines = rows * max(label.count("\n") + 1 for label in labels) + bool(title)
         where.set_figheight(where.get_figheight() + 2.6 * lines / letters_in(1))
-    # matplotlib would drop a label that starts with an underscore.
-    box = where.legend(found.values(), ["-"] * len(found), title=wrapped(title, 60), **place)
+    legend_of(where, found.values(), labels, title=wrapped(title, 60), **place)
+
+
+def legend_of(where: Axes | Figure, handles: Any, labels: Sequence[str], **look: Any) -> None:
+    """Add a legend with just these labels. matplotlib would drop one that starts with `_`."""
+    box = where.legend(handles, ["-"] * len(labels), **look)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
 

@@ -190,14 +190,8 @@ def legend_above(axes: Axes, title: str) -> float:
     look: dict[str, Any] = {"fontsize": "small", "columnspacing": 1, "handletextpad": 0.5}
     look |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
     title, columns = charts.wrapped(title, letters - 4), math.ceil(len(labels) / rows)
-    _legend(axes, axes.lines, labels, title=title, ncols=columns, **look)
+    charts.legend_of(axes, axes.lines, labels, title=title, ncols=columns, **look)
     return 0.18 * (rows + title.count("\n") + 2)
-
-
-def _legend(where: Axes | Figure, handles: Any, labels: Sequence[str], **look: Any) -> None:
-    box = where.legend(handles, ["-"] * len(labels), **look)
-    for text, words in zip(box.get_texts(), labels, strict=True):
-        text.set_text(words)  # matplotlib would drop one that starts with an underscore
 
 
 def make_room(figure: Figure, grid: Sequence[Axes], depths: Sequence[float]) -> None:
@@ -365,7 +359,7 @@ def trade_off(
     if few:
         marks = [container[0] for container in grid[0].containers]
         labels, depth = _stacked(policies)
-        _legend(figure, marks, labels, loc="outside right center", labelspacing=0.9)
+        charts.legend_of(figure, marks, labels, loc="outside right center", labelspacing=0.9)
         charts.set_height(figure, max(depth + 0.3, 3.4, 2.1 * math.ceil(len(pairs) / 2)))
 
 

@@ -28,12 +28,12 @@ def study_to_run(
     else:
         bean = _study_bean(injector.plan, name)
     options = dict(given)
+    written = {argument.field.name for argument in bean.arguments} if bean else set()
     if space or bean is None:
         options["space"] = container.space(space)
     if bean is None or bean.signature.makes(Study):
         store = injector.plan.experiment.file.with_suffix(".sqlite")
         defaults = {"workers": None, "isolate": True, "store": store}
-        written = {argument.field.name for argument in bean.arguments} if bean else set()
         wanted = (bean.signature.parameters.keys() if bean else defaults.keys()) - written
         options = {key: value for key, value in defaults.items() if key in wanted} | options
     if bean is None:
@@ -43,9 +43,7 @@ def study_to_run(
             message = f"--{key.replace('_', '-')} does not apply to {bean.signature.title}."
             raise Error(f"{message} Leave it out.", bean.place, bean.path)
         study = Provider(injector, bean, injector.begin_at_defaults())(**options)
-    is_said = "verify" in given or any(
-        a.field.name == "verify" for a in (bean.arguments if bean else ())
-    )
+    is_said = "verify" in given or "verify" in written
     if isinstance(study, Study) and not is_said and not declares(study, "verify"):
         study.verify = True
     if isinstance(study, Sweep) and study.shard and study.store and "store" not in given:

@@ -137,6 +137,7 @@ def summarise_check(data: Data, matcher: Matcher, predicted: Array) -> dict[str,
         return {"misfit": False, "p": None, "checks": len(predicted), "observed": []}
     p, residuals, misses = check(data, predicted)
     quantiles = np.quantile(predicted, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    quantiles_of, residuals_of, misses_of = map(data.split, (quantiles, residuals, misses))
 
     def outputs() -> Iterator[dict[str, Any]]:
         for name, observed in data.observed.items():
@@ -147,9 +148,9 @@ def summarise_check(data: Data, matcher: Matcher, predicted: Array) -> dict[str,
                 "along": along,
                 "places": places,
                 "values": observed,
-                "quantiles": data.split(quantiles)[name],
-                "residuals": data.split(residuals)[name],
-                "misses": np.flatnonzero(data.split(misses)[name]),
+                "quantiles": quantiles_of[name],
+                "residuals": residuals_of[name],
+                "misses": np.flatnonzero(misses_of[name]),
             }
 
     return {"misfit": p < LEVEL, "p": p, "checks": len(predicted), "observed": list(outputs())}
