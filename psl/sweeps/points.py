@@ -39,8 +39,6 @@ def choices_at(space: Space, points: Any) -> list[Choices]:
     if _is_table(points):
         from psl.tables import read_table
 
-        if hasattr(points, "to_dicts"):  # polars
-            points = points.to_dicts()
         return _of_table(space, read_table(points))
     choices = []
     for number, point in enumerate(points.tolist() if hasattr(points, "tolist") else points):

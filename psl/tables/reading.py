@@ -308,7 +308,8 @@ def read_table(source: Any) -> UserTable:
     Parameters
     ----------
     source
-        A path, a `psl.TableFile`, a DataFrame, a mapping of columns or a sequence of records.
+        A path, a `psl.TableFile`, a table of pandas, polars or Arrow, a mapping of columns or a
+        sequence of records.
 
     Returns
     -------
@@ -322,6 +323,10 @@ def read_table(source: Any) -> UserTable:
         return UserTable.of_columns(source)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return _of_frame(source)
+    if hasattr(type(source), "to_dicts"):  # polars
+        return UserTable.of_columns(source.to_dict(as_series=False))
+    if hasattr(type(source), "to_pydict"):  # Arrow
+        return UserTable.of_columns(source.to_pydict())
     if names := getattr(getattr(source, "dtype", None), "names", None):
         return UserTable.of_columns({name: source[name] for name in names})
     if isinstance(source, Iterable):

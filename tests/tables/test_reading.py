@@ -21,6 +21,12 @@ COLUMNS = {"id": ["José", "Ann Lee", "Bo"], "speed": [1.5, -0.25, 1234.5], "n":
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
+@pytest.mark.parametrize(("library", "make"), [("polars", "DataFrame"), ("pyarrow", "table")])
+def test_a_table_of_another_library_is_read_by_its_columns(library, make):
+    table = read_table(getattr(pytest.importorskip(library), make)(COLUMNS))
+    assert {name: table.column(name) for name in table.names} == COLUMNS
+
+
 @pytest.fixture
 def read(tmp_path):
     def read(text, name="t.csv"):

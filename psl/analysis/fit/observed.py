@@ -36,8 +36,6 @@ class Observed:
     def read(cls, source: Any) -> Observed:
         if hasattr(source, "index") and hasattr(source, "to_frame"):  # a pandas Series
             source = source.to_dict() if source.name is None else source.to_frame()
-        if hasattr(source, "to_dicts"):  # polars
-            source = source.to_dicts()
         observed = _of_mapping(source) if isinstance(source, Mapping) else _of_table(source)
         for name, values in observed.values.items():
             for position in np.flatnonzero(np.isinf(values)):
