@@ -16,6 +16,7 @@ from psl.errors import Error, suggest
 from psl.expressions import Kind, Term, Undefined
 from psl.validators import require
 
+FAILURE_NAMES = frozenset(["failed", "status"])
 _EXAMPLE = "lowest_stock lt 100"
 
 
@@ -41,7 +42,7 @@ class Condition:
         )
 
     def asks_for_failures(self, table: RunTable) -> bool:
-        return bool({"failed", "status"}.intersection(self.names) - table.columns.keys())
+        return bool(FAILURE_NAMES.intersection(self.names) - table.columns.keys())
 
     def holds_in(self, table: RunTable) -> Floats:
         """Give 1 or 0 for each run, and NaN where it has no value or the run is left out."""
@@ -59,7 +60,7 @@ class Condition:
 
     def _cells(self, table: RunTable, name: str) -> list[Any]:
         if name not in table.columns:
-            if name in ("failed", "status"):
+            if name in FAILURE_NAMES:
                 words = (False, True) if name == "failed" else ("ok", "failed")
                 return [words[failed] for failed in table.failed.tolist()]
             if table.failed.all():

@@ -186,7 +186,7 @@ def _placed(ax: Axes, side: str, axis: Json, names: Mapping[str, str], rng: Any)
     values = np.array(axis["values"])
     ax.set(**{f"{side}label": charts.wrapped(names[axis["name"]], 44)})
     if not _is_listed(axis):
-        if values.min() > 0 and np.median(values) < 0.1 * values.max() > 10 * values.min():
+        if charts.suits_log(axis["values"]):
             ax.set(**{f"{side}scale": "log"})
         return values
     levels = _levels(axis)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import attrs
 
-from psl.analysis.discovery.cases import Condition
+from psl.analysis.discovery.cases import FAILURE_NAMES, Condition
 from psl.analysis.discovery.regions import findings_for, require_groups
 from psl.analysis.discovery.result import DiscoverResult
 from psl.docstrings import inherit_parameters
@@ -61,7 +61,7 @@ class Discover(Study):
         self._check_groups(points)
         settings = {"when": condition.text, "samples": self.samples}
         # Failures that are the question must not stop the study.
-        keeps_going = self.fail_fast is None and "failed" in condition.text
+        keeps_going = self.fail_fast is None and not FAILURE_NAMES.isdisjoint(condition.names)
         study = attrs.evolve(self, fail_fast=False) if keeps_going else self
         with Runner(study, DiscoverResult, settings, planned=self.samples) as runner:
             # A misspelt name must show before the budget is spent.

@@ -200,6 +200,14 @@ def test_failed_runs_are_counted_apart_or_asked_for(nested, tmp_path):
     assert psl.read_store(store).regions[0].test == "m.noise gt 1.7"
 
 
+def test_an_output_whose_name_holds_failed_does_not_keep_a_broken_model_running(load):
+    space = load(NESTED, MODEL.replace("noise > 1.7", "True")).space()
+    progress = psl.Progress()
+    with pytest.raises(psl.RunError, match="too noisy"):
+        Discover(space, "failed_banks gt 0", samples=400, progress=progress).run()
+    assert progress.failed < 100
+
+
 def test_an_infinity_is_compared_and_a_nan_is_left_out():
     runs = uniform(300).assign(y=lambda f: np.select([f.a > 0.7, f.a < 0.1], [np.inf, np.nan], 1))
     result = discover(runs, "y gt 5", parameters="a, b, c")
