@@ -15,6 +15,8 @@ MODEL = """
 def draw(rng, trial: int, kind: str, sd: float = 1):
     if kind == "share":
         return {"y": bool(rng.random() < 0.1)}
+    if kind == "lognormal":
+        return {"y": rng.lognormal(-1.125, 1.5)}
     return {"y": rng.exponential() if kind == "exponential" else rng.normal(1, sd)}
 """
 EXPERIMENT = """<beans><bean id="model" class="drawn.draw">
@@ -41,6 +43,17 @@ def coverage(file: Path, kind: str, width: str) -> None:
     )
 
 
+def skewed(file: Path, trials: int = 300) -> None:
+    """Each trial is a sweep of its own, since a note is about a whole sweep."""
+    space = psl.load(file, {"kind": "lognormal", "trials": "1"}).space()
+    results = [psl.Sweep(space, precision={"y": 1}, seed=n).run() for n in range(trials)]
+    means = [result.summary()[0].outputs["y"] for result in results]
+    covered = [mean.low <= 1 <= mean.high for mean in means]
+    noted = [any("skewed" in note for note in result.notes) for result in results]
+    print(f"lognormal, σ = 1.5: {sum(covered) / trials:.1%} cover, {sum(noted) / trials:.1%} noted")
+    verdict("  cover or are noted", sum(map(max, covered, noted)) / trials, least=0.92)
+
+
 def savings(file: Path) -> None:
     """Equal replications must give every leaf what the noisiest needs."""
     noises = ", ".join(f"{10 ** (step / 9):.3f}" for step in range(10))
@@ -59,6 +72,7 @@ if __name__ == "__main__":
         experiment = Path(scratch, "experiment.xml")
         experiment.write_text(EXPERIMENT)
         savings(experiment)
+        skewed(experiment)
         for name, widths in CASES.items():
             for margin in widths:
                 coverage(experiment, name, margin)

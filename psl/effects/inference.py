@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from psl.effects.codes import Floats
 
 LEVEL = 0.05
+COCHRAN = 25
+"""A t interval needs about so many runs, times the square of their skewness."""
 _REDUNDANT = 1e-9
 """A variable adds no degree of freedom if the others leave less than this of its variance."""
 
@@ -67,3 +69,11 @@ def quadratic_form(gaps: Floats, covariance: Floats) -> tuple[float, int]:
         left -= row * row
         rank += 1
     return float((factor[:, -1] ** 2).sum()), rank
+
+
+def skewness(values: Floats, size: float) -> float:
+    """Give the absolute skewness, or 0 if the values differ only as rounding at `size` would."""
+    scaled = values / (size or 1)
+    if len(values) < 3 or scaled.std() <= 1e-9:
+        return 0.0
+    return abs(float(np.mean(((scaled - scaled.mean()) / scaled.std()) ** 3)))

@@ -261,6 +261,12 @@ def _warnings_of(result: SweepResult) -> Iterator[str]:
         if lines := [line for line in imprecise_lines(result) if line["reason"] == reason]:
             why = why.format(most=design.stride)
             yield f"{_named(lines, design)} did not reach the precision of {asked} {why}"
+    for name, needed in (result._record.summary or {}).get("skewed", {}).items():
+        limit = ", and max_replications too" if needed > design.stride else ""
+        yield (
+            f"{name} is skewed, with rare extreme values, so its intervals may be too narrow. "
+            f"Raise replications to about {needed:,}{limit}."
+        )
 
 
 def _named(lines: Sequence[Mapping[str, Any]], design: SweepDesign) -> str:

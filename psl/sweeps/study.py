@@ -26,7 +26,13 @@ from psl.studies import (
     record_of,
 )
 from psl.sweeps.points import check_points, choices_at
-from psl.sweeps.precision import DEFAULT_MAX_REPLICATIONS, rounds, targets_of, verdicts
+from psl.sweeps.precision import (
+    DEFAULT_MAX_REPLICATIONS,
+    rounds,
+    runs_for_the_skew,
+    targets_of,
+    verdicts,
+)
 from psl.sweeps.result import SweepResult
 from psl.sweeps.summaries import LeafSummary, lines_of, pages_of
 from psl.validators import at_least, instance_of, is_flag
@@ -159,7 +165,7 @@ class Sweep(Study):
             self, SweepResult, settings, planned=planned, common_random_numbers=common
         ) as runner:
             if planned is None:
-                return runner.finish({"imprecise": _replicate(runner, units, design)})
+                return runner.finish(_replicate(runner, units, design))
             shard, shards = parse_shard(self.shard or "1/1")
             runner.progress.planned = share = (planned - shard + shards) // shards
             runner.stream(units.requests(range(shard - 1, planned, shards)))
@@ -214,12 +220,14 @@ class _Units:
             yield position, leaf, offset + replication, choices
 
 
-def _replicate(
-    runner: StreamingRunner[Any], units: _Units, design: SweepDesign
-) -> list[dict[str, Any]]:
-    """Run rounds until each line is precise or must stop. Give the lines that are not precise."""
+def _replicate(runner: StreamingRunner[Any], units: _Units, design: SweepDesign) -> dict[str, Any]:
+    """Run rounds until each line is precise or must stop.
+
+    Give the lines that are not precise, and the runs that skewed outputs would need.
+    """
     targets = targets_of(design.precision)
     imprecise: list[dict[str, Any]] = []
+    skewed: dict[str, int] = {}
     pending: Sequence[int] = range(units.count)
     made = 0
     for count in rounds(design):
@@ -232,7 +240,11 @@ def _replicate(
         for page in pages_of(lines_of(runs if made else _checked(runs, targets), design, targets)):
             for line, verdict in zip(page, verdicts(page, targets, design, count), strict=True):
                 (going_on if verdict == "more" else ended).extend(set(line.units))
-                if verdict not in ("more", "precise"):
+                if verdict == "precise":
+                    for name in targets:
+                        if needed := runs_for_the_skew(line, name):
+                            skewed[name] = max(needed, skewed.get(name, 0))
+                elif verdict != "more":
                     where = {"number": line.units[0], "leaf": line.leaf, "point": line.point}
                     imprecise.append(where | {"reason": verdict})
         # An earlier attempt, in which other runs failed, may have taken these units further.
@@ -240,7 +252,8 @@ def _replicate(
         pending, made = sorted(going_on), count
         if not pending:
             break
-    return sorted(imprecise, key=lambda line: line["number"])
+    imprecise.sort(key=lambda line: line["number"])
+    return {"imprecise": imprecise} | ({"skewed": skewed} if skewed else {})
 
 
 def _runs_at(runner: StreamingRunner[Any], stretches: Iterable[range]) -> Iterator[Run]:

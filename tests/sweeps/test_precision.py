@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from collections import Counter
 from contextlib import closing
@@ -5,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 import pytest
+import scipy.stats
 
 import psl
 from psl.effects.design import SweepDesign
@@ -100,6 +102,20 @@ def test_equal_values_alone_do_not_show_that_a_rare_event_is_measured(space, rar
 )
 def test_every_kind_of_output_gets_the_same_fewest_runs(space, value):
     assert psl.Sweep(space(f"{{'y': {value}}}", "1"), precision={"y": 1e6}).run().runs == 60
+
+
+def test_a_note_says_if_an_output_is_too_skewed_for_its_interval(space):
+    outputs = (
+        "{'wild': 1e200 * rng.lognormal(0, 2), 'tame': rng.normal(), 'rare': rng.random() < 0.05}"
+    )
+    margins = {"wild": 1e206, "tame": 1, "rare": 1}
+    result = psl.Sweep(space(outputs, "1"), precision=margins).run()
+    needed = 25 * scipy.stats.skew(result.to_frame()["wild"] / 1e200) ** 2
+    (note,) = result.notes
+    assert note.startswith("wild is skewed")
+    assert int(re.search(r"about ([\d,]+)", note)[1].replace(",", "")) == pytest.approx(
+        needed, abs=10
+    )
 
 
 def test_a_leaf_whose_runs_all_fail_is_given_up_after_one_round(space):

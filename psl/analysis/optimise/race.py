@@ -9,7 +9,7 @@ import numpy as np
 
 from psl.analysis.optimise.objective import Floats, Objective
 from psl.analysis.optimise.policies import Policy
-from psl.effects.inference import LEVEL, t_quantile
+from psl.effects.inference import LEVEL, skewness, t_quantile
 
 LEAST_FIRST, ENOUGH_FIRST, _USUAL_FIRST = 3, 10, 20
 _FLOOR = 60
@@ -152,10 +152,3 @@ def _beaten(losses: Floats, first: int, entrants: int, within: float | None) -> 
         sums = differences.sum(axis=1)
         beaten[order[place:]] |= (sums > allowance) | ((allowance == 0) & (count >= _FLOOR))
     return list(beaten)
-
-
-def skewness(values: Floats, size: float) -> float:
-    """Give the absolute skewness, or 0 if the values differ only as rounding at `size` would."""
-    if len(values) < 3 or values.std() <= 1e-9 * size:
-        return 0.0
-    return abs(float(np.mean(((values - values.mean()) / values.std()) ** 3)))

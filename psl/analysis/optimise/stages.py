@@ -11,9 +11,9 @@ import numpy as np
 
 from psl.analysis.optimise.objective import Floats, Objective
 from psl.analysis.optimise.policies import Policy, Worlds, boxes_of, few_leaves
-from psl.analysis.optimise.race import ENOUGH_FIRST, LEAST_FIRST, Race, skewness
+from psl.analysis.optimise.race import ENOUGH_FIRST, LEAST_FIRST, Race
 from psl.analysis.optimise.search import Search, first_points
-from psl.effects.inference import LEVEL, t_quantile, wilson
+from psl.effects.inference import COCHRAN, LEVEL, skewness, t_quantile, wilson
 from psl.errors import Error, RunError
 from psl.space import Space
 from psl.wording import counted
@@ -21,8 +21,6 @@ from psl.wording import counted
 _CONFIRMATIONS, _LEAST_CONFIRMATIONS = 30, 5
 _RACE_SHARES = 0.15, 0.3
 """The least and the most of the runs that a search leaves for the race."""
-_COCHRAN = 25
-"""A t interval needs about so many runs, times the square of their skewness."""
 
 
 class Stages:
@@ -147,7 +145,7 @@ class Stages:
         skew = skewness(losses, np.abs(losses).max(initial=0))
         rare = self._search.surface.rare_losses[policy.box] if self._search else 0
         # An event of probability p has a skewness of about 1 / sqrt(p).
-        return math.ceil(_COCHRAN * max(skew**2 if skew > 1 else 0, 1 / rare if rare else 0))
+        return math.ceil(COCHRAN * max(skew**2 if skew > 1 else 0, 1 / rare if rare else 0))
 
     def _estimate(self, losses: Floats, among: int = 1) -> dict[str, Any]:
         """The mean in the output's own sign, with one of `among` simultaneous intervals."""
