@@ -82,6 +82,15 @@ class Data:
     def with_error(self, values: Array, rng: np.random.Generator) -> Array:
         return np.hstack([self.errors[n].added_to(v, rng) for n, v in self.split(values).items()])
 
+    def zeros_beyond_a_percentage(self, values: Array) -> list[str]:
+        """The outputs with a relative error that are observed as 0 where most runs are not."""
+        return [
+            name
+            for name, part in self.split(values).items()
+            if self.errors[name].relative
+            and (2 * np.count_nonzero(part[:, self.observed[name] == 0], axis=0) > len(part)).any()
+        ]
+
     def log_likelihood(self, values: Array) -> Array:
         """That of the observations, given each run. Without an error, a value must be equal."""
         parts = self.split(values).items()

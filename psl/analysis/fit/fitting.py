@@ -104,14 +104,15 @@ class Fitting:
         count = max(_LEAST_TRIAL_POINTS, _TRIAL_POINTS // len(self._priors))
         tried: list[list[Run]] = [[] for _ in self._priors]
         pairs: list[Array] = []
+        mismatches: list[list[Error]] = [[] for _ in self._priors]
         for start in range(0, _TRIALS * count, count):
             # Whole numbers may well repeat by chance, so they get more tries.
             in_doubt = any((part % 1 == 0).all() for part in self._noiseless(pairs).values())
             batches = [
                 prior.points(prior.z[start : start + count].repeat(2, axis=0))
-                if in_doubt or sum(not run.failure for run in runs) < count
+                if in_doubt or problems or sum(not run.failure for run in runs) < count
                 else []
-                for prior, runs in zip(self._priors, tried, strict=True)
+                for prior, runs, problems in zip(self._priors, tried, mismatches, strict=True)
             ]
             if not any(batches):
                 break
@@ -121,7 +122,14 @@ class Fitting:
                 self._matcher = Matcher(self._observed, succeeded)
                 self._data = self._matcher.data(self._stated_errors)
                 self._unusable.clear()
-                pairs = list(map(self._usable_pairs, self._priors, tried))
+                mismatches = list(map(self._mismatches, self._priors, tried))
+                for problems in mismatches:
+                    # Where runs differ, as in their length, other points may yet match.
+                    if len({problem.message for problem in problems}) == 1:
+                        raise problems[0]
+                pairs = list(map(self._usable_pairs, tried))
+        for problems in filter(None, mismatches):
+            raise problems[0]
         if not pairs:
             failure = tried[0][0].failure
             raise RunError(f"Every trial run failed, so nothing can be fitted. {failure}")
@@ -135,18 +143,22 @@ class Fitting:
             branches.append(_BranchRuns(prior, sampler))
         return branches
 
-    def _usable_pairs(self, prior: Prior, runs: Sequence[Run]) -> Array:
-        """The values of the trial's runs, by point and repeat. One run at least must match."""
-        succeeded, problems = [run for run in runs if not run.failure], []
-        for run in succeeded:
+    def _mismatches(self, prior: Prior, runs: Sequence[Run]) -> list[Error]:
+        """Why each of a branch's runs lacks an observed value. Empty if one run has them all."""
+        problems = []
+        for run in (run for run in runs if not run.failure):
             try:
                 self._matcher.row(run)
             except Error as problem:
+                if prior.branch.choices and len(self._priors) > 1:
+                    problem.message += f" This is where {prior.branch.label}."
                 problems.append(problem)
-        if problems and len(problems) == len(succeeded):
-            if prior.branch.choices and len(self._priors) > 1:
-                problems[0].message += f" This is where {prior.branch.label}."
-            raise problems[0]
+            else:
+                return []
+        return problems
+
+    def _usable_pairs(self, runs: Sequence[Run]) -> Array:
+        """The values of the trial's runs, by point and repeat."""
         pairs = self._values(runs).reshape(len(runs) // 2, 2, -1)
         return pairs[np.isfinite(pairs).all(axis=(1, 2))]
 
@@ -195,6 +207,12 @@ class Fitting:
         self._runner.progress.note = ""
         values = self._values(runs)
         usable = values[np.isfinite(values).all(axis=1)]
+        if names := self._data.zeros_beyond_a_percentage(usable):
+            self._warnings.append(
+                f"{listed(names)} is observed as 0 where the model is not 0, which an error in "
+                "percent cannot explain. That drags the estimates towards smaller outputs. Give "
+                'the error as an SD, or "poisson" for counts.'
+            )
         return self._data.with_error(usable, np.random.default_rng([self._seed, len(self._priors)]))
 
     def _run(self, batches: Sequence[Sequence[Point]], stage: str) -> list[list[Run]]:

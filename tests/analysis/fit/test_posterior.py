@@ -60,6 +60,27 @@ def test_an_error_may_be_poisson_or_relative(fit, error, likelihood):
     assert_like(result, "m.x", *moments(10 * X, likelihood), error=0.15, width=0.12)
 
 
+def ramp(x):
+    return {"y": x * np.arange(3)}
+
+
+def test_an_observed_zero_that_a_percentage_cannot_explain_is_pointed_out(fit):
+    assert "y is observed as 0" in " ".join(fit(ramp, {"y": [0, 0, 6]}, "10%").notes)
+    assert "observed as 0" not in " ".join(fit(ramp, {"y": [0, 3, 6]}, "10%").notes)
+
+
+def dies_out(x, kind):
+    return [{"day": day, "y": x * day} for day in range(1 + int(x))]
+
+
+def test_a_model_whose_runs_mostly_end_before_the_last_observation_is_fitted(space_of):
+    space = space_of(dies_out, x=(0, 10), kind=values("a", "b", "c"))
+    observed = {"day": [1, 8], "y": [9, 72]}
+    result = Fit(space, observed=observed, error=1, runs=1500).run()
+    assert [row["mean"] for row in result.rows()] == pytest.approx([9] * 3, abs=0.05)
+    assert [row["sd"] for row in result.rows()] == pytest.approx([65**-0.5] * 3, rel=0.2)
+
+
 def test_a_posterior_far_narrower_than_the_prior_is_found(fit):
     assert_like(fit(itself, {"y": 3}, 1e-5, runs=600), "m.x", 3, 1e-5)
 
