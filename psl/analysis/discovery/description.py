@@ -74,13 +74,21 @@ def _answer(found: Json, regions: Sequence[Any]) -> str:
             "evenly, or these runs are too few to show where they gather."
         )
     first, *more = regions
-    also = "".join(f" It also holds where {r.sentence} ({percent(r.density)})." for r in more)
+    also = "".join(map(_also, more, found["regions"][1:]))
     left = found["unexplained"]
     return (
         f"{count} ({percent(cases / runs)}), above all where {first.sentence}: there it holds in "
         f"{percent(first.density)} of the runs.{also} Of the cases, {percent(left['value'])} "
         f"lie in no region (95% interval {percent(left['low'])} to {percent(left['high'])})."
     )
+
+
+def _also(region: Any, stored: Json) -> str:
+    """A later region may owe most of its density to its overlap with earlier ones."""
+    density, own = percent(region.density), stored["density_of_its_own"]
+    if own["high"] < region.density:
+        density += f", but only {percent(own['value'])} outside the earlier regions"
+    return f" It also holds where {region.sentence} ({density})."
 
 
 def _warnings(found: Json) -> Iterator[str]:

@@ -78,6 +78,7 @@ def _search(parameters: _Parameters, cases: Mask, rng: np.random.Generator) -> J
             {
                 "limits": limits,
                 "density": proportion(cases, held & within),
+                "density_of_its_own": proportion(cases, unexplained & within),
                 "coverage": proportion(within, held & cases),
                 "size": float(within.mean()),
                 "p": p,

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -206,6 +207,14 @@ def test_an_output_whose_name_holds_failed_does_not_keep_a_broken_model_running(
     with pytest.raises(psl.RunError, match="too noisy"):
         Discover(space, "failed_banks gt 0", samples=400, progress=progress).run()
     assert progress.failed < 100
+
+
+def test_a_region_that_owes_its_density_to_an_earlier_one_says_so():
+    runs = uniform(3000).assign(y=lambda f: (f.a > 0.5) | ((f.b > 0.7) & (f.c < 0.2)))
+    result = discover(runs, "y", parameters="a, b")
+    assert result.regions[1].density == pytest.approx(0.6, abs=0.1)
+    own = re.search(r"but only (\d+)% outside the earlier regions", said(result))
+    assert int(own[1]) == pytest.approx(20, abs=10)
 
 
 def test_an_infinity_is_compared_and_a_nan_is_left_out():
