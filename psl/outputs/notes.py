@@ -98,6 +98,10 @@ class OutputNotes:
             )
         return [*notes, *self._about_aggregates()]
 
+    def for_one_output(self) -> list[str]:
+        """For a view that is about one number, and so leaves nothing out."""
+        return [*self._said, *self._about_aggregates()]
+
     def for_export(self) -> list[str]:
         """For the table of runs."""
         notes = list(self._said)

@@ -130,8 +130,8 @@ def warnings_of(result: OptimiseResult) -> Iterator[str]:
         )
     if result.improving:
         yield "The search was still improving when it ended. Raise runs: the search is reused."
-    for name, end in findings["at_bounds"].items():
-        yield f"{name} lies at its {end} bound. If it can go further, widen its range."
+    for name, (how, end) in findings["at_bounds"].items():
+        yield f"{name} lies {how} its {end} bound. If it can go further, widen its range."
     has_rivals = sum(one.status != "failed" for one in result.candidates) > 1
     if within and has_rivals and not result.guaranteed:
         yield (
@@ -195,7 +195,7 @@ def _draw_search(result: OptimiseResult, figure: Figure) -> None:
         value = run.outputs.get(output)
         if run.stage == "search" and isinstance(value, int | float) and math.isfinite(value):
             own = (b for b in labels if findings["branches"][b].items() <= run.point.items())
-            dots[next(own, None)].append((run.position + 1, value))
+            dots[next(own, None)].append((run.position + 1, float(value)))
     values = [value for found in dots.values() for _, value in found] or [mean]
     lines = [value for label in labels for _, value in findings["history"].get(label, ())]
     # The worst runs may be so bad that they would flatten all the others.

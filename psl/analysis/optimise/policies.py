@@ -155,13 +155,15 @@ class Box:
             shares = rng.random(len(self.axes))
         return None
 
-    def bounds_met(self, shares: Shares) -> dict[str, str]:
-        """Say which values lie at the "lower" or "upper" end of an axis that has a middle."""
-        return {
-            leader.name: "lower" if share < 0.5 else "upper"
-            for leader, count, share in zip(self.leaders, self.counts, shares, strict=True)
-            if count > 2 and min(share, 1 - share) < max(_NEAR_A_BOUND, 1 / count)
-        }
+    def bounds_met(self, shares: Shares) -> dict[str, tuple[str, str]]:
+        """Say which values lie "at" or "near" the "lower" or "upper" end of a range."""
+        met = {}
+        for leader, count, share in zip(self.leaders, self.counts, shares, strict=True):
+            gap = min(share, 1 - share)
+            if count > 2 and gap < max(_NEAR_A_BOUND, 1 / count):
+                how = "at" if gap < (1 / count or _NEAR_A_BOUND / 4) else "near"
+                met[leader.name] = how, "lower" if share < 0.5 else "upper"
+        return met
 
     def leaves(self) -> Iterator[Policy]:
         """Give every allowed policy of a box that has no continuous axis."""

@@ -91,6 +91,11 @@ class OptimiseResult(Result):
         return bool(self.findings.get("improving"))
 
     @property
+    def notes(self) -> list[str]:
+        """What a reader should know about the runs, such as which were kept or needed a retry."""
+        return [*self._record.notes, *self._record.output_notes.for_one_output()]
+
+    @property
     def warnings(self) -> list[str]:
         """The reasons to doubt the winner or its estimate, each with its remedy."""
         from psl.analysis.optimise.description import warnings_of

@@ -169,6 +169,24 @@ def test_it_maximises_an_aggregate_and_says_that_a_value_is_at_its_bound(space_o
     assert "its last step was used" in said(Optimise(space, maximise="level", runs=30).run())
 
 
+def test_a_whole_number_that_is_not_the_first_is_only_near_its_bound(space_of):
+    space = space_of('{"cost": (x - 12)**2}', x='<range from="1" to="1000" step="1"/>')
+    result = Optimise(space, minimise="cost").run()
+    assert result.best == {"m.x": 12}
+    assert result.warnings[-1].startswith("m.x lies near its lower bound")
+
+
+def test_nothing_is_said_of_arrays_that_are_not_the_objective(space_of):
+    space = space_of('{"cost": x, "path": np.ones(3)}', x="1, 2")
+    assert "path" not in said(Optimise(space, minimise="cost", runs=60).run())
+
+
+def test_the_search_for_a_truth_value_is_drawn(space_of):
+    result = Optimise(space_of('{"won": own.random() < x}', x=UNIT), maximise="won", runs=90).run()
+    dots = result.figures()["search"].axes[0].lines
+    assert {y for line in dots if line.get_marker() == "o" for y in line.get_ydata()} == {0, 1}
+
+
 def test_it_keeps_to_constraints_and_whole_numbers(space_of):
     space = space_of(
         "(x - 70)**2 + (y - 40)**2 + z",
