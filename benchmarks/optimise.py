@@ -1,7 +1,7 @@
 """Optimise: its true loss beside that of Optuna's TPE, its intervals, its race and its own time.
 
-Give any of "search", "race", "time" and "single", or names of problems, to run only those. The last
-part, TPE with a single run for each trial, takes as long as all the others.
+Give any of "search", "coverage", "race", "time" and "single", or names of problems, to run only
+those. The last part, TPE with a single run for each trial, takes about as long as the search.
 """
 
 import sys
@@ -19,6 +19,8 @@ import psl
 from psl.analysis import Optimise
 
 RUNS, SEEDS, TRIALS = 300, range(30), range(200)
+COVERAGE_SEEDS = range(300)
+"""Of 60 right intervals, fewer than 92% cover in one trial of five."""
 DECEPTIVE = ("bowls", "Hartmann")
 POLICIES, WITHIN = 20, 0.5
 
@@ -74,7 +76,11 @@ def search(name: str) -> None:
     peer = summarised(f"TPE, {RUNS} runs, 5 a trial", [tpe(problem, 5, seed) for seed in SEEDS])
     verdict("  loss over TPE's", loss / peer, most=0.5 if name in DECEPTIVE else 1)
     verdict("  loss with four times the runs, over that before", later / loss, most=1)
-    _, _, covered, warned = np.array(few + many, bool).T
+    count_covering(few + many)
+
+
+def count_covering(outcomes: Sequence[Outcome]) -> None:
+    _, _, covered, warned = np.array(outcomes, bool).T
     print(f"  of {len(covered)} intervals, {covered.sum()} cover, and {warned.sum()} are warned of")
     verdict("  intervals that cover or are warned of", (covered | warned).mean(), least=0.92)
 
@@ -153,6 +159,9 @@ def main(parts: Sequence[str]) -> None:
     for name in PROBLEMS:
         if not parts or {"search", name} & set(parts):
             search(name)
+    for name, problem in PROBLEMS.items() if not parts or "coverage" in parts else ():
+        print(f"{name}, {len(COVERAGE_SEEDS)} seeds of {RUNS} runs")
+        count_covering([ours(problem, RUNS, seed) for seed in COVERAGE_SEEDS])
     if not parts or "race" in parts:
         for gaps, shared in (("spread", 0), ("all close", 0), ("spread", 0.5)):
             race(gaps, shared)

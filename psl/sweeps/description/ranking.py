@@ -95,7 +95,8 @@ class Ranking:
         if not self.strongest:
             return f"No average effect on {self.subject} stands out in these runs."
         most = "most " * (len(self._panels.varied) > 1)
-        words = f"{self.subject} depends {most}on {self.strongest}"
+        subject = f"Whether {self.measure.name}" if self.measure.condition else self.subject
+        words = f"{subject} depends {most}on {self.strongest}"
         if self.shares:
             words += f", which explains {percent(self.shares[0].share)} of its {self.whole}"
         effect, widest = self.differences.get(self.names[0], (None, None))
@@ -183,10 +184,12 @@ def ranked_effects(panels: Panels, rankings: Sequence[Ranking]) -> Iterator[Char
     numbers: list[dict[str, Any]] = []
     if wholes := {ranking.whole for ranking in rankings if ranking.shares}:
         meaning = f"share of the {wholes.pop() if len(wholes) == 1 else 'variation'} explained"
-        caption = "Only effects that stand out from the noise have a share, with its 95% interval."
+        outputs = {ranking.measure.output: ranking for ranking in rankings}
+        caption = "Only effects that stand out from the noise have a share."
+        caption += " A whisker is its 95% interval." * (len(outputs) <= _MOST_PANELS)
         if any(ranking.interactions for ranking in rankings):
             caption += " A × marks an interaction. Those under 1% are only among the numbers."
-        for ranking in {ranking.measure.output: ranking for ranking in rankings}.values():
+        for ranking in outputs.values():
             measure = ranking.measure
             own = bars[output := measure.output if measure.condition else measure.name] = {}
             for one in ranking.shares:

@@ -92,7 +92,9 @@ def _map(
     result: ChiSquareResult, outputs: Sequence[str], labels: Mapping[str, str]
 ) -> Iterator[Block]:
     shares = {o: {_label(e, labels): e.share for e in _effects(result, o)} for o in outputs}
-    yield from driver_map(shares, "share of the variance", "A blank cell has no effect found.")
+    has_blanks = len({frozenset(of_output) for of_output in shares.values()}) > 1
+    caption = "Where a cell is blank, no effect was found." * has_blanks
+    yield from driver_map(shares, "share of the variance", caption)
 
 
 def _row(effect: Driver | Interaction) -> dict[str, Any]:
