@@ -194,6 +194,19 @@ def legend_above(axes: Axes, title: str) -> float:
     return 0.18 * (rows + title.count("\n") + 2)
 
 
+def keep_legend_off_whiskers(axes: Axes) -> None:
+    """Move the legend beside the axes if it lies on a whisker, which matplotlib does not avoid."""
+    if not (legend := axes.get_legend()):
+        return
+    axes.autoscale_view()
+    box = legend.get_window_extent().transformed(axes.transData.inverted())
+    bars = (one for one in axes.collections if hasattr(one, "get_segments"))
+    whiskers = (whisker for lines in bars for whisker in lines.get_paths())
+    if any(whisker.intersects_bbox(box, filled=False) for whisker in whiskers):
+        legend.set_loc("upper left")
+        legend.set_bbox_to_anchor((1, 1))
+
+
 def make_room(figure: Figure, grid: Sequence[Axes], depths: Sequence[float]) -> None:
     """Heighten the figure for each row of panels, by its titles and the deepest of its labels."""
     rows: dict[int, float] = {}

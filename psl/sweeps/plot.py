@@ -96,6 +96,8 @@ def plot(
         if by:
             fits_inside = not panels and len(comparison.lines) <= len(charts.COLOURS)
             charts.legend(grid[0] if ax or fits_inside else figure, labels[roles["by"]])
+            if fits_inside and not ax:
+                figures.keep_legend_off_whiskers(grid[0])
     _warn([effect], doubts)
     return figure
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import psl
+from psl.sweeps.figures import keep_legend_off_whiskers
 from tests.sweeps.test_description import interval, marks
 
 MODEL = """
@@ -47,6 +48,18 @@ def test_means_and_intervals_are_those_of_pandas(result):
         assert marks(axes)[str(size)] == pytest.approx(np.array(expected))
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("rate", "y")
     assert legend_of(axes) == ["size", "1", "2", "4"]
+
+
+def test_a_legend_leaves_the_axes_only_if_it_would_lie_on_a_whisker():
+    def overlaps_axes(margin):
+        axes = Figure().subplots()
+        axes.errorbar([0, 1, 2, 3], [1, 2, 2, 1], [0, 0, 0, margin], fmt="o", label="a label")
+        axes.set_ylim(0, 4)
+        axes.legend(loc="upper right")
+        keep_legend_off_whiskers(axes)
+        return axes.get_legend().get_window_extent().overlaps(axes.bbox)
+
+    assert overlaps_axes(0.1) and not overlaps_axes(3)
 
 
 def test_panels_share_their_scale_and_one_legend(result):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -17,6 +18,7 @@ from psl.expressions import Kind, Term, Undefined
 from psl.validators import require
 
 FAILURE_NAMES = frozenset(["failed", "status"])
+_REDUCTION = re.compile(r"\b(min|max|mean|median|sd|sum|count|first|last)\([\w.]+\)")
 _EXAMPLE = "lowest_stock lt 100"
 
 
@@ -29,7 +31,10 @@ class Condition:
         try:
             self._term = expressions.parse(self.text)
         except Error as problem:
-            raise Error(f"when: {problem.message}") from None
+            remedy = ""
+            if call := _REDUCTION.search(self.text):
+                remedy = f' To reduce a series, name it in aggregate, as in {{"a": "{call[0]}"}}.'
+            raise Error(f"when: {problem.message}{remedy}") from None
         self.names: tuple[str, ...] = self._term.variables
         if "true or false" not in self._term.kinds or not self.names:
             raise self._no_test(self._term.kinds)

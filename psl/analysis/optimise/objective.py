@@ -54,9 +54,10 @@ class Objective:
         names = {name: None for run in runs for name in run.outputs}
         self._has_been_seen |= self.output in names
         if not self._has_been_seen and not all(run.failure for run in runs):
-            raise Error(
-                f"There is no output {self.output!r}. {suggest(self.output, names, 'outputs')}"
-            )
+            remedy = suggest(self.output, names, "outputs")
+            if "(" in self.output:
+                remedy = f'Name the formula in aggregate, as in {{"goal": "{self.output}"}}.'
+            raise Error(f"There is no output {self.output!r}. {remedy}")
 
     def _loss(self, policy: Policy, run: Run) -> float:
         self.points.setdefault(policy, {}).update(run.point)

@@ -217,6 +217,11 @@ def test_a_region_that_owes_its_density_to_an_earlier_one_says_so():
     assert int(own[1]) == pytest.approx(20, abs=10)
 
 
+def test_a_formula_over_a_series_is_sent_to_the_aggregates(nested):
+    with pytest.raises(psl.Error, match=r'aggregate, as in {"a": "min\(path\)"}'):
+        Discover(nested(), "min(path) lt 1")
+
+
 def test_an_infinity_is_compared_and_a_nan_is_left_out():
     runs = uniform(300).assign(y=lambda f: np.select([f.a > 0.7, f.a < 0.1], [np.inf, np.nan], 1))
     result = discover(runs, "y gt 5", parameters="a, b, c")

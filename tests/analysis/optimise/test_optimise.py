@@ -386,6 +386,7 @@ def test_there_is_no_winner_if_every_candidate_fails(space_of):
         ({"minimise": "cost", "maximise": "cost"}, "both minimise and maximise", 0),
         ({"minimise": ["cost"]}, "the name of one output", 0),
         ({"minimise": "cots"}, "There is no output 'cots'. Did you mean 'cost'", 8),
+        ({"minimise": "max(cost)"}, "Name the formula in aggregate", 8),
         ({"minimise": "name"}, "only a number can be optimised", 8),
         ({"minimise": "cost", "runs": 20}, "too few to try and compare 2 branches", 0),
         ({"minimise": "cost", "within": 0}, "above 0", 0),
