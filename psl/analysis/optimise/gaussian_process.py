@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-Floats = NDArray[np.float64]
+from psl.effects.codes import Floats
 
 # The normal priors and the bounds of the log lengths, and of what follows them in `settings`: the
 # log variances of the signal, the noise, a block's level and a block's shape.

@@ -9,13 +9,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psl.analysis.optimise.policies import Policy
+from psl.effects.codes import Floats
 from psl.errors import Error, suggest
 from psl.studies import Run, Runner
-
-Floats = NDArray[np.float64]
 
 _RUNS_BEFORE_CHECKING = 8
 _LARGEST = 1e150

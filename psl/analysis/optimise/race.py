@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psl.analysis.optimise.objective import Floats, Objective
+from psl.analysis.optimise.objective import Objective
 from psl.analysis.optimise.policies import Policy
+from psl.effects.codes import Floats
 from psl.effects.inference import LEVEL, skewness, t_quantile
 
 LEAST_FIRST, ENOUGH_FIRST, _USUAL_FIRST = 3, 10, 20

@@ -16,9 +16,10 @@ import numpy as np
 from scipy.stats import qmc
 from threadpoolctl import ThreadpoolController
 
-from psl.analysis.optimise.objective import Floats, Objective
+from psl.analysis.optimise.objective import Objective
 from psl.analysis.optimise.policies import Box, Policy
 from psl.analysis.optimise.surface import Surface
+from psl.effects.codes import Floats
 
 _BLOCK = 4
 """So many policies share their random numbers and their world."""

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from psl.analysis.optimise.objective import Floats, Objective
+from psl.analysis.optimise.objective import Objective
 from psl.analysis.optimise.policies import Policy, Worlds, boxes_of, few_leaves
 from psl.analysis.optimise.race import ENOUGH_FIRST, LEAST_FIRST, Race
 from psl.analysis.optimise.search import Search, first_points
+from psl.effects.codes import Floats
 from psl.effects.inference import COCHRAN, LEVEL, skewness, t_quantile, wilson
 from psl.errors import Error, RunError
 from psl.space import Space

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from psl.analysis.optimise.gaussian_process import Data, GaussianProcess, fit
-from psl.analysis.optimise.objective import Floats, Objective
+from psl.analysis.optimise.objective import Objective
 from psl.analysis.optimise.policies import Box, Policy
+from psl.effects.codes import Floats
 
 _MOST_FITTED = 240
 _REFIT_AT = 1.3

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from psl.analysis.sobol.estimators import Floats
+from psl.effects.codes import Floats
 from psl.errors import Error
 from psl.space import ParameterInfo, Space
 from psl.wording import listed

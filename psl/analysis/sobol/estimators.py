@@ -12,12 +12,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psl.effects.codes import Floats
 from psl.effects.inference import t_quantile
 from psl.formats import label
-
-Floats = NDArray[np.float64]
 
 FEWEST_ROWS = 8
 _BINS, _MOST_OPTIONS = 10, 12

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from psl.analysis.sobol.design import Branch, Design
-from psl.analysis.sobol.estimators import UNKNOWN, Floats, binned_means, indices, rests_on_few_runs
+from psl.analysis.sobol.estimators import UNKNOWN, binned_means, indices, rests_on_few_runs
 from psl.analysis.sobol.result import CHANCE
+from psl.effects.codes import Floats
 from psl.wording import counted, listed
 
 MOST_BRANCHES = 60
