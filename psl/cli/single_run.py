@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bdb
 import copy
 import sys
 import traceback
@@ -15,7 +14,7 @@ from rich.console import Console
 from rich.pretty import pretty_repr
 
 from psl.errors import Error, suggest
-from psl.executors import Job, users_frames
+from psl.executors import Job, quits_debugger, users_frames
 from psl.injection import global_generators_kept
 from psl.outputs import encode_returned
 from psl.plan import Choices
@@ -56,10 +55,9 @@ def run_row(space: Space, row: Row, console: Console, *, debug: bool, chdir: boo
                 returned = list(map(copy.copy, returned))
             say(console, pretty_repr(returned, max_width=console.width, max_length=40))
             encode_returned(returned, job.taken)  # so that what a study would refuse shows here too
-        except bdb.BdbQuit:
-            raise click.exceptions.Exit(1) from None
         except (Exception, SystemExit) as problem:
-            _show_failure(problem, debug=debug)
+            if not quits_debugger(problem):
+                _show_failure(problem, debug=debug)
             raise click.exceptions.Exit(1) from None
     kept = f" Its folder is {build.folder_made}" if build.folder_made else ""
     say(console, f"This run is not stored.{kept}", "dim")

@@ -3,7 +3,7 @@
 from psl.executors.backlog import Backlog, Pace, PendingRun
 from psl.executors.entry_point import check_entry_point, is_function
 from psl.executors.executor import Executor
-from psl.executors.job import Job, build_model, time_limit, users_frames
+from psl.executors.job import Job, build_model, quits_debugger, time_limit, users_frames
 from psl.executors.progress import Progress, warn_about_input
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "build_model",
     "check_entry_point",
     "is_function",
+    "quits_debugger",
     "time_limit",
     "users_frames",
     "warn_about_input",

@@ -63,7 +63,18 @@ def _raised(problem: BaseException, seconds: float) -> Outcome:
     frames = users_frames(problem)
     first_line = str(problem).partition("\n")[0]
     cause = ": ".join(filter(None, (type(problem).__name__, first_line)))
+    if quits_debugger(problem):
+        cause = "BdbQuit"
     return failed(cause, "".join(traceback.format_exception(None, problem, frames)), seconds)
+
+
+def quits_debugger(problem: BaseException) -> bool:
+    """Whether pdb raised this on being told to quit. From Python 3.14 on, it may exit instead."""
+    modules = [
+        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(problem.__traceback__)
+    ]
+    is_exit = isinstance(problem, SystemExit) and modules[-1:] == ["pdb"]
+    return is_exit or type(problem).__name__ == "BdbQuit"
 
 
 def users_frames(problem: BaseException) -> TracebackType | None:
