@@ -93,7 +93,9 @@ class OptimiseResult(Result):
     @property
     def notes(self) -> list[str]:
         """What a reader should know about the runs, such as which were kept or needed a retry."""
-        return [*self._record.notes, *self._record.output_notes.for_one_output()]
+        own = self._record.output_notes
+        on_other_outputs = set(own.for_summary()).difference(own.for_one_output())
+        return [note for note in super().notes if note not in on_other_outputs]
 
     @property
     def warnings(self) -> list[str]:

@@ -181,6 +181,16 @@ def test_nothing_is_said_of_arrays_that_are_not_the_objective(space_of):
     assert "path" not in said(Optimise(space, minimise="cost", runs=60).run())
 
 
+def test_a_stored_result_says_that_it_lacks_its_aggregate_function(space_of, tmp_path):
+    space, store = space_of('[{"level": x}] * 2', x="1, 2"), tmp_path / "runs.sqlite"
+
+    def top(columns):
+        return {"top": max(columns["level"])}
+
+    Optimise(space, maximise="top", aggregate=top, runs=60, store=store).run()
+    assert "which a store cannot keep" in " ".join(psl.read_store(store).notes)
+
+
 def test_the_search_for_a_truth_value_is_drawn(space_of):
     result = Optimise(space_of('{"won": own.random() < x}', x=UNIT), maximise="won", runs=90).run()
     dots = result.figures()["search"].axes[0].lines
