@@ -77,3 +77,9 @@ def skewness(values: Floats, size: float) -> float:
     if len(values) < 3 or scaled.std() <= 1e-9:
         return 0.0
     return abs(float(np.mean(((scaled - scaled.mean()) / scaled.std()) ** 3)))
+
+
+def runs_by_cochran(values: Floats) -> float:
+    """How many runs a t interval needs for the skew of these values, or 0 if that is mild."""
+    skew = skewness(values, np.abs(values).max(initial=0))
+    return COCHRAN * skew**2 if skew > 1 else 0

@@ -70,11 +70,10 @@ def _raised(problem: BaseException, seconds: float) -> Outcome:
 
 def quits_debugger(problem: BaseException) -> bool:
     """Whether pdb raised this on being told to quit. From Python 3.14 on, it may exit instead."""
-    modules = [
-        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(problem.__traceback__)
-    ]
-    is_exit = isinstance(problem, SystemExit) and modules[-1:] == ["pdb"]
-    return is_exit or type(problem).__name__ == "BdbQuit"
+    if not isinstance(problem, SystemExit):
+        return type(problem).__name__ == "BdbQuit"
+    frames = traceback.walk_tb(problem.__traceback__)
+    return [frame.f_globals.get("__name__") for frame, _ in frames][-1:] == ["pdb"]
 
 
 def users_frames(problem: BaseException) -> TracebackType | None:

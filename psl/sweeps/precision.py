@@ -117,14 +117,13 @@ def verdicts(
 
 def runs_for_the_skew(line: Line, name: str) -> int:
     """How many runs an output's interval needs, if its skew calls for more than it has. Else 0."""
-    from psl.effects.inference import COCHRAN, skewness
+    from psl.effects.inference import runs_by_cochran
 
     values = _finite(line.numbers(name))
     if line.has_worlds or ((values == 0) | (values == 1)).all():
         return 0
-    skew = skewness(values, abs(values).max())
-    needed = COCHRAN * skew**2
-    return 10 * math.ceil(needed / 10) if skew > 1 and needed > len(values) else 0
+    needed = runs_by_cochran(values)
+    return 10 * math.ceil(needed / 10) if needed > len(values) else 0
 
 
 def _finite(numbers: Sequence[float]) -> Floats:

@@ -14,7 +14,7 @@ from psl.analysis.optimise.policies import Policy, Worlds, boxes_of, few_leaves
 from psl.analysis.optimise.race import ENOUGH_FIRST, LEAST_FIRST, Race
 from psl.analysis.optimise.search import Search, first_points
 from psl.effects.codes import Floats
-from psl.effects.inference import COCHRAN, LEVEL, skewness, t_quantile, wilson
+from psl.effects.inference import COCHRAN, LEVEL, runs_by_cochran, t_quantile, wilson
 from psl.errors import Error, RunError
 from psl.space import Space
 from psl.wording import counted
@@ -143,10 +143,9 @@ class Stages:
         if self._objective.is_binary:
             return 0
         losses = np.append(self._race.losses[policy], fresh)
-        skew = skewness(losses, np.abs(losses).max(initial=0))
         rare = self._search.surface.rare_losses[policy.box] if self._search else 0
         # An event of probability p has a skewness of about 1 / sqrt(p).
-        return math.ceil(COCHRAN * max(skew**2 if skew > 1 else 0, 1 / rare if rare else 0))
+        return math.ceil(max(runs_by_cochran(losses), COCHRAN * (1 / rare) if rare else 0))
 
     def _estimate(self, losses: Floats, among: int = 1) -> dict[str, Any]:
         """The mean in the output's own sign, with one of `among` simultaneous intervals."""
